@@ -1,0 +1,24 @@
+cmake_minimum_required(VERSION 3.22)
+
+# Kernels are instrumented with clang's sanitizer passes, so clang builds everything.
+if(NOT CMAKE_C_COMPILER AND NOT DEFINED ENV{CC})
+  find_program(CMAKE_C_COMPILER clang REQUIRED)
+endif()
+project(vmfuzz VERSION 0.1.0 LANGUAGES C)
+if(NOT CMAKE_C_COMPILER_ID STREQUAL "Clang" OR CMAKE_C_COMPILER_VERSION VERSION_LESS 14)
+  message(FATAL_ERROR "vmfuzz needs clang 14 or later; ${CMAKE_C_COMPILER} is not")
+endif()
+
+include(cmake/harness.cmake)
+include(cmake/kernel.cmake)
+enable_testing()
+
+foreach(part
+    harness/base harness/trace harness/machine harness/model harness/check harness/targets
+    harness/run harness/qemu harness/export harness/campaign harness/engines harness/cli
+    harness/examples core/tests fw faults)
+  if(EXISTS "${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt")
+    add_subdirectory(${part})
+  endif()
+endforeach()
+include(cmake/install.cmake OPTIONAL)

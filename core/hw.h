@@ -1,0 +1,43 @@
+// All that core/ needs from the machine. fw/ and the harness each implement it.
+#pragma once
+
+#include "address.h"
+
+#define HW_HART_LIMIT 4
+
+// The compiler assumes these three even when freestanding.
+void *memset(void *to, int byte, size_t length);
+void *memcpy(void *to, const void *from, size_t length);
+void *memmove(void *to, const void *from, size_t length);
+
+_Noreturn void hw_panic(const char *message);
+
+// Below HW_HART_LIMIT. Code in core/ stays on its hart for the length of a call.
+unsigned hw_hart(void);
+
+// Where the kernel can reach a physical address of RAM.
+kaddr_t hw_kernel_address(paddr_t address);
+
+// A spin lock; all zeroes is a free one. core/ never asks for a remote fence while it holds one.
+struct hw_lock {
+    uint32_t word;
+};
+void hw_lock(struct hw_lock *lock);
+void hw_unlock(struct hw_lock *lock);
+
+uint64_t hw_satp(void);
+void hw_set_satp(uint64_t satp);
+
+// sfence.vma on this hart: everything; all that one ASID has cached; one page's leaf in one ASID.
+void hw_sfence_all(void);
+void hw_sfence_asid(unsigned asid);
+void hw_sfence_page(unsigned asid, uaddr_t address);
+
+// The last two on another hart. They may return at once; hw_sfence_wait returns when every fence
+// that this hart asked for has been done.
+void hw_sfence_remote_asid(unsigned hart, unsigned asid);
+void hw_sfence_remote_page(unsigned hart, unsigned asid, uaddr_t address);
+void hw_sfence_wait(void);
+
+// fence.i on this hart.
+void hw_fence_i(void);

@@ -1,0 +1,1 @@
+vmfuzz_library(base SOURCES memory.c text.c file.c process.c)

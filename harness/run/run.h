@@ -1,0 +1,102 @@
+// Runs traces on a kernel and checks every step. A process has one machine, so these functions
+// share their state. Each trace starts from the freshly booted kernel; a change of options boots it
+// again.
+#pragma once
+
+#include "check/finding.h"
+#include "targets/kernel.h"
+#include "trace/trace.h"
+
+enum checks {
+    CHECKS_NONE, // only `=>` results, panics and crashes; for a VARIANT_PLAIN library
+    CHECKS_STEP, // every rule after every step, on what the step changed
+    CHECKS_FULL, // the same rules on everything, trusting no record of what changed
+};
+
+// Loads a library from target_build. It does not boot yet.
+bool run_open(const char *library, enum checks checks, struct text *error);
+void run_close(void);
+
+// Boots with these options unless that is the current state, and returns the kernel's profile,
+// valid until the next boot. NULL with an error (the panic, its place, what to do next) if it
+// cannot. A rule broken during boot is no error: every trace then has that finding, at step 0.
+const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error);
+
+// What happened in one execution of a step.
+struct run_event {
+    size_t index; // in the trace
+    const struct step *step;
+    enum outcome outcome;
+    uint64_t value;         // the byte loaded, or the kernel's value
+    uint32_t allocations;   // attempts, so fail= is useful from 1 to this
+    uint32_t switch_points; // passed, if it ran concurrently
+    bool starved;           // an allocation failed
+    uint32_t feature;       // a hash of the situation in the model's terms, to guide fuzzing
+};
+
+// For those who follow a run: every member may be NULL.
+struct run_observer {
+    void *context;
+    // A step is about to run with these operands, on this hart. Not called for a skipped step.
+    void (*before)(void *context, const struct step *step, const struct kernel_call *call);
+    // The kernel answered a REQUEST_STEP. A step may make none, one or several (an implied
+    // uvmcreate comes first, and is exempt from pressure and fail=). `reply` has OUTCOME_PANIC if
+    // undone.
+    void (*called)(void *context, const struct kernel_call *call, const struct kernel_reply *reply,
+                   bool implied);
+    // The step is over, and no rule was broken.
+    void (*after)(void *context, const struct run_event *event);
+};
+
+struct run_request {
+    struct machine_options options; // these win over the trace's own
+    const struct run_observer *observer;
+
+    // On a finding, run again with call stacks to name the guilty function and the source lines.
+    bool describe;
+
+    // If set, the run goes on past the last step with steps of its own that expose latent harm
+    // (loads from pages that are not mapped, exits), and `extended` becomes the trace with those
+    // steps.
+    struct trace *extended;
+
+    // Gives up, with VERDICT_ABANDONED, past this much work; 0 for no limit. A unit is about a
+    // frame allocated, a page walked or a step, or 0.1 to 1 microsecond.
+    uint64_t work_limit;
+
+    // CPU seconds that a kernel call may take, beyond an allowance for the size of its request,
+    // before it is an endless loop. 0 means 2 seconds.
+    double patience;
+};
+
+enum verdict {
+    VERDICT_PASSED,
+    VERDICT_FINDING,
+    VERDICT_ABANDONED, // too much work, or the kernel needs something unsupported (see `error`)
+    VERDICT_ERROR,     // it does not boot, or an image cannot be read (see `error`)
+};
+
+// Zero it once; it may then be reused. `error` is the caller's to free.
+struct run_result {
+    enum verdict verdict;
+    struct machine_options options; // those in force: store them in the trace to replay it
+    uint64_t steps;                 // executed, counting repeats but not skipped ones
+    uint64_t skipped, unsupported;  // skipped steps, and how many of those the kernel cannot do
+    uint64_t work;
+    struct finding finding;
+    struct text error;
+};
+
+enum verdict run_trace(const struct trace *trace, const struct run_request *request,
+                       struct run_result *result);
+
+// A leaf entry of a live space.
+struct run_mapping {
+    uint64_t address, physical, size;
+    uint64_t entry;
+};
+
+// Visits the space's leaves in ascending order, as they are now: during an observer's call, or
+// after a run. Returns false if the space does not exist.
+bool run_mappings(unsigned space, void (*visit)(void *context, const struct run_mapping *mapping),
+                  void *context);

@@ -1,0 +1,109 @@
+// A trace in memory. docs/traces.md describes the text.
+#pragma once
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "trace/operation.h"
+
+// What an operand counts from. The executor resolves it for the step's subject.
+enum anchor {
+    ANCHOR_NONE,
+    ANCHOR_TEXT,
+    ANCHOR_DATA,
+    ANCHOR_GUARD,
+    ANCHOR_STACK,
+    ANCHOR_HEAP,
+    ANCHOR_BRK,
+    ANCHOR_TRAPFRAME,
+    ANCHOR_TRAMPOLINE,
+    ANCHOR_MAXVA,
+    ANCHOR_COUNT
+};
+
+// Anchor plus offset, modulo 2^64. Addresses and the sizes of table steps may have an anchor. So
+// may the delta of sbrk, which then means "move the break to this address".
+struct operand {
+    enum anchor anchor;
+    uint64_t offset;
+};
+
+enum subject {
+    SUBJECT_NONE,
+    SUBJECT_PROCESS,
+    SUBJECT_TABLE,
+    SUBJECT_BLOCK
+};
+
+enum expectation {
+    EXPECT_NOTHING,
+    EXPECT_OUTCOME, // => ok, error, killed, panic, skipped
+    EXPECT_VALUE, // => 0x41: the outcome is ok, and this is the byte loaded or the string's length
+};
+
+enum {
+    SWITCH_LIMIT = 4,
+    REPEAT_LIMIT = 1000000,
+};
+
+struct step {
+    enum operation operation;
+    enum subject subject;
+    uint16_t name;  // the N of pN, tN or fN
+    uint16_t other; // the child of fork, the destination of uvmcopy; it counts up under repeat
+    struct operand operands[OPERAND_LIMIT];
+    uint32_t command; // exec: where its image and arguments start in `trace.commands`
+
+    uint32_t repeat;    // repeat=N; 0 when not written, which runs once
+    uint32_t fail;      // fail=N: the step's Nth frame allocation fails; 0 for none
+    bool keeps_failing; // fail=N+: and so does every later one
+    uint8_t hart;       // hart=N
+
+    // `concurrent`: runs at once with the step before it, if both are steps of different processes.
+    bool concurrent;
+    // switch=N,M: hands over to the next hart at its Nth and Mth switch point. Ascending; 0 ends
+    // it.
+    uint32_t switches[SWITCH_LIMIT];
+
+    enum expectation expectation;
+    uint64_t expected; // an enum outcome, or the value
+    uint32_t line;     // in the file it came from, or 0
+};
+
+// All zeroes is an empty trace.
+struct trace {
+    struct machine_options options;
+    VECTOR(struct step) steps;
+    struct text commands; // the text after each `exec`, in canonical form, each ending with a NUL
+};
+
+void trace_clear(struct trace *trace);
+void trace_free(struct trace *trace);
+void trace_copy(struct trace *to, const struct trace *from);
+
+// Appends a step. `command` is the text after `exec`, or NULL for other operations.
+void trace_add(struct trace *trace, const struct step *step, const char *command);
+
+static inline const char *trace_command(const struct trace *trace, const struct step *step)
+{
+    return step->operation == OP_EXEC ? trace->commands.bytes + step->command : NULL;
+}
+
+// Replaces the trace with the one in `bytes`. An error reads "NAME:LINE:COLUMN: cause".
+bool trace_parse(struct trace *trace, const char *name, const void *bytes, size_t length,
+                 struct text *error);
+bool trace_read(struct trace *trace, const char *path, struct text *error);
+
+// Appends canonical text: the whole trace, or one step without its newline.
+void trace_print(const struct trace *trace, struct text *out);
+void trace_print_step(const struct trace *trace, const struct step *step, struct text *out);
+
+const char *operation_name(enum operation operation);
+const char *outcome_name(enum outcome outcome);
+const char *mode_name(enum paging_mode mode);
+
+// Sets one option from the words that follow `option`. The command line uses the same words.
+bool options_set(struct machine_options *options, const char *name, const char *value,
+                 struct text *error);
+
+// Fills the fields that `options` has not chosen from `defaults`.
+void options_complete(struct machine_options *options, const struct machine_options *defaults);
