@@ -9,16 +9,16 @@ if(NOT CMAKE_C_COMPILER_ID STREQUAL "Clang" OR CMAKE_C_COMPILER_VERSION VERSION_
   message(FATAL_ERROR "vmfuzz needs clang 14 or later; ${CMAKE_C_COMPILER} is not")
 endif()
 
-include(cmake/harness.cmake)
-include(cmake/kernel.cmake)
+include(harness/cmake/harness.cmake)
+include(harness/cmake/kernel.cmake)
 enable_testing()
 
 foreach(part
     harness/base harness/trace harness/machine harness/model harness/check harness/targets
     harness/run harness/qemu harness/export harness/campaign harness/engines harness/cli
-    harness/examples core/tests fw faults)
+    harness/examples core/tests fw ci)
   if(EXISTS "${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt")
     add_subdirectory(${part})
   endif()
 endforeach()
-include(cmake/install.cmake OPTIONAL)
+include(harness/cmake/install.cmake OPTIONAL)
