@@ -27,6 +27,15 @@ bool command_build(struct command *command, const char *text, enum paging_mode m
                    struct text *error);
 void command_free(struct command *command);
 
-// Makes `folder` the first place to look for images named by file, before those that ship with
-// vmfuzz. Returns true if that changes what a name may mean.
+// The image `file:NAME` is FOLDER/NAME, FOLDER/images/NAME or FOLDER/../images/NAME, or else a
+// program that ships with vmfuzz. This sets FOLDER: a trace's own, or a campaign's; NULL for none.
+// Returns true if that changes what a name may mean.
 bool command_search_in(const char *folder);
+
+// Copies the user's executable into FOLDER/images, under a NAME made of its own name and a hash of
+// its bytes. Returns NAME, which the caller frees, or NULL if it is not a static RISC-V ELF file.
+char *command_import(const char *path, const char *folder, struct text *error);
+
+// The path of the user's file that the text after `exec` names, which the caller frees. NULL if the
+// image is generated, ships with vmfuzz or cannot be found. A trace that moves needs it too.
+char *command_user_file(const char *text);

@@ -1,0 +1,48 @@
+// Makes new traces and varies old ones, for any fuzzing engine. Every result prints to text that
+// parses, and depends only on the mutator's state and the arguments.
+#pragma once
+
+#include "base/random.h"
+#include "targets/kernel.h"
+#include "trace/trace.h"
+
+enum {
+    MUTATE_STEP_LIMIT = 96,       // no result has more steps than this
+    MUTATE_TEXT_LIMIT = 64 << 10, // or prints to more bytes than this
+    MUTATE_MEMORY = 16,
+};
+
+// What recent executions of one operation took. Only the mutator reads it.
+struct mutate_costs {
+    uint32_t allocations[MUTATE_MEMORY], switch_points[MUTATE_MEMORY];
+    unsigned allocations_seen, switch_points_seen;
+};
+
+// Zero it, then set the first four members; they may change between calls. It owns no memory.
+struct mutator {
+    struct random random;
+    const struct kernel_profile *profile; // of the booted kernel, from run_boot
+    const char *const *images;            // the user's programs, each a NAME for `file:NAME`
+    size_t image_count;
+
+    struct mutate_costs costs[OPERATION_COUNT];
+};
+
+// These three leave `trace->options` as they are: the engine decides when the machine changes.
+
+// Replaces the steps with new ones.
+void mutate_generate(struct mutator *mutator, struct trace *trace);
+
+// Makes a few changes. A trace without steps is generated, and so now and then is any other.
+void mutate_trace(struct mutator *mutator, struct trace *trace);
+
+// Mixes steps of `other` into `trace`.
+void mutate_cross(struct mutator *mutator, struct trace *trace, const struct trace *other);
+
+// Chooses a machine for the core: it fills the fields of `options` that are not chosen yet.
+void mutate_options(struct random *random, struct machine_options *options);
+
+// Reports what a step took when it ran (see run_event), so that fail= and switch= fall inside
+// the steps of this kernel. Cheap enough to call after every step.
+void mutate_learn(struct mutator *mutator, enum operation operation, uint32_t allocations,
+                  uint32_t switch_points);
