@@ -1,0 +1,74 @@
+// What the commands share. A command is a function here and a row in the table of commands.c.
+// Results go to standard output, progress and errors to standard error.
+#pragma once
+
+#include "base/file.h"
+#include "campaign/engine.h"
+#include "run/run.h"
+
+#include <jansson.h>
+
+enum {
+    STATUS_CLEAN,
+    STATUS_FINDINGS,
+    STATUS_ERROR, // bad usage, bad input or a failed build
+};
+
+// The command line. An option that was not given is zero, unless a default is noted.
+struct cli_options {
+    string_list arguments; // those that are not options; as many as the command's row allows
+    const char *kernel;    // NULL for the core that ships with vmfuzz
+    struct machine_options machine;
+    bool json;
+    const char *out, *known, *junit;
+
+    bool qemu;
+    uint64_t repeat;    // 1
+    enum checks checks; // CHECKS_STEP
+
+    double seconds;
+    uint64_t cases, jobs, seed;
+    enum engine engine;
+    bool seeded, no_corpus, first;
+    string_list images;
+};
+
+// Each returns the exit status.
+int cli_fuzz(const struct cli_options *options);
+int cli_replay(const struct cli_options *options);
+int cli_replay_qemu(const struct cli_options *options);
+int cli_shrink(const struct cli_options *options);
+int cli_keep(const struct cli_options *options);
+int cli_merge(const struct cli_options *options);
+int cli_explain(const struct cli_options *options);
+int cli_export(const struct cli_options *options);
+int cli_report(const struct cli_options *options);
+int cli_decode(const struct cli_options *options);
+
+// Prints "vmfuzz: MESSAGE", or with --json also {"error": MESSAGE}, and exits with STATUS_ERROR.
+_Noreturn void cli_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+// The helpers below end the program through cli_fail if they cannot do their work.
+
+// Builds the chosen kernel in the variant that suits `checks`, and calls run_open.
+void cli_open_kernel(const struct cli_options *options, enum checks checks);
+
+// Boots with the trace's options under the user's. The first call says on standard error what was
+// detected and what is not checked.
+const struct kernel_profile *cli_boot(const struct cli_options *options, const struct trace *trace);
+
+// Appends the files named by the arguments, and the *.trace files in and below named folders.
+void cli_list_traces(const struct cli_options *options, string_list *paths);
+
+// Reads a trace, and makes its folder the place to look for the images that it names.
+void cli_read_trace(const char *path, struct trace *trace);
+
+// A finding in the trace at `path`, as people read it and as --json has it. It must be described.
+void cli_print_finding(const struct cli_options *options, const char *path,
+                       const struct trace *trace, const struct finding *finding);
+json_t *cli_finding_json(const struct cli_options *options, const char *path,
+                         const struct trace *trace, const struct finding *finding);
+
+// Prints the value and releases it. Make strings with escape_json (campaign/escape.h), which takes
+// any bytes.
+void cli_print_json(json_t *value);
