@@ -75,6 +75,7 @@ enum kernel_request {
     REQUEST_LEAVE, // that code has trapped
     REQUEST_FAULT, // with a page fault: operation is OP_LOAD, OP_STORE or OP_FETCH, operand 0 the
                    // address. Reply ok to have it retried, or killed.
+    REQUEST_START_HART, // once for each hart but 0, after boot; only with `switches_tables`
 };
 
 // A step with its operands resolved to numbers, as trace/operation.h lists them, except that:

@@ -1,0 +1,20 @@
+// The three functions that any compiled C may call, routed through the machine.
+#include "machine/host.h"
+
+void *memset(void *to, int byte, size_t length);
+void *memcpy(void *to, const void *from, size_t length);
+void *memmove(void *to, const void *from, size_t length);
+
+void *memset(void *to, int byte, size_t length)
+{
+    host_fill(to, byte, length);
+    return to;
+}
+
+void *memmove(void *to, const void *from, size_t length)
+{
+    host_copy(to, from, length);
+    return to;
+}
+
+void *memcpy(void *to, const void *from, size_t length) __attribute__((alias("memmove")));
