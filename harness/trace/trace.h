@@ -43,6 +43,10 @@ enum expectation {
 enum {
     SWITCH_LIMIT = 4,
     REPEAT_LIMIT = 1000000,
+    TRACE_VERSION = 1,
+    TRACE_SIZE_LIMIT = 16 << 20, // bytes of text
+    TRACE_STEP_LIMIT = 250000,
+    TRACE_WORK_LIMIT = 20000000, // steps plus pages copied, counting repeats
 };
 
 struct step {
@@ -60,8 +64,7 @@ struct step {
 
     // `concurrent`: runs at once with the step before it, if both are steps of different processes.
     bool concurrent;
-    // switch=N,M: hands over to the next hart at its Nth and Mth switch point. Ascending; 0 ends
-    // it.
+    // switch=N,M: hands over to the next hart at its Nth and Mth switch point. Ascending, then 0.
     uint32_t switches[SWITCH_LIMIT];
 
     enum expectation expectation;
@@ -82,6 +85,9 @@ void trace_copy(struct trace *to, const struct trace *from);
 
 // Appends a step. `command` is the text after `exec`, or NULL for other operations.
 void trace_add(struct trace *trace, const struct step *step, const char *command);
+
+// Appends `count` steps of another trace, starting with the one at `first`.
+void trace_add_steps(struct trace *trace, const struct trace *from, size_t first, size_t count);
 
 static inline const char *trace_command(const struct trace *trace, const struct step *step)
 {

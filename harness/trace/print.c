@@ -1,0 +1,121 @@
+#include "trace/emit.h"
+#include "trace/options.h"
+#include "trace/syntax.h"
+
+static char *emit_name(char *at, enum subject subject, unsigned name)
+{
+    *at++ = syntax_subjects[subject].letter;
+    return emit_decimal(at, name);
+}
+
+static char *emit_byte(char *at, uint64_t byte)
+{
+    return emit_digits(emit_string(at, byte < 16 ? "0x0" : "0x"), byte, 16);
+}
+
+static char *emit_anchored(char *at, struct operand operand)
+{
+    at = emit_string(at, syntax_anchors[operand.anchor]);
+    if ((int64_t)operand.offset > 0)
+        *at++ = '+';
+    return operand.offset ? emit_signed(at, operand.offset) : at;
+}
+
+static char *emit_operand(char *at, enum operand_kind kind, struct operand operand)
+{
+    uint64_t value = operand.offset;
+    if (kind == OPERAND_LAZY)
+        return value ? emit_string(at, " lazy") : at;
+    *at++ = ' ';
+    if (operand.anchor)
+        return emit_anchored(at, operand);
+    switch (kind) {
+    case OPERAND_DELTA:
+        return emit_signed(at, value);
+    case OPERAND_BYTE:
+        return emit_byte(at, value);
+    case OPERAND_COUNT:
+    case OPERAND_ORDER:
+        return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
+    case OPERAND_PHYSICAL:
+        return value == PHYSICAL_NEW ? emit_string(at, "new") : emit_number(at, value);
+    case OPERAND_FRAMES:
+        return value == PRESSURE_OFF ? emit_string(at, "off") : emit_decimal(at, value);
+    case OPERAND_PERMISSIONS:
+    case OPERAND_ENTRY_BITS:
+        return emit_permissions(at, value);
+    default:
+        return emit_number(at, value);
+    }
+}
+
+static char *emit_call(char *at, const struct step *step)
+{
+    const struct operation_syntax *syntax = &syntax_operations[step->operation];
+    if (step->subject)
+        at = emit_string(emit_name(at, step->subject, step->name), " ");
+    at = emit_string(at, syntax->name);
+    if (syntax->has_other)
+        at = emit_name(emit_string(at, " "), step->subject, step->other);
+    for (unsigned i = 0; i < OPERAND_LIMIT && syntax->operands[i]; i++)
+        at = emit_operand(at, syntax->operands[i], step->operands[i]);
+    return at;
+}
+
+static char *emit_suffixes(char *at, const struct step *step)
+{
+    if (step->repeat)
+        at = emit_decimal(emit_string(at, " repeat="), step->repeat);
+    if (step->fail)
+        at = emit_decimal(emit_string(at, " fail="), step->fail);
+    if (step->fail && step->keeps_failing)
+        *at++ = '+';
+    if (step->hart)
+        at = emit_decimal(emit_string(at, " hart="), step->hart);
+    if (step->concurrent)
+        at = emit_string(at, " concurrent");
+    for (unsigned i = 0; i < SWITCH_LIMIT && step->switches[i]; i++)
+        at = emit_decimal(emit_string(at, i ? "," : " switch="), step->switches[i]);
+    return at;
+}
+
+static char *emit_expectation(char *at, const struct step *step)
+{
+    if (step->expectation == EXPECT_NOTHING)
+        return at;
+    at = emit_string(at, " => ");
+    if (step->expectation == EXPECT_OUTCOME)
+        return emit_string(at, syntax_outcomes[step->expected]);
+    return step->operation == OP_LOAD ? emit_byte(at, step->expected)
+                                      : emit_number(at, step->expected);
+}
+
+static void print_step(const struct trace *trace, const struct step *step, const char *ending,
+                       struct text *out)
+{
+    char line[EMIT_ROOM];
+    char *at = emit_call(line, step);
+    if (step->operation == OP_EXEC) {
+        *at++ = ' ';
+        text_append(out, line, (size_t)(at - line));
+        text_add(out, trace_command(trace, step));
+        at = line;
+    }
+    at = emit_string(emit_expectation(emit_suffixes(at, step), step), ending);
+    text_append(out, line, (size_t)(at - line));
+}
+
+void trace_print_step(const struct trace *trace, const struct step *step, struct text *out)
+{
+    print_step(trace, step, "", out);
+}
+
+void trace_print(const struct trace *trace, struct text *out)
+{
+    char header[EMIT_ROOM];
+    char *at = emit_string(emit_decimal(emit_string(header, TRACE_MAGIC " "), TRACE_VERSION), "\n");
+    text_append(out, header, (size_t)(at - header));
+    options_print(&trace->options, out);
+    for (size_t i = 0; i < trace->steps.count; i++)
+        print_step(trace, &trace->steps.items[i], "\n", out);
+}

@@ -1,0 +1,46 @@
+#include "trace/trace.h"
+
+#include <string.h>
+
+void trace_clear(struct trace *trace)
+{
+    trace->options = (struct machine_options){0};
+    trace->steps.count = 0;
+    text_clear(&trace->commands);
+}
+
+void trace_free(struct trace *trace)
+{
+    VECTOR_FREE(&trace->steps);
+    text_free(&trace->commands);
+    trace_clear(trace);
+}
+
+void trace_copy(struct trace *to, const struct trace *from)
+{
+    if (to == from)
+        return;
+    trace_clear(to);
+    to->options = from->options;
+    trace_add_steps(to, from, 0, from->steps.count);
+}
+
+void trace_add(struct trace *trace, const struct step *step, const char *command)
+{
+    struct step added = *step; // it may be one of the trace's own, which growth moves
+    added.command = 0;
+    if (command) {
+        uintptr_t offset = (uintptr_t)command - (uintptr_t)trace->commands.bytes;
+        bool own = offset < trace->commands.length;
+        added.command = (uint32_t)(own ? offset : trace->commands.length);
+        if (!own)
+            text_append(&trace->commands, command, strlen(command) + 1);
+    }
+    *VECTOR_PUSH(&trace->steps) = added;
+}
+
+void trace_add_steps(struct trace *trace, const struct trace *from, size_t first, size_t count)
+{
+    for (size_t i = first; i < first + count; i++)
+        trace_add(trace, &from->steps.items[i], trace_command(from, &from->steps.items[i]));
+}
