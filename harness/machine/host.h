@@ -48,7 +48,8 @@ void host_unlock(uint32_t *lock);
 enum host_atomic {
     HOST_ATOMIC_LOAD,
     HOST_ATOMIC_UPDATE,
-    HOST_ATOMIC_EXCHANGE, // test-and-set, exchange, compare-and-swap
+    HOST_ATOMIC_EXCHANGE, // test-and-set, exchange
+    HOST_ATOMIC_COMPARE,  // compare-and-swap: it may wait, but is never taken for a lock
 };
 void *host_atomic(volatile void *address, size_t size, enum host_atomic kind);
 

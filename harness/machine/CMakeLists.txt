@@ -1,0 +1,1 @@
+vmfuzz_library(mmu SOURCES geometry.c mmu.c)
