@@ -1,0 +1,233 @@
+#include "process.h"
+
+#include "common/devices.h"
+#include "common/library.h"
+#include "common/riscv.h"
+#include "console.h"
+#include "hart.h"
+#include "kalloc.h"
+
+enum {
+    PROCESS_SLOTS = 64,
+    FIRST_ID = 1,
+};
+
+struct program {
+    const char *name; // NULL ends the list
+    const uint8_t *image, *end;
+};
+
+extern const struct program programs[];
+
+static struct hw_lock lock;
+static struct process table[PROCESS_SLOTS];
+static unsigned last_taken;
+static int next_id = FIRST_ID;
+static unsigned idle_harts, used_harts; // a bit for each
+
+struct trapframe *process_frame(const struct process *process)
+{
+    return frame_pointer(process->space.trapframe);
+}
+
+// With the lock.
+static void make_ready(struct process *process)
+{
+    process->state = PROCESS_READY;
+    if (idle_harts) {
+        unsigned hart = __builtin_ctz(idle_harts);
+        idle_harts &= ~(1U << hart);
+        hart_wake(hart);
+    }
+}
+
+struct process *process_take(void)
+{
+    struct process *taken = NULL;
+    unsigned self = 1U << hw_hart();
+    hw_lock(&lock);
+    for (unsigned i = 0; i < PROCESS_SLOTS && !taken; i++) {
+        last_taken = (last_taken + 1) % PROCESS_SLOTS;
+        if (table[last_taken].state == PROCESS_READY)
+            taken = &table[last_taken];
+    }
+    idle_harts |= self;
+    if (taken) {
+        taken->state = PROCESS_OWNED;
+        idle_harts &= ~self;
+        used_harts |= self;
+    }
+    hw_unlock(&lock);
+    return taken;
+}
+
+void process_release(struct process *process, enum process_state state)
+{
+    hw_lock(&lock);
+    if (state == PROCESS_READY)
+        make_ready(process);
+    else
+        process->state = state;
+    hw_unlock(&lock);
+}
+
+static struct process *create(struct process *parent)
+{
+    struct process *found = NULL;
+    hw_lock(&lock);
+    for (struct process *process = table; process < table + PROCESS_SLOTS; process++) {
+        if (!found && process->state == PROCESS_FREE)
+            found = process;
+    }
+    if (found)
+        *found = (struct process){.state = PROCESS_OWNED, .id = next_id++, .parent = parent};
+    hw_unlock(&lock);
+    return found;
+}
+
+bool process_exec(struct process *process, const char *const *arguments)
+{
+    const struct program *program = programs;
+    while (program->name && !string_equal(program->name, arguments[0]))
+        program++;
+    struct user_start start;
+    if (!program->name || exec(&process->space, program->image, program->end - program->image,
+                               arguments, &start) != VM_OK)
+        return false;
+    process->name = program->name;
+    *process_frame(process) = (struct trapframe){
+        .pc = start.entry.value,
+        .registers = {[REGISTER_SP] = start.stack_pointer.value,
+                      [REGISTER_A0] = start.argument_count,
+                      [REGISTER_A1] = start.argument_vector.value},
+    };
+    return true;
+}
+
+void process_start_first(const char *const *arguments)
+{
+    struct process *first = create(NULL);
+    if (!first || !process_exec(first, arguments))
+        panic("cannot start %s", arguments[0]);
+    process_release(first, PROCESS_READY);
+}
+
+int process_fork(struct process *parent)
+{
+    struct process *child = create(parent);
+    if (!child)
+        return -1;
+    if (space_fork(&parent->space, &child->space) != VM_OK) {
+        process_release(child, PROCESS_FREE);
+        return -1;
+    }
+    int id = child->id;
+    child->name = parent->name;
+    process_frame(child)->registers[REGISTER_A0] = 0;
+    process_release(child, PROCESS_READY);
+    return id;
+}
+
+// With the lock. No one will ask for an orphan's status.
+static void disown_children(const struct process *parent)
+{
+    for (struct process *child = table; child < table + PROCESS_SLOTS; child++) {
+        if (child->parent != parent)
+            continue;
+        child->parent = NULL;
+        if (child->state == PROCESS_ENDED)
+            child->state = PROCESS_FREE;
+    }
+}
+
+void process_exit(struct process *process, int status)
+{
+    if (process->id == FIRST_ID)
+        power_off((uint8_t)status);
+    space_exit(&process->space);
+    hw_lock(&lock);
+    disown_children(process);
+    process->status = status;
+    process->state = process->parent ? PROCESS_ENDED : PROCESS_FREE;
+    if (process->parent && process->parent->state == PROCESS_WAITING)
+        make_ready(process->parent);
+    hw_unlock(&lock);
+}
+
+// With the lock. A child that has ended if there is one, else any child, else NULL.
+static struct process *find_child(const struct process *parent)
+{
+    struct process *found = NULL;
+    for (struct process *child = table; child < table + PROCESS_SLOTS; child++) {
+        if (child->state != PROCESS_FREE && child->parent == parent &&
+            (!found || child->state == PROCESS_ENDED))
+            found = child;
+    }
+    return found;
+}
+
+int process_reap(struct process *parent, int *status)
+{
+    hw_lock(&lock);
+    struct process *child = find_child(parent);
+    int id = child ? 0 : -1;
+    if (child && child->state == PROCESS_ENDED) {
+        id = child->id;
+        *status = child->status;
+        child->state = PROCESS_FREE;
+    }
+    hw_unlock(&lock);
+    return id;
+}
+
+void process_wait(struct process *process)
+{
+    hw_lock(&lock);
+    const struct process *child = find_child(process); // it may have ended since process_reap
+    if (child && child->state != PROCESS_ENDED && !process->killed)
+        process->state = PROCESS_WAITING;
+    else
+        make_ready(process);
+    hw_unlock(&lock);
+}
+
+bool process_kill(int id)
+{
+    bool found = false;
+    hw_lock(&lock);
+    for (struct process *process = table; process < table + PROCESS_SLOTS; process++) {
+        if (process->state == PROCESS_FREE || process->id != id)
+            continue;
+        found = process->killed = true;
+        if (process->state == PROCESS_WAITING)
+            make_ready(process);
+    }
+    hw_unlock(&lock);
+    return found;
+}
+
+bool process_is_killed(const struct process *process)
+{
+    hw_lock(&lock);
+    bool killed = process->killed;
+    hw_unlock(&lock);
+    return killed;
+}
+
+void process_wake_readers(void)
+{
+    hw_lock(&lock);
+    for (struct process *process = table; process < table + PROCESS_SLOTS; process++) {
+        if (process->state == PROCESS_READING)
+            make_ready(process);
+    }
+    hw_unlock(&lock);
+}
+
+unsigned process_harts_used(void)
+{
+    hw_lock(&lock);
+    unsigned count = __builtin_popcount(used_harts);
+    hw_unlock(&lock);
+    return count;
+}
