@@ -25,11 +25,11 @@ function(fw_image name path options)
   endif()
 endfunction()
 
-# fw_objects(NAME source...): makes the library fw-NAME-rvBITS. Lint reads only the 64-bit ones.
+# fw_objects(NAME source...): makes the library fw-NAME-rvBITS. Lint reads each file only once.
 function(fw_objects name)
   add_library(fw-${name}-rv${bits} OBJECT ${ARGN})
   target_link_libraries(fw-${name}-rv${bits} PUBLIC fw-rv${bits})
-  if(bits EQUAL 32 OR name STREQUAL core)
+  if(bits EQUAL 32 OR name MATCHES "^(core|calls)$")
     set_target_properties(fw-${name}-rv${bits} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   endif()
 endfunction()
@@ -53,6 +53,7 @@ function(fw_user_programs folder)
                               COMPILE_DEFINITIONS PROGRAMS=${names} INCLUDE_DIRECTORIES "${folder}")
 endfunction()
 
+set(harness "${PROJECT_SOURCE_DIR}/harness")
 set(abi_32 ilp32)
 set(abi_64 lp64)
 foreach(bits 32 64)
@@ -82,6 +83,16 @@ foreach(bits 32 64)
     fw_image(kernel-rv64-sbi "${CMAKE_CURRENT_BINARY_DIR}/kernel-rv64-sbi.elf"
              "${script};-Wl,--entry=kernel_entry" ${kernel})
   endif()
+
+  fw_objects(agent agent/entry.S agent/access.c agent/budget.c agent/link.c agent/main.c
+             agent/probe.c agent/steps.c)
+  fw_objects(calls "${harness}/targets/core/board.c" "${harness}/targets/core/calls.c")
+  target_include_directories(fw-agent-rv${bits} PRIVATE "${harness}")
+  target_include_directories(fw-calls-rv${bits} PRIVATE "${harness}")
+  set(script "-T${CMAKE_CURRENT_SOURCE_DIR}/agent/agent.ld")
+  fw_image(agent-rv${bits} "${VMFUZZ_RESOURCES}/qemu/agent-rv${bits}.elf"
+           "${script};-Wl,--wrap=kalloc,--wrap=kalloc_block,--wrap=kfree"
+           ${base} fw-agent-rv${bits} fw-calls-rv${bits})
 endforeach()
 
 add_custom_target(kernels DEPENDS kernel-rv32 kernel-rv64 kernel-rv64-sbi)
