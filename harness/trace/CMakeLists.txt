@@ -1,2 +1,23 @@
+add_subdirectory(../programs programs)
+
 set(language trace.c syntax.c decode.c scan.c parse.c print.c options.c recipe.c image.c command.c)
-vmfuzz_library(trace SOURCES ${language} USES base)
+vmfuzz_library(trace USES base SOURCES ${language} shrink.c
+  mutate/sketch.c mutate/style.c mutate/choose.c mutate/invent.c mutate/compose.c mutate/situation.c
+  mutate/mutate.c)
+add_dependencies(trace programs)
+
+vmfuzz_test(trace-parse SOURCES tests/parse.c USES trace)
+vmfuzz_test(trace-command SOURCES tests/command.c USES trace PkgConfig::LIBDW)
+vmfuzz_test(trace-mutate SOURCES tests/mutate.c USES trace)
+vmfuzz_test(trace-shrink SOURCES tests/shrink.c USES trace)
+
+# The parser's own fuzzer has its own copy of the parser, with coverage and sanitizers in any build.
+set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+add_executable(test-trace-fuzz tests/fuzz_parse.c ${language})
+target_compile_options(test-trace-fuzz PRIVATE ${sanitizers} -O1)
+target_link_options(test-trace-fuzz PRIVATE ${sanitizers})
+target_link_libraries(test-trace-fuzz PRIVATE base)
+file(GLOB seeds "${PROJECT_SOURCE_DIR}/corpus/*.trace")
+list(JOIN seeds "," seeds)
+add_test(NAME trace-fuzz
+         COMMAND test-trace-fuzz -seed=1 -runs=60000 -max_len=512 "-seed_inputs=${seeds}")

@@ -142,16 +142,14 @@ static bool parse_operands(struct scanner *scanner, struct step *step)
     return true;
 }
 
-static bool parse_command(struct scanner *scanner, struct step *step, struct text *commands)
+static bool parse_command(struct scanner *scanner, struct trace *trace, struct step *step)
 {
     struct recipe recipe;
     if (scanner->word.length == 0 || word_is(scanner->word, "=>"))
         return refuse_shortage(scanner, &syntax_operations[OP_EXEC]);
     if (!recipe_parse(scanner, &recipe))
         return false;
-    step->command = (uint32_t)commands->length;
-    recipe_print(&recipe, commands);
-    text_append(commands, "", 1);
+    recipe_store(&recipe, trace, step);
     return true;
 }
 
@@ -268,7 +266,7 @@ static bool parse_step(struct scanner *scanner, struct trace *trace, uint64_t *w
     *step = (struct step){.subject = subject_of(first), .line = scanner->line};
     if ((step->subject && !parse_name(scanner, step->subject, &step->name)) ||
         !parse_operation(scanner, step) || !parse_operands(scanner, step) ||
-        (step->operation == OP_EXEC && !parse_command(scanner, step, &trace->commands)) ||
+        (step->operation == OP_EXEC && !parse_command(scanner, trace, step)) ||
         !parse_suffixes(scanner, step))
         return false;
     *work += syntax_work(step);

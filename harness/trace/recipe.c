@@ -227,3 +227,10 @@ void recipe_print(const struct recipe *recipe, struct text *out)
     for (unsigned i = 0; i < recipe->argument_count; i++)
         print_argument(&recipe->arguments[i], out);
 }
+
+void recipe_store(const struct recipe *recipe, struct trace *trace, struct step *step)
+{
+    step->command = (uint32_t)trace->commands.length;
+    recipe_print(recipe, &trace->commands);
+    text_append(&trace->commands, "", 1);
+}

@@ -1,8 +1,8 @@
 // The text after `exec`, taken apart: how to make the executable, and its arguments.
 #pragma once
 
-#include "trace/operation.h"
 #include "trace/scan.h"
+#include "trace/trace.h"
 
 enum recipe_base {
     BASE_DEFAULT, // default    its two segments come before those of the recipe
@@ -99,6 +99,9 @@ void recipe_read(const char *command, struct recipe *recipe);
 
 // Appends canonical text.
 void recipe_print(const struct recipe *recipe, struct text *out);
+
+// Makes the recipe the command of an exec step of the trace. Its words must not lie in that trace.
+void recipe_store(const struct recipe *recipe, struct trace *trace, struct step *step);
 
 // Whether the character may be in the NAME of `file:NAME`.
 bool recipe_name_allows(char character);

@@ -1,0 +1,290 @@
+#include "trace/mutate/builder.h"
+
+#define PAGE ((uint64_t)PAGE_BYTES)
+#define BIT(number) (UINT64_C(1) << (number))
+
+static const struct {
+    unsigned levels, index_bits;
+} shapes[MODE_COUNT] = {
+    [MODE_UNSET] = {3, 9}, [MODE_SV32] = {2, 10}, [MODE_SV39] = {3, 9},
+    [MODE_SV48] = {4, 9},  [MODE_SV57] = {5, 9},
+};
+
+static unsigned top_level(const struct builder *builder)
+{
+    return shapes[builder->profile->options.mode].levels - 1;
+}
+
+uint64_t choose_span(const struct builder *builder, unsigned level)
+{
+    return PAGE << level * shapes[builder->profile->options.mode].index_bits;
+}
+
+uint64_t choose_magnitude(struct builder *builder, uint64_t most)
+{
+    unsigned bits = below(builder, 64 - __builtin_clzll(most | 1));
+    uint64_t value = BIT(bits) + below(builder, BIT(bits));
+    return MINIMUM(value, most | !most);
+}
+
+uint64_t choose_edge(struct builder *builder)
+{
+    uint64_t maxva = builder->profile->maxva;
+    uint64_t span = choose_span(builder, between(builder, 1, top_level(builder)));
+    uint64_t count = choose_magnitude(builder, maxva / span);
+    uint64_t edge = ONE_OF(builder, span, span, span, 2 * span, count * span, maxva - span, maxva,
+                           BIT(31), BIT(32));
+    return MINIMUM(edge, maxva);
+}
+
+uint64_t choose_extreme(struct builder *builder)
+{
+    uint64_t maxva = builder->profile->maxva;
+    uint64_t power = BIT(between(builder, 12, 63));
+    uint64_t base = ONE_OF(builder, 0, 0, BIT(31), BIT(32), BIT(63), maxva, maxva, 2 * maxva,
+                           -maxva, -BIT(31), power);
+    return base + ONE_OF(builder, 0, 0, 1, -1, PAGE, -PAGE, -2 * PAGE);
+}
+
+static uint64_t choose_page_offset(struct builder *builder)
+{
+    uint64_t any = below(builder, PAGE);
+    return ONE_OF(builder, 0, 0, 0, 1, PAGE - 1, PAGE - 1 - any % 8, any, any);
+}
+
+// Nothing, a byte or a few pages, either way.
+static uint64_t choose_jitter(struct builder *builder)
+{
+    uint64_t pages = between(builder, 1, 4) * PAGE;
+    return ONE_OF(builder, 0, 0, 1, -1, PAGE, -PAGE, pages, -pages);
+}
+
+static uint64_t next_table_edge(struct builder *builder, uint64_t from)
+{
+    uint64_t span = choose_span(builder, 1);
+    return from - from % span + span * ONE_OF(builder, 1, 1, 1, 2, 2, 3);
+}
+
+// Large steps are few even in a case that allows them: most of its steps work on what they made.
+static enum scale choose_scale(struct builder *builder)
+{
+    enum scale scale = builder->style.scale;
+    return one_in(builder, 2) ? scale : below(builder, scale + 1);
+}
+
+uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
+{
+    enum scale scale = choose_scale(builder);
+    if (free && builder->profile->exact && one_in(builder, 4))
+        scale = between(builder, SCALE_TABLES, SCALE_VAST);
+    if (scale == SCALE_VAST && (free || one_in(builder, 16))) {
+        uint64_t edge = one_in(builder, 4) ? builder->profile->break_limit : choose_edge(builder);
+        uint64_t end = edge + choose_jitter(builder);
+        if (end > from)
+            return end;
+    }
+    if (scale >= SCALE_TABLES) {
+        uint64_t edge = next_table_edge(builder, from);
+        uint64_t end = edge + choose_jitter(builder);
+        end += one_in(builder, 4) ? choose_span(builder, 1) / 2 : 0;
+        return MAXIMUM(end, from + 1);
+    }
+    uint64_t end = from + PAGE * between(builder, 1, scale == SCALE_DOZENS ? 48 : 4);
+    uint64_t part = below(builder, PAGE);
+    return ONE_OF(builder, end, end, end, page_floor(end), page_floor(end), end + 1, end - part,
+                  from + 1 + part % 16);
+}
+
+struct operand choose_anchor(const struct builder *builder, const struct sketch_space *space,
+                             uint64_t address)
+{
+    uint64_t from_top = address - builder->profile->maxva;
+    uint64_t near = 4 * choose_span(builder, 1);
+    if (from_top + near <= 2 * near)
+        return (struct operand){ANCHOR_MAXVA, from_top};
+    if (space->subject == SUBJECT_TABLE || address > builder->profile->maxva)
+        return (struct operand){ANCHOR_NONE, address};
+
+    // Stacks differ in size, so only places near one count from it. Far ones are about table edges.
+    enum anchor anchor = ANCHOR_NONE;
+    if (address >= space->heap)
+        anchor = address - space->heap < choose_span(builder, 1) / 2 ? ANCHOR_HEAP : ANCHOR_NONE;
+    else if (address >= space->heap - 2 * PAGE)
+        anchor = address >= space->heap - PAGE ? ANCHOR_STACK : ANCHOR_GUARD;
+    else if (address >= space->text)
+        anchor = address >= space->data && space->data > space->text ? ANCHOR_DATA : ANCHOR_TEXT;
+    uint64_t base = sketch_resolve(&builder->sketch, space, (struct operand){anchor, 0});
+    return (struct operand){anchor, address - base};
+}
+
+// Something that the space probably has, newer things more often.
+static struct range choose_region(struct builder *builder, const struct sketch_space *space)
+{
+    bool process = space->subject == SUBJECT_PROCESS;
+    if (process && space->end > space->heap && one_in(builder, 2))
+        return (struct range){space->heap, space->end - space->heap};
+    if (process && one_in(builder, 3))
+        return (struct range){one_in(builder, 2) ? space->data : space->heap - PAGE, PAGE};
+    if (space->range_count == 0)
+        return (struct range){builder->style.site, PAGE};
+    unsigned age = choose_magnitude(builder, MINIMUM(space->range_count, SKETCH_RANGES));
+    const struct sketch_range *range = &space->ranges[(space->range_count - age) % SKETCH_RANGES];
+    return (struct range){range->start, range->end - range->start};
+}
+
+// A page of the region: at its ends, beside a table edge inside it, or anywhere.
+static uint64_t choose_page(struct builder *builder, struct range region)
+{
+    uint64_t first = page_floor(region.start), last = page_floor(region.start + region.length - 1);
+    uint64_t any = page_floor(region.start + below(builder, region.length));
+    uint64_t span = choose_span(builder, choose_magnitude(builder, top_level(builder)));
+    uint64_t edge = last - last % span;
+    if (edge > first && one_in(builder, 2))
+        return ONE_OF(builder, edge, edge - PAGE, edge - PAGE, MAXIMUM(any - any % span, first));
+    return ONE_OF(builder, first, last, any, any);
+}
+
+static struct operand choose_hot(struct builder *builder)
+{
+    const struct sketch *sketch = &builder->sketch;
+    unsigned age = choose_magnitude(builder, MINIMUM(sketch->hot_count, SKETCH_HOT));
+    struct operand address = sketch->hot[(sketch->hot_count - age) % SKETCH_HOT];
+    if (one_in(builder, 4))
+        address.offset = page_floor(address.offset) + choose_page_offset(builder);
+    return address;
+}
+
+static struct operand choose_hostile_address(struct builder *builder,
+                                             const struct sketch_space *space)
+{
+    uint64_t offset = choose_page_offset(builder);
+    uint64_t inside = choose_page(builder, choose_region(builder, space)) + offset;
+    uint64_t maxva = builder->profile->maxva;
+    switch (below(builder, 8)) {
+    case 0: // the same low bits as a good address, for code that drops or ignores the high ones
+        return (struct operand){ANCHOR_NONE,
+                                inside + ONE_OF(builder, BIT(32), maxva, 2 * maxva, -maxva,
+                                                -2 * maxva, BIT(63), choose_span(builder, 1))};
+    case 1:
+        return choose_anchor(builder, space, choose_extreme(builder));
+    case 2: // where no table is, or where the kernel is
+        return choose_anchor(
+            builder, space,
+            offset + (one_in(builder, 4) ? builder->profile->data.start : choose_edge(builder)));
+    case 3:
+        return (struct operand){ANCHOR_BRK, ONE_OF(builder, 0, 0, 1, PAGE - 1, PAGE, 2 * PAGE)};
+    case 4:
+        return (struct operand){ANCHOR_MAXVA, offset - PAGE * below(builder, 5)};
+    default:
+        return (struct operand){ONE_OF(builder, ANCHOR_GUARD, ANCHOR_GUARD, ANCHOR_GUARD,
+                                       ANCHOR_TEXT, ANCHOR_TEXT, ANCHOR_TRAPFRAME,
+                                       ANCHOR_TRAMPOLINE, ANCHOR_MAXVA),
+                                offset};
+    }
+}
+
+struct operand choose_address(struct builder *builder, const struct sketch_space *space)
+{
+    if (chance(builder, builder->style.hostile))
+        return choose_hostile_address(builder, space);
+    if (builder->sketch.hot_count && chance(builder, 100))
+        return choose_hot(builder);
+    if (space->end > space->heap && one_in(builder, 12))
+        return (struct operand){ANCHOR_BRK, -choose_magnitude(builder, 16)};
+    uint64_t page = choose_page(builder, choose_region(builder, space));
+    return choose_anchor(builder, space, page + choose_page_offset(builder));
+}
+
+uint64_t choose_length(struct builder *builder, const struct sketch_space *space, uint64_t address)
+{
+    static const uint64_t pages[SCALE_COUNT] = {3, 32, 1100, 1100};
+    uint64_t most = PAGE * pages[one_in(builder, 4) ? builder->style.scale : SCALE_PAGES];
+    uint64_t to_page_end = PAGE - address % PAGE;
+    uint64_t to_break = page_ceiling(space->end) - address;
+    uint64_t few = between(builder, 1, 16);
+    uint64_t any = between(builder, 0, most);
+    uint64_t length =
+        ONE_OF(builder, 1, 1, few, few, 8, 0, to_page_end, to_page_end + 1, to_page_end + few, PAGE,
+               to_page_end + PAGE + few, any, to_break, to_break + 1);
+    return length <= most ? length : few;
+}
+
+static struct range spoil_range(struct builder *builder, struct range range)
+{
+    if (!chance(builder, builder->style.hostile))
+        return range;
+    uint64_t maxva = builder->profile->maxva;
+    uint64_t extreme = page_floor(choose_extreme(builder));
+    uint64_t odd = ONE_OF(builder, 1, 8, PAGE / 2, PAGE - 1);
+    const struct range spoiled[] = {
+        {range.start + odd, range.length},
+        {range.start, range.length - odd},
+        {range.start, 0},
+        {range.start, -range.start + PAGE * (odd & 1)}, // the end wraps
+        {maxva - PAGE, 2 * PAGE},
+        {maxva - PAGE * (odd & 1), PAGE},
+        {extreme, range.length},
+        {range.start + 2 * maxva, range.length},
+        {range.start, extreme > maxva ? extreme : maxva + PAGE},
+    };
+    return spoiled[below(builder, COUNT_OF(spoiled))];
+}
+
+struct range choose_used_range(struct builder *builder, const struct sketch_space *space)
+{
+    struct range region = choose_region(builder, space);
+    uint64_t first = page_floor(region.start), end = page_ceiling(region.start + region.length);
+    uint64_t one = choose_page(builder, region), other = choose_page(builder, region);
+    if (builder->sketch.hot_count && one_in(builder, 3))
+        one = page_floor(sketch_resolve(&builder->sketch, space, choose_hot(builder)));
+    uint64_t span = choose_span(builder, choose_magnitude(builder, top_level(builder)));
+    const struct range ranges[] = {
+        {one, PAGE},
+        {one, PAGE},
+        {one, 2 * PAGE},
+        {first, end - first},
+        {first, end - first},
+        {first, end - first + PAGE},
+        {first, one + PAGE - first},
+        {one, end - one},
+        {MINIMUM(one, other), MAXIMUM(one, other) - MINIMUM(one, other) + PAGE},
+        {one - one % span, end - first >= span ? span : PAGE},
+    };
+    return spoil_range(builder, ranges[below(builder, COUNT_OF(ranges))]);
+}
+
+struct range choose_new_range(struct builder *builder, const struct sketch_space *space, bool free)
+{
+    uint64_t unit = PAGE;
+    if (free && one_in(builder, 2))
+        unit = choose_span(builder, between(builder, 1, top_level(builder)));
+    else if (choose_scale(builder) >= SCALE_TABLES)
+        unit = choose_span(builder, 1);
+    uint64_t site = one_in(builder, 6) ? choose_edge(builder) : builder->style.site;
+    uint64_t length = unit * ONE_OF(builder, 1, 1, 2, unit == PAGE ? 4 : 1);
+    uint64_t start = site - site % unit - unit * ONE_OF(builder, 0, 0, 1, 1, 2, -1);
+    if (space->range_count && one_in(builder, 3)) {
+        struct range region = choose_region(builder, space);
+        uint64_t after = page_ceiling(region.start + region.length);
+        uint64_t before = page_floor(region.start) - length;
+        start = ONE_OF(builder, after, after, after + PAGE, before, before + PAGE);
+    } else if (unit > PAGE) { // with ragged ends
+        uint64_t head = ONE_OF(builder, 0, 0, 0, PAGE, -PAGE);
+        start -= head;
+        length += head + ONE_OF(builder, 0, 0, PAGE, -PAGE);
+    }
+    uint64_t maxva = builder->profile->maxva;
+    if ((int64_t)start < 0)
+        start = 0;
+    else if (start + length > maxva)
+        start = maxva - MINIMUM(length, maxva);
+    return spoil_range(builder, (struct range){start, length});
+}
+
+uint64_t choose_permissions(struct builder *builder)
+{
+    if (chance(builder, builder->style.hostile))
+        return ONE_OF(builder, 0, MAY_WRITE, MAY_WRITE | MAY_EXECUTE);
+    return ONE_OF(builder, MAY_READ | MAY_WRITE, MAY_READ | MAY_WRITE, MAY_READ | MAY_WRITE,
+                  MAY_ALL, MAY_ALL, MAY_READ, MAY_READ, MAY_READ | MAY_EXECUTE, MAY_EXECUTE);
+}

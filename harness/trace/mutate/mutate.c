@@ -1,0 +1,305 @@
+#include "trace/mutate/builder.h"
+
+#include "trace/emit.h"
+
+#include <string.h>
+
+#define PAGE ((uint64_t)PAGE_BYTES)
+
+// A change works at one place. The builder holds the steps before it, and this those from there on.
+struct tail {
+    struct step steps[MUTATE_STEP_LIMIT];
+    size_t first, end;
+};
+
+static void start(struct builder *builder, struct mutator *mutator, struct trace *trace)
+{
+    builder->mutator = mutator;
+    builder->profile = mutator->profile;
+    builder->trace = trace;
+    builder->step_limit = MUTATE_STEP_LIMIT;
+    sketch_start(&builder->sketch, mutator->profile);
+    style_choose(builder);
+}
+
+// Adds situations until there are `count` more steps, or it is plain that nothing is left alive.
+static void add_steps(struct builder *builder, size_t count)
+{
+    size_t wanted = MINIMUM(builder->trace->steps.count + count, builder->step_limit);
+    for (size_t tries = 0; tries < 2 * count + 2 && builder->trace->steps.count < wanted; tries++)
+        situation_add(builder);
+}
+
+// Enforces the limits, drops results that changes have made untrue, and packs the commands.
+static void finish(struct trace *trace)
+{
+    struct text old_commands = trace->commands;
+    trace->commands = (struct text){0};
+    size_t count = MINIMUM(trace->steps.count, MUTATE_STEP_LIMIT);
+    size_t room = MUTATE_TEXT_LIMIT - (MUTATE_STEP_LIMIT + 1) * EMIT_ROOM;
+    trace->steps.count = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct step step = trace->steps.items[i];
+        const char *command = step.operation == OP_EXEC ? old_commands.bytes + step.command : NULL;
+        step.expectation = EXPECT_NOTHING;
+        step.expected = step.line = 0;
+        step.repeat = MINIMUM(step.repeat, syntax_repeat_limit(&step));
+        while (syntax_work(&step) > TRACE_WORK_LIMIT / MUTATE_STEP_LIMIT)
+            step.repeat /= 2;
+        if (!command || trace->commands.length + strlen(command) < room)
+            trace_add(trace, &step, command);
+    }
+    text_free(&old_commands);
+}
+
+void mutate_generate(struct mutator *mutator, struct trace *trace)
+{
+    struct builder builder;
+    trace->steps.count = 0;
+    text_clear(&trace->commands);
+    start(&builder, mutator, trace);
+    add_steps(&builder, between(&builder, 3, ONE_OF(&builder, 10, 20, 20, 40)));
+    finish(trace);
+}
+
+static struct step *next_of(struct tail *tail)
+{
+    return &tail->steps[tail->first];
+}
+
+static void insert_steps(struct builder *builder, struct tail *tail)
+{
+    (void)tail;
+    add_steps(builder, choose_magnitude(builder, 4));
+}
+
+static void delete_steps(struct builder *builder, struct tail *tail)
+{
+    tail->first += choose_magnitude(builder, MINIMUM(tail->end - tail->first, 12));
+}
+
+static void replace_tail(struct builder *builder, struct tail *tail)
+{
+    tail->first = tail->end;
+    builder->step_limit = MUTATE_STEP_LIMIT;
+    add_steps(builder, between(builder, 1, 10));
+}
+
+static void reassign(struct builder *builder, struct step *step)
+{
+    const struct sketch_space *space =
+        step->subject == SUBJECT_NONE ? NULL : compose_space(builder, step->subject);
+    if (space)
+        step->name = space->name;
+    if (syntax_operations[step->operation].has_other)
+        step->other = sketch_free_name(&builder->sketch, step->subject, 1);
+}
+
+static void change_subject(struct builder *builder, struct tail *tail)
+{
+    reassign(builder, next_of(tail));
+}
+
+// Does again here what some step does elsewhere, perhaps in another space.
+static void echo_step(struct builder *builder, struct tail *tail)
+{
+    size_t before = builder->trace->steps.count;
+    size_t index = below(builder, before + tail->end);
+    struct step step =
+        index < before ? builder->trace->steps.items[index] : tail->steps[index - before];
+    if (syntax_operations[step.operation].has_other || one_in(builder, 2))
+        reassign(builder, &step);
+    compose_add(builder, &step);
+}
+
+static void swap_steps(struct builder *builder, struct tail *tail)
+{
+    struct step *other = next_of(tail) + choose_magnitude(builder, tail->end) % tail->end;
+    struct step first = *next_of(tail);
+    *next_of(tail) = *other;
+    *other = first;
+}
+
+// Draws one operand again, or another operation for the same address.
+static void redraw_step(struct builder *builder, struct tail *tail)
+{
+    struct step *step = next_of(tail);
+    const struct sketch_space *space = sketch_find(&builder->sketch, step->subject, step->name);
+    enum operation operation = style_operation(builder, step->subject, UINT64_MAX);
+    if ((!space && step->subject != SUBJECT_BLOCK) || operation == OPERATION_COUNT)
+        return;
+    if (one_in(builder, 3)) {
+        struct step drawn = compose_step(builder, space, operation);
+        if (syntax_operations[operation].operands[0] == OPERAND_ADDRESS &&
+            syntax_operations[step->operation].operands[0] == OPERAND_ADDRESS &&
+            (syntax_operations[operation].subjects & SUBJECT_BIT(SUBJECT_PROCESS)))
+            drawn.operands[0] = step->operands[0];
+        *step = drawn;
+        return;
+    }
+    // The operands of a table's steps only make sense together.
+    struct step drawn = compose_step(builder, space, step->operation);
+    for (unsigned i = 0; i < OPERAND_LIMIT; i++)
+        if (step->subject == SUBJECT_TABLE || one_in(builder, 2))
+            step->operands[i] = drawn.operands[i];
+    step->command = drawn.command;
+}
+
+static void change_command(struct builder *builder, struct step *step)
+{
+    char *command = memory_string(trace_command(builder->trace, step));
+    struct recipe recipe;
+    recipe_read(command, &recipe);
+    invent_change(builder, &recipe);
+    recipe_store(&recipe, builder->trace, step);
+    free(command);
+}
+
+static uint64_t nudged(struct builder *builder, enum operand_kind kind, uint64_t value)
+{
+    uint64_t span = builder->style.scale >= SCALE_TABLES ? choose_span(builder, 1) : 2 * PAGE;
+    uint64_t distance = ONE_OF(builder, 1, 1, 8, PAGE, PAGE, PAGE, span);
+    if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
+        return value ^ (uint64_t)MAY_READ << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
+    if ((kind == OPERAND_PHYSICAL && value == PHYSICAL_NEW) ||
+        (kind == OPERAND_FRAMES && value == PRESSURE_OFF))
+        return value;
+    if (kind == OPERAND_COUNT || kind == OPERAND_FRAMES || syntax_maximum(kind) < PAGE)
+        distance = 1;
+    uint64_t result = one_in(builder, 2) ? value + distance : value - distance;
+    return result <= syntax_maximum(kind) ? result : value;
+}
+
+static void nudge_operand(struct builder *builder, struct tail *tail)
+{
+    struct step *step = next_of(tail);
+    const enum operand_kind *kinds = syntax_operations[step->operation].operands;
+    unsigned count = 0;
+    while (count < OPERAND_LIMIT && kinds[count])
+        count++;
+    unsigned i = below(builder, count);
+    if (step->operation == OP_EXEC)
+        change_command(builder, step);
+    else if (count)
+        step->operands[i].offset = nudged(builder, kinds[i], step->operands[i].offset);
+}
+
+static void change_failure(struct builder *builder, struct tail *tail)
+{
+    struct step *step = next_of(tail);
+    if (builder->profile->panics_without_memory || !step->subject)
+        return;
+    if (step->fail && !one_in(builder, 3))
+        step->fail = ONE_OF(builder, 0, step->fail - 1, step->fail + 1, step->fail + 2);
+    else
+        step->fail = compose_failure(builder, step);
+    step->keeps_failing = step->fail && one_in(builder, 2);
+}
+
+static void change_repeat(struct builder *builder, struct tail *tail)
+{
+    struct step *step = next_of(tail);
+    if (step->repeat)
+        step->repeat = ONE_OF(builder, 0, step->repeat - 1, step->repeat + 1);
+    else if (step->subject)
+        step->repeat = compose_repeat(builder, step);
+}
+
+static void change_hart(struct builder *builder, struct tail *tail)
+{
+    if (next_of(tail)->subject)
+        next_of(tail)->hart = below(builder, builder->profile->options.harts);
+}
+
+// Moves the switches of the next step that has any; failing that, sometimes starts a race.
+static void change_schedule(struct builder *builder, struct tail *tail)
+{
+    struct step *step = next_of(tail);
+    while (step < tail->steps + tail->end && !step->switches[0])
+        step++;
+    if (step == tail->steps + tail->end) {
+        if (builder->style.situations[SITUATION_RACE])
+            situation_add_rival(builder);
+        return;
+    }
+    uint32_t shift = ONE_OF(builder, 1, -1, 2, -2, 5, -5);
+    if (one_in(builder, 2) || step->switches[0] + shift - 1 > UINT16_MAX ||
+        step->switches[1] > UINT16_MAX)
+        compose_switches(builder, step);
+    else
+        for (unsigned i = 0; i < SWITCH_LIMIT && step->switches[i]; i++)
+            step->switches[i] = step->switches[i] <= UINT16_MAX ? step->switches[i] + shift : 0;
+}
+
+// Each is listed as often as it should come up. All but the first need a step to work on.
+static void (*const changes[])(struct builder *builder, struct tail *tail) = {
+    insert_steps,   insert_steps,  insert_steps,  insert_steps,    replace_tail,
+    delete_steps,   delete_steps,  echo_step,     change_subject,  swap_steps,
+    redraw_step,    redraw_step,   nudge_operand, nudge_operand,   change_failure,
+    change_failure, change_repeat, change_hart,   change_schedule, change_schedule,
+};
+
+static void change_once(struct builder *builder)
+{
+    struct trace *trace = builder->trace;
+    struct tail tail;
+    size_t place = one_in(builder, 5) ? trace->steps.count : below(builder, trace->steps.count);
+    tail.first = 0;
+    tail.end = trace->steps.count - place;
+    memcpy(tail.steps, trace->steps.items + place, tail.end * sizeof *tail.steps);
+    trace->steps.count = place;
+    builder->step_limit = MUTATE_STEP_LIMIT - tail.end;
+
+    sketch_start(&builder->sketch, builder->profile);
+    for (size_t i = 0; i < place; i++)
+        sketch_apply(&builder->sketch, trace, &trace->steps.items[i]);
+    changes[tail.end ? below(builder, COUNT_OF(changes)) : 0](builder, &tail);
+    for (size_t i = tail.first; i < tail.end; i++)
+        *VECTOR_PUSH(&trace->steps) = tail.steps[i];
+}
+
+// New steps should meet what the trace has built, so they mostly have the subjects that it has.
+static void follow_subjects(struct builder *builder)
+{
+    uint16_t *weights = builder->style.subjects;
+    VECTOR_EACH(step, &builder->trace->steps)
+        if (style_supported(builder, step->subject))
+            weights[step->subject] += 4;
+    weights[SUBJECT_NONE] = 0;
+}
+
+void mutate_trace(struct mutator *mutator, struct trace *trace)
+{
+    if (trace->steps.count == 0 || random_one_in(&mutator->random, 3)) {
+        mutate_generate(mutator, trace);
+        return;
+    }
+    struct builder builder;
+    trace->steps.count = MINIMUM(trace->steps.count, MUTATE_STEP_LIMIT);
+    start(&builder, mutator, trace);
+    follow_subjects(&builder);
+    for (uint64_t count = ONE_OF(&builder, 1, 1, 2, 2, 3, 5); count > 0; count--)
+        change_once(&builder);
+    finish(trace);
+}
+
+void mutate_cross(struct mutator *mutator, struct trace *trace, const struct trace *other)
+{
+    struct random *random = &mutator->random;
+    size_t place = random_below(random, MINIMUM(trace->steps.count, MUTATE_STEP_LIMIT / 2) + 1);
+    size_t first = random_one_in(random, 2) ? 0 : random_below(random, other->steps.count);
+    size_t count = MINIMUM(other->steps.count - first, MUTATE_STEP_LIMIT);
+    bool splice = random_one_in(random, 2); // a piece goes inside; otherwise it replaces the end
+    if (splice && count)
+        count = 1 + random_below(random, MINIMUM(count, 8));
+
+    struct trace mixed = {.options = trace->options};
+    trace_add_steps(&mixed, trace, 0, place);
+    trace_add_steps(&mixed, other, first, count);
+    if (splice)
+        trace_add_steps(&mixed, trace, place,
+                        MINIMUM(trace->steps.count - place, MUTATE_STEP_LIMIT));
+    finish(&mixed);
+    trace_free(trace);
+    *trace = mixed;
+}

@@ -1,0 +1,152 @@
+#include "trace/mutate/builder.h"
+
+static const uint8_t operation_weights[OPERATION_COUNT] = {
+    [OP_SBRK] = 14,      [OP_LOAD] = 6,       [OP_STORE] = 12,    [OP_FETCH] = 3,
+    [OP_COPYIN] = 4,     [OP_COPYOUT] = 8,    [OP_COPYINSTR] = 3, [OP_FORK] = 9,
+    [OP_EXEC] = 6,       [OP_EXIT] = 4,       [OP_WAIT] = 2,      [OP_PROTECT] = 6,
+    [OP_SP] = 1,         [OP_UVMCREATE] = 1,  [OP_MAPPAGES] = 16, [OP_UVMALLOC] = 12,
+    [OP_UVMRESERVE] = 6, [OP_UVMDEALLOC] = 6, [OP_UVMUNMAP] = 10, [OP_UVMCOPY] = 8,
+    [OP_UVMCLEAR] = 3,   [OP_UVMFREE] = 3,    [OP_FREEWALK] = 1,  [OP_WALKADDR] = 3,
+    [OP_KALLOC] = 10,    [OP_KSHARE] = 3,     [OP_KFREE] = 12,
+};
+
+static const uint8_t situation_weights[SITUATION_COUNT] = {
+    [SITUATION_STEP] = 60,      [SITUATION_SHORTAGE] = 6,  [SITUATION_SWEEP] = 4,
+    [SITUATION_REVISIT] = 8,    [SITUATION_RELATIVES] = 8, [SITUATION_REGROWTH] = 4,
+    [SITUATION_STRING] = 2,     [SITUATION_CROWD] = 2,     [SITUATION_RACE] = 30,
+    [SITUATION_EXHAUSTION] = 2, [SITUATION_DRAIN] = 2,
+};
+
+// A kernel with the core's contracts has superpages and pays only for what is mapped. Any other may
+// visit every page of a range.
+static const uint16_t scale_weights[2][SCALE_COUNT] = {{820, 160, 40, 4}, {640, 160, 140, 84}};
+
+enum {
+    SMALL_RAM = 16 << 20, // cheap enough to use up in an ordinary case
+};
+
+static unsigned pick(struct builder *builder, const uint16_t *weights, unsigned count,
+                     uint64_t allowed)
+{
+    unsigned total = 0;
+    for (unsigned i = 0; i < count; i++)
+        total += allowed >> i & 1 ? weights[i] : 0;
+    uint64_t left = below(builder, total);
+    for (unsigned i = 0; i < count; i++) {
+        unsigned weight = allowed >> i & 1 ? weights[i] : 0;
+        if (left < weight)
+            return i;
+        left -= weight;
+    }
+    return count;
+}
+
+// What is left out keeps a trace of weight, so that it still comes up where nothing else fits.
+static void vary(struct builder *builder, uint16_t *weights, const uint8_t *usual, unsigned count)
+{
+    static const uint8_t factors[] = {1, 1, 1, 32, 32, 32, 32, 128};
+    uint64_t draws = 0;
+    for (unsigned i = 0; i < count; i++, draws /= COUNT_OF(factors)) {
+        if (i % 16 == 0)
+            draws = random_next(&builder->mutator->random);
+        weights[i] = usual[i] * factors[draws % COUNT_OF(factors)];
+    }
+}
+
+uint64_t style_supported(const struct builder *builder, enum subject subject)
+{
+    static uint64_t of_subject[SUBJECT_COUNT];
+    if (!of_subject[subject])
+        for (unsigned operation = 0; operation < OPERATION_COUNT; operation++)
+            if (syntax_operations[operation].subjects & SUBJECT_BIT(subject))
+                of_subject[subject] |= OPERATION_BIT(operation);
+    return of_subject[subject] & (subject == SUBJECT_PROCESS ? builder->profile->process_operations
+                                                             : builder->profile->table_operations);
+}
+
+static void choose_subjects(struct builder *builder)
+{
+    uint16_t *weights = builder->style.subjects;
+    weights[SUBJECT_NONE] = 0;
+    weights[SUBJECT_PROCESS] = style_supported(builder, SUBJECT_PROCESS) ? 24 : 0;
+    weights[SUBJECT_TABLE] = style_supported(builder, SUBJECT_TABLE) ? 3 : 0;
+    weights[SUBJECT_BLOCK] = style_supported(builder, SUBJECT_BLOCK) ? 1 : 0;
+    if (builder->profile->sparse_tables)
+        weights[SUBJECT_TABLE] *= 5;
+    if (one_in(builder, 12))
+        return;
+    unsigned only = pick(builder, weights, SUBJECT_COUNT, UINT64_MAX);
+    for (unsigned subject = 0; subject < SUBJECT_COUNT; subject++)
+        weights[subject] = subject == only;
+}
+
+static void choose_situations(struct builder *builder)
+{
+    const struct kernel_profile *profile = builder->profile;
+    struct style *style = &builder->style;
+    uint16_t *weights = style->situations;
+    vary(builder, weights, situation_weights, SITUATION_COUNT);
+    weights[SITUATION_STEP] = 32 * situation_weights[SITUATION_STEP];
+    if (profile->options.harts < 2 || !one_in(builder, 3))
+        weights[SITUATION_RACE] = 0;
+    if (profile->panics_without_memory || one_in(builder, 2))
+        weights[SITUATION_SHORTAGE] = weights[SITUATION_SWEEP] = style->starving = 0;
+    if (style->scale == SCALE_PAGES)
+        weights[SITUATION_CROWD] = 0;
+
+    bool affords_all_ram = profile->options.ram <= SMALL_RAM ? style->scale >= SCALE_DOZENS
+                                                             : style->scale == SCALE_VAST;
+    if (!affords_all_ram || profile->panics_without_memory)
+        weights[SITUATION_EXHAUSTION] = 0;
+    if (!affords_all_ram || profile->never_frees)
+        weights[SITUATION_DRAIN] = 0;
+}
+
+void style_choose(struct builder *builder)
+{
+    struct style *style = &builder->style;
+    style->scale = pick(builder, scale_weights[builder->profile->exact], SCALE_COUNT, UINT64_MAX);
+    style->hostile = ONE_OF(builder, 0, 8, 24, 80);
+    style->starving = ONE_OF(builder, 0, 16, 64);
+    style->hopping = builder->profile->options.harts > 1 ? ONE_OF(builder, 0, 0, 48, 160) : 0;
+    style->repeating = ONE_OF(builder, 0, 0, 0, 24);
+    style->lazy = ONE_OF(builder, 0, 96, 128, 256);
+    style->inventing = ONE_OF(builder, 0, 128, 240);
+    style->site = one_in(builder, 5) ? 0 : choose_edge(builder);
+    vary(builder, style->operations, operation_weights, OPERATION_COUNT);
+    choose_subjects(builder);
+    choose_situations(builder);
+}
+
+enum subject style_subject(struct builder *builder)
+{
+    unsigned subject = pick(builder, builder->style.subjects, SUBJECT_COUNT, UINT64_MAX);
+    return subject < SUBJECT_COUNT ? subject : SUBJECT_TABLE;
+}
+
+enum situation style_situation(struct builder *builder)
+{
+    return pick(builder, builder->style.situations, SITUATION_COUNT, UINT64_MAX);
+}
+
+enum operation style_operation(struct builder *builder, enum subject subject, uint64_t wanted)
+{
+    return pick(builder, builder->style.operations, OPERATION_COUNT,
+                wanted & style_supported(builder, subject));
+}
+
+void mutate_options(struct random *random, struct machine_options *options)
+{
+    static const unsigned asid_bits[] = {0, 1, 1, 2, 2, 3, 16, 16};
+    static const unsigned harts[] = {1, 2, 2, 3, 4, 4};
+    static const uint64_t megabytes[] = {1, 2, 4, 8, 12, 16, 24, 32, 64};
+    struct machine_options drawn = {0};
+    drawn.mode = MODE_SV32 + random_below(random, MODE_COUNT - MODE_SV32);
+    drawn.layout = LAYOUT_FLAT + random_below(random, LAYOUT_COUNT - LAYOUT_FLAT);
+    drawn.harts = harts[random_below(random, COUNT_OF(harts))];
+    drawn.asids = 1U << asid_bits[random_below(random, COUNT_OF(asid_bits))];
+    drawn.ram = megabytes[random_below(random, COUNT_OF(megabytes))] << 20;
+    if (random_one_in(random, 2)) // so that RAM ends in the middle of a block of any order
+        drawn.ram += PAGE_BYTES * random_below(random, 256);
+    options_complete(options, &drawn);
+}

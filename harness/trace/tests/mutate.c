@@ -1,0 +1,160 @@
+#include "trace/mutate.h"
+#include "trace/command.h"
+#include "trace/tests/parsing.h"
+#include "trace/tests/profiles.h"
+
+static bool steps_equal(const struct step *a, const struct step *b)
+{
+    bool equal = a->operation == b->operation && a->subject == b->subject && a->name == b->name &&
+                 a->other == b->other && a->repeat == b->repeat && a->fail == b->fail &&
+                 a->keeps_failing == b->keeps_failing && a->hart == b->hart &&
+                 a->concurrent == b->concurrent && a->expectation == b->expectation &&
+                 memcmp(a->switches, b->switches, sizeof a->switches) == 0;
+    for (unsigned i = 0; i < OPERAND_LIMIT; i++)
+        equal = equal && a->operands[i].anchor == b->operands[i].anchor &&
+                a->operands[i].offset == b->operands[i].offset;
+    return equal;
+}
+
+// Check's assertions are slow even when they hold, so these loops only call it to fail.
+static void expect_round_trip(const struct trace *trace, enum paging_mode mode)
+{
+    static struct trace again;
+    static struct command command;
+    struct text error = {0};
+    const char *text = printed(trace);
+    parse(&again, text);
+    if (trace->steps.count > MUTATE_STEP_LIMIT || strlen(text) > MUTATE_TEXT_LIMIT ||
+        again.steps.count != trace->steps.count)
+        ck_abort_msg("wrong length: %s", text);
+    for (size_t i = 0; i < trace->steps.count; i++) {
+        const char *before = trace_command(trace, &trace->steps.items[i]);
+        const char *after = trace_command(&again, &again.steps.items[i]);
+        if (!steps_equal(&trace->steps.items[i], &again.steps.items[i]) ||
+            (before && strcmp(before, after) != 0))
+            ck_abort_msg("step %zu changed: %s", i + 1, text);
+        if (before && !command_build(&command, before, mode, &error))
+            ck_abort_msg("%s", error.bytes);
+    }
+}
+
+START_TEST(every_mutant_survives_printing_and_parsing)
+{
+    struct trace pool[8] = {0};
+    for (enum paging_mode mode = MODE_SV32; mode < MODE_COUNT; mode++) {
+        struct kernel_profile profile = profile_of_core(mode);
+        profile.exact = profile.sparse_tables = mode != MODE_SV39;
+        struct mutator mutator = {.random = {mode}, .profile = &profile};
+        for (unsigned i = 0; i < 8000; i++) {
+            struct trace *trace = &pool[i % COUNT_OF(pool)];
+            if (i % 5 == 0)
+                mutate_cross(&mutator, trace, &pool[random_below(&mutator.random, COUNT_OF(pool))]);
+            else
+                mutate_trace(&mutator, trace);
+            expect_round_trip(trace, mode);
+        }
+    }
+    for (size_t i = 0; i < COUNT_OF(pool); i++)
+        trace_free(&pool[i]);
+}
+END_TEST
+
+START_TEST(a_mutant_keeps_its_options_but_no_result)
+{
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    for (unsigned i = 0; i < 500; i++) {
+        parse(&trace, HEADER "option harts 3\np0 load DATA => 0x22\np0 fork p1 => ok");
+        mutate_trace(&mutator, &trace);
+        ck_assert(trace.options.harts == 3 && !strstr(printed(&trace), "=>"));
+    }
+    trace_free(&trace);
+}
+END_TEST
+
+// The text of many new traces, which the caller frees.
+static char *generate_many(struct mutator mutator, uint64_t *operations)
+{
+    struct trace trace = {0};
+    struct text text = {0};
+    for (unsigned i = 0; i < 4000; i++) {
+        mutate_generate(&mutator, &trace);
+        trace_print(&trace, &text);
+        VECTOR_EACH(step, &trace.steps)
+            *operations |= OPERATION_BIT(step->operation);
+    }
+    trace_free(&trace);
+    return text.bytes;
+}
+
+START_TEST(the_whole_language_comes_up_the_same_way_each_time)
+{
+    static const char *const words[] = {
+        " lazy",   "+ hart=", " concurrent", " switch=", "repeat=256", "TRAMPOLINE",
+        "missing", "elf,",    "file:mine",   "wide-gnu", ",cut=",      ".filesz=",
+    };
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {
+        .profile = &profile, .images = (const char *[]){"mine"}, .image_count = 1};
+    uint64_t operations = 0;
+    char *text = generate_many(mutator, &operations), *again = generate_many(mutator, &operations);
+    ck_assert(strcmp(text, again) == 0);
+    ck_assert_uint_eq(operations, OPERATION_BIT(OPERATION_COUNT) - 1);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        ck_assert_msg(strstr(text, words[i]), "never generated: %s", words[i]);
+    free(text);
+    free(again);
+}
+END_TEST
+
+START_TEST(a_small_kernel_is_asked_only_for_what_it_has)
+{
+    struct kernel_profile profile = profile_of_small_port();
+    uint64_t operations = 0;
+    char *text = generate_many((struct mutator){.profile = &profile}, &operations);
+    ck_assert_uint_eq(operations, profile.table_operations);
+    ck_assert(!strstr(text, "\np") && !strstr(text, "fail=") && !strstr(text, "hart="));
+    free(text);
+}
+END_TEST
+
+START_TEST(switches_follow_what_steps_really_take)
+{
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    uint32_t latest = 0;
+    mutate_learn(&mutator, OP_STORE, 1, 7);
+    for (unsigned i = 0; i < 2000; i++) {
+        mutate_generate(&mutator, &trace);
+        VECTOR_EACH(step, &trace.steps)
+            latest = MAXIMUM(latest, step->operation == OP_STORE ? step->switches[0] : 0);
+    }
+    ck_assert_uint_eq(latest, 7);
+    trace_free(&trace);
+}
+END_TEST
+
+START_TEST(drawn_machines_are_legal_and_respect_the_users_choice)
+{
+    struct random random = {0};
+    struct trace trace = {0};
+    unsigned modes = 0;
+    for (unsigned i = 0; i < 200; i++) {
+        trace.options = (struct machine_options){.harts = 3};
+        mutate_options(&random, &trace.options);
+        parse(&trace, printed(&trace));
+        ck_assert(trace.options.harts == 3 && trace.options.ram && trace.options.asids);
+        modes |= 1U << trace.options.mode;
+    }
+    ck_assert_uint_eq(modes, (1U << MODE_COUNT) - 2);
+    trace_free(&trace);
+}
+END_TEST
+
+TEST_MAIN("mutate", every_mutant_survives_printing_and_parsing,
+          a_mutant_keeps_its_options_but_no_result,
+          the_whole_language_comes_up_the_same_way_each_time,
+          a_small_kernel_is_asked_only_for_what_it_has, switches_follow_what_steps_really_take,
+          drawn_machines_are_legal_and_respect_the_users_choice)
