@@ -58,7 +58,8 @@ static bool take(struct bytes *from, size_t length, struct bytes *taken)
     if (length > from->length)
         return false;
     *taken = (struct bytes){from->start, length};
-    *from = (struct bytes){from->start + length, from->length - length};
+    if (length > 0) // a missing property has no address to add to
+        *from = (struct bytes){from->start + length, from->length - length};
     return true;
 }
 

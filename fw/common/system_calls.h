@@ -36,6 +36,7 @@ struct mapping {
 
 enum counter {
     COUNTER_FREE_FRAMES,
+    COUNTER_ACTIVE,     // processes that are running or ready to
     COUNTER_HARTS_USED, // that have run a process
     COUNTER_REMOTE_FENCES,
 };

@@ -224,6 +224,16 @@ void process_wake_readers(void)
     hw_unlock(&lock);
 }
 
+unsigned process_count_active(void)
+{
+    unsigned count = 0;
+    hw_lock(&lock);
+    for (const struct process *process = table; process < table + PROCESS_SLOTS; process++)
+        count += process->state == PROCESS_OWNED || process->state == PROCESS_READY;
+    hw_unlock(&lock);
+    return count;
+}
+
 unsigned process_harts_used(void)
 {
     hw_lock(&lock);

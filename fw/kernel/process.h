@@ -60,4 +60,5 @@ int process_reap(struct process *parent, int *status);
 bool process_kill(int id);
 
 void process_wake_readers(void);
+unsigned process_count_active(void);
 unsigned process_harts_used(void);

@@ -144,6 +144,8 @@ static intptr_t call_counter(struct call *call)
     switch (call->arguments[0]) {
     case COUNTER_FREE_FRAMES:
         return (intptr_t)kalloc_free_frames();
+    case COUNTER_ACTIVE:
+        return (intptr_t)process_count_active();
     case COUNTER_HARTS_USED:
         return (intptr_t)process_harts_used();
     case COUNTER_REMOTE_FENCES:

@@ -44,12 +44,12 @@ static int work(void)
 
 int program(void)
 {
-    unsigned before = counter(COUNTER_FREE_FRAMES);
+    unsigned before = free_frames();
     for (unsigned i = 0; i < WORKERS; i++)
         spawn(work);
     for (unsigned i = 0; i < WORKERS; i++)
         expect(wait() == 0, "each worker succeeds");
-    expect(counter(COUNTER_FREE_FRAMES) == before, "every frame comes back");
+    expect(free_frames() == before, "every frame comes back");
     print("churn: ok; since boot, %u harts used and %u remote fences\n",
           counter(COUNTER_HARTS_USED), counter(COUNTER_REMOTE_FENCES));
     return 0;

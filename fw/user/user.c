@@ -63,6 +63,13 @@ unsigned counter(enum counter which)
     return system_call(CALL_COUNTER, which, 0, 0);
 }
 
+unsigned free_frames(void)
+{
+    while (counter(COUNTER_ACTIVE) > 1)
+        continue;
+    return counter(COUNTER_FREE_FRAMES);
+}
+
 void expect(bool condition, const char *what)
 {
     if (!condition) {

@@ -31,5 +31,8 @@ int wait(void);
 
 unsigned counter(enum counter which);
 
+// Counts them once every other process is asleep, since a fault in progress holds a spare one.
+unsigned free_frames(void);
+
 // Unless the condition holds, says so and exits with status 1.
 void expect(bool condition, const char *what);
