@@ -86,8 +86,9 @@ static bool parse_address(struct scanner *scanner, struct word word, struct oper
         operand->anchor = (enum anchor)anchor;
     }
     struct word offset = {word.start + name.length, word.length - name.length};
-    return offset.length == 0 || scan_number(scanner, offset, name.length ? "an offset" : "this", 0,
-                                             UINT64_MAX, &operand->offset);
+    return offset.length == 0 ||
+           scan_number(scanner, offset, name.length ? "an offset" : "an address or size", 0,
+                       UINT64_MAX, &operand->offset);
 }
 
 static bool parse_operand(struct scanner *scanner, enum operand_kind kind, struct operand *operand)
@@ -107,17 +108,13 @@ static bool parse_operand(struct scanner *scanner, enum operand_kind kind, struc
     if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
         return scan_permissions(
             scanner, word, MAY_ALL | (kind == OPERAND_ENTRY_BITS ? MAY_USER : 0), &operand->offset);
-    if (kind == OPERAND_LAZY)
-        operand->offset = 1;
-    else if (kind == OPERAND_PHYSICAL && word_is(word, "new"))
-        operand->offset = PHYSICAL_NEW;
-    else if (kind == OPERAND_FRAMES && word_is(word, "off"))
-        operand->offset = PRESSURE_OFF;
-    else if (word.start[0] == '-')
+    if (syntax_keywords[kind].word && word_is(word, syntax_keywords[kind].word)) {
+        operand->offset = syntax_keywords[kind].value;
+        return true;
+    }
+    if (word.start[0] == '-')
         return scan_fail(scanner, word, "%s cannot be negative", nouns[kind]);
-    else
-        return scan_number(scanner, word, nouns[kind], 0, syntax_maximum(kind), &operand->offset);
-    return true;
+    return scan_number(scanner, word, nouns[kind], 0, syntax_maximum(kind), &operand->offset);
 }
 
 static bool refuse_shortage(struct scanner *scanner, const struct operation_syntax *syntax)
@@ -132,7 +129,8 @@ static bool parse_operands(struct scanner *scanner, struct step *step)
     if (syntax->has_other && !parse_name(scanner, step->subject, &step->other))
         return false;
     for (unsigned i = 0; i < OPERAND_LIMIT && syntax->operands[i]; i++) {
-        if (syntax->operands[i] == OPERAND_LAZY && !word_is(scanner->word, "lazy"))
+        if (syntax->operands[i] == OPERAND_LAZY &&
+            !word_is(scanner->word, syntax_keywords[OPERAND_LAZY].word))
             continue;
         if (scan_at_suffix(scanner))
             return refuse_shortage(scanner, syntax);

@@ -24,9 +24,11 @@ static char *emit_anchored(char *at, struct operand operand)
 static char *emit_operand(char *at, enum operand_kind kind, struct operand operand)
 {
     uint64_t value = operand.offset;
-    if (kind == OPERAND_LAZY)
-        return value ? emit_string(at, " lazy") : at;
+    if (kind == OPERAND_LAZY && !value)
+        return at;
     *at++ = ' ';
+    if (syntax_is_keyword(kind, value))
+        return emit_string(at, syntax_keywords[kind].word);
     if (operand.anchor)
         return emit_anchored(at, operand);
     switch (kind) {
@@ -36,11 +38,8 @@ static char *emit_operand(char *at, enum operand_kind kind, struct operand opera
         return emit_byte(at, value);
     case OPERAND_COUNT:
     case OPERAND_ORDER:
-        return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
-    case OPERAND_PHYSICAL:
-        return value == PHYSICAL_NEW ? emit_string(at, "new") : emit_number(at, value);
     case OPERAND_FRAMES:
-        return value == PRESSURE_OFF ? emit_string(at, "off") : emit_decimal(at, value);
+        return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
     case OPERAND_PERMISSIONS:
     case OPERAND_ENTRY_BITS:
         return emit_permissions(at, value);

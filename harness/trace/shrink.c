@@ -284,7 +284,7 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
         try_value(shrinker, SLOT(*value), (*value & MAY_USER) | MAY_READ | MAY_WRITE);
     else if (kind == OPERAND_PHYSICAL && try_value(shrinker, SLOT(*value), PHYSICAL_NEW))
         return;
-    else if (kind != OPERAND_FRAMES || *value != PRESSURE_OFF)
+    else if (kind == OPERAND_LAZY || !syntax_is_keyword(kind, *value))
         round_number(shrinker, SLOT(*value));
 }
 

@@ -59,6 +59,12 @@ const struct subject_syntax syntax_subjects[SUBJECT_COUNT] = {
     [SUBJECT_BLOCK] = {'f', BLOCK_LIMIT, "block"},
 };
 
+const struct keyword_syntax syntax_keywords[OPERAND_KIND_COUNT] = {
+    [OPERAND_LAZY] = {"lazy", 1},
+    [OPERAND_PHYSICAL] = {"new", PHYSICAL_NEW},
+    [OPERAND_FRAMES] = {"off", PRESSURE_OFF},
+};
+
 const char *const syntax_anchors[ANCHOR_COUNT] = {
     [ANCHOR_TEXT] = "TEXT",           [ANCHOR_DATA] = "DATA",
     [ANCHOR_GUARD] = "GUARD",         [ANCHOR_STACK] = "STACK",

@@ -39,6 +39,12 @@ struct subject_syntax {
     const char *noun;
 };
 
+// A word that an operand may be instead of a number.
+struct keyword_syntax {
+    const char *word;
+    uint64_t value;
+};
+
 enum {
     SUBJECT_COUNT = SUBJECT_BLOCK + 1,
     PAGE_BYTES = 4096,
@@ -46,10 +52,16 @@ enum {
 
 extern const struct operation_syntax syntax_operations[OPERATION_COUNT];
 extern const struct subject_syntax syntax_subjects[SUBJECT_COUNT];
+extern const struct keyword_syntax syntax_keywords[OPERAND_KIND_COUNT];
 extern const char *const syntax_anchors[ANCHOR_COUNT];
 extern const char *const syntax_outcomes[OUTCOME_COUNT];
 extern const char *const syntax_modes[MODE_COUNT];
 extern const char *const syntax_layouts[LAYOUT_COUNT];
+
+static inline bool syntax_is_keyword(enum operand_kind kind, uint64_t value)
+{
+    return syntax_keywords[kind].word && syntax_keywords[kind].value == value;
+}
 
 // The largest value that an operand of this kind may have.
 uint64_t syntax_maximum(enum operand_kind kind);

@@ -161,8 +161,7 @@ static uint64_t nudged(struct builder *builder, enum operand_kind kind, uint64_t
     uint64_t distance = ONE_OF(builder, 1, 1, 8, PAGE, PAGE, PAGE, span);
     if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
         return value ^ (uint64_t)MAY_READ << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
-    if ((kind == OPERAND_PHYSICAL && value == PHYSICAL_NEW) ||
-        (kind == OPERAND_FRAMES && value == PRESSURE_OFF))
+    if (kind != OPERAND_LAZY && syntax_is_keyword(kind, value))
         return value;
     if (kind == OPERAND_COUNT || kind == OPERAND_FRAMES || syntax_maximum(kind) < PAGE)
         distance = 1;

@@ -40,13 +40,12 @@ static void aim(struct builder *builder, struct focus focus, struct step *step)
     uint64_t address = sketch_resolve(&builder->sketch, focus.space, focus.address);
     struct operand page = choose_anchor(builder, focus.space, page_floor(address));
     uint64_t bit = OPERATION_BIT(step->operation);
-    if (bit & ACCESSES) {
+    bool takes_page = bit & (OF(PROTECT) | OF(UVMUNMAP) | OF(UVMCLEAR));
+    bool can_shrink_to_it = bit == OF(SBRK) && page.anchor && address < focus.space->end;
+    if (bit & ACCESSES)
         step->operands[0] = focus.address;
-    } else if (bit & (OF(PROTECT) | OF(UVMUNMAP) | OF(UVMCLEAR)) && one_in(builder, 2)) {
+    else if ((takes_page || can_shrink_to_it) && one_in(builder, 2))
         step->operands[0] = page;
-    } else if (bit == OF(SBRK) && page.anchor && address < focus.space->end && one_in(builder, 2)) {
-        step->operands[0] = page;
-    }
 }
 
 // Without a process a trace can do no more, so a child takes the place of the last one for a step
