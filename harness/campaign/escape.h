@@ -6,7 +6,8 @@
 
 #include <jansson.h>
 
-// Appends the string with \xNN in place of invalid UTF-8 and of controls other than newline and tab.
+// Appends the string with \xNN in place of invalid UTF-8 and of controls other than newline and
+// tab.
 void escape_plain(struct text *out, const char *string);
 
 // The same, as text or an attribute's value in HTML or XML.

@@ -1,0 +1,101 @@
+// The memory that a campaign's supervisor shares with its workers. Nothing in it is locked, so any
+// process may die at any moment, and nothing in it needs the disk.
+#pragma once
+
+#include "campaign/coverage.h"
+#include "campaign/engine.h"
+#include "campaign/packed.h"
+#include "campaign/tally.h"
+#include "trace/mutate.h"
+
+#include <limits.h>
+
+enum {
+    BOARD_IMAGE_LIMIT = 64,
+    CORPUS_LIMIT = 30000, // files in a campaign's corpus
+    REMARK_LIMIT = 16,
+    FATAL_CASE_LIMIT = 8,
+};
+
+// Written before the first worker starts.
+struct plan {
+    char library[PATH_MAX], folder[PATH_MAX];
+    struct kernel_profile profile; // without its strings
+    struct machine_options chosen; // by the user
+    bool shipped_seeds;
+    unsigned image_count;
+    char images[BOARD_IMAGE_LIMIT][NAME_MAX + 1];
+};
+
+enum remark_kind {
+    REMARK_ABANDONED, // cases ended without a verdict
+    REMARK_WARNING,   // the campaign goes on, but worse
+    REMARK_ERROR,     // it cannot end with a clean bill
+};
+
+// Something that the user must hear of, and how often it happened.
+struct remark {
+    _Atomic uint64_t count;
+    enum remark_kind kind;
+    char text[1024];
+};
+
+struct packed_case {
+    size_t size;
+    uint8_t bytes[PACKED_LIMIT];
+};
+
+// A case that a worker wants confirmed.
+struct mailbox {
+    _Atomic bool full;
+    char name[128]; // record_name of its finding; empty if it ended a worker
+    bool table_level;
+    struct packed_case content;
+};
+
+// One worker's part. It outlives the worker's process.
+struct slot {
+    // The supervisor sets these before each start.
+    _Alignas(128) uint64_t seed;
+    uint64_t quota; // cases
+    enum engine engine;
+
+    _Atomic uint64_t cases;
+    struct {
+        uint64_t cases, steps;
+    } engines[ENGINE_BOTH];
+    uint64_t unsupported, failing_cases;
+    uint64_t modes[MODE_COUNT], outcomes[OPERATION_COUNT][OUTCOME_COUNT];
+    struct remark remarks[REMARK_LIMIT];
+    struct mailbox mailbox;
+
+    // Under AFL++ one process mutates and another runs the cases, in turns. They share these.
+    struct mutator mutator;
+    struct tally corpus_files; // by the hash of their names: those that the engine was given
+
+    struct packed_case running;                          // its size is 0 between cases
+    uint64_t fatal_cases[FATAL_CASE_LIMIT], fatal_count; // hashes of those that a worker died in
+};
+
+struct board {
+    size_t layout; // of the build that made it
+    int identifier;
+    unsigned slot_count;
+    struct plan plan;
+    _Atomic uint32_t corpus_count;
+    struct coverage_total coverage;
+    struct tally findings;
+    struct slot slots[];
+};
+
+struct board *board_create(unsigned slot_count);
+void board_destroy(struct board *board);
+
+// The NAME=VALUE that tells a worker its board and slot. The caller frees it.
+char *board_variable(const struct board *board, unsigned slot);
+
+// For workers. It ends the program if no campaign started it.
+struct board *board_attach(struct slot **slot);
+
+// Counts a remark. Past the limit, the last place counts all that are new.
+void board_remark(struct slot *slot, enum remark_kind kind, const char *text);

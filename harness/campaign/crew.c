@@ -1,0 +1,250 @@
+#include "campaign/crew.h"
+
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/process.h"
+#include "campaign/display.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    SECONDS_UNTIL_HUNG = 240,
+    FAILURE_LIMIT = 3,
+    LAST_WORDS_LIMIT = 600,
+    WORKERS_PER_AFL = 4, // libFuzzer is the faster by far, so it gets more of them
+};
+
+const char *engine_name(enum engine engine)
+{
+    static const char *const names[] = {"libfuzzer", "afl", "both"};
+    return names[engine];
+}
+
+bool crew_has_engine(enum engine engine, struct text *error)
+{
+    if (engine == ENGINE_LIBFUZZER)
+        return true;
+    char *fuzzer = process_find("afl-fuzz"), *worker = resource_path("worker-afl");
+    bool found = fuzzer && file_exists(worker);
+    if (!found)
+        text_add(error, fuzzer ? "vmfuzz was built without AFL++; install it and build again"
+                               : "AFL++ is not installed: afl-fuzz is not in PATH");
+    free(fuzzer);
+    free(worker);
+    return found;
+}
+
+static pid_t start_libfuzzer(const char *place, int output, struct text *error)
+{
+    char *worker = resource_path("worker-libfuzzer");
+    struct process_request request = {.arguments = (const char *[]){worker, NULL},
+                                      .environment = (const char *[]){place, NULL},
+                                      .output = output,
+                                      .errors = output};
+    pid_t process = process_start(&request, error);
+    free(worker);
+    return process;
+}
+
+// afl-fuzz wants a first input, and the breeder supplies all the real ones.
+static bool prepare_afl_folder(const char *folder, struct text *error)
+{
+    char *inputs = text_format("%s/in", folder), *first = text_format("%s/in/empty", folder);
+    folder_remove(folder);
+    bool prepared = folder_create(inputs, error) && file_write(first, "none", 4, error);
+    free(inputs);
+    free(first);
+    return prepared;
+}
+
+static pid_t start_afl(const char *place, int output, const char *folder, uint64_t seed,
+                       struct text *error)
+{
+    char *resources = resource_path(".");
+    char *made[] = {text_format("%s/worker-afl", resources), text_format("%u", (unsigned)seed),
+                    text_format("%d", 2000 * SECONDS_UNTIL_HUNG),
+                    text_format("AFL_CUSTOM_MUTATOR_LIBRARY=%s/afl-mutator.so", resources),
+                    text_format("VMFUZZ_RESOURCES=%s", resources)};
+    const char *arguments[] = {"afl-fuzz", "-i", "in",    "-o", "out",   "-s",
+                               made[1],    "-t", made[2], "--", made[0], NULL};
+    // None of AFL++'s advice on host settings applies: the machine catches the kernel's crashes.
+    const char *environment[] = {place,
+                                 made[3],
+                                 made[4],
+                                 "AFL_CUSTOM_MUTATOR_ONLY=1",
+                                 "AFL_DISABLE_TRIM=1",
+                                 "AFL_FAST_CAL=1",
+                                 "AFL_NO_UI=1",
+                                 "AFL_NO_COLOR=1",
+                                 "AFL_NO_AFFINITY=1",
+                                 "AFL_SKIP_CPUFREQ=1",
+                                 "AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES=1",
+                                 "AFL_TESTCACHE_SIZE=8",
+                                 NULL};
+    struct process_request request = {arguments, environment, folder, 0, output, output};
+    pid_t process = prepare_afl_folder(folder, error) ? process_start(&request, error) : -1;
+    for (size_t i = 0; i < COUNT_OF(made); i++)
+        free(made[i]);
+    free(resources);
+    return process;
+}
+
+static void start(struct crew *crew, unsigned index)
+{
+    struct crew_member *member = &crew->members[index];
+    struct slot *slot = &crew->board->slots[index];
+    slot->seed = hash_mix(hash_mix(crew->seed, index), member->starts++);
+    member->cases_at_start = member->cases_seen = slot->cases;
+    member->started = member->progressed = clock_seconds();
+    text_clear(&member->last_words);
+
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0 || fcntl(ends[0], F_SETFL, O_NONBLOCK) != 0)
+        fatal("cannot create a pipe: %s", strerror(errno));
+    char *place = board_variable(crew->board, index);
+    char *folder = text_format("%s/%u", crew->scratch, index);
+    member->process = slot->engine == ENGINE_AFL
+                          ? start_afl(place, ends[1], folder, slot->seed, &member->last_words)
+                          : start_libfuzzer(place, ends[1], &member->last_words);
+    member->output = ends[0];
+    close(ends[1]);
+    free(place);
+    free(folder);
+}
+
+void crew_start(struct crew *crew)
+{
+    unsigned count = crew->board->slot_count;
+    crew->members = memory_zeroed(count, sizeof *crew->members);
+    for (unsigned i = 0; i < count; i++) {
+        struct slot *slot = &crew->board->slots[i];
+        bool afl =
+            crew->engine == ENGINE_BOTH ? i % WORKERS_PER_AFL == 1 : crew->engine == ENGINE_AFL;
+        slot->engine = afl ? ENGINE_AFL : ENGINE_LIBFUZZER;
+        slot->quota = crew->cases ? crew->cases / count + (i < crew->cases % count) : UINT64_MAX;
+        start(crew, i);
+    }
+}
+
+// An engine's chatter would fill a disk in time, so only its end is kept, to explain a death.
+static void read_output(struct crew_member *member)
+{
+    struct text *words = &member->last_words;
+    char block[16384];
+    for (ssize_t got; (got = read(member->output, block, sizeof block)) > 0;) {
+        text_append(words, block, got);
+        if (words->length > LAST_WORDS_LIMIT) {
+            memmove(words->bytes, words->bytes + words->length - LAST_WORDS_LIMIT,
+                    LAST_WORDS_LIMIT + 1);
+            words->length = LAST_WORDS_LIMIT;
+        }
+    }
+}
+
+static void stop(struct crew_member *member)
+{
+    if (!member->process)
+        return;
+    if (member->process > 0)
+        process_kill(member->process);
+    read_output(member);
+    close(member->output);
+    member->process = 0;
+}
+
+// Returns how it ended, or NULL if it is well. The caller frees it.
+static char *examine(struct crew_member *member, const struct slot *slot, double now)
+{
+    siginfo_t end = {0};
+    if (member->process < 0)
+        return memory_string("did not start");
+    // It stays a zombie until `stop`, so that its process group's number cannot be used again.
+    waitid(P_PID, member->process, &end, WEXITED | WNOHANG | WNOWAIT);
+    if (end.si_pid && end.si_code == CLD_EXITED)
+        return text_format("ended with status %d", end.si_status);
+    if (end.si_pid)
+        return text_format("died of signal %d (%s)", end.si_status, strsignal(end.si_status));
+    if (slot->cases != member->cases_seen || slot->cases >= slot->quota) {
+        member->cases_seen = slot->cases;
+        member->progressed = now;
+    }
+    return now - member->progressed > SECONDS_UNTIL_HUNG ? memory_string("hung") : NULL;
+}
+
+static bool replace(struct crew *crew, unsigned index, const char *ending, struct text *error)
+{
+    struct crew_member *member = &crew->members[index];
+    struct slot *slot = &crew->board->slots[index];
+    stop(member);
+    crew->deaths++;
+    member->failures = slot->cases > member->cases_at_start ? 0 : member->failures + 1;
+    member->start_at = clock_seconds() + 0.1 * member->failures;
+    if (member->failures < FAILURE_LIMIT) {
+        display_note("worker %u (%s) %s; starting another", index, engine_name(slot->engine),
+                     ending);
+        return true;
+    }
+    if (slot->engine == ENGINE_LIBFUZZER || (crew->engine == ENGINE_AFL && !slot->cases))
+        return text_fail(error, "the %s worker cannot run; it %s:\n%s", engine_name(slot->engine),
+                         ending, text_string(&member->last_words));
+    // AFL++ needs room on the disk, and libFuzzer does not.
+    display_note("AFL++ cannot go on, so libFuzzer takes over worker %u:\n%s", index,
+                 text_string(&member->last_words));
+    slot->engine = ENGINE_LIBFUZZER;
+    member->failures = 0;
+    crew->turn = 0;
+    return true;
+}
+
+static void change_engine(struct crew_member *member, struct slot *slot)
+{
+    stop(member);
+    member->start_at = clock_seconds() + 0.02; // for the children of afl-fuzz to follow it
+    slot->engine = slot->engine == ENGINE_AFL ? ENGINE_LIBFUZZER : ENGINE_AFL;
+    slot->running.size = 0;
+}
+
+bool crew_tend(struct crew *crew, struct text *error)
+{
+    double now = clock_seconds();
+    bool takes_turns =
+        crew->engine == ENGINE_BOTH && crew->board->slot_count == 1 && crew->turn > 0;
+    bool well = true;
+    for (unsigned i = 0; well && i < crew->board->slot_count; i++) {
+        struct crew_member *member = &crew->members[i];
+        if (!member->process) {
+            if (now >= member->start_at)
+                start(crew, i);
+            continue;
+        }
+        read_output(member);
+        char *ending = examine(member, &crew->board->slots[i], now);
+        if (ending)
+            well = replace(crew, i, ending, error);
+        else if (takes_turns && now > member->started + crew->turn)
+            change_engine(member, &crew->board->slots[i]);
+        free(ending);
+    }
+    return well;
+}
+
+bool crew_is_finished(const struct crew *crew)
+{
+    for (unsigned i = 0; i < crew->board->slot_count; i++)
+        if (crew->board->slots[i].cases < crew->board->slots[i].quota)
+            return false;
+    return true;
+}
+
+void crew_stop(struct crew *crew)
+{
+    for (unsigned i = 0; crew->members && i < crew->board->slot_count; i++) {
+        stop(&crew->members[i]);
+        text_free(&crew->members[i].last_words);
+    }
+    free(crew->members);
+    crew->members = NULL;
+}

@@ -1,0 +1,32 @@
+// A described finding as JSON: the one form that is passed between processes, stored and printed.
+#pragma once
+
+#include "check/finding.h"
+#include "trace/trace.h"
+
+#include <jansson.h>
+
+// The rule and the guilty function as a file name without its suffix. The caller frees it.
+char *record_name(const struct finding *finding);
+
+// Whether a step up to the failing one works on a table or on frames rather than on a process.
+bool record_is_table_level(const struct trace *trace, const struct finding *finding);
+
+json_t *record_create(const struct trace *trace, const struct finding *finding);
+
+// Adds where the trace is, and the command that replays it. `kernel` may be NULL, and so may
+// `chosen`, the options that the command needs beyond those in the trace.
+void record_locate(json_t *record, const char *path, const char *kernel,
+                   const struct machine_options *chosen);
+
+void record_print(const json_t *record, bool colour, struct text *out);
+
+// Prints it on standard output at once, in colour on a terminal.
+void record_show(const json_t *record);
+
+// The trace's text, with a comment that names the finding unless `record` is NULL.
+void record_print_trace(const struct trace *trace, const json_t *record, struct text *out);
+
+// Writes that text, after copying the user's programs that it runs into images/ beside it.
+bool record_save_trace(const struct trace *trace, const json_t *record, const char *path,
+                       struct text *error);

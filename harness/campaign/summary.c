@@ -1,0 +1,218 @@
+#include "campaign/summary.h"
+
+#include "campaign/crew.h"
+#include "campaign/display.h"
+#include "campaign/escape.h"
+#include "campaign/field.h"
+#include "campaign/words.h"
+
+enum {
+    TIMELINE_LIMIT = 400
+};
+
+static json_t *lines_json(const char *lines)
+{
+    json_t *list = json_array();
+    while (lines && *lines) {
+        size_t length = strcspn(lines, "\n");
+        char *line = text_format("%.*s", (int)length, lines);
+        if (length)
+            json_array_append_new(list, escape_json(line));
+        free(line);
+        lines += length + (lines[length] == '\n');
+    }
+    return list;
+}
+
+void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
+{
+    json_object_set_new(summary, "detected", lines_json(profile->detected));
+    json_object_set_new(summary, "unchecked", lines_json(profile->unchecked));
+}
+
+void summary_introduce(const struct kernel_profile *profile)
+{
+    json_t *lines = json_object();
+    summary_add_profile(lines, profile);
+    FIELD_EACH(line, lines, "detected")
+        display_note("%s", field_string(line));
+    FIELD_EACH(line, lines, "unchecked")
+        display_note("not checked: %s", field_string(line));
+    json_decref(lines);
+}
+
+static void add_remarks(json_t *counts, const struct slot *slot)
+{
+    static const char *const fields[] = {
+        [REMARK_ABANDONED] = "abandoned", [REMARK_WARNING] = "warnings", [REMARK_ERROR] = "errors"};
+    for (size_t kind = 0; kind < COUNT_OF(fields); kind++)
+        field_part(counts, fields[kind]);
+    for (size_t i = 0; i < REMARK_LIMIT && slot->remarks[i].count; i++) {
+        const struct remark *remark = &slot->remarks[i];
+        struct text text = {0};
+        escape_plain(&text, remark->text);
+        field_add(field_part(counts, fields[remark->kind]), text_string(&text),
+                  (json_int_t)remark->count);
+        text_free(&text);
+    }
+}
+
+static void add_slot(json_t *counts, const struct slot *slot)
+{
+    for (enum engine engine = 0; engine < ENGINE_BOTH; engine++) {
+        field_add(counts, "cases", (json_int_t)slot->engines[engine].cases);
+        field_add(counts, "steps", (json_int_t)slot->engines[engine].steps);
+        field_add(field_part(counts, "engines"), engine_name(engine),
+                  (json_int_t)slot->engines[engine].cases);
+    }
+    field_add(counts, "failing_cases", (json_int_t)slot->failing_cases);
+    field_add(counts, "unsupported_steps", (json_int_t)slot->unsupported);
+    for (enum paging_mode mode = MODE_UNSET + 1; mode < MODE_COUNT; mode++)
+        field_add(field_part(counts, "modes"), mode_name(mode), (json_int_t)slot->modes[mode]);
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++) {
+        json_t *outcomes = field_part(field_part(counts, "operations"), operation_name(operation));
+        for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+            field_add(outcomes, outcome_name(outcome),
+                      (json_int_t)slot->outcomes[operation][outcome]);
+    }
+    add_remarks(counts, slot);
+}
+
+void summary_add_counts(json_t *summary, const struct board *board)
+{
+    json_t *counts =
+        json_pack("{si si}", "edges", board->coverage.edge_count, "corpus", board->corpus_count);
+    for (unsigned i = 0; i < board->slot_count; i++)
+        add_slot(counts, &board->slots[i]);
+    json_object_update_new(summary, counts);
+}
+
+void summary_add_point(json_t *summary, double seconds, const struct board *board, bool last)
+{
+    json_t *timeline = json_object_get(summary, "timeline");
+    size_t count = json_array_size(timeline);
+    // Coverage grows fastest at first, so the points spread out as time goes by.
+    double previous = field_real(json_array_get(timeline, count - 1), "seconds");
+    if (!last && seconds < previous * 1.04 + 0.05)
+        return;
+    if (count == TIMELINE_LIMIT)
+        json_array_remove(timeline, count - 1);
+    json_array_append_new(timeline,
+                          json_pack("{sf si si}", "seconds", seconds, "edges",
+                                    board->coverage.edge_count, "corpus", board->corpus_count));
+}
+
+static struct words count_of(const json_t *object, const char *name)
+{
+    return words_exact(field_integer(object, name));
+}
+
+static void print_operations(const json_t *summary, struct text *out)
+{
+    text_printf(out, "%-11s", "operation");
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+        text_printf(out, " %12s", outcome_name(outcome));
+    text_add(out, "\n");
+    const char *name;
+    json_t *outcomes;
+    json_object_foreach(json_object_get(summary, "operations"), name, outcomes) {
+        bool ran = false;
+        for (enum outcome outcome = 0; outcome < OUTCOME_SKIPPED; outcome++)
+            ran |= field_integer(outcomes, outcome_name(outcome)) != 0;
+        if (!ran)
+            continue;
+        text_printf(out, "%-11s", name);
+        for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+            text_printf(out, " %12s", count_of(outcomes, outcome_name(outcome)).text);
+        text_add(out, "\n");
+    }
+}
+
+static void print_operations_not_run(const json_t *summary, struct text *out)
+{
+    const char *name;
+    json_t *outcomes;
+    size_t before = out->length;
+    json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
+        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)))
+            text_printf(out, "%s %s", out->length == before ? "never succeeded:" : ",", name);
+    if (out->length > before)
+        text_add(out, "\n");
+}
+
+static void print_shares(const json_t *summary, const char *field, struct text *out)
+{
+    const char *name, *separator = "";
+    json_t *cases;
+    text_printf(out, "%s:", field);
+    json_object_foreach(json_object_get(summary, field), name, cases) {
+        if (!json_integer_value(cases))
+            continue;
+        text_printf(out, "%s %s %s", separator, name, words_exact(json_integer_value(cases)).text);
+        separator = ",";
+    }
+    text_add(out, "\n");
+}
+
+static void print_remarks(const json_t *remarks, const char *label, struct text *out)
+{
+    const char *text;
+    json_t *count;
+    json_object_foreach((json_t *)remarks, text, count)
+        text_printf(out, "%s %s time%s: %s\n", label, words_exact(json_integer_value(count)).text,
+                    words_plural(json_integer_value(count)), text);
+}
+
+void summary_print_gaps(const json_t *summary, struct text *out)
+{
+    FIELD_EACH(line, summary, "unchecked")
+        text_printf(out, "not checked: %s\n", field_string(line));
+    print_operations_not_run(summary, out);
+    if (field_integer(summary, "unsupported_steps"))
+        text_printf(out, "steps skipped since this kernel lacks them: %s\n",
+                    count_of(summary, "unsupported_steps").text);
+    print_remarks(json_object_get(summary, "abandoned"), "no verdict", out);
+    print_remarks(json_object_get(summary, "warnings"), "warned", out);
+    print_remarks(json_object_get(summary, "errors"), "failed", out);
+    if (field_integer(summary, "worker_deaths"))
+        text_printf(out, "workers that died and were replaced: %s\n",
+                    count_of(summary, "worker_deaths").text);
+    if (field_integer(summary, "unconfirmed"))
+        text_printf(out, "suspect cases not confirmed in a new process: %s (see unconfirmed/)\n",
+                    count_of(summary, "unconfirmed").text);
+}
+
+// Each line can be copied into a file of known findings.
+static void print_findings(const json_t *summary, const char *field, struct text *out)
+{
+    FIELD_EACH(record, summary, field)
+        text_printf(out, "  %s %s  # %s\n", field_text(record, "rule"),
+                    *field_text(record, "function") ? field_text(record, "function") : "*",
+                    field_text(record, "trace"));
+}
+
+void summary_print(const json_t *summary, struct text *out)
+{
+    double seconds = field_real(summary, "seconds");
+    print_operations(summary, out);
+    text_printf(
+        out, "\n%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
+        count_of(summary, "cases").text, count_of(summary, "steps").text,
+        words_duration(seconds).text, field_flag(summary, "interrupted") ? ", interrupted" : "",
+        words_rounded(field_real(summary, "steps") / seconds).text, field_integer(summary, "seed"));
+    print_shares(summary, "engines", out);
+    print_shares(summary, "modes", out);
+    text_printf(out, "coverage: %s of %s edges, corpus of %s\n", count_of(summary, "edges").text,
+                count_of(summary, "edge_count").text, count_of(summary, "corpus").text);
+    summary_print_gaps(summary, out);
+
+    size_t known = field_count(summary, "known"), found = field_count(summary, "findings");
+    if (known)
+        text_printf(out, "%zu known finding%s:\n", known, words_plural(known));
+    print_findings(summary, "known", out);
+    if (found)
+        text_printf(out, "%zu finding%s:\n", found, words_plural(found));
+    else if (!json_object_get(summary, "error"))
+        text_printf(out, "no %sfindings\n", known ? "other " : "");
+    print_findings(summary, "findings", out);
+}

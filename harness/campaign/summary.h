@@ -1,0 +1,24 @@
+// The summary of a run: the object that `fuzz --json` prints and that the folder keeps.
+// docs/campaigns.md lists its fields.
+#pragma once
+
+#include "campaign/board.h"
+
+#include <jansson.h>
+
+// Sets the fields "detected" and "unchecked", from the profile's lines.
+void summary_add_profile(json_t *summary, const struct kernel_profile *profile);
+
+// Says the same on standard error.
+void summary_introduce(const struct kernel_profile *profile);
+
+// Sets the fields that the workers count.
+void summary_add_counts(json_t *summary, const struct board *board);
+
+// Adds a point to "timeline" if one is due. However long the run, it keeps a few hundred.
+void summary_add_point(json_t *summary, double seconds, const struct board *board, bool last);
+
+// One line for each thing that was not checked, or checked worse. It serves replays too.
+void summary_print_gaps(const json_t *summary, struct text *out);
+
+void summary_print(const json_t *summary, struct text *out);

@@ -1,0 +1,53 @@
+#include "campaign/triage.h"
+
+#include "base/clock.h"
+#include "trace/shrink.h"
+
+static const double SHRINK_PATIENCE = 0.02;
+
+struct shrinking {
+    struct run_request request;
+    struct run_result result;
+    struct machine_options options; // in force for the last trace that was kept
+    uint64_t signature;
+    double deadline;
+};
+
+static enum shrink_answer still_fails(void *context, const struct trace *candidate)
+{
+    struct shrinking *shrinking = context;
+    if (clock_seconds() > shrinking->deadline)
+        return SHRINK_STOP;
+    if (run_trace(candidate, &shrinking->request, &shrinking->result) != VERDICT_FINDING ||
+        shrinking->result.finding.signature != shrinking->signature)
+        return SHRINK_LOST;
+    shrinking->options = shrinking->result.options;
+    return SHRINK_KEPT;
+}
+
+enum verdict triage_shrink(struct trace *trace, const struct triage_request *request,
+                           struct run_result *result)
+{
+    struct trace extended = {0};
+    struct run_request first = {.describe = true,
+                                .patience = request->patience,
+                                .extended = request->extend ? &extended : NULL};
+    if (run_trace(trace, &first, result) == VERDICT_FINDING) {
+        if (extended.steps.count > trace->steps.count)
+            trace_copy(trace, &extended);
+        struct shrinking shrinking = {
+            // A simpler operand can ask for far more work than the original did.
+            .request = {.describe = true,
+                        .patience = SHRINK_PATIENCE,
+                        .work_limit = 2 * result->work + 200000},
+            .options = result->options,
+            .signature = result->finding.signature,
+            .deadline = clock_seconds() + request->seconds};
+        trace->options = result->options;
+        shrink_trace(trace, still_fails, &shrinking);
+        trace->options = shrinking.options;
+        text_free(&shrinking.result.error);
+    }
+    trace_free(&extended);
+    return result->verdict;
+}
