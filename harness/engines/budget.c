@@ -1,0 +1,45 @@
+#include "engines/budget.h"
+
+enum {
+    CASE_OVERHEAD = 30,          // the work of mutating and of resetting the machine
+    DESCRIPTION_OVERHEAD = 2000, // and of reading debug information
+    DESCRIPTION_PERCENT = 3,
+};
+
+static const struct {
+    uint64_t limit;
+    unsigned percent; // of the work of small cases
+} classes[SIZE_COUNT] = {
+    [SIZE_SMALL] = {2000, 100},
+    [SIZE_MEDIUM] = {50000, 25},
+    [SIZE_LARGE] = {2000000, 12},
+    [SIZE_HUGE] = {300000000, 12},
+};
+
+uint64_t budget_limit(enum size_class size)
+{
+    return classes[size].limit;
+}
+
+// A class may go into debt by one case, but it must first save up a part of one: the shallow
+// findings of a campaign's first seconds are not to wait behind a huge case.
+bool budget_allows(const struct budget *budget, enum size_class size)
+{
+    return size < SIZE_COUNT && budget->spent[size] + classes[size].limit / 100 <=
+                                    budget->spent[SIZE_SMALL] * classes[size].percent / 100;
+}
+
+void budget_spend(struct budget *budget, enum size_class size, uint64_t work)
+{
+    budget->spent[size] += work + CASE_OVERHEAD;
+}
+
+bool budget_allows_description(const struct budget *budget)
+{
+    return budget->describing <= budget->spent[SIZE_SMALL] * DESCRIPTION_PERCENT / 100;
+}
+
+void budget_spend_description(struct budget *budget, uint64_t work)
+{
+    budget->describing += 3 * work + DESCRIPTION_OVERHEAD;
+}

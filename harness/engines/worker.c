@@ -1,0 +1,204 @@
+#include "engines/worker.h"
+
+#include "base/file.h"
+#include "campaign/board.h"
+#include "campaign/record.h"
+#include "engines/budget.h"
+#include "run/run.h"
+#include "trace/command.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
+
+// Short, since a kernel with an endless loop meets it often. The confirming process waits longer.
+static const double PATIENCE = 0.02;
+
+static struct {
+    struct board *board;
+    struct slot *slot;
+    struct coverage coverage;
+    struct budget budget;
+    struct tally signatures;
+    struct trace trace, extended;
+    struct run_result result;
+} worker;
+
+static void post(const char *name, bool table_level)
+{
+    struct mailbox *mailbox = &worker.slot->mailbox;
+    while (mailbox->full)
+        usleep(2000);
+    snprintf(mailbox->name, sizeof mailbox->name, "%s", name);
+    mailbox->table_level = table_level;
+    mailbox->content.size = worker.slot->running.size;
+    memcpy(mailbox->content.bytes, worker.slot->running.bytes, mailbox->content.size);
+    mailbox->full = true;
+}
+
+// If the last process in this slot died in a case, that case may be the cause.
+static void examine_predecessor(struct slot *slot)
+{
+    if (!slot->running.size)
+        return;
+    slot->fatal_cases[slot->fatal_count++ % FATAL_CASE_LIMIT] =
+        hash_bytes(0, slot->running.bytes, slot->running.size);
+    post("", false);
+    slot->running.size = 0;
+}
+
+static bool was_fatal(const struct slot *slot, const uint8_t *bytes, size_t size)
+{
+    uint64_t hash = slot->fatal_count ? hash_bytes(0, bytes, size) : 0;
+    for (size_t i = 0; i < MINIMUM(slot->fatal_count, FATAL_CASE_LIMIT); i++)
+        if (slot->fatal_cases[i] == hash)
+            return true;
+    return false;
+}
+
+void worker_open(void)
+{
+    worker.board = board_attach(&worker.slot);
+    const struct plan *plan = &worker.board->plan;
+    struct text error = {0};
+    if (!run_open(plan->library, CHECKS_STEP, &error) ||
+        !coverage_open(&worker.coverage, plan->library, &error))
+        fatal("%s", text_string(&error));
+    command_search_in(plan->folder);
+    examine_predecessor(worker.slot);
+}
+
+static void after_step(void *context, const struct run_event *event)
+{
+    struct slot *slot = context;
+    slot->outcomes[event->step->operation][event->outcome]++;
+    coverage_note(&worker.coverage, event->feature);
+    mutate_learn(&slot->mutator, event->step->operation, event->allocations, event->switch_points);
+}
+
+static bool passed_limit(const struct run_result *result, uint64_t limit)
+{
+    return result->verdict == VERDICT_ABANDONED && result->work >= limit;
+}
+
+// Tries the case with more and more room, while the budget allows. Returns the last limit.
+static uint64_t attempt(enum origin origin)
+{
+    struct slot *slot = worker.slot;
+    struct run_observer observer = {.context = slot, .after = after_step};
+    struct run_request request = {
+        .observer = &observer, .extended = &worker.extended, .patience = PATIENCE};
+    enum size_class size = origin == ORIGIN_MUTATOR ? SIZE_SMALL : SIZE_MEDIUM;
+    for (;; size++) {
+        coverage_clear(&worker.coverage);
+        request.work_limit = budget_limit(size);
+        run_trace(&worker.trace, &request, &worker.result);
+        slot->engines[slot->engine].steps += worker.result.steps;
+        budget_spend(&worker.budget, origin == ORIGIN_MUTATOR ? size : SIZE_SMALL,
+                     MINIMUM(worker.result.work, request.work_limit));
+        if (!passed_limit(&worker.result, request.work_limit) ||
+            !budget_allows(&worker.budget, size + 1))
+            return request.work_limit;
+    }
+}
+
+static void save_case(void)
+{
+    struct text text = {0}, error = {0};
+    worker.trace.options = worker.result.options;
+    trace_print(&worker.trace, &text);
+    char *path = text_format("%s/corpus/%016" PRIx64 ".trace", worker.board->plan.folder,
+                             hash_bytes(0, text.bytes, text.length));
+    tally_add(&worker.slot->corpus_files, hash_string(0, file_base_name(path)));
+    if (worker.board->corpus_count >= CORPUS_LIMIT) {
+        board_remark(worker.slot, REMARK_WARNING, "the corpus is full; new cases are not saved");
+    } else if (file_exists(path)) {
+        // An earlier run saved it.
+    } else if (file_write(path, text.bytes, text.length, &error)) {
+        worker.board->corpus_count++;
+    } else {
+        char *remark = text_format("cannot add to the corpus%s", strrchr(error.bytes, ':'));
+        board_remark(worker.slot, REMARK_WARNING, remark);
+        free(remark);
+    }
+    free(path);
+    text_free(&text);
+    text_free(&error);
+}
+
+static bool is_power_of_four(uint64_t count)
+{
+    return !(count & (count - 1)) && __builtin_ctzll(count) % 2 == 0;
+}
+
+// A signature only suggests a cause, so repeats are described too, as time allows. A described
+// finding is posted again ever more rarely, in case the first could not be confirmed.
+static void report_finding(uint64_t work_limit)
+{
+    worker.slot->failing_cases++;
+    const struct finding *finding = &worker.result.finding;
+    bool table_level = record_is_table_level(&worker.trace, finding);
+    uint64_t count = tally_add(&worker.signatures, hash_mix(finding->signature, table_level));
+    if (!is_power_of_four(count) &&
+        (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker.budget)))
+        return;
+    struct run_request request = {.describe = true,
+                                  .extended = &worker.extended,
+                                  .work_limit = work_limit,
+                                  .patience = PATIENCE};
+    bool repeats = run_trace(&worker.trace, &request, &worker.result) == VERDICT_FINDING;
+    budget_spend_description(&worker.budget, worker.result.work);
+    char *name = repeats ? record_name(finding) : memory_string("unsteady");
+    if (is_power_of_four(tally_add(&worker.board->findings, hash_string(table_level, name))))
+        post(name, table_level);
+    free(name);
+}
+
+static void report_no_verdict(uint64_t work_limit)
+{
+    struct text *error = &worker.result.error, boot = {0};
+    if (passed_limit(&worker.result, work_limit))
+        board_remark(worker.slot, REMARK_ABANDONED, "more work than the budget for big cases had");
+    else if (worker.result.verdict == VERDICT_ERROR && !run_boot(&worker.trace.options, &boot))
+        board_remark(worker.slot, REMARK_ERROR, text_string(&boot));
+    else
+        board_remark(worker.slot, REMARK_ABANDONED, text_string(error));
+    text_free(&boot);
+}
+
+static void run_case(enum origin origin)
+{
+    struct slot *slot = worker.slot;
+    uint64_t work_limit = attempt(origin);
+    slot->unsupported += worker.result.unsupported;
+    slot->modes[worker.result.options.mode]++;
+    if (worker.result.verdict == VERDICT_PASSED) {
+        if (coverage_add(&worker.coverage, &worker.board->coverage) && origin != ORIGIN_CORPUS)
+            save_case();
+        return;
+    }
+    if (worker.result.verdict == VERDICT_FINDING)
+        report_finding(work_limit);
+    else
+        report_no_verdict(work_limit);
+    coverage_clear(&worker.coverage);
+}
+
+const struct coverage *worker_run(const uint8_t *bytes, size_t size)
+{
+    struct slot *slot = worker.slot;
+    while (slot->cases >= slot->quota)
+        pause(); // until the supervisor ends this process
+    enum origin origin = packed_read(&worker.trace, bytes, size);
+    if (!worker.trace.steps.count || was_fatal(slot, bytes, size)) {
+        coverage_clear(&worker.coverage);
+        return &worker.coverage;
+    }
+    memcpy(slot->running.bytes, bytes, size);
+    slot->running.size = size;
+    run_case(origin);
+    slot->running.size = 0;
+    slot->engines[slot->engine].cases++;
+    slot->cases++;
+    return &worker.coverage;
+}
