@@ -4,6 +4,7 @@
 
 #include "base/file.h"
 #include "campaign/engine.h"
+#include "campaign/known.h"
 #include "run/run.h"
 
 #include <jansson.h>
@@ -62,6 +63,13 @@ void cli_list_traces(const struct cli_options *options, string_list *paths);
 
 // Reads a trace, and makes its folder the place to look for the images that it names.
 void cli_read_trace(const char *path, struct trace *trace);
+void cli_search_beside(const char *path); // only the second, for a trace that was read earlier
+
+// Fails now, not after hours of work, if the file cannot be written. `path` may be NULL.
+void cli_check_writable(const char *path);
+
+// Reads the file of --known, if there is one.
+void cli_read_known(const struct cli_options *options, known_list *known);
 
 // A finding in the trace at `path`, as people read it and as --json has it. It must be described.
 void cli_print_finding(const struct cli_options *options, const char *path,

@@ -1,0 +1,91 @@
+#include "cli/cli.h"
+
+#include "campaign/campaign.h"
+#include "campaign/display.h"
+#include "campaign/field.h"
+#include "campaign/junit.h"
+#include "campaign/summary.h"
+
+#include <sched.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+enum {
+    DEFAULT_SECONDS = 60
+};
+
+// Those that this process may use, which under a batch system are not all.
+static unsigned count_cores(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
+}
+
+static uint32_t fresh_seed(void)
+{
+    uint32_t seed;
+    return getrandom(&seed, sizeof seed, 0) == sizeof seed ? seed : (uint32_t)getpid();
+}
+
+// The campaign is one test, and each finding another.
+static bool write_junit(const char *path, const json_t *summary, struct text *error)
+{
+    struct junit junit = {.suite = "vmfuzz.fuzz"};
+    junit_add(&junit, "campaign", json_object_get(summary, "error") ? JUNIT_ERROR : JUNIT_PASSED,
+              field_text(summary, "error"));
+    FIELD_EACH(record, summary, "findings")
+        junit_add_finding(&junit, field_text(record, "name"), record);
+    FIELD_EACH(record, summary, "known")
+        junit_add_finding(&junit, field_text(record, "name"), record);
+    return junit_finish(&junit, path, field_real(summary, "seconds"), error);
+}
+
+static int conclude(const struct cli_options *options, json_t *summary)
+{
+    struct text text = {0}, error = {0};
+    if (!options->json && json_object_get(summary, "started"))
+        summary_print(summary, &text);
+    fputs(text_string(&text), stdout);
+    fflush(stdout);
+    int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
+    if (json_object_get(summary, "error")) {
+        display_note("vmfuzz: %s", field_text(summary, "error"));
+        status = status == STATUS_CLEAN ? STATUS_ERROR : status;
+    }
+    if (!write_junit(options->junit, summary, &error)) {
+        display_note("vmfuzz: %s", text_string(&error));
+        status = STATUS_ERROR;
+    }
+    json_object_del(summary, "timeline");
+    if (options->json)
+        cli_print_json(json_incref(summary));
+    text_free(&text);
+    text_free(&error);
+    return status;
+}
+
+int cli_fuzz(const struct cli_options *options)
+{
+    known_list known = {0};
+    cli_read_known(options, &known);
+    cli_check_writable(options->junit);
+    struct campaign_request request = {
+        .folder = options->out ? options->out : "vmfuzz-out",
+        .kernel = options->kernel,
+        .machine = options->machine,
+        .images = &options->images,
+        .known = &known,
+        .seconds = options->seconds > 0 || options->cases ? options->seconds : DEFAULT_SECONDS,
+        .cases = options->cases,
+        .first = options->first,
+        .jobs = options->jobs ? options->jobs : count_cores(),
+        .engine = options->engine,
+        .seed = options->seeded ? options->seed : fresh_seed(),
+        .shipped_seeds = !options->no_corpus,
+        .quiet = options->json};
+    json_t *summary = campaign_run(&request);
+    int status = conclude(options, summary);
+    json_decref(summary);
+    known_free(&known);
+    return status;
+}

@@ -1,0 +1,31 @@
+#include "cli/commands.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+// Otherwise a file opened later would take the place of a stream that the caller closed.
+static void fill_closed_streams(void)
+{
+    int file;
+    while ((file = open("/dev/null", O_RDWR)) >= 0 && file <= STDERR_FILENO)
+        continue;
+    if (file >= 0)
+        close(file);
+}
+
+int main(int count, char **arguments)
+{
+    static struct cli_options options;
+    fill_closed_streams();
+    signal(SIGXFSZ, SIG_IGN); // a limit on file size then fails a write, as a full disk does
+    const struct command_row *command = options_parse(count, arguments, &options);
+    if (!command->run)
+        cli_fail("%s is not built yet", command->name);
+    int status = command->run(&options);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE)
+        fatal("cannot write the results: %s", strerror(errno));
+    return status;
+}

@@ -1,0 +1,151 @@
+#include "cli/commands.h"
+
+#include "campaign/display.h"
+#include "campaign/escape.h"
+#include "campaign/field.h"
+#include "campaign/record.h"
+#include "campaign/summary.h"
+#include "targets/target.h"
+#include "trace/command.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    FOLDER_DEPTH_LIMIT = 16
+};
+
+static bool wants_json;
+
+void cli_expect_json(void)
+{
+    wants_json = true;
+}
+
+void cli_fail(const char *format, ...)
+{
+    static struct text message;
+    va_list arguments;
+    va_start(arguments, format);
+    text_vprintf(&message, format, arguments);
+    va_end(arguments);
+    fflush(stdout);
+    display_note("vmfuzz: %s", text_string(&message));
+    if (wants_json)
+        cli_print_json(json_pack("{so}", "error", escape_json(text_string(&message))));
+    exit(STATUS_ERROR);
+}
+
+void cli_open_kernel(const struct cli_options *options, enum checks checks)
+{
+    struct text error = {0};
+    char *library = target_build(options->kernel,
+                                 checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, &error);
+    if (!library || !run_open(library, checks, &error))
+        cli_fail("%s", text_string(&error));
+    free(library);
+}
+
+const struct kernel_profile *cli_boot(const struct cli_options *options, const struct trace *trace)
+{
+    static bool introduced;
+    struct machine_options machine = options->machine;
+    struct text error = {0};
+    options_complete(&machine, &trace->options);
+    const struct kernel_profile *profile = run_boot(&machine, &error);
+    if (!profile)
+        cli_fail("%s", text_string(&error));
+    if (!introduced)
+        summary_introduce(profile);
+    introduced = true;
+    return profile;
+}
+
+static void list_folder(const char *folder, unsigned depth, string_list *paths)
+{
+    string_list entries = {0};
+    struct text error = {0};
+    if (depth > FOLDER_DEPTH_LIMIT)
+        cli_fail("%s is more than %d folders deep", folder, FOLDER_DEPTH_LIMIT);
+    if (!folder_list(folder, &entries, &error))
+        cli_fail("%s", text_string(&error));
+    VECTOR_EACH(entry, &entries) {
+        const char *suffix = strrchr(*entry, '.');
+        if (file_is_folder(*entry))
+            list_folder(*entry, depth + 1, paths);
+        else if (suffix && strcasecmp(suffix, ".trace") == 0)
+            strings_add(paths, *entry);
+    }
+    strings_free(&entries);
+}
+
+void cli_list_traces(const struct cli_options *options, string_list *paths)
+{
+    VECTOR_EACH(argument, &options->arguments) {
+        if (file_is_folder(*argument))
+            list_folder(*argument, 0, paths);
+        else
+            strings_add(paths, *argument);
+    }
+    if (!paths->count)
+        cli_fail("there is no .trace file in %s", options->arguments.items[0]);
+}
+
+void cli_search_beside(const char *path)
+{
+    char *copy = memory_string(path);
+    command_search_in(dirname(copy));
+    free(copy);
+}
+
+void cli_read_trace(const char *path, struct trace *trace)
+{
+    struct text error = {0};
+    cli_search_beside(path);
+    if (!trace_read(trace, path, &error))
+        cli_fail("%s", text_string(&error));
+}
+
+void cli_read_known(const struct cli_options *options, known_list *known)
+{
+    struct text error = {0};
+    if (options->known && !known_read(known, options->known, &error))
+        cli_fail("%s", text_string(&error));
+}
+
+json_t *cli_finding_json(const struct cli_options *options, const char *path,
+                         const struct trace *trace, const struct finding *finding)
+{
+    json_t *record = record_create(trace, finding);
+    record_locate(record, path, options->kernel, &options->machine);
+    return record;
+}
+
+void cli_print_finding(const struct cli_options *options, const char *path,
+                       const struct trace *trace, const struct finding *finding)
+{
+    json_t *record = cli_finding_json(options, path, trace, finding);
+    record_show(record);
+    json_decref(record);
+}
+
+void cli_print_json(json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(9));
+    putchar('\n');
+    json_decref(value);
+}
+
+void cli_check_writable(const char *path)
+{
+    if (!path)
+        return;
+    char *copy = memory_string(path);
+    if (file_is_folder(path))
+        cli_fail("cannot write %s: it is a folder", path);
+    if (access(dirname(copy), W_OK) != 0)
+        cli_fail("cannot write %s: %s", path, strerror(errno));
+    free(copy);
+}

@@ -1,0 +1,139 @@
+// The commands that take one failing trace and write a better one.
+
+#include "cli/cli.h"
+
+#include "base/random.h"
+#include "campaign/display.h"
+#include "campaign/escape.h"
+#include "campaign/field.h"
+#include "campaign/record.h"
+#include "campaign/store.h"
+#include "campaign/triage.h"
+#include "campaign/words.h"
+
+enum {
+    DEFAULT_SECONDS = 60
+};
+
+// Reads the trace and shrinks it. Returns its finding, or NULL if it passes.
+static json_t *read_and_shrink(const struct cli_options *options, struct trace *trace)
+{
+    static struct run_result result;
+    const char *path = options->arguments.items[0];
+    cli_read_trace(path, trace);
+    cli_open_kernel(options, CHECKS_STEP);
+    cli_boot(options, trace);
+    struct machine_options machine = options->machine;
+    options_complete(&machine, &trace->options);
+    trace->options = machine;
+
+    size_t before = trace->steps.count;
+    struct triage_request request = {.seconds =
+                                         options->seconds > 0 ? options->seconds : DEFAULT_SECONDS};
+    enum verdict verdict = triage_shrink(trace, &request, &result);
+    if (verdict == VERDICT_PASSED)
+        return NULL;
+    if (verdict != VERDICT_FINDING)
+        cli_fail("%s: %s", path, text_string(&result.error));
+    if (run_trace(trace, &(struct run_request){.describe = true}, &result) != VERDICT_FINDING)
+        cli_fail("%s: the finding does not show every time, so it cannot be shrunk", path);
+    display_note("shrunk from %zu step%s to %zu", before, words_plural(before), trace->steps.count);
+    return record_create(trace, &result.finding);
+}
+
+static void save(const struct cli_options *options, const struct trace *trace, json_t *record,
+                 const char *path)
+{
+    struct text error = {0};
+    if (!record_save_trace(trace, record, path, &error))
+        cli_fail("%s", text_string(&error));
+    if (record)
+        record_locate(record, path, options->kernel, NULL);
+}
+
+static json_t *findings_json(json_t *record)
+{
+    return record ? json_pack("[O]", record) : json_array();
+}
+
+int cli_shrink(const struct cli_options *options)
+{
+    struct trace trace = {0};
+    struct text text = {0};
+    cli_check_writable(options->out);
+    json_t *record = read_and_shrink(options, &trace);
+    if (record && options->out)
+        save(options, &trace, record, options->out);
+    else if (record)
+        json_object_set_new(record, "trace", escape_json(options->arguments.items[0]));
+    record_print_trace(&trace, record, &text);
+
+    if (options->json)
+        cli_print_json(json_pack("{so so}", "findings", findings_json(record), "text",
+                                 escape_json(text_string(&text))));
+    else if (!record)
+        display_note("%s passes, so there is nothing to shrink", options->arguments.items[0]);
+    else if (options->out)
+        record_show(record);
+    else
+        fputs(text_string(&text), stdout);
+    int status = record ? STATUS_FINDINGS : STATUS_CLEAN;
+    json_decref(record);
+    trace_free(&trace);
+    text_free(&text);
+    return status;
+}
+
+static uint64_t hash_steps(const struct trace *trace)
+{
+    struct text text = {0};
+    trace_print(trace, &text);
+    uint64_t hash = hash_bytes(0, text.bytes, text.length);
+    text_free(&text);
+    return hash;
+}
+
+// NAME.trace, or NAME-2.trace and so on if that holds another trace.
+static char *choose_path(const char *folder, const char *name, const struct trace *trace)
+{
+    int length = (int)(strlen(name) - (file_has_suffix(name, ".trace") ? strlen(".trace") : 0));
+    struct trace other = {0};
+    struct text unreadable = {0};
+    char *path = store_path(folder, "%.*s.trace", length, name);
+    for (unsigned number = 2; file_exists(path); number++) {
+        if (trace_read(&other, path, &unreadable) && hash_steps(&other) == hash_steps(trace))
+            break;
+        free(path);
+        path = store_path(folder, "%.*s-%u.trace", length, name, number);
+    }
+    trace_free(&other);
+    text_free(&unreadable);
+    return path;
+}
+
+int cli_keep(const struct cli_options *options)
+{
+    const char *folder = options->out ? options->out : "crash_repro";
+    struct trace trace = {0};
+    struct text error = {0};
+    json_t *record = read_and_shrink(options, &trace);
+    if (!folder_create(folder, &error))
+        cli_fail("%s", text_string(&error));
+    char *path = choose_path(
+        folder, record ? field_text(record, "name") : file_base_name(options->arguments.items[0]),
+        &trace);
+    if (!file_exists(path))
+        save(options, &trace, record, path);
+    if (record)
+        record_locate(record, path, options->kernel, NULL);
+    if (options->json)
+        cli_print_json(
+            json_pack("{so so}", "trace", escape_json(path), "findings", findings_json(record)));
+    else
+        printf("kept as %s; it %s\n", path,
+               record ? "fails until the kernel is fixed" : "passes on this kernel");
+    json_decref(record);
+    trace_free(&trace);
+    free(path);
+    return STATUS_CLEAN;
+}
