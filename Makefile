@@ -15,7 +15,7 @@ configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults qemu qemu-gdb package test-install test-clang19 \
-        test-slurm clean
+        test-mmu test-oss-fuzz test-slurm clean
 .NOTPARALLEL:
 
 all: ## build build/vmfuzz
@@ -36,7 +36,7 @@ test: ## the test suites, replays under ASan, UBSan and Valgrind, and a short ca
 	@$(call build,$(BUILD),all)
 	ctest --test-dir $(BUILD) --parallel $(CORES) --output-on-failure
 	@$(call configure,$(SANITIZED),-DVMFUZZ_SANITIZE=ON)
-	@$(call build,$(SANITIZED),replayer)
+	@$(call build,$(SANITIZED),vmfuzz)
 	$(SANITIZED)/vmfuzz replay corpus crash_repro
 	valgrind --quiet --error-exitcode=3 $(VMFUZZ) replay corpus crash_repro
 	rm -rf $(BUILD)/test-campaign
@@ -46,6 +46,49 @@ lint: ## clang-format, clang-tidy, shellcheck, flake8 and mypy
 	@ci/install-packages build lint
 	@$(call configure,$(BUILD))
 	ci/lint $(BUILD)
+
+bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fuzzer
+	@ci/install-packages qemu bench
+	@python3 ci/bench.py $(VMFUZZ)
+
+faults: all ## fuzz for each seeded bug of ci/faults
+	@ci/install-packages test
+	python3 ci/faults/hunt.py $(VMFUZZ)
+
+qemu: all ## boot the core in QEMU: MODE=sv48 HARTS=2 RAM=1G BIOS=none
+	@ci/install-packages qemu
+	@fw/boot.sh $(BUILD)
+
+qemu-gdb: all ## the same, waiting for a debugger on loopback: GDB_PORT=1234
+	@ci/install-packages qemu
+	@fw/boot.sh $(BUILD) --gdb
+
+package: all ## build/vmfuzz_*.deb
+	@ci/install-packages package
+	cd $(BUILD) && cpack
+
+test-mmu: all ## the emulated MMU against QEMU's, on a million cases in each mode
+	@ci/install-packages qemu
+	@$(call build,$(BUILD),test-qemu-mmu)
+	VMFUZZ_MMU_CASES=1000000 $(BUILD)/harness/qemu/test-qemu-mmu
+
+test-install: ## install from a clone and from its package, and fuzz as another user (needs root)
+	@ci/install-packages build test package
+	ci/tests/install
+
+test-clang19: ## the test suites, built with clang 19
+	@ci/install-packages build qemu test browser clang19
+	@CC=clang-19 $(call configure,$(BUILD)/clang19)
+	@$(call build,$(BUILD)/clang19,all)
+	ctest --test-dir $(BUILD)/clang19 --parallel $(CORES) --output-on-failure
+
+test-oss-fuzz: ## build and run the target for OSS-Fuzz
+	@ci/install-packages build test
+	ci/tests/oss-fuzz
+
+test-slurm: all ## job arrays on a private Slurm (needs root)
+	@ci/install-packages test slurm
+	ci/tests/slurm $(VMFUZZ)
 
 clean: ## remove the build; campaigns stay
 	rm -rf $(BUILD)
