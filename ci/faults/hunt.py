@@ -1,0 +1,112 @@
+"""Fuzzes a copy of a kernel for each seeded bug, with one worker and an empty corpus.
+
+Times are the worker's CPU seconds until it first met the finding, so other load matters little.
+The status is 1 if any campaign missed its bug.
+"""
+
+import argparse
+import math
+import statistics
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from kernels import Bench, Fault, select_faults
+
+
+@dataclass(frozen=True)
+class Catch:
+    seconds: float
+    rule: str
+    function: str
+    text: str  # the shrunk trace
+
+    @property
+    def steps(self) -> list[str]:
+        return [line for line in self.text.splitlines()[1:]
+                if not line.startswith(("#", "option "))]
+
+    @property
+    def complexity(self) -> tuple[int, int, int]:
+        return len(self.steps), self.text.count("switch="), len("".join(self.steps))
+
+
+def hunt(bench: Bench, engine: str, seed: int, time: str) -> Catch | None:
+    summary = bench.fuzz("--no-corpus", "--engine", engine, "--seed", seed, "--time", time)
+    if not summary.get("findings"):
+        if "error" in summary:
+            sys.exit(summary["error"])
+        return None
+    finding = summary["findings"][0]
+    return Catch(finding["found"]["cpu_seconds"], finding["rule"], finding["function"],
+                 Path(finding["trace"]).read_text())
+
+
+def times_of(catches: list[Catch | None]) -> list[float]:
+    return [catch.seconds if catch else math.inf for catch in catches]
+
+
+def simplest(catches: list[Catch | None]) -> Catch | None:
+    return min(filter(None, catches), key=lambda catch: catch.complexity, default=None)
+
+
+def show_seconds(seconds: float) -> str:
+    return f"{seconds:8.2f}" if seconds < math.inf else "  missed"
+
+
+def print_row(fault: Fault, catches: list[Catch | None]) -> None:
+    times, best = times_of(catches), simplest(catches)
+    row = f"{fault.name:<42}{show_seconds(statistics.median(times))}{show_seconds(max(times))}"
+    if best:
+        longest = max(len(catch.steps) for catch in catches if catch)
+        row += f"{len(best.steps):>4} -{longest:>2}  {best.rule} in {best.function}"
+    print(row, flush=True)
+
+
+def print_totals(engine: str, rows: list[list[Catch | None]]) -> None:
+    times = [seconds for catches in rows for seconds in times_of(catches)]
+    medians = [statistics.median(times_of(catches)) for catches in rows]
+    lengths = [len(catch.steps) for catches in rows for catch in catches if catch]
+    print(f"\n{engine}: {len(lengths)} of {len(times)} campaigns found their bug")
+    print(f"  seconds: median {statistics.median(times):.2f}, worst {max(times):.2f}, "
+          f"{sum(time for time in times if time < math.inf):.1f} for all that were found")
+    print(f"  bugs with a median under a second: {sum(m < 1 for m in medians)} of {len(rows)}")
+    if lengths:
+        print(f"  shrunk steps: median {statistics.median(lengths):g}, most {max(lengths)}\n")
+
+
+def hunt_all(bench: Bench, engine: str, arguments: argparse.Namespace) -> bool:
+    print(f"{engine:<42}{'median':>8}{'worst':>8}{'steps':>8}  finding")
+    rows = []
+    for fault in select_faults(arguments.bugs):
+        bench.seed(fault)
+        catches = [hunt(bench, engine, seed + 1, arguments.time) for seed in range(arguments.seeds)]
+        print_row(fault, catches)
+        rows.append(catches)
+        if arguments.save and (best := simplest(catches)):
+            fault.trace.parent.mkdir(parents=True, exist_ok=True)
+            fault.trace.write_text(best.text)
+    print_totals(engine, rows)
+    return all(all(catches) for catches in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("vmfuzz", type=Path)
+    parser.add_argument("bugs", nargs="*", help="patterns such as core, 'no-lock-*' or xv6/NAME")
+    parser.add_argument("--seeds", type=int, default=5, help="campaigns for each bug (5)")
+    parser.add_argument("--time", default="60s", help="of each campaign (60s)")
+    parser.add_argument("--engine", action="append", help="may be repeated, to compare (libfuzzer)")
+    parser.add_argument("--save", action="store_true", help="write the traces to crash_repro/")
+    arguments = parser.parse_intermixed_args()
+    if arguments.seeds < 1:
+        parser.error("--seeds must be at least 1")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.vmfuzz, Path(scratch))
+        found = [hunt_all(bench, engine, arguments) for engine in arguments.engine or ["libfuzzer"]]
+    sys.exit(0 if all(found) else 1)
+
+
+if __name__ == "__main__":
+    main()

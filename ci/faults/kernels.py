@@ -1,0 +1,103 @@
+"""Scratch copies of the project's kernels, the bugs seeded in them, and vmfuzz run on a copy."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+FAULTS = Path(__file__).resolve().parent
+ROOT = FAULTS.parent.parent
+SOURCES = {
+    "core": ROOT / "core",
+    "xv6": ROOT / "harness/examples/xv6-style",
+    "port": ROOT / "harness/examples/port",
+}
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """KERNEL/NAME.patch: a sentence, perhaps a line `Options: FLAG...`, and a unified diff."""
+
+    patch: Path
+
+    @property
+    def kernel(self) -> str:
+        return self.patch.parent.name
+
+    @property
+    def name(self) -> str:
+        return f"{self.kernel}/{self.patch.stem}"
+
+    @property
+    def options(self) -> list[str]:
+        preamble = self.patch.read_text().partition("\n--- ")[0]
+        return shlex.split(preamble.partition("\nOptions:")[2].partition("\n")[0])
+
+    @property
+    def trace(self) -> Path:
+        return ROOT / "crash_repro" / f"{self.name.removeprefix('core/')}.trace"
+
+
+def select_faults(patterns: list[str]) -> list[Fault]:
+    """Those whose KERNEL, NAME or KERNEL/NAME matches a pattern; all, if there is none."""
+    faults = [Fault(patch) for kernel in SOURCES
+              for patch in sorted((FAULTS / kernel).glob("*.patch"))]
+
+    def matches(fault: Fault, pattern: str) -> bool:
+        return any(fnmatch(name, pattern) for name in (fault.name, fault.kernel, fault.patch.stem))
+
+    for pattern in patterns:
+        if not any(matches(fault, pattern) for fault in faults):
+            sys.exit(f"no seeded bug matches '{pattern}'")
+    return [fault for fault in faults if any(matches(fault, p) for p in patterns or ["*"])]
+
+
+class Bench:
+    """Holds one copy at a time. Its path stays the same, so that vmfuzz's cache serves the files
+    that did not change."""
+
+    def __init__(self, vmfuzz: Path, scratch: Path) -> None:
+        self.vmfuzz = vmfuzz.resolve()
+        self.scratch = scratch
+        self.copy = scratch / "kernel"
+        self.options: list[str] = []
+
+    def restore(self, kernel: str) -> None:
+        shutil.rmtree(self.copy, ignore_errors=True)
+        shutil.copytree(SOURCES[kernel], self.copy, ignore=shutil.ignore_patterns("tests"))
+        self.options = []
+
+    def seed(self, fault: Fault) -> None:
+        self.restore(fault.kernel)
+        self.options = fault.options
+        command = ["patch", "--silent", "--force", "--fuzz=0", "--no-backup-if-mismatch", "-p1",
+                   "--directory", str(self.copy), "--input", str(fault.patch)]
+        if subprocess.run(command).returncode:
+            sys.exit(f"{fault.patch} no longer applies")
+
+    def run(self, *arguments: object) -> Json:
+        """The command's JSON. It has an `error` if the kernel did not build or boot."""
+        command = [str(self.vmfuzz), *map(str, arguments), "--kernel", str(self.copy), "--json",
+                   *self.options]
+        cache = {"XDG_CACHE_HOME": str(self.vmfuzz.parent / "cache")}
+        result = subprocess.run(command, capture_output=True, text=True, env=cache | os.environ)
+        if result.returncode not in (0, 1, 2) or not result.stdout:
+            sys.exit(f"{shlex.join(command)} ended with {result.returncode}:\n{result.stderr}")
+        answer: Json = json.loads(result.stdout)
+        if result.returncode == 2:
+            answer.setdefault("error", result.stderr)
+        return answer
+
+    def fuzz(self, *arguments: object) -> Json:
+        """A new campaign of one worker, to its first finding."""
+        out = self.scratch / "campaign"
+        shutil.rmtree(out, ignore_errors=True)
+        return self.run("fuzz", "--first", "--jobs", 1, "--out", out, *arguments)
