@@ -48,7 +48,8 @@ def times_of(catches: list[Catch | None]) -> list[float]:
 
 
 def simplest(catches: list[Catch | None]) -> Catch | None:
-    return min(filter(None, catches), key=lambda catch: catch.complexity, default=None)
+    found = [catch for catch in catches if catch]
+    return min(found, key=lambda catch: catch.complexity) if found else None
 
 
 def show_seconds(seconds: float) -> str:

@@ -27,7 +27,7 @@ HEADINGS = {"Harmless": HARMLESS, "Missed": MISSED}
 
 def read_survivors() -> dict[str, str]:
     """A paragraph is `Harmless: reason` or `Missed: reason`, then its mutants, indented."""
-    verdicts = {}
+    verdicts: dict[str, str] = {}
     for paragraph in (FAULTS / "survivors.txt").read_text().split("\n\n")[1:]:
         verdict = HEADINGS[paragraph.partition(":")[0]]
         verdicts |= {line.strip(): verdict for line in paragraph.splitlines() if line[0] == " "}
