@@ -14,8 +14,8 @@ MAKEFLAGS += --no-print-directory
 configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
-.PHONY: all help fuzz test lint bench faults qemu qemu-gdb package test-install test-clang19 \
-        test-mmu test-oss-fuzz test-slurm clean
+.PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
+        test-install test-clang19 test-mmu test-oss-fuzz test-slurm clean
 .NOTPARALLEL:
 
 all: ## build build/vmfuzz
@@ -53,7 +53,15 @@ bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fu
 
 faults: all ## fuzz for each seeded bug of ci/faults
 	@ci/install-packages test
-	python3 ci/faults/hunt.py $(VMFUZZ)
+	python3 ci/faults/hunt.py $(VMFUZZ) $(ARGS)
+
+mutants: all ## mutate core/ mechanically, and count the mutants that are noticed
+	@ci/install-packages test
+	python3 ci/faults/mutants.py $(VMFUZZ) $(ARGS)
+
+coverage: all ## the lines and branches of core/ that corpus/ reaches
+	@ci/install-packages test
+	@python3 ci/coverage.py $(VMFUZZ)
 
 qemu: all ## boot the core in QEMU: MODE=sv48 HARTS=2 RAM=1G BIOS=none
 	@ci/install-packages qemu

@@ -55,6 +55,21 @@ struct board *board_attach(struct slot **slot)
     return board;
 }
 
+uint64_t board_cases(const struct board *board)
+{
+    uint64_t cases = 0;
+    for (unsigned i = 0; i < board->slot_count; i++)
+        cases += board->slots[i].cases;
+    return cases;
+}
+
+void board_share_profile(struct kernel_profile *shared, const struct kernel_profile *profile)
+{
+    *shared = *profile;
+    shared->helpers = shared->detected = shared->unchecked = NULL;
+    memset(shared->functions, 0, sizeof shared->functions);
+}
+
 static bool is_remark(const struct remark *remark, const char *text)
 {
     return strncmp(remark->text, text, sizeof remark->text - 1) == 0;

@@ -23,6 +23,7 @@ struct plan {
     struct kernel_profile profile; // without its strings
     struct machine_options chosen; // by the user
     bool shipped_seeds;
+    bool first; // the campaign ends at its first finding
     unsigned image_count;
     char images[BOARD_IMAGE_LIMIT][NAME_MAX + 1];
 };
@@ -45,11 +46,19 @@ struct packed_case {
     uint8_t bytes[PACKED_LIMIT];
 };
 
+// When a worker met a finding.
+struct moment {
+    double seconds;     // since the workers began
+    double cpu_seconds; // of that worker
+    uint64_t cases;     // of all workers
+};
+
 // A case that a worker wants confirmed.
 struct mailbox {
     _Atomic bool full;
     char name[128]; // record_name of its finding; empty if it ended a worker
     bool table_level;
+    struct moment moment;
     struct packed_case content;
 };
 
@@ -61,16 +70,19 @@ struct slot {
     enum engine engine;
 
     _Atomic uint64_t cases;
-    struct {
-        uint64_t cases, steps;
-    } engines[ENGINE_BOTH];
-    uint64_t unsupported, failing_cases;
-    uint64_t modes[MODE_COUNT], outcomes[OPERATION_COUNT][OUTCOME_COUNT];
+    uint64_t steps, unsupported, failing_cases, racing_cases;
+    uint64_t engines[ENGINE_BOTH], modes[MODE_COUNT]; // cases
+    uint64_t outcomes[OPERATION_COUNT][OUTCOME_COUNT];
     struct remark remarks[REMARK_LIMIT];
     struct mailbox mailbox;
 
-    // Under AFL++ one process mutates and another runs the cases, in turns. They share these.
+    // Under AFL++ a worker is two processes that take turns. They share these.
     struct mutator mutator;
+    struct kernel_profile profile;  // of the machine that ran the last case
+    struct machine_options machine; // for new cases
+    uint64_t bred;
+    struct packed_case offer;
+    double afl_seconds;        // the CPU time of afl-fuzz itself
     struct tally corpus_files; // by the hash of their names: those that the engine was given
 
     struct packed_case running;                          // its size is 0 between cases
@@ -82,6 +94,8 @@ struct board {
     int identifier;
     unsigned slot_count;
     struct plan plan;
+    double started;       // by clock_seconds
+    _Atomic bool resting; // workers leave the cores to a case that may end the campaign
     _Atomic uint32_t corpus_count;
     struct coverage_total coverage;
     struct tally findings;
@@ -96,6 +110,11 @@ char *board_variable(const struct board *board, unsigned slot);
 
 // For workers. It ends the program if no campaign started it.
 struct board *board_attach(struct slot **slot);
+
+uint64_t board_cases(const struct board *board);
+
+// Copies the profile without its strings, which mean nothing in another process.
+void board_share_profile(struct kernel_profile *shared, const struct kernel_profile *profile);
 
 // Counts a remark. Past the limit, the last place counts all that are new.
 void board_remark(struct slot *slot, enum remark_kind kind, const char *text);

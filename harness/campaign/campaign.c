@@ -35,7 +35,7 @@ struct campaign {
     struct ledger ledger;
     struct inbox inbox;
     json_t *summary;
-    double started, seconds, saved;
+    double seconds, saved;
     bool cannot_save;
     struct text error;
 };
@@ -91,9 +91,7 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
         summary_introduce(profile);
         summary_add_profile(campaign->summary, profile);
         set(campaign, "edge_count", json_integer((json_int_t)coverage.edge_count));
-        plan->profile = *profile;
-        plan->profile.helpers = plan->profile.detected = plan->profile.unchecked = NULL;
-        memset(plan->profile.functions, 0, sizeof plan->profile.functions);
+        board_share_profile(&plan->profile, profile);
     }
     run_close();
     return works;
@@ -104,6 +102,7 @@ static bool make_plan(struct campaign *campaign)
     const struct campaign_request *request = campaign->request;
     struct plan *plan = &campaign->board->plan;
     plan->chosen = request->machine;
+    plan->first = request->first;
     plan->shipped_seeds = request->shipped_seeds;
     char *library = target_build(request->kernel, VARIANT_FUZZ, &campaign->error);
     bool built =
@@ -181,14 +180,13 @@ static void show_progress(const struct campaign *campaign)
     struct progress progress = {.seconds = campaign->seconds,
                                 .seconds_left =
                                     limit > 0 ? MAXIMUM(limit - campaign->seconds, 0) : -1,
+                                .cases = board_cases(board),
                                 .edges = board->coverage.edge_count,
                                 .edge_count = field_integer(campaign->summary, "edge_count"),
                                 .corpus = board->corpus_count,
                                 .findings = campaign->ledger.unknown};
-    for (const struct slot *slot = board->slots; slot < board->slots + board->slot_count; slot++) {
-        progress.cases += slot->cases;
-        progress.steps += slot->engines[ENGINE_LIBFUZZER].steps + slot->engines[ENGINE_AFL].steps;
-    }
+    for (const struct slot *slot = board->slots; slot < board->slots + board->slot_count; slot++)
+        progress.steps += slot->steps;
     display_progress(&progress);
 }
 
@@ -208,9 +206,9 @@ static void supervise(struct campaign *campaign)
 {
     while (!is_over(campaign) && crew_tend(&campaign->crew, &campaign->error)) {
         usleep(TICK_MICROSECONDS);
-        campaign->seconds = clock_seconds() - campaign->started;
+        campaign->seconds = clock_seconds() - campaign->board->started;
         inbox_collect(&campaign->inbox, campaign->board);
-        inbox_tend(&campaign->inbox);
+        campaign->board->resting = inbox_tend(&campaign->inbox) && campaign->request->first;
         summary_add_point(campaign->summary, campaign->seconds, campaign->board, false);
         show_progress(campaign);
         if (campaign->ledger.changed || campaign->seconds > campaign->saved + SAVE_SECONDS) {
@@ -247,7 +245,7 @@ static void fuzz(struct campaign *campaign)
                                       : LONGEST_TURN_SECONDS;
     crew->scratch = store_scratch(&campaign->store);
     set(campaign, "started", json_integer(time(NULL)));
-    campaign->started = clock_seconds();
+    campaign->board->started = clock_seconds();
     crew_start(crew);
     // Findings are confirmed on the build that replays them. It is made while the workers begin.
     char *library = target_build(request->kernel, VARIANT_CHECKED, &campaign->error);
@@ -255,7 +253,7 @@ static void fuzz(struct campaign *campaign)
     if (library)
         supervise(campaign);
     crew_stop(crew);
-    campaign->seconds = clock_seconds() - campaign->started;
+    campaign->seconds = clock_seconds() - campaign->board->started;
     summary_add_point(campaign->summary, campaign->seconds, campaign->board, true);
     display_clear();
     if (library)
@@ -294,8 +292,7 @@ json_t *campaign_run(const struct campaign_request *request)
     campaign.summary =
         json_pack("{si so sI si s[]}", "format", STORE_FORMAT, "kernel", escape_json(kernel),
                   "seed", (json_int_t)request->seed, "jobs", request->jobs, "timeline");
-    campaign.board = campaign.crew.board =
-        board_create(request->jobs);
+    campaign.board = campaign.crew.board = board_create(request->jobs);
 
     bool opened = choose_engine(&campaign) &&
                   store_open(&campaign.store, request->folder, kernel, &campaign.error);

@@ -19,13 +19,13 @@ enum {
 
 const char *engine_name(enum engine engine)
 {
-    static const char *const names[] = {"libfuzzer", "afl", "both"};
+    static const char *const names[] = {"libfuzzer", "afl", "random", "both"};
     return names[engine];
 }
 
 bool crew_has_engine(enum engine engine, struct text *error)
 {
-    if (engine == ENGINE_LIBFUZZER)
+    if (engine != ENGINE_AFL && engine != ENGINE_BOTH)
         return true;
     char *fuzzer = process_find("afl-fuzz"), *worker = resource_path("worker-afl");
     bool found = fuzzer && file_exists(worker);
@@ -37,9 +37,9 @@ bool crew_has_engine(enum engine engine, struct text *error)
     return found;
 }
 
-static pid_t start_libfuzzer(const char *place, int output, struct text *error)
+static pid_t start_in_process(enum engine engine, const char *place, int output, struct text *error)
 {
-    char *worker = resource_path("worker-libfuzzer");
+    char *worker = resource_path(engine == ENGINE_RANDOM ? "worker-random" : "worker-libfuzzer");
     struct process_request request = {.arguments = (const char *[]){worker, NULL},
                                       .environment = (const char *[]){place, NULL},
                                       .output = output,
@@ -78,7 +78,7 @@ static pid_t start_afl(const char *place, int output, const char *folder, uint64
                                  "AFL_DISABLE_TRIM=1",
                                  "AFL_FAST_CAL=1",
                                  "AFL_NO_UI=1",
-                                 "AFL_NO_COLOR=1",
+                                 "AFL_IGNORE_UNKNOWN_ENVS=1",
                                  "AFL_NO_AFFINITY=1",
                                  "AFL_SKIP_CPUFREQ=1",
                                  "AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES=1",
@@ -97,6 +97,7 @@ static void start(struct crew *crew, unsigned index)
     struct crew_member *member = &crew->members[index];
     struct slot *slot = &crew->board->slots[index];
     slot->seed = hash_mix(hash_mix(crew->seed, index), member->starts++);
+    slot->afl_seconds = 0;
     member->cases_at_start = member->cases_seen = slot->cases;
     member->started = member->progressed = clock_seconds();
     text_clear(&member->last_words);
@@ -108,7 +109,7 @@ static void start(struct crew *crew, unsigned index)
     char *folder = text_format("%s/%u", crew->scratch, index);
     member->process = slot->engine == ENGINE_AFL
                           ? start_afl(place, ends[1], folder, slot->seed, &member->last_words)
-                          : start_libfuzzer(place, ends[1], &member->last_words);
+                          : start_in_process(slot->engine, place, ends[1], &member->last_words);
     member->output = ends[0];
     close(ends[1]);
     free(place);
@@ -121,9 +122,9 @@ void crew_start(struct crew *crew)
     crew->members = memory_zeroed(count, sizeof *crew->members);
     for (unsigned i = 0; i < count; i++) {
         struct slot *slot = &crew->board->slots[i];
-        bool afl =
-            crew->engine == ENGINE_BOTH ? i % WORKERS_PER_AFL == 1 : crew->engine == ENGINE_AFL;
-        slot->engine = afl ? ENGINE_AFL : ENGINE_LIBFUZZER;
+        slot->engine = crew->engine;
+        if (crew->engine == ENGINE_BOTH)
+            slot->engine = i % WORKERS_PER_AFL == 1 ? ENGINE_AFL : ENGINE_LIBFUZZER;
         slot->quota = crew->cases ? crew->cases / count + (i < crew->cases % count) : UINT64_MAX;
         start(crew, i);
     }
@@ -187,7 +188,7 @@ static bool replace(struct crew *crew, unsigned index, const char *ending, struc
                      ending);
         return true;
     }
-    if (slot->engine == ENGINE_LIBFUZZER || (crew->engine == ENGINE_AFL && !slot->cases))
+    if (slot->engine != ENGINE_AFL || (crew->engine == ENGINE_AFL && !slot->cases))
         return text_fail(error, "the %s worker cannot run; it %s:\n%s", engine_name(slot->engine),
                          ending, text_string(&member->last_words));
     // AFL++ needs room on the disk, and libFuzzer does not.

@@ -89,6 +89,7 @@ void inbox_collect(struct inbox *inbox, struct board *board)
         struct claim *claim =
             add(inbox, *mailbox->name ? CLAIM_WORKER : CLAIM_DEATH, mailbox->name);
         claim->table_level = mailbox->table_level;
+        claim->moment = mailbox->moment;
         packed_read(&claim->trace, mailbox->content.bytes, mailbox->content.size);
         mailbox->full = false;
         promote_last(inbox);
@@ -141,6 +142,10 @@ static void accept_finding(struct inbox *inbox, const struct claim *claim, json_
     json_t *record = json_object_get(answer, "record");
     const char *text = field_text(answer, "text");
     struct trace trace = {0};
+    json_object_set_new(record, "found",
+                        json_pack("{sf sf sI}", "seconds", claim->moment.seconds, "cpu_seconds",
+                                  claim->moment.cpu_seconds, "cases",
+                                  (json_int_t)claim->moment.cases));
     if (trace_parse(&trace, "a shrunk trace", text, strlen(text), &inbox->error))
         ledger_add(inbox->ledger, record, &trace);
     trace_free(&trace);

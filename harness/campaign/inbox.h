@@ -18,6 +18,7 @@ struct claim {
     enum claim_source source;
     char *name; // of the finding that a worker expects, or the path of a saved trace
     bool table_level;
+    struct moment moment;
     struct trace trace;
 };
 

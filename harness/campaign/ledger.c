@@ -53,6 +53,7 @@ void ledger_add(struct ledger *ledger, json_t *record, const struct trace *trace
     if (entry) {
         display_note("a process reaches %s in %s too", field_text(record, "rule"),
                      field_text(record, "function"));
+        json_object_set(record, "found", json_object_get(entry->record, "found"));
         json_decref(entry->record);
     } else {
         entry = VECTOR_PUSH(&ledger->entries);

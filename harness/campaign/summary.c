@@ -59,12 +59,12 @@ static void add_remarks(json_t *counts, const struct slot *slot)
 
 static void add_slot(json_t *counts, const struct slot *slot)
 {
-    for (enum engine engine = 0; engine < ENGINE_BOTH; engine++) {
-        field_add(counts, "cases", (json_int_t)slot->engines[engine].cases);
-        field_add(counts, "steps", (json_int_t)slot->engines[engine].steps);
+    for (enum engine engine = 0; engine < ENGINE_BOTH; engine++)
         field_add(field_part(counts, "engines"), engine_name(engine),
-                  (json_int_t)slot->engines[engine].cases);
-    }
+                  (json_int_t)slot->engines[engine]);
+    field_add(counts, "cases", (json_int_t)slot->cases);
+    field_add(counts, "steps", (json_int_t)slot->steps);
+    field_add(counts, "racing_cases", (json_int_t)slot->racing_cases);
     field_add(counts, "failing_cases", (json_int_t)slot->failing_cases);
     field_add(counts, "unsupported_steps", (json_int_t)slot->unsupported);
     for (enum paging_mode mode = MODE_UNSET + 1; mode < MODE_COUNT; mode++)
@@ -202,6 +202,8 @@ void summary_print(const json_t *summary, struct text *out)
         words_rounded(field_real(summary, "steps") / seconds).text, field_integer(summary, "seed"));
     print_shares(summary, "engines", out);
     print_shares(summary, "modes", out);
+    text_printf(out, "races: %s cases ran steps at once on several harts\n",
+                count_of(summary, "racing_cases").text);
     text_printf(out, "coverage: %s of %s edges, corpus of %s\n", count_of(summary, "edges").text,
                 count_of(summary, "edge_count").text, count_of(summary, "corpus").text);
     summary_print_gaps(summary, out);

@@ -52,7 +52,7 @@ static inline bool command_takes(const struct command_row *command, enum option 
 }
 
 // Returns the command. After --help, --version or a mistake it does not return.
-const struct command_row *options_parse(int count, char **arguments, struct cli_options *options);
+const struct command_row *cli_parse(int count, char **arguments, struct cli_options *options);
 
 // `command` is NULL for the overview.
 void help_print(const struct command_row *command);

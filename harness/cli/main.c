@@ -21,7 +21,7 @@ int main(int count, char **arguments)
     static struct cli_options options;
     fill_closed_streams();
     signal(SIGXFSZ, SIG_IGN); // a limit on file size then fails a write, as a full disk does
-    const struct command_row *command = options_parse(count, arguments, &options);
+    const struct command_row *command = cli_parse(count, arguments, &options);
     if (!command->run)
         cli_fail("%s is not built yet", command->name);
     int status = command->run(&options);

@@ -146,7 +146,7 @@ static bool has_word(char **arguments, const char *word)
     return false;
 }
 
-const struct command_row *options_parse(int count, char **arguments, struct cli_options *options)
+const struct command_row *cli_parse(int count, char **arguments, struct cli_options *options)
 {
     *options = (struct cli_options){.repeat = 1, .checks = CHECKS_STEP};
     arguments += count > 0;

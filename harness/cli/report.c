@@ -24,6 +24,7 @@ static json_t *report_campaign(const struct cli_options *options, const char *fo
         display_note("vmfuzz: the report has no source: %s", text_string(&error));
     page_campaign(page, history, &files, text_string(&error));
     json_object_del(history, "runs");
+    json_object_set_new(history, "source", source_json(&files));
     source_free(&files);
     text_free(&error);
     return history;

@@ -2,7 +2,7 @@ if(NOT TARGET run)
   return()
 endif()
 
-vmfuzz_library(breeder SOURCES breeder.c USES board)
+vmfuzz_library(breeder SOURCES breeder.c importer.c USES board)
 set_target_properties(breeder PROPERTIES POSITION_INDEPENDENT_CODE ON)
 vmfuzz_library(worker SOURCES worker.c budget.c USES campaign)
 
@@ -23,12 +23,15 @@ target_link_libraries(worker-libfuzzer PRIVATE breeder worker
   -Wl,--whole-archive "${libfuzzer}" -Wl,--no-whole-archive stdc++ m pthread)
 # libFuzzer looks the mutator up by name, and the kernel calls libFuzzer's hooks.
 target_link_options(worker-libfuzzer PRIVATE -rdynamic)
-set(programs worker-libfuzzer)
+
+add_executable(worker-random random.c)
+target_link_libraries(worker-random PRIVATE breeder worker)
+set(programs worker-libfuzzer worker-random)
 
 find_file(AFL_RUNTIME afl-compiler-rt.o HINTS ENV AFL_PATH PATHS /usr/local/lib/afl /usr/lib/afl)
 if(AFL_RUNTIME)
   add_executable(worker-afl afl.c "${AFL_RUNTIME}")
-  target_link_libraries(worker-afl PRIVATE worker)
+  target_link_libraries(worker-afl PRIVATE breeder worker)
   add_library(afl-mutator MODULE afl_mutator.c)
   target_link_libraries(afl-mutator PRIVATE breeder)
   target_link_options(afl-mutator PRIVATE -Wl,--exclude-libs,ALL)

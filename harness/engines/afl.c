@@ -2,6 +2,7 @@
 // map, so the build that libFuzzer uses serves here too.
 
 #include "base/memory.h"
+#include "engines/breeder.h"
 #include "engines/worker.h"
 
 #include <limits.h>
@@ -28,6 +29,8 @@ enum {
     FIRST_FEATURE = 64,
     FIRST_EDGE = FIRST_FEATURE + FEATURE_COUNT,
     EDGE_ROOM = 1 << 14,
+
+    MUTANTS_PER_CASE = 64,
 };
 
 static void end_with_parent(pid_t parent)
@@ -56,6 +59,21 @@ static void fill_map(const struct coverage *coverage)
         edges[i % EDGE_ROOM] += coverage->edges[i];
 }
 
+// A round trip to afl-fuzz costs as much as several cases. So the case that it chose is mutated
+// further here, and it is offered only a mutant that reached something new.
+static void try_mutants(struct parent parent)
+{
+    static struct packed_case mutant, previous;
+    for (unsigned i = 0; i < MUTANTS_PER_CASE && !breeder_has_offer(); i++) {
+        mutant.size = breeder_mutate(parent, (struct parent){previous.bytes, previous.size},
+                                     mutant.bytes, sizeof mutant.bytes);
+        if (worker_run(mutant.bytes, mutant.size).is_new)
+            breeder_offer(mutant.bytes, mutant.size);
+    }
+    previous.size = MINIMUM(parent.size, sizeof previous.bytes);
+    memcpy(previous.bytes, parent.bytes, previous.size);
+}
+
 int main(void)
 {
     end_with_parent(getppid());
@@ -67,9 +85,15 @@ int main(void)
     if (getpid() != server)
         end_with_parent(server);
     worker_open();
+    breeder_join();
     if (!__afl_fuzz_ptr)
         fatal("this afl-fuzz does not pass cases through shared memory");
-    while (__afl_persistent_loop(UINT_MAX))
-        fill_map(worker_run(__afl_fuzz_ptr, *__afl_fuzz_len));
+    while (__afl_persistent_loop(UINT_MAX)) {
+        struct parent chosen = {__afl_fuzz_ptr, *__afl_fuzz_len};
+        struct worker_outcome outcome = worker_run(chosen.bytes, chosen.size);
+        fill_map(outcome.coverage);
+        if (outcome.origin == ORIGIN_MUTATOR)
+            try_mutants(chosen);
+    }
     return 0;
 }

@@ -31,7 +31,7 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const 
 
 static int run(const uint8_t *bytes, size_t size)
 {
-    const struct coverage *coverage = worker_run(bytes, size);
+    const struct coverage *coverage = worker_run(bytes, size).coverage;
     features[0] = 1; // libFuzzer gives up if its first input reaches nothing
     for (size_t i = 0; i < coverage->reached_count; i++)
         features[coverage->reached[i]] = 1;

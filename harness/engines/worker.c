@@ -1,15 +1,21 @@
 #include "engines/worker.h"
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "campaign/board.h"
 #include "campaign/record.h"
 #include "engines/budget.h"
 #include "run/run.h"
 #include "trace/command.h"
+#include "trace/options.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <unistd.h>
+
+enum {
+    POLL_MICROSECONDS = 2000
+};
 
 // Short, since a kernel with an endless loop meets it often. The confirming process waits longer.
 static const double PATIENCE = 0.02;
@@ -22,18 +28,31 @@ static struct {
     struct tally signatures;
     struct trace trace, extended;
     struct run_result result;
+    struct worker_outcome outcome;
+    bool raced;
 } worker;
 
-static void post(const char *name, bool table_level)
+static struct moment now(void)
+{
+    return (struct moment){.seconds = clock_seconds() - worker.board->started,
+                           .cpu_seconds =
+                               (double)clock() / CLOCKS_PER_SEC + worker.slot->afl_seconds,
+                           .cases = board_cases(worker.board) + 1};
+}
+
+static void post(const char *name, bool table_level, struct moment moment)
 {
     struct mailbox *mailbox = &worker.slot->mailbox;
     while (mailbox->full)
-        usleep(2000);
+        usleep(POLL_MICROSECONDS);
     snprintf(mailbox->name, sizeof mailbox->name, "%s", name);
     mailbox->table_level = table_level;
+    mailbox->moment = moment;
     mailbox->content.size = worker.slot->running.size;
     memcpy(mailbox->content.bytes, worker.slot->running.bytes, mailbox->content.size);
     mailbox->full = true;
+    if (worker.board->plan.first)
+        worker.board->resting = true;
 }
 
 // If the last process in this slot died in a case, that case may be the cause.
@@ -43,7 +62,7 @@ static void examine_predecessor(struct slot *slot)
         return;
     slot->fatal_cases[slot->fatal_count++ % FATAL_CASE_LIMIT] =
         hash_bytes(0, slot->running.bytes, slot->running.size);
-    post("", false);
+    post("", false, now());
     slot->running.size = 0;
 }
 
@@ -72,6 +91,7 @@ static void after_step(void *context, const struct run_event *event)
 {
     struct slot *slot = context;
     slot->outcomes[event->step->operation][event->outcome]++;
+    worker.raced |= event->switch_points != 0;
     coverage_note(&worker.coverage, event->feature);
     mutate_learn(&slot->mutator, event->step->operation, event->allocations, event->switch_points);
 }
@@ -93,7 +113,7 @@ static uint64_t attempt(enum origin origin)
         coverage_clear(&worker.coverage);
         request.work_limit = budget_limit(size);
         run_trace(&worker.trace, &request, &worker.result);
-        slot->engines[slot->engine].steps += worker.result.steps;
+        slot->steps += worker.result.steps;
         budget_spend(&worker.budget, origin == ORIGIN_MUTATOR ? size : SIZE_SMALL,
                      MINIMUM(worker.result.work, request.work_limit));
         if (!passed_limit(&worker.result, request.work_limit) ||
@@ -142,6 +162,7 @@ static void report_finding(uint64_t work_limit)
     if (!is_power_of_four(count) &&
         (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker.budget)))
         return;
+    struct moment moment = now();
     struct run_request request = {.describe = true,
                                   .extended = &worker.extended,
                                   .work_limit = work_limit,
@@ -150,7 +171,7 @@ static void report_finding(uint64_t work_limit)
     budget_spend_description(&worker.budget, worker.result.work);
     char *name = repeats ? record_name(finding) : memory_string("unsteady");
     if (is_power_of_four(tally_add(&worker.board->findings, hash_string(table_level, name))))
-        post(name, table_level);
+        post(name, table_level, moment);
     free(name);
 }
 
@@ -166,14 +187,29 @@ static void report_no_verdict(uint64_t work_limit)
     text_free(&boot);
 }
 
+// The mutator aims at the edges of the machine in force. It learns of a new one a case late.
+static void share_profile(void)
+{
+    if (worker.result.verdict == VERDICT_ERROR ||
+        options_equal(&worker.slot->profile.options, &worker.result.options))
+        return;
+    const struct kernel_profile *profile = run_boot(&worker.trace.options, &worker.result.error);
+    if (profile)
+        board_share_profile(&worker.slot->profile, profile);
+}
+
 static void run_case(enum origin origin)
 {
     struct slot *slot = worker.slot;
+    worker.raced = false;
     uint64_t work_limit = attempt(origin);
+    share_profile();
+    slot->racing_cases += worker.raced;
     slot->unsupported += worker.result.unsupported;
     slot->modes[worker.result.options.mode]++;
     if (worker.result.verdict == VERDICT_PASSED) {
-        if (coverage_add(&worker.coverage, &worker.board->coverage) && origin != ORIGIN_CORPUS)
+        worker.outcome.is_new = coverage_add(&worker.coverage, &worker.board->coverage);
+        if (worker.outcome.is_new && origin != ORIGIN_CORPUS)
             save_case();
         return;
     }
@@ -184,21 +220,24 @@ static void run_case(enum origin origin)
     coverage_clear(&worker.coverage);
 }
 
-const struct coverage *worker_run(const uint8_t *bytes, size_t size)
+struct worker_outcome worker_run(const uint8_t *bytes, size_t size)
 {
     struct slot *slot = worker.slot;
     while (slot->cases >= slot->quota)
         pause(); // until the supervisor ends this process
+    while (worker.board->resting)
+        usleep(POLL_MICROSECONDS);
     enum origin origin = packed_read(&worker.trace, bytes, size);
+    worker.outcome = (struct worker_outcome){.coverage = &worker.coverage, .origin = origin};
     if (!worker.trace.steps.count || was_fatal(slot, bytes, size)) {
         coverage_clear(&worker.coverage);
-        return &worker.coverage;
+        return worker.outcome;
     }
     memcpy(slot->running.bytes, bytes, size);
     slot->running.size = size;
     run_case(origin);
     slot->running.size = 0;
-    slot->engines[slot->engine].cases++;
+    slot->engines[slot->engine]++;
     slot->cases++;
-    return &worker.coverage;
+    return worker.outcome;
 }

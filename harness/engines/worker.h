@@ -2,11 +2,18 @@
 #pragma once
 
 #include "campaign/coverage.h"
+#include "campaign/packed.h"
+
+struct worker_outcome {
+    // What the engine should credit the case with: nothing unless it passed, so that failing cases
+    // do not breed.
+    const struct coverage *coverage;
+    enum origin origin;
+    bool is_new; // it reached something that the whole campaign had not
+};
 
 // Joins the campaign that started this process and loads its kernel.
 void worker_open(void);
 
-// Runs a packed case, counts it, saves it if it reached something new, and passes a new finding to
-// the supervisor. Returns what the engine should credit it with: nothing unless it passed, so that
-// failing cases do not breed.
-const struct coverage *worker_run(const uint8_t *bytes, size_t size);
+// Runs a packed case, counts it, saves it if it is new, and passes a new finding to the supervisor.
+struct worker_outcome worker_run(const uint8_t *bytes, size_t size);

@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "base/process.h"
+#include "campaign/escape.h"
 #include "campaign/report/profile.h"
 #include "campaign/store.h"
 #include "run/run.h"
@@ -124,6 +125,15 @@ static void add_line(struct source_file *file, const char *fields)
     file->counts[state]++;
 }
 
+// The last field is how often it was taken, or - if its condition never ran.
+static void add_branch(struct source_file *file, const char *fields)
+{
+    const char *taken = strrchr(fields, ',');
+    file->branch_count++;
+    if (!taken || !strtoull(taken + 1, NULL, 10))
+        *VECTOR_PUSH(&file->missed_branches) = strtoul(fields, NULL, 10);
+}
+
 static void read_lcov(source_list *files, char *lcov, const char *root)
 {
     struct source_file *file = NULL;
@@ -132,6 +142,8 @@ static void read_lcov(source_list *files, char *lcov, const char *root)
             file = add_file(files, line + 3, root);
         else if (file && strncmp(line, "DA:", 3) == 0)
             add_line(file, line + 3);
+        else if (file && strncmp(line, "BRDA:", 5) == 0)
+            add_branch(file, line + 5);
     }
 }
 
@@ -179,12 +191,34 @@ bool source_measure(source_list *files, const char *campaign, const char *kernel
     return measured;
 }
 
+static json_t *file_json(const struct source_file *file)
+{
+    json_t *lines = json_array(), *branches = json_array();
+    for (size_t number = 0; number < file->lines.count; number++)
+        if (file->lines.items[number] == LINE_MISSED)
+            json_array_append_new(lines, json_integer((json_int_t)number));
+    VECTOR_EACH(line, &file->missed_branches)
+        json_array_append_new(branches, json_integer(*line));
+    return json_pack("{so si si so so}", "file", escape_json(file->name), "lines",
+                     file->counts[LINE_REACHED] + file->counts[LINE_MISSED], "branches",
+                     file->branch_count, "missed_lines", lines, "missed_branches", branches);
+}
+
+json_t *source_json(const source_list *files)
+{
+    json_t *list = json_array();
+    VECTOR_EACH(file, files)
+        json_array_append_new(list, file_json(file));
+    return list;
+}
+
 void source_free(source_list *files)
 {
     VECTOR_EACH(file, files) {
         free(file->name);
         text_free(&file->text);
         VECTOR_FREE(&file->lines);
+        VECTOR_FREE(&file->missed_branches);
     }
     VECTOR_FREE(files);
 }
