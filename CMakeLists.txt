@@ -1,9 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 
 # Kernels are instrumented with clang's sanitizer passes, so clang builds everything.
-if(NOT CMAKE_C_COMPILER AND NOT DEFINED ENV{CC})
-  find_program(CMAKE_C_COMPILER clang REQUIRED)
-endif()
+include(harness/cmake/compiler.cmake)
 project(vmfuzz VERSION 0.1.0 LANGUAGES C)
 if(NOT CMAKE_C_COMPILER_ID STREQUAL "Clang" OR CMAKE_C_COMPILER_VERSION VERSION_LESS 14)
   message(FATAL_ERROR "vmfuzz needs clang 14 or later; ${CMAKE_C_COMPILER} is not")

@@ -39,6 +39,6 @@ char *memory_string(const char *string) __attribute__((returns_nonnull));
 // Visits each item through the pointer `item`. The vector must not grow meanwhile.
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define VECTOR_EACH(item, vector)                                                                  \
-    for (__typeof__((vector)->items) item = (vector)->items;                                       \
+    for (__typeof__(&*(vector)->items) item = (vector)->items;                                     \
          item && item < (vector)->items + (vector)->count; item++)
 // NOLINTEND(bugprone-macro-parentheses)

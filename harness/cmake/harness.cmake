@@ -10,7 +10,9 @@ set(VMFUZZ_WARNINGS -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototy
 set(VMFUZZ_HOST_FLAGS -O2 -gdwarf-4 -fno-omit-frame-pointer -D_GNU_SOURCE ${VMFUZZ_WARNINGS})
 set(VMFUZZ_SANITIZERS "")
 if(VMFUZZ_SANITIZE)
-  set(VMFUZZ_SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all)
+  # The machine tells a kernel's stack from wild memory by address, so locals must stay on it.
+  set(VMFUZZ_SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all
+      -fsanitize-address-use-after-return=never)
 endif()
 
 # Everything that vmfuzz needs at run time; it is installed whole as lib/vmfuzz.

@@ -41,7 +41,8 @@ struct run_observer {
     void (*before)(void *context, const struct step *step, const struct kernel_call *call);
     // The kernel answered a REQUEST_STEP. A step may make none, one or several (an implied
     // uvmcreate comes first, and is exempt from pressure and fail=). `reply` has OUTCOME_PANIC if
-    // undone.
+    // undone. Each run starts with an implied call for the exec that made p0. The steps of a
+    // concurrent group are all reported, one after another, once the group is over.
     void (*called)(void *context, const struct kernel_call *call, const struct kernel_reply *reply,
                    bool implied);
     // The step is over, and no rule was broken.
@@ -56,8 +57,8 @@ struct run_request {
     bool describe;
 
     // If set, the run goes on past the last step with steps of its own that expose latent harm
-    // (loads from pages that are not mapped, exits), and `extended` becomes the trace with those
-    // steps.
+    // (loads from pages that are not mapped, exits), and after a finding `extended` is the trace
+    // with those steps.
     struct trace *extended;
 
     // Gives up, with VERDICT_ABANDONED, past this much work; 0 for no limit. A unit is about a

@@ -42,6 +42,8 @@ struct kernel_profile {
     unsigned process_limit;  // live processes that must be possible; fork may fail past it
     unsigned argument_limit; // arguments that exec must take
     unsigned string_limit;   // copyinstr reads at most this many bytes; 0 for no limit
+    unsigned largest_block; // the allocator issues blocks of up to this many frames whenever it has
+    // an aligned run; 0 if it promises nothing
 
     // The core's documented contracts hold: a bad table-level request gets its error or panic, maps
     // are all or nothing and use the largest pages, the loader takes any valid image, all usable
@@ -58,6 +60,7 @@ struct kernel_profile {
     bool handles_faults;  // REQUEST_FAULT exists; if not, a fault is final
     const char *functions[OPERATION_COUNT]; // the function to blame for a wrong answer, if it is
                                             // not named as the operation is
+    const char *switch_function;            // likewise for a bad switch of tables
     const char *helpers;   // functions that only serve others, so that their caller is blamed:
                            // "walk kalloc ...", separated by spaces
     const char *detected;  // lines for people: what kind of kernel this is

@@ -67,6 +67,8 @@ static void state_promises(struct kernel_profile *profile)
     profile->sbrk_limit = UINT64_MAX;
     profile->process_limit = PROCESS_LIMIT;
     profile->argument_limit = EXEC_ARGUMENT_LIMIT;
+    profile->largest_block = 1U << KALLOC_MAX_ORDER;
+    profile->switch_function = "uvmswitch";
     profile->exact = profile->sparse_tables = true;
     profile->switches_tables = profile->handles_faults = true;
     profile->functions[OP_SBRK] = "space_sbrk";

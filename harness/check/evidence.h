@@ -1,0 +1,38 @@
+// A broken rule as the checks see it, in addresses and sites. verdict.h puts names to it.
+#pragma once
+
+#include "check/finding.h"
+#include "check/world.h"
+
+extern struct evidence {
+    bool found;
+    enum rule rule;
+    site_t blame;         // in the guilty function or one of its helpers; or 0
+    const char *function; // guilty if the site names nobody; NULL for the operation's function
+    char what[200];       // completes a sentence that starts with the guilty function's name
+    char detail[768];
+    unsigned clue_count, walk_count;
+    struct {
+        const char *label;
+        site_t site;
+    } clues[CLUE_LIMIT];
+    struct picture_walk walks[PICTURE_WALKS];
+
+    // A count that goes wrong on a failure path shows only later, so the failure is to blame for
+    // it.
+    bool may_stem_from_failure;
+} evidence;
+
+// Starts the evidence, and returns false for `return evidence_begin(...)`. Only the first in a case
+// counts: what the other functions add to a later one is dropped.
+bool evidence_begin(enum rule rule, site_t blame, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+// These return false too.
+bool evidence_detail(const char *format, ...) __attribute__((format(printf, 1, 2))); // one line
+bool evidence_clue(const char *label, site_t site);                                  // if not 0
+bool evidence_history(const struct frame *frame);
+bool evidence_walk(const struct space *space, uint64_t address);
+
+// Turns the machine's incident into evidence.
+bool evidence_from_incident(void);

@@ -1,0 +1,21 @@
+// Leaves against the model: permissions, contents and the trap pages. Each returns false with
+// evidence if a rule is broken.
+#pragma once
+
+#include "check/mirror.h"
+
+void mappings_begin_check(void);
+
+// A leaf's permissions, and its contents as far as they overlap [from, to).
+bool mappings_check_leaf(const struct leaf *leaf, uint64_t from, uint64_t to);
+
+// Every leaf in the range, and that nothing is missing which has to be mapped.
+bool mappings_check_range(struct space *space, uint64_t from, uint64_t to);
+
+// A leaf that has been removed or replaced.
+bool mappings_check_loss(const struct leaf *leaf, bool failed);
+
+bool mappings_check_trap_pages(struct space *space);
+
+// Frames that a user can read and that were written, but that the checks above did not come across.
+bool mappings_check_written_frames(void);

@@ -1,0 +1,20 @@
+// What two harts did to the same memory around a switch. It only explains a finding and never makes
+// one, since a race without harm is no bug.
+#pragma once
+
+#include "machine/site.h"
+
+struct race {
+    site_t pause; // where a hart was switched out, or 0 if none was
+    unsigned paused_hart, other_hart;
+    site_t own, other; // an access of each hart to the same bytes, or 0 if none was found
+    bool own_writes, other_writes;
+    bool own_came_first;
+};
+
+// After a concurrent group that ran with deep sites. It leaves `race` alone unless the group tells
+// more.
+void race_study(struct race *race);
+
+// Whether the source file implements locks.
+bool race_is_lock_code(const char *file);

@@ -1,0 +1,46 @@
+#include "check/finding.h"
+
+const char *rule_name(enum rule rule)
+{
+    static const char *const names[RULE_COUNT] = {
+        [RULE_UNEXPECTED] = "result/unexpected",
+        [RULE_REFUSED] = "result/refused",
+        [RULE_ACCEPTED] = "result/accepted",
+        [RULE_WRONG_VALUE] = "result/wrong-value",
+        [RULE_WRONG_BYTES] = "contents/wrong-bytes",
+        [RULE_NOT_ZEROED] = "contents/not-zeroed",
+        [RULE_WRONG_MAPPING] = "contents/wrong-mapping",
+        [RULE_ARGUMENTS] = "contents/arguments",
+        [RULE_EXCESS_PERMISSION] = "permission/excess",
+        [RULE_FORBIDDEN_ACCESS] = "permission/forbidden-access",
+        [RULE_DENIED_ACCESS] = "permission/denied",
+        [RULE_FAULT_LOOP] = "permission/fault-loop",
+        [RULE_SHARED_WRITE] = "isolation/shared-write",
+        [RULE_SHARED_FRAME] = "isolation/shared-frame",
+        [RULE_KERNEL_FRAME] = "isolation/kernel-frame",
+        [RULE_LEAK] = "frames/leak",
+        [RULE_ISSUED_TWICE] = "frames/issued-twice",
+        [RULE_FREED_TWICE] = "frames/freed-twice",
+        [RULE_USE_AFTER_FREE] = "frames/use-after-free",
+        [RULE_MAPPED_AFTER_FREE] = "frames/mapped-after-free",
+        [RULE_OUTSIDE_RAM] = "frames/outside-ram",
+        [RULE_MALFORMED_ENTRY] = "table/malformed-entry",
+        [RULE_LINKED_TWICE] = "table/linked-twice",
+        [RULE_SMALL_PAGES] = "table/small-pages",
+        [RULE_TRAP_PAGES] = "layout/trap-pages",
+        [RULE_GUARD] = "layout/guard",
+        [RULE_KERNEL_MAP] = "layout/kernel-map",
+        [RULE_PARTIAL_EFFECT] = "atomicity/partial-effect",
+        [RULE_PANIC] = "liveness/panic",
+        [RULE_WILD_ACCESS] = "liveness/wild-access",
+        [RULE_ENDLESS_LOOP] = "liveness/endless-loop",
+        [RULE_DEADLOCK] = "liveness/deadlock",
+        [RULE_LOCK_MISUSE] = "liveness/lock-misuse",
+        [RULE_STALE_TRANSLATION] = "hardware/stale-translation",
+        [RULE_STALE_INSTRUCTION] = "hardware/stale-instruction",
+        [RULE_ACCESSED_DIRTY] = "hardware/accessed-dirty",
+        [RULE_BAD_SATP] = "hardware/bad-satp",
+        [RULE_UNAWAITED_FENCE] = "hardware/unawaited-fence",
+    };
+    return names[rule];
+}

@@ -1,0 +1,161 @@
+#include "check/symbols.h"
+
+#include "base/memory.h"
+
+#include <dwarf.h>
+#include <elfutils/libdw.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    INLINE_LIMIT = 10,
+    CACHE_SIZE = 1021,
+};
+
+// All that one return address stands for.
+struct lookup {
+    uint32_t offset;
+    unsigned count;
+    struct place places[INLINE_LIMIT];
+};
+
+static int descriptor = -1;
+static Dwarf *dwarf;
+static struct lookup *cache;
+
+void symbols_open(const char *library)
+{
+    symbols_close();
+    descriptor = open(library, O_RDONLY | O_CLOEXEC); // now, in case a rebuild replaces the file
+}
+
+void symbols_close(void)
+{
+    dwarf_end(dwarf);
+    free(cache);
+    if (descriptor >= 0)
+        close(descriptor);
+    descriptor = -1;
+    dwarf = NULL;
+    cache = NULL;
+}
+
+static bool next_unit(Dwarf_CU **unit, Dwarf_Die *die)
+{
+    if (!dwarf && descriptor >= 0)
+        dwarf = dwarf_begin(descriptor, DWARF_C_READ);
+    return dwarf && dwarf_get_units(dwarf, *unit, unit, NULL, NULL, die, NULL) == 0;
+}
+
+// libdw puts the folder of the compilation in front.
+static const char *as_given(Dwarf_Die *unit, const char *path)
+{
+    Dwarf_Attribute attribute;
+    const char *folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
+    if (!path)
+        return "";
+    if (folder && *folder && strncmp(path, folder, strlen(folder)) == 0 &&
+        path[strlen(folder)] == '/')
+        path += strlen(folder) + 1;
+    while (strncmp(path, "./", 2) == 0)
+        path += 2;
+    return path;
+}
+
+static Dwarf_Word number_of(Dwarf_Die *die, unsigned name)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word value = 0;
+    dwarf_formudata(dwarf_attr_integrate(die, name, &attribute), &value);
+    return value;
+}
+
+static struct place place_in(Dwarf_Die *unit, Dwarf_Die *die, unsigned file, unsigned line)
+{
+    Dwarf_Files *files;
+    const char *path = dwarf_getsrcfiles(unit, &files, NULL) == 0
+                           ? dwarf_filesrc(files, number_of(die, file), NULL, NULL)
+                           : NULL;
+    return (struct place){.file = as_given(unit, path), .line = number_of(die, line)};
+}
+
+// The function that holds the address and those inlined there, outermost first.
+static unsigned find_functions(Dwarf_Die scope, Dwarf_Addr address, Dwarf_Die found[INLINE_LIMIT])
+{
+    unsigned count = 0;
+    for (int status = dwarf_child(&scope, &scope); status == 0 && count < INLINE_LIMIT;) {
+        if (dwarf_haspc(&scope, address) != 1) {
+            status = dwarf_siblingof(&scope, &scope);
+            continue;
+        }
+        if (dwarf_tag(&scope) != DW_TAG_lexical_block)
+            found[count++] = scope;
+        status = dwarf_child(&scope, &scope);
+    }
+    return count;
+}
+
+static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *lookup)
+{
+    Dwarf_Die functions[INLINE_LIMIT];
+    Dwarf_Line *row = dwarf_getsrc_die(unit, address);
+    int line = 0;
+    if (row)
+        dwarf_lineno(row, &line);
+    struct place place = {.file = as_given(unit, row ? dwarf_linesrc(row, NULL, NULL) : NULL),
+                          .line = line};
+    for (unsigned i = find_functions(*unit, address, functions); i-- > 0;) {
+        if (place.line == 0) // the compiler merged code from several lines
+            place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
+        place.function = dwarf_diename(&functions[i]);
+        if (place.function && !strstr(place.file, "targets/"))
+            lookup->places[lookup->count++] = place;
+        place = place_in(unit, &functions[i], DW_AT_call_file, DW_AT_call_line);
+    }
+}
+
+static const struct lookup *look_up(uint32_t offset)
+{
+    if (!cache)
+        cache = memory_zeroed(CACHE_SIZE, sizeof *cache);
+    struct lookup *lookup = &cache[offset % CACHE_SIZE];
+    if (lookup->offset == offset)
+        return lookup;
+    *lookup = (struct lookup){.offset = offset};
+    Dwarf_Die die;
+    for (Dwarf_CU *unit = NULL; !lookup->count && next_unit(&unit, &die);)
+        if (dwarf_haspc(&die, offset - 1) == 1) // a return address lies just past its call
+            look_in_unit(&die, offset - 1, lookup);
+    return lookup;
+}
+
+size_t symbols_places(site_t site, struct place places[PLACE_LIMIT])
+{
+    uint32_t offsets[SITE_DEPTH];
+    size_t count = 0;
+    for (unsigned i = 0, depth = site_expand(site, offsets); i < depth; i++) {
+        const struct lookup *lookup = look_up(offsets[i]);
+        for (unsigned j = 0; j < lookup->count && count < PLACE_LIMIT; j++)
+            places[count++] = lookup->places[j];
+    }
+    return count;
+}
+
+bool symbols_definition(const char *function, struct place *place)
+{
+    Dwarf_Die top, die;
+    for (Dwarf_CU *unit = NULL; next_unit(&unit, &top);) {
+        for (int status = dwarf_child(&top, &die); status == 0;
+             status = dwarf_siblingof(&die, &die)) {
+            const char *name = dwarf_tag(&die) == DW_TAG_subprogram ? dwarf_diename(&die) : NULL;
+            if (!name || strcmp(name, function) != 0 || dwarf_hasattr(&die, DW_AT_declaration))
+                continue;
+            *place = place_in(&top, &die, DW_AT_decl_file, DW_AT_decl_line);
+            place->function = name;
+            if (!strstr(place->file, "targets/"))
+                return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,26 @@
+// From a site to the kernel's source, by the debugging information in its library.
+#pragma once
+
+#include "machine/site.h"
+
+#include <stddef.h>
+
+enum {
+    PLACE_LIMIT = 40
+};
+
+// The strings stay valid until symbols_close.
+struct place {
+    const char *function, *file;
+    unsigned line;
+};
+
+// Reads nothing until a place is asked for.
+void symbols_open(const char *library);
+void symbols_close(void);
+
+// The calls that led to a site, inlined ones too, innermost first. The adapter's are left out.
+size_t symbols_places(site_t site, struct place places[PLACE_LIMIT]);
+
+// Where a function is defined.
+bool symbols_definition(const char *function, struct place *place);

@@ -1,0 +1,173 @@
+#include "check/verdict.h"
+
+#include "base/random.h"
+#include "check/symbols.h"
+#include "trace/trace.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+
+static bool is_helper(const struct place *place)
+{
+    const char *list = world.profile->helpers ? world.profile->helpers : "";
+    size_t length = strlen(place->function);
+    for (const char *found = list; (found = strstr(found, place->function)); found += length)
+        if ((found == list || found[-1] == ' ') && (found[length] == ' ' || !found[length]))
+            return true;
+    return false;
+}
+
+static bool is_lock_code(const struct place *place)
+{
+    return race_is_lock_code(place->file);
+}
+
+// The index of the innermost place that is not `passed_over`; if all are, of the outermost.
+static size_t first_other(const struct place *places, size_t count,
+                          bool (*passed_over)(const struct place *))
+{
+    size_t index = 0;
+    while (index + 1 < count && passed_over(&places[index]))
+        index++;
+    return index;
+}
+
+static const char *function_at(site_t site, bool (*passed_over)(const struct place *),
+                               const char *fallback)
+{
+    struct place places[PLACE_LIMIT];
+    size_t count = symbols_places(site, places);
+    return count ? places[first_other(places, count, passed_over)].function : fallback;
+}
+
+static const char *default_function(const struct circumstances *circumstances)
+{
+    const char *named = world.profile->functions[circumstances->operation];
+    if (evidence.function || circumstances->function)
+        return evidence.function ? evidence.function : circumstances->function;
+    return named ? named : operation_name(circumstances->operation);
+}
+
+static void add_place(struct finding *finding, const char *label, const struct place *place)
+{
+    if (finding->clue_count == CLUE_LIMIT)
+        return;
+    struct clue *clue = &finding->clues[finding->clue_count++];
+    clue->label = label;
+    clue->line = place->line;
+    snprintf(clue->function, sizeof clue->function, "%s", place->function);
+    snprintf(clue->file, sizeof clue->file, "%s", place->file);
+}
+
+static void add_clue(struct finding *finding, const char *label, site_t site,
+                     bool (*passed_over)(const struct place *))
+{
+    struct place places[PLACE_LIMIT];
+    size_t count = symbols_places(site, places);
+    if (count)
+        add_place(finding, label, &places[first_other(places, count, passed_over)]);
+}
+
+// Where a kernel stops, the very line matters, and so does the way there.
+static void add_stack(struct finding *finding, const char *label, site_t site)
+{
+    struct place places[PLACE_LIMIT];
+    size_t count = symbols_places(site, places), guilty = first_other(places, count, is_helper);
+    for (size_t i = 0; i < count && i <= guilty + 1; i++)
+        if (i == 0 || i >= guilty)
+            add_place(finding, i ? "called from" : label, &places[i]);
+}
+
+static void add_race(struct finding *finding, const struct race *race)
+{
+    size_t used = strlen(finding->detail);
+    snprintf(finding->detail + used, sizeof finding->detail - used,
+             "it takes a race: hart %u is switched out, and another runs\n", race->paused_hart);
+    const char *own =
+        race->own_came_first
+            ? (race->own_writes ? "one hart wrote in" : "one hart read in")
+            : (race->own_writes ? "the first then wrote in" : "the first then read in");
+    if (race->own_came_first)
+        add_clue(finding, own, race->own, is_lock_code);
+    add_clue(finding, "switched out in", race->pause, is_lock_code);
+    add_clue(finding, race->other_writes ? "another wrote in" : "another read in", race->other,
+             is_lock_code);
+    if (!race->own_came_first)
+        add_clue(finding, own, race->own, is_lock_code);
+}
+
+static void add_clues(const struct circumstances *circumstances, site_t failure,
+                      struct finding *finding)
+{
+    bool stopped = evidence.rule >= RULE_PANIC && evidence.rule <= RULE_LOCK_MISUSE;
+    struct place definition;
+    for (unsigned i = 0; i < evidence.clue_count; i++) {
+        if (stopped && i == 0)
+            add_stack(finding, evidence.clues[i].label, evidence.clues[i].site);
+        else
+            add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_helper);
+    }
+    if (circumstances->race.pause) {
+        finding->clue_count = MINIMUM(finding->clue_count, CLUE_LIMIT - 3);
+        add_race(finding, &circumstances->race);
+    }
+    add_clue(finding, "out of memory in", failure, is_helper);
+    for (unsigned i = 0; i < finding->clue_count; i++)
+        if (strcmp(finding->clues[i].function, finding->function) == 0)
+            return;
+    if (symbols_definition(finding->function, &definition))
+        add_place(finding, "look at", &definition);
+}
+
+// Numbers are left out, as they change when a trace is shrunk.
+static uint64_t hash_words(uint64_t hash, const char *text)
+{
+    for (bool in_number = false; *text; text++) {
+        in_number = isdigit((unsigned char)*text) || (in_number && isalnum((unsigned char)*text));
+        if (!in_number)
+            hash = hash_mix(hash, *text);
+    }
+    return hash;
+}
+
+void verdict_write(const struct circumstances *circumstances, bool describe,
+                   struct finding *finding)
+{
+    const char *function = default_function(circumstances);
+    site_t cause = evidence.may_stem_from_failure ? circumstances->last_failure : 0;
+    finding->rule = evidence.rule;
+    finding->step = circumstances->step;
+    finding->clue_count = finding->walk_count = 0;
+    finding->signature = hash_words(evidence.rule, evidence.what);
+    snprintf(finding->detail, sizeof finding->detail, "%s", evidence.detail);
+    if (describe)
+        function = function_at(evidence.blame, is_helper, function);
+    else
+        finding->signature = hash_mix(hash_mix(finding->signature, evidence.blame), cause);
+
+    // A failure or a switch takes the blame, but stays out of the signature, so that the shrinker
+    // can drop those that play no part.
+    finding->signature = hash_string(finding->signature, function);
+    if (describe)
+        function = function_at(circumstances->race.pause, is_lock_code,
+                               function_at(cause, is_helper, function));
+    snprintf(finding->function, sizeof finding->function, "%s", function);
+    if (describe && circumstances->race.pause)
+        snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
+                 function, evidence.what);
+    else
+        snprintf(finding->title, sizeof finding->title, "%.50s %s", function, evidence.what);
+    if (!describe)
+        return;
+    add_clues(circumstances, circumstances->last_failure, finding);
+    finding->walk_count = evidence.walk_count;
+    memcpy(finding->walks, evidence.walks, sizeof finding->walks);
+}
+
+void verdict_print_stack(site_t site, struct text *out)
+{
+    struct place places[PLACE_LIMIT];
+    for (size_t i = 0, count = symbols_places(site, places); i < count; i++)
+        text_printf(out, "\n  in %s  %s:%u", places[i].function, places[i].file, places[i].line);
+}

@@ -1,0 +1,21 @@
+// Turns evidence into a finding: who is guilty, in which words, and at which lines.
+#pragma once
+
+#include "check/evidence.h"
+#include "check/race.h"
+
+// What led up to the evidence.
+struct circumstances {
+    size_t step;
+    enum operation operation;
+    const char *function; // to blame if nothing else names one; NULL for the operation's
+    site_t last_failure;  // of an allocation, in this step or an earlier one
+    struct race race;
+};
+
+// With `describe`, the evidence must come from a run with deep sites.
+void verdict_write(const struct circumstances *circumstances, bool describe,
+                   struct finding *finding);
+
+// Appends the calls that led to a site, a line each.
+void verdict_print_stack(site_t site, struct text *out);

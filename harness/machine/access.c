@@ -1,0 +1,296 @@
+#include "machine/access.h"
+
+#include "machine/globals.h"
+#include "machine/host.h"
+#include "machine/pool.h"
+#include "machine/watcher.h"
+
+#include <string.h>
+
+static bool is_in_ram(uintptr_t address)
+{
+    return address - (uintptr_t)ram.bytes < ram.size;
+}
+
+static bool is_on_stack(uintptr_t address, size_t length)
+{
+    return address >= (uintptr_t)THIS_FRAME && address < hart->stack_top &&
+           length <= hart->stack_top - address;
+}
+
+static _Noreturn void stop_wild(uintptr_t address, const char *verb, const struct call_frame *from)
+{
+    if (address - (uintptr_t)ram.bytes <= ram.size) // a gap, or just past the end
+        address += ram.base - (uintptr_t)ram.bytes;
+    else if (address >> 32) // host addresses differ from run to run
+        incident_note(INCIDENT_WILD_ACCESS, site_of(from),
+                      "%s memory that is neither RAM nor one of its variables", verb);
+    incident_note(INCIDENT_WILD_ACCESS, site_of(from), "%s address 0x%lx, where there is no RAM",
+                  verb, address);
+    hart_escape();
+}
+
+static inline struct frame *frame_to_touch(uintptr_t address, bool writes,
+                                           const struct call_frame *from)
+{
+    struct frame *frame = ram_frame(address - (uintptr_t)ram.bytes + ram.base);
+    if (!frame)
+        stop_wild(address, writes ? "wrote to" : "read", from);
+    if (frame->state < (writes ? FRAME_KERNEL : FRAME_TEXT))
+        pool_stray_access(frame, writes, from);
+    return frame;
+}
+
+static void note_entries(struct store_notes *notes, size_t offset, size_t length, site_t site)
+{
+    for (size_t i = offset >> notes->entry_shift; i <= (offset + length - 1) >> notes->entry_shift;
+         i++)
+        notes->entries[i] = (struct store_note){ram.clock, site};
+}
+
+// After the frame has been touched.
+static inline void note_writer(struct frame *frame, size_t offset, size_t length,
+                               const struct call_frame *from)
+{
+    frame->written_at = ram.clock;
+    frame->written_by = site_of(from);
+    frame->handled |= !hart->allocating;
+    if (frame->notes)
+        note_entries(frame->notes, offset, length, frame->written_by);
+    if (hart->releasing)
+        pool_note_release_write(frame);
+}
+
+static size_t length_in_frame(uintptr_t address, size_t length)
+{
+    return MINIMUM(length, FRAME_SIZE - frame_offset(address));
+}
+
+static inline void store_in_frame(uintptr_t address, size_t length, const struct call_frame *from)
+{
+    struct frame *frame = frame_to_touch(address, true, from);
+    ram_write(frame, lines_of(frame_offset(address), length));
+    note_writer(frame, frame_offset(address), length, from);
+}
+
+static bool is_in_window(uintptr_t address, size_t length)
+{
+    for (const struct window *window = hart->windows; window < hart->windows + WINDOW_COUNT;
+         window++) {
+        size_t offset = address - (uintptr_t)window->start;
+        if (offset < window->size && length <= window->size - offset)
+            return true;
+    }
+    return false;
+}
+
+void access_store(uintptr_t address, size_t length, const struct call_frame *from)
+{
+    struct area *area = globals_area(address, length);
+    if (area) {
+        globals_write(area, address, length);
+    } else if (is_in_ram(address)) {
+        for (size_t part; length; address += part, length -= part) {
+            part = length_in_frame(address, length);
+            store_in_frame(address, part, from);
+        }
+    } else if (!is_on_stack(address, length) && !is_in_window(address, length)) {
+        stop_wild(address, "wrote to", from);
+    }
+}
+
+static __attribute__((noinline)) void store_slowly(uintptr_t address, size_t length,
+                                                   const struct call_frame *from)
+{
+    if (schedule.active && !is_in_window(address, length))
+        schedule_point(TOUCH_STORE, (void *)address, length, from);
+    access_store(address, length, from);
+}
+
+// Most stores go to the stack, or to a line of the variables that has been saved already.
+static inline __attribute__((always_inline)) void on_store(uintptr_t address, size_t length,
+                                                           const struct call_frame *from)
+{
+    if (address - (uintptr_t)from < hart->stack_top - (uintptr_t)from)
+        return;
+    if (!schedule.active && address % LINE_SIZE + length <= LINE_SIZE && is_in_ram(address))
+        store_in_frame(address, length, from);
+    else
+        store_slowly(address, length, from);
+}
+
+static void load_from_frame(uintptr_t address, size_t length, const struct call_frame *from)
+{
+    struct frame *frame = frame_to_touch(address, false, from);
+    bool shared = frame->state == FRAME_KERNEL || frame->state == FRAME_SPARE;
+    // A free frame holds the allocator's link and little else, so the rest of its fill can wait.
+    ram_read(frame,
+             frame->state == FRAME_FREE ? lines_of(frame_offset(address), length) : ALL_LINES);
+    if (frame->state != FRAME_FREE && !(schedule.active && shared))
+        ram_stop_trapping(frame);
+}
+
+// Whether the load is a switch point must not depend on earlier traces, as the shadow does.
+static bool is_shared(uintptr_t address)
+{
+    const struct area *area = globals_area(address, 1);
+    if (area)
+        return globals_were_written(area, address);
+    const struct frame *frame =
+        is_in_ram(address) ? ram_frame(address - (uintptr_t)ram.bytes + ram.base) : NULL;
+    return frame && frame->state != FRAME_ISSUED && frame->state != FRAME_TEXT;
+}
+
+static void on_load(uintptr_t address, size_t length, const struct call_frame *from)
+{
+    if (schedule.active && is_shared(address))
+        schedule_point(TOUCH_LOAD, (void *)address, length, from);
+    if (!is_in_ram(address)) {
+        if (!schedule.active)
+            shadow_trap((void *)address, false);
+        return;
+    }
+    for (size_t part; length; address += part, length -= part) {
+        part = length_in_frame(address, length);
+        load_from_frame(address, part, from);
+    }
+}
+
+void access_expose_variables(void)
+{
+    for (const struct area *area = areas; area < areas + AREA_COUNT; area++)
+        for (uintptr_t page = frame_down((uintptr_t)area->bytes);
+             area->size && page < (uintptr_t)area->bytes + area->size; page += FRAME_SIZE)
+            shadow_trap((void *)page, true);
+    ram_trap_shared_frames();
+}
+
+void *host_pointer(uint64_t physical)
+{
+    if (physical - ram.base >= ram.size) {
+        incident_note(INCIDENT_WILD_ACCESS, site_of(THIS_FRAME->caller),
+                      "used physical address 0x%lx, where there is no RAM", physical);
+        hart_escape();
+    }
+    return ram.bytes + (physical - ram.base);
+}
+
+static void fill_ram(uintptr_t address, int byte, size_t length, const struct call_frame *from)
+{
+    for (size_t part; length; address += part, length -= part) {
+        part = length_in_frame(address, length);
+        if (part < FRAME_SIZE) {
+            store_in_frame(address, part, from);
+            memset((void *)address, byte, part);
+        } else if (!pool.asking) { // what the allocator fills for the harness, nobody will read
+            struct frame *frame = frame_to_touch(address, true, from);
+            ram_fill(frame, byte);
+            note_writer(frame, 0, FRAME_SIZE, from);
+        }
+    }
+}
+
+// The kernel's memset stands between the caller and this function, and likewise for host_copy.
+void host_fill(void *to, int byte, size_t length)
+{
+    const struct call_frame *from = THIS_FRAME->caller;
+    uintptr_t address = (uintptr_t)to;
+    if (ram.unwatched) {
+        if (ram.describes_frames && hart->allocating)
+            watcher_allow(to, length);
+    } else if (is_in_ram(address)) {
+        if (schedule.active)
+            schedule_point(TOUCH_STORE, to, length, from);
+        fill_ram(address, byte, length, from);
+        return;
+    } else if (length && !is_on_stack(address, length)) {
+        store_slowly(address, length, from);
+    }
+    memset(to, byte, length);
+}
+
+static void prepare_source(uintptr_t address, size_t length, const struct call_frame *from)
+{
+    if (address < FRAME_SIZE)
+        stop_wild(address, "read", from);
+    for (size_t part; is_in_ram(address) && length; address += part, length -= part) {
+        part = length_in_frame(address, length);
+        ram_read(frame_to_touch(address, false, from), lines_of(frame_offset(address), part));
+    }
+}
+
+static void copy_frame(uintptr_t to, uintptr_t source, const struct call_frame *from)
+{
+    struct frame *original = frame_to_touch(source, false, from);
+    struct frame *copy = frame_to_touch(to, true, from);
+    ram_touch(copy);
+    ram_copy(copy, original);
+    note_writer(copy, 0, FRAME_SIZE, from);
+}
+
+void host_copy(void *to, const void *from, size_t length)
+{
+    const struct call_frame *caller = THIS_FRAME->caller;
+    uintptr_t target = (uintptr_t)to, source = (uintptr_t)from;
+    if (!ram.unwatched && length) {
+        if (schedule.active && is_in_ram(source))
+            schedule_point(TOUCH_LOAD, from, length, caller);
+        if (schedule.active && !is_on_stack(target, length) && !is_in_window(target, length))
+            schedule_point(TOUCH_STORE, to, length, caller);
+        if (length == FRAME_SIZE && !frame_offset(target | source) && is_in_ram(target) &&
+            is_in_ram(source)) {
+            copy_frame(target, source, caller);
+            return;
+        }
+        prepare_source(source, length, caller);
+        access_store(target, length, caller);
+    }
+    memmove(to, from, length);
+}
+
+// The names below are the compiler's. The sanitizers' own libraries have weak ones.
+#define STORE_HOOK(size)                                                                           \
+    void __sanitizer_cov_store##size(void *address);                                               \
+    void __sanitizer_cov_store##size(void *address)                                                \
+    {                                                                                              \
+        on_store((uintptr_t)address, size, THIS_FRAME);                                            \
+    }
+
+STORE_HOOK(1)
+STORE_HOOK(2)
+STORE_HOOK(4)
+STORE_HOOK(8)
+STORE_HOOK(16)
+
+// Where the real AddressSanitizer is linked in, it watches the kernel's loads and these give way.
+#define LOAD_HOOK(name, length, ...)                                                               \
+    void __asan_report_load##name##_noabort(__VA_ARGS__);                                          \
+    __attribute__((weak)) void __asan_report_load##name##_noabort(__VA_ARGS__)                     \
+    {                                                                                              \
+        on_load(address, length, THIS_FRAME);                                                      \
+    }
+
+LOAD_HOOK(1, 1, uintptr_t address)
+LOAD_HOOK(2, 2, uintptr_t address)
+LOAD_HOOK(4, 4, uintptr_t address)
+LOAD_HOOK(8, 8, uintptr_t address)
+LOAD_HOOK(16, 16, uintptr_t address)
+LOAD_HOOK(_n, length, uintptr_t address, size_t length)
+
+// The instrumentation also calls these. A fuzzing engine brings its own of the last two.
+void __sanitizer_cov_8bit_counters_init(const char *start, const char *end);
+void __sanitizer_cov_pcs_init(const uintptr_t *start, const uintptr_t *end);
+
+__attribute__((weak)) void __asan_handle_no_return(void)
+{
+}
+
+__attribute__((weak)) void __sanitizer_cov_8bit_counters_init(const char *start, const char *end)
+{
+    (void)start, (void)end;
+}
+
+__attribute__((weak)) void __sanitizer_cov_pcs_init(const uintptr_t *start, const uintptr_t *end)
+{
+    (void)start, (void)end;
+}

@@ -1,0 +1,21 @@
+// The kernel's loads and stores, as its instrumentation reports them.
+#pragma once
+
+#include "machine/ram.h"
+#include "machine/schedule.h"
+
+// Records that the range is about to be written, or stops the hart if it may not be.
+void access_store(uintptr_t address, size_t length, const struct call_frame *from);
+
+// A switch point, and then access_store.
+static inline void access_note(enum touch kind, const volatile void *address, size_t length,
+                               const struct call_frame *from)
+{
+    if (schedule.active)
+        schedule_point(kind, address, length, from);
+    if (!ram.unwatched)
+        access_store((uintptr_t)address, length, from);
+}
+
+// Makes loads of the kernel's variables trap, and so count as switch points.
+void access_expose_variables(void);

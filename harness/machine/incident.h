@@ -1,0 +1,47 @@
+// Things that the machine sees a kernel do wrong while it runs. check/ turns them into findings.
+#pragma once
+
+#include "machine/site.h"
+
+enum incident_kind {
+    INCIDENT_NONE,
+    INCIDENT_PANIC,
+    INCIDENT_WILD_ACCESS,
+    INCIDENT_ENDLESS_LOOP,
+    INCIDENT_DEADLOCK,
+    INCIDENT_LOCK_MISUSE,
+    INCIDENT_USE_AFTER_FREE,
+    INCIDENT_FREED_TWICE,
+    INCIDENT_ISSUED_TWICE,
+    INCIDENT_OUTSIDE_RAM,
+    INCIDENT_WITHHELD, // the allocator refused although it had the memory
+    INCIDENT_STALE_TRANSLATION,
+    INCIDENT_BAD_SATP,
+    INCIDENT_UNAWAITED_FENCE,
+    INCIDENT_UNSUPPORTED, // these two are no fault of the kernel
+    INCIDENT_TOO_MUCH_WORK,
+    INCIDENT_COUNT
+};
+
+struct incident {
+    enum incident_kind kind;
+    site_t site;
+    char what[200];   // completes a sentence that starts with the guilty function's name
+    char detail[400]; // lines for people, or empty
+
+    // A second place that matters, if `other_label` is set, and a third.
+    const char *other_label, *third_label;
+    site_t other, third;
+};
+
+// The first since it was last cleared; later ones are usually its consequences.
+extern struct incident incident;
+
+// Records an incident and returns it for more to be added, or a scrap copy if it is not the first.
+struct incident *incident_note(enum incident_kind kind, site_t site, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+static inline void incident_clear(void)
+{
+    incident.kind = INCIDENT_NONE;
+}

@@ -1,0 +1,16 @@
+// Snapshots for a kernel that is not instrumented. Its memory is write-protected, a page is saved
+// at the first fault, and from then on it is copied back at each restore.
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+// Protects RAM and the kernel's variables. Free frames are never copied unless they matter.
+void pages_snapshot(bool free_frames_matter);
+void pages_restore(void);
+
+// Lifts the protection and forgets the snapshot.
+void pages_release(void);
+
+// For the signal handler: true if the fault was such a first write, which can now be retried.
+bool pages_handle_fault(uintptr_t address);

@@ -1,0 +1,334 @@
+#include "run/boot.h"
+
+#include "check/check.h"
+#include "check/frames.h"
+#include "check/symbols.h"
+#include "check/verdict.h"
+#include "machine/globals.h"
+#include "machine/host.h"
+#include "machine/lock.h"
+#include "machine/pages.h"
+#include "machine/watcher.h"
+#include "run/image.h"
+
+#include <string.h>
+
+static const double BOOT_PATIENCE = 20;
+
+struct boot boot;
+
+static struct machine_options last_asked;
+static struct space first; // p0 as each trace finds it
+static uint64_t free_at_boot;
+static const char *allocator_file;
+
+struct description {
+    const struct machine_options *options;
+    struct kernel_profile *profile;
+    const char *objection;
+};
+
+static void call_describe(void *context)
+{
+    struct description *description = context;
+    description->objection = guest.adapter->describe(description->options, description->profile);
+}
+
+static bool run_on_first_hart(void (*code)(void *context), void *context,
+                              struct kernel_profile *profile)
+{
+    hart = harts;
+    hart->allowance = (struct allowance){.exempt = true};
+    hart->windows[0] = (struct window){profile, sizeof *profile};
+    hart->windows[1] = (struct window){&boot.reply, sizeof boot.reply};
+    return hart_call(code, context, BOOT_PATIENCE);
+}
+
+static bool describe(const struct machine_options *options, struct kernel_profile *profile,
+                     struct text *error)
+{
+    struct description description = {.options = options, .profile = profile};
+    *profile = (struct kernel_profile){0};
+    incident_clear();
+    if (!run_on_first_hart(call_describe, &description, profile))
+        return text_fail(error, "the kernel's adapter %s", incident.what);
+    return !description.objection || text_fail(error, "%s", description.objection);
+}
+
+static bool open_ram(const struct kernel_profile *profile, struct text *error)
+{
+    struct ram_span spans[2 * SPAN_LIMIT + 3];
+    size_t count = 0;
+    for (unsigned i = 0; i < SPAN_LIMIT; i++)
+        spans[count++] = (struct ram_span){profile->ram[i].start, profile->ram[i].end,
+                                           profile->exact ? FRAME_FREE : FRAME_SPARE};
+    for (unsigned i = 0; i < SPAN_LIMIT; i++)
+        spans[count++] =
+            (struct ram_span){profile->reserved[i].start, profile->reserved[i].end, FRAME_RESERVED};
+    spans[count++] = (struct ram_span){profile->text.start, profile->text.end, FRAME_TEXT};
+    spans[count++] = (struct ram_span){profile->data.start, profile->data.end, FRAME_KERNEL};
+    if (profile->ram[0].start == 0) // address 0 means "no frame"
+        spans[count++] = (struct ram_span){0, FRAME_SIZE, FRAME_KERNEL};
+
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (spans[i].start < spans[i].end)
+            spans[kept++] = spans[i];
+    struct ram_plan plan = {.spans = spans,
+                            .span_count = kept,
+                            .at_real_address = profile->ram_at_real_address,
+                            .unwatched = guest.checks == CHECKS_NONE,
+                            .defers_fills = guest.checks == CHECKS_STEP,
+                            .describes_frames = profile->exact};
+    return ram_open(&plan, error);
+}
+
+static void reset_pool(void)
+{
+    pool.budget = PRESSURE_OFF;
+    pool.free_frames = free_at_boot;
+    pool.work = 0;
+    pool.work_limit = UINT64_MAX;
+    pool.asking = false;
+    incident_clear();
+    lock_forget();
+    world_reset();
+}
+
+static void prepare_world(void)
+{
+    world.profile = &boot.profile;
+    world.geometry = geometry_of(boot.profile.options.mode);
+    world.thorough = guest.checks == CHECKS_FULL;
+    world.pool_is_known = boot.profile.exact;
+    world.trampoline = 0;
+    world.ask_allocator = guest_ask_allocator;
+    free_at_boot = ram_count_free();
+    reset_pool();
+    pool.exact = boot.profile.exact;
+    pool.largest_block = boot.profile.largest_block;
+    pool.is_allocator_code = NULL;
+    pool.booting = true;
+    pool.tracks_frames = !ram.unwatched || pool.exact; // pages.h must know which frames are free
+    tlb_open(world.geometry, boot.profile.options.asids);
+}
+
+static void call_boot(void *unused)
+{
+    (void)unused;
+    guest.adapter->boot(&boot.profile, &boot.call, &boot.reply);
+}
+
+// The first fetch after the write to satp is translated already.
+static bool check_paging_start(void)
+{
+    site_t site;
+    uint64_t fenced_at = tlb_fenced_before_paging(&site), root = boot.profile.kernel_root;
+    struct mmu mmu = {
+        .geometry = world.geometry, .root = root, .supervisor = true, .read = ram_load};
+    struct translation translation;
+    if (!tlb_check_satp(host_satp(), root, site))
+        return false;
+    if (mmu_translate(&mmu, boot.profile.text.start, ACCESS_FETCH, &translation) != MMU_OK) {
+        evidence_begin(RULE_BAD_SATP, site,
+                       "switched to a table that does not map the running code");
+        evidence_detail("a fetch at 0x%lx faults: %s", boot.profile.text.start,
+                        mmu_reason(translation.fault));
+    } else if (boot.profile.options.strict && fenced_at < tlb_root_at(root).issued_at) {
+        evidence_begin(RULE_STALE_TRANSLATION, site,
+                       "turned paging on with no fence to order the stores that built the table");
+        evidence_detail(
+            "`sfence.vma x0, x0` on hart %u, before the write to satp, would have covered it",
+            hart->id);
+    } else {
+        return true;
+    }
+    return evidence_clue("satp set by", site);
+}
+
+static bool start_harts(void)
+{
+    for (unsigned i = 0; boot.profile.switches_tables && i < boot.profile.options.harts; i++) {
+        struct kernel_reply reply;
+        hart = &harts[i];
+        if (i > 0 && !guest_call(&(struct kernel_call){.request = REQUEST_START_HART, .hart = i}, 0,
+                                 &reply, 0))
+            return false;
+        if (!ram.unwatched && boot.profile.kernel_root && !check_paging_start())
+            return false;
+    }
+    return true;
+}
+
+static const char *file_at(site_t site)
+{
+    struct place places[PLACE_LIMIT];
+    return symbols_places(site, places) ? places[0].file : NULL;
+}
+
+static bool is_in_allocator_file(site_t site)
+{
+    const char *file = file_at(site);
+    return file && strcmp(file, allocator_file) == 0;
+}
+
+// The allocator lives in the source file that last wrote to a free frame.
+static bool learn_allocator(void)
+{
+    for (uint64_t address = boot.profile.bookkeeping.start; address < boot.profile.bookkeeping.end;
+         address += FRAME_SIZE)
+        if (ram_frame(address) && ram_frame(address)->state == FRAME_FREE)
+            pool_believe(ram_frame(address), FRAME_KERNEL);
+    if (boot.profile.exact || ram.unwatched)
+        return true;
+    if (!frames_learn_pool())
+        return false;
+    allocator_file =
+        pool.answers.count ? file_at(ram_frame(pool.answers.items[0])->written_by) : NULL;
+    pool.is_allocator_code = allocator_file ? is_in_allocator_file : NULL;
+    return true;
+}
+
+static void copy_space(struct space *to, const struct space *from)
+{
+    to->root = from->root;
+    space_inherit(to, from);
+}
+
+static bool adopt_first_process(const struct image *image)
+{
+    struct space *space = &world.spaces[0];
+    model_clear(&first.memory);
+    if (!boot.profile.process_operations)
+        return true;
+    image_learn_layout(image, &boot.reply, &boot.profile);
+    if (!image_adopt(space, image, &boot.reply))
+        return false;
+    copy_space(&first, space);
+    return true;
+}
+
+static bool boot_and_check(const struct image *image)
+{
+    if (!run_on_first_hart(call_boot, NULL, &boot.profile) || incident.kind != INCIDENT_NONE ||
+        !start_harts())
+        return false;
+    if (boot.reply.outcome != OUTCOME_OK) {
+        incident_note(INCIDENT_PANIC, 0,
+                      "could not exec a program of two pages as its first process");
+        return false;
+    }
+    lock_forget(); // a scheduler may have been left with one
+    if (!learn_allocator() || (!ram.unwatched && !check_kernel_table()) ||
+        !adopt_first_process(image))
+        return false;
+    return ram.unwatched || check_changes(false);
+}
+
+// A kernel that crashes at once cannot be fuzzed. One that does so only on an unusual machine has a
+// bug.
+static bool is_unbootable(const struct machine_options *options)
+{
+    bool crashed = incident.kind >= INCIDENT_PANIC && incident.kind <= INCIDENT_LOCK_MISUSE;
+    bool usual = options->layout <= LAYOUT_FLAT && !options->ram;
+    return incident.kind == INCIDENT_UNSUPPORTED ||
+           (crashed && !evidence.found && (usual || !boot.profile.exact));
+}
+
+static bool explain_failure(struct text *error)
+{
+    text_printf(error, "the kernel does not boot: %s%s",
+                incident.kind == INCIDENT_UNSUPPORTED ? "" : "it ", incident.what);
+    verdict_print_stack(incident.site, error);
+    return text_fail(error, "\nIf it fails in QEMU too, fix that first. If not, it needs something "
+                            "that vmfuzz does not emulate: see `man vmfuzz`.");
+}
+
+static void take_snapshot(void)
+{
+    space_end(&world.spaces[0]); // so that no frame counts as used; each trace adopts it again
+    free_at_boot = pool.free_frames;
+    ram_snapshot();
+    globals_snapshot();
+    tlb_snapshot();
+    pool.tracks_frames = !ram.unwatched;
+    if (ram.unwatched && !watcher_is_present())
+        pages_snapshot(!boot.profile.exact);
+}
+
+static bool boot_afresh(const struct machine_options *options, struct text *error)
+{
+    boot_forget();
+    if (!open_ram(&boot.profile, error) || !describe(options, &boot.profile, error))
+        return false;
+    prepare_world();
+    const struct image *image = image_get(0, "default", error);
+    if (!image)
+        return false;
+    boot.reply = (struct kernel_reply){0};
+    boot.call = (struct kernel_call){.operation = OP_EXEC};
+    image_fill_call(image, &boot.call);
+    sites.deep = true;
+    boot.has_finding = !boot_and_check(image);
+    sites.deep = pool.booting = false;
+    if (boot.has_finding && is_unbootable(options))
+        return explain_failure(error);
+    if (boot.has_finding) {
+        evidence_from_incident();
+        evidence_detail("this happens during the boot, before any step");
+        verdict_write(&(struct circumstances){.operation = OP_EXEC}, true, &boot.finding);
+    } else {
+        take_snapshot();
+    }
+    boot.done = true;
+    return true;
+}
+
+static bool are_same(const struct machine_options *a, const struct machine_options *b)
+{
+    return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
+           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict;
+}
+
+bool boot_with(const struct machine_options *options, struct text *error)
+{
+    // Write protection would hide from a watcher what it is there to see.
+    bool can_return = boot.done && !(ram.unwatched && watcher_is_present());
+    if (can_return && are_same(options, &last_asked))
+        return true;
+    struct kernel_profile profile;
+    if (!boot.done)
+        ram.unwatched = guest.checks == CHECKS_NONE;
+    if (!describe(options, &profile, error))
+        return false;
+    last_asked = *options;
+    if (can_return && are_same(&profile.options, &boot.profile.options))
+        return true;
+    boot.profile = profile;
+    return boot_afresh(options, error);
+}
+
+void boot_restore(void)
+{
+    ram_restore();
+    if (!ram.unwatched)
+        globals_restore();
+    else if (!watcher_is_present())
+        pages_restore();
+    tlb_restore();
+    reset_pool();
+    if (!boot.profile.process_operations)
+        return;
+    space_begin(&world.spaces[0], first.root);
+    copy_space(&world.spaces[0], &first);
+    if (!ram.unwatched)
+        check_accept();
+}
+
+void boot_forget(void)
+{
+    boot.done = false;
+    pages_release();
+    globals_reset();
+    image_forget();
+}

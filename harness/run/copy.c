@@ -1,0 +1,232 @@
+// The kernel's own accesses to a process: copyin, copyout, copyinstr, and the status of a wait.
+#include "run/reach.h"
+
+#include <string.h>
+
+enum {
+    UNCOPIED = 0xc3,
+    MARGIN = 2 * FRAME_SIZE, // prepared beyond what may be reached, for a kernel that goes too far
+};
+
+// The host gives it pages only as they are used.
+static uint8_t *buffer_of(unsigned hart_number)
+{
+    static uint8_t *buffers[HART_LIMIT];
+    if (!buffers[hart_number])
+        buffers[hart_number] = memory_zeroed(COPY_LIMIT + MARGIN, 1);
+    return buffers[hart_number];
+}
+
+static bool writes(const struct action *action)
+{
+    return action->step->operation == OP_COPYOUT || action->step->operation == OP_WAIT;
+}
+
+static enum access access_of(const struct action *action)
+{
+    return writes(action) ? ACCESS_STORE : ACCESS_LOAD;
+}
+
+static uint64_t address_of(const struct action *action)
+{
+    return action->call.operands[0];
+}
+
+// `needed` bytes decide the outcome. False if a foreign page leaves it open.
+static bool plan(struct action *action, uint64_t needed, uint8_t fill)
+{
+    const struct reach *reach = &action->copy.reach;
+    uint64_t prepared = MINIMUM(action->copy.length, reach->possible + MARGIN);
+    action->call.buffer = buffer_of(action->call.hart);
+    action->buffer_size = writes(action) ? 0 : action->copy.length;
+    memset(action->call.buffer, fill, prepared);
+    memset(action->call.buffer + prepared, ~fill, LINE_SIZE);
+    if (reach->possible < needed)
+        action_refuse(action, KERNEL_ERROR_ADDRESS, NULL);
+    else if (reach->sure < needed || (!needed && !world.profile->exact))
+        action->promise.duty = DUTY_EITHER;
+
+    bool may_end = action->promise.duty != DUTY_SUCCEED && !world.profile->exact;
+    action->pages = 16 * (prepared >> FRAME_SHIFT) + (may_end ? action_span_of(action->space) : 0);
+    action->situation = reach_situation(action->space, address_of(action)) << 2 |
+                        (frame_offset(address_of(action)) + needed > FRAME_SIZE) << 1 |
+                        (reach->possible && reach->possible < needed);
+    const struct region *obstacle =
+        model_region(&action->space->memory, address_of(action) + reach->possible);
+    return world.profile->exact || reach->possible >= needed || !obstacle ||
+           obstacle->kind != REGION_FOREIGN;
+}
+
+static bool prepare_copy(struct action *action)
+{
+    bool waits = action->step->operation == OP_WAIT;
+    // In xv6 a null address means that the status is not wanted.
+    uint64_t status_size = address_of(action) || world.profile->exact ? sizeof(uint32_t) : 0;
+    action->copy.length = waits ? status_size : action->call.operands[1];
+    action->copy.reach =
+        reach_of(action->space, address_of(action), action->copy.length, access_of(action));
+    return plan(action, action->copy.length,
+                waits            ? (uint8_t)WAIT_STATUS
+                : writes(action) ? action->call.operands[2]
+                                 : UNCOPIED);
+}
+
+static bool report_forbidden(const struct action *action)
+{
+    uint64_t address = address_of(action) + action->copy.reach.possible;
+    const struct frame *frame = space_frame(action->space, address);
+    site_t writer = writes(action) && frame && frame->written ? frame->written_by : 0;
+    evidence_begin(RULE_FORBIDDEN_ACCESS, writer, "%s",
+                   writes(action) ? "wrote where the process may not write"
+                                  : "read what the process may not read");
+    evidence_clue("written by", writer);
+    return reach_explain(action->space, address, access_of(action));
+}
+
+static bool report_denied(const struct action *action, uint64_t length)
+{
+    uint64_t address = address_of(action), end = address + length;
+    struct translation translation;
+    // The likeliest obstacle is the first page that the table does not yet grant.
+    while (frame_up(address + 1) < end &&
+           space_translate(action->space, address, access_of(action), &translation) == MMU_OK)
+        address = frame_up(address + 1);
+    evidence_begin(RULE_DENIED_ACCESS, 0, "%s memory that the process may %s",
+                   action->reply.outcome == OUTCOME_KILLED ? "ended the process over" : "refused",
+                   writes(action) ? "write" : "read");
+    return reach_explain(action->space, address, access_of(action));
+}
+
+static bool judge(struct action *action, uint64_t length)
+{
+    if (action_succeeded(action) && action->promise.duty == DUTY_REFUSE && !action->promise.flaw)
+        return report_forbidden(action);
+    bool refused = !action_succeeded(action) && action->reply.outcome != OUTCOME_SKIPPED;
+    if (refused && action->promise.duty == DUTY_SUCCEED && !action_starved(action))
+        return reach_is_excused(action, address_of(action), length) ||
+               report_denied(action, length);
+    return action_judge(action);
+}
+
+static bool check_received(const struct action *action, uint64_t length)
+{
+    uint8_t expected[FRAME_SIZE];
+    for (uint64_t done = 0, part; done < length; done += part) {
+        uint64_t address = address_of(action) + done;
+        const uint8_t *actual = action->call.buffer + done;
+        part = MINIMUM(length - done, FRAME_SIZE - frame_offset(address));
+        model_read(&action->space->memory, address, expected, part);
+        if (memcmp(actual, expected, part) == 0 || !reach_is_known(action->space, address, part))
+            continue;
+        size_t offset = 0;
+        while (actual[offset] == expected[offset])
+            offset++;
+        evidence_begin(RULE_WRONG_BYTES, 0, "gave the kernel the wrong bytes");
+        evidence_detail("byte %lu comes from %s at 0x%lx: expected 0x%02x, got 0x%02x",
+                        done + offset, space_name(action->space), address + offset,
+                        expected[offset], actual[offset]);
+        return evidence_walk(action->space, address + offset);
+    }
+    return true;
+}
+
+// A copy that fails may have written any prefix of what it was allowed to.
+static uint64_t written_prefix(const struct action *action)
+{
+    uint64_t done = 0, most = action->copy.reach.possible;
+    if (world.profile->exact && !action_starved(action))
+        return most;
+    for (struct frame *frame;
+         done < most && (frame = space_frame(action->space, address_of(action) + done));) {
+        size_t offset = frame_offset(address_of(action) + done);
+        const uint8_t *bytes = ram_read(frame, ALL_LINES);
+        bool known = reach_is_known(action->space, address_of(action) + done, 1);
+        for (; offset < FRAME_SIZE && done < most; offset++, done++)
+            if (known && bytes[offset] != action->call.buffer[done])
+                return done;
+    }
+    return done;
+}
+
+static bool conclude_copy(struct action *action)
+{
+    if (ram.unwatched)
+        return true;
+    if (!judge(action, action->copy.length))
+        return false;
+    if (!writes(action))
+        return !action_succeeded(action) || check_received(action, action->copy.length);
+    uint64_t length = action_succeeded(action)                 ? action->copy.length
+                      : action->reply.outcome == OUTCOME_ERROR ? written_prefix(action)
+                                                               : 0;
+    model_write(&action->space->memory, address_of(action), action->call.buffer, length);
+    check_range(action->space, address_of(action), address_of(action) + length);
+    action->copy.written = length;
+    return true;
+}
+
+// Bytes that the model has, in a page that is not mapped, must have gone somewhere else.
+static bool finish_copy(struct action *action)
+{
+    uint64_t end = address_of(action) + action->copy.written;
+    for (uint64_t address = address_of(action); address < end && action->call.buffer[0];
+         address = frame_up(address + 1)) {
+        if (space_frame(action->space, address))
+            continue;
+        evidence_begin(RULE_WRONG_BYTES, 0, "did not write the bytes where they belong");
+        evidence_detail("%s still has no page at 0x%lx", space_name(action->space), address);
+        return evidence_walk(action->space, address);
+    }
+    return true;
+}
+
+// The offset of the first NUL, or `limit`.
+static uint64_t string_length(const struct space *space, uint64_t address, uint64_t limit)
+{
+    uint8_t bytes[256];
+    for (uint64_t done = 0, part; done < limit; done += part) {
+        part = MINIMUM(limit - done, sizeof bytes);
+        model_read(&space->memory, address + done, bytes, part);
+        const uint8_t *nul = memchr(bytes, 0, part);
+        if (nul)
+            return done + (nul - bytes);
+    }
+    return limit;
+}
+
+static bool prepare_string(struct action *action)
+{
+    uint64_t limit = action->call.operands[1];
+    if (world.profile->string_limit)
+        limit = MINIMUM(limit, world.profile->string_limit);
+    action->copy.length = action->call.operands[1];
+    action->copy.reach = reach_of(action->space, address_of(action), limit, ACCESS_LOAD);
+    uint64_t length = action->copy.string =
+        string_length(action->space, address_of(action), action->copy.reach.possible);
+    bool goes_ahead = plan(action, MINIMUM(length + 1, limit), UNCOPIED);
+    if (!reach_is_known(action->space, address_of(action), MINIMUM(length + 1, limit)))
+        action->promise = (struct promise){.duty = DUTY_EITHER};
+    else if (length == limit)
+        action_refuse(action, KERNEL_ERROR_TOO_LONG, "a string that does not end within its limit");
+    return goes_ahead;
+}
+
+static bool conclude_string(struct action *action)
+{
+    uint64_t length = action->copy.string;
+    if (ram.unwatched)
+        return true;
+    if (!judge(action, length + 1))
+        return false;
+    if (!action_succeeded(action) || !reach_is_known(action->space, address_of(action), length + 1))
+        return true;
+    if (!check_received(action, length + 1))
+        return false;
+    return action->reply.value == length ||
+           evidence_begin(RULE_WRONG_VALUE, 0, "copied a string of %lu bytes, not %lu",
+                          action->reply.value, length);
+}
+
+const struct handler copy_handler = {
+    .prepare = prepare_copy, .conclude = conclude_copy, .finish = finish_copy};
+const struct handler string_handler = {.prepare = prepare_string, .conclude = conclude_string};

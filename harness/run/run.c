@@ -1,0 +1,179 @@
+#include "run/run.h"
+
+#include "base/random.h"
+#include "run/action.h"
+#include "run/allocator.h"
+#include "run/boot.h"
+#include "run/probe.h"
+
+#include <string.h>
+
+static const double DEFAULT_PATIENCE = 2;
+
+// What a repeat of the run leaves out, to learn whether a finding needs it.
+enum relief {
+    RELIEF_NONE,
+    RELIEF_SWITCHES,
+    RELIEF_SHORTAGE,
+};
+
+static struct trace probes;
+
+bool run_open(const char *library, enum checks checks, struct text *error)
+{
+    run_close();
+    guest.checks = checks;
+    return guest_load(library, error);
+}
+
+void run_close(void)
+{
+    if (!guest.adapter)
+        return;
+    boot_forget();
+    world_reset();
+    guest_unload();
+}
+
+const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error)
+{
+    guest.patience = DEFAULT_PATIENCE;
+    return boot_with(options, error) ? &boot.profile : NULL;
+}
+
+static uint64_t seed_of(const struct trace *trace)
+{
+    uint64_t seed = trace->steps.count;
+    VECTOR_EACH(step, &trace->steps)
+        seed = hash_mix(seed, step->operands[0].offset << 8 | step->operation);
+    return seed;
+}
+
+static enum verdict verdict_of_stop(struct run_result *result)
+{
+    if (stage.broken)
+        return VERDICT_ERROR;
+    if (!evidence.found && incident.kind >= INCIDENT_UNSUPPORTED) {
+        text_add(&result->error, incident.what);
+        return VERDICT_ABANDONED;
+    }
+    evidence_from_incident();
+    return VERDICT_FINDING;
+}
+
+static void set_stage(const struct run_request *request, enum relief relief,
+                      struct run_result *result)
+{
+    boot_restore();
+    memset(blocks, 0, sizeof blocks);
+    stage = (struct stage){.observer = request->observer,
+                           .error = &result->error,
+                           .plentiful = relief == RELIEF_SHORTAGE};
+    guest.patience = request->patience ? request->patience : DEFAULT_PATIENCE;
+    pool.work_limit = request->work_limit ? request->work_limit : UINT64_MAX;
+    result->steps = result->skipped = 0;
+    if (stage.observer && stage.observer->called && boot.profile.process_operations) {
+        struct text unused = {0};
+        image_fill_call(image_get(0, "default", &unused), &boot.call);
+        stage.observer->called(stage.observer->context, &boot.call, &boot.reply, true);
+    }
+}
+
+static enum verdict play(const struct trace *trace, const struct run_request *request,
+                         enum relief relief, struct player *player)
+{
+    struct run_result *result = player->result;
+    set_stage(request, relief, result);
+    *player = (struct player){.result = result, .serial = relief == RELIEF_SWITCHES};
+    trace_clear(&probes);
+    bool passed = steps_play(player, trace, 0);
+    if (passed && request->extended && !ram.unwatched) {
+        player->first_index = trace->steps.count;
+        // The trace itself has passed, even if the probes prove too much.
+        passed = probe_run(player, &probes, seed_of(trace)) ||
+                 (!evidence.found && incident.kind >= INCIDENT_UNSUPPORTED);
+    }
+    result->unsupported = stage.unsupported;
+    result->work = pool.work;
+    player->circumstances.last_failure = stage.last_failure;
+    if (stage.implied_at_stop)
+        player->circumstances.operation = stage.implied_at_stop - 1;
+    return passed ? VERDICT_PASSED : verdict_of_stop(result);
+}
+
+static bool persists(const struct trace *trace, const struct run_request *request,
+                     enum relief relief, enum rule rule)
+{
+    struct run_result result = {0};
+    struct player player = {.result = &result};
+    bool found = boot_with(&boot.profile.options, &result.error) &&
+                 play(trace, request, relief, &player) == VERDICT_FINDING && evidence.rule == rule;
+    text_free(&result.error);
+    return found;
+}
+
+static bool has_switches(const struct trace *trace)
+{
+    VECTOR_EACH(step, &trace->steps)
+        if (step->switches[0])
+            return true;
+    return false;
+}
+
+// The run with call stacks comes last, so that the machine is left as the finding describes it.
+static void describe(const struct trace *trace, const struct run_request *request,
+                     struct run_result *result)
+{
+    struct run_request quiet = {
+        .work_limit = request->work_limit ? request->work_limit + 2 * result->work : 0,
+        .patience = request->patience};
+    struct run_result repeated = {0};
+    struct player player = {.result = &repeated};
+    enum rule rule = result->finding.rule;
+    bool slow = rule == RULE_ENDLESS_LOOP, starved = stage.last_failure;
+    bool needs_race =
+        has_switches(trace) && (slow || !persists(trace, &quiet, RELIEF_SWITCHES, rule));
+    bool needs_failure = starved && (slow || !persists(trace, &quiet, RELIEF_SHORTAGE, rule));
+    sites.deep = boot_with(&result->options, &repeated.error);
+    bool again = sites.deep && play(trace, &quiet, RELIEF_NONE, &player) == VERDICT_FINDING;
+    sites.deep = false;
+    text_free(&repeated.error);
+    if (!needs_race)
+        player.circumstances.race = (struct race){0};
+    if (!needs_failure)
+        player.circumstances.last_failure = 0;
+    if (again)
+        verdict_write(&player.circumstances, true, &result->finding);
+}
+
+enum verdict run_trace(const struct trace *trace, const struct run_request *request,
+                       struct run_result *result)
+{
+    struct machine_options options = request->options;
+    struct player player = {.result = result};
+    options_complete(&options, &trace->options);
+    text_clear(&result->error);
+    result->steps = result->skipped = result->unsupported = result->work = 0;
+    result->options = options;
+    if (!run_boot(&options, &result->error))
+        return result->verdict = VERDICT_ERROR;
+    result->options = boot.profile.options;
+    trace_clear(&probes);
+    result->verdict =
+        boot.has_finding ? VERDICT_FINDING : play(trace, request, RELIEF_NONE, &player);
+    if (result->verdict != VERDICT_FINDING)
+        return result->verdict;
+
+    if (request->extended) {
+        trace_copy(request->extended, trace);
+        trace_add_steps(request->extended, &probes, 0, probes.steps.count);
+    }
+    if (boot.has_finding) {
+        result->finding = boot.finding;
+        return VERDICT_FINDING;
+    }
+    verdict_write(&player.circumstances, false, &result->finding);
+    if (request->describe)
+        describe(request->extended ? request->extended : trace, request, result);
+    return VERDICT_FINDING;
+}
