@@ -41,9 +41,11 @@ bool mirror_update(void);
 // Finds the first leaf that overlaps [from, to).
 bool mirror_next_leaf(struct space *space, uint64_t from, uint64_t to, struct leaf *leaf);
 
-#define EACH_LEAF(leaf, space, from, to) /* NOLINTNEXTLINE(bugprone-macro-parentheses) */          \
-    for (struct leaf leaf = {.address = (from)};                                                   \
-         mirror_next_leaf(space, leaf.address + leaf.size, to, &leaf);)
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define EACH_LEAF(name, space, from, to)                                                           \
+    for (struct leaf name = {.address = (from)};                                                   \
+         mirror_next_leaf(space, name.address + name.size, to, &name);)
+// NOLINTEND(bugprone-macro-parentheses)
 
 // Past the last address that a table can translate, without sign extension.
 static inline uint64_t mirror_limit(void)
