@@ -96,6 +96,12 @@ static unsigned find_functions(Dwarf_Die scope, Dwarf_Addr address, Dwarf_Die fo
     return count;
 }
 
+static bool is_kernels(const struct place *place)
+{
+    return place->function && !strstr(place->function, "__wrap_") &&
+           !strstr(place->file, "targets/");
+}
+
 static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *lookup)
 {
     Dwarf_Die functions[INLINE_LIMIT];
@@ -109,7 +115,7 @@ static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *loo
         if (place.line == 0) // the compiler merged code from several lines
             place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
         place.function = dwarf_diename(&functions[i]);
-        if (place.function && !strstr(place.file, "targets/"))
+        if (is_kernels(&place))
             lookup->places[lookup->count++] = place;
         place = place_in(unit, &functions[i], DW_AT_call_file, DW_AT_call_line);
     }
@@ -153,7 +159,7 @@ bool symbols_definition(const char *function, struct place *place)
                 continue;
             *place = place_in(&top, &die, DW_AT_decl_file, DW_AT_decl_line);
             place->function = name;
-            if (!strstr(place->file, "targets/"))
+            if (is_kernels(place))
                 return true;
         }
     }

@@ -44,6 +44,12 @@ void host_panic(const char *message)
     hart_escape();
 }
 
+void host_wild_access(const char *what)
+{
+    incident_note(INCIDENT_WILD_ACCESS, site_of(THIS_FRAME->caller), "%s", what);
+    hart_escape();
+}
+
 void host_unsupported(const char *reason)
 {
     incident_clear(); // whatever came before may be due to what is missing

@@ -16,6 +16,9 @@ void host_copy(void *to, const void *from, size_t length); // the two may overla
 // Ends the step with liveness/panic, or the boot with an error.
 _Noreturn void host_panic(const char *message);
 
+// Ends the step with liveness/wild-access. `what` completes a sentence that starts with the caller.
+_Noreturn void host_wild_access(const char *what);
+
 // Ends the case without a verdict: the kernel needs something that vmfuzz does not provide. The
 // reason is listed with what was not checked.
 _Noreturn void host_unsupported(const char *reason);

@@ -91,9 +91,7 @@ static bool is_supported(const struct step *step)
     const struct kernel_profile *profile = world.profile;
     uint64_t offered =
         step->subject == SUBJECT_PROCESS ? profile->process_operations : profile->table_operations;
-    bool supported = step->subject == SUBJECT_NONE || offered & OPERATION_BIT(step->operation);
-    stage.unsupported += !supported;
-    return supported;
+    return step->subject == SUBJECT_NONE || offered & OPERATION_BIT(step->operation);
 }
 
 static bool find_spaces(struct action *action, unsigned round)
@@ -123,7 +121,8 @@ bool action_prepare(struct action *action, unsigned hart_number, unsigned round)
     action->call.hart = hart_number;
     action->reply.outcome = OUTCOME_SKIPPED;
     bool has_space = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_TABLE;
-    if (!is_supported(step) || (has_space && !find_spaces(action, round)))
+    action->unsupported = !is_supported(step);
+    if (action->unsupported || (has_space && !find_spaces(action, round)))
         return false;
     resolve_operands(action);
     if (!handler_of(action)->prepare(action) || stage_has_stopped())
@@ -192,7 +191,7 @@ bool action_judge(struct action *action)
     const struct promise *promise = &action->promise;
     const struct kernel_reply *reply = &action->reply;
     bool starved = action_starved(action), killed = reply->outcome == OUTCOME_KILLED;
-    if (ram.unwatched || reply->outcome == OUTCOME_SKIPPED)
+    if (ram.unwatched)
         return true;
     if (action_succeeded(action))
         return promise->duty != DUTY_REFUSE ||
@@ -226,7 +225,7 @@ void action_tell_called(const struct action *action)
 
 bool action_conclude(struct action *action)
 {
-    if (action->reply.outcome == OUTCOME_PANIC)
+    if (action->reply.outcome == OUTCOME_PANIC || action->reply.outcome == OUTCOME_SKIPPED)
         return true;
     if (!handler_of(action)->conclude(action))
         return false;

@@ -21,8 +21,9 @@ struct promise {
 struct action {
     const struct step *step;
     const char *command;
-    bool implied;    // the harness needs it for another step
-    bool concurrent; // other harts are running, so no rule can be checked yet
+    bool implied;     // the harness needs it for another step
+    bool concurrent;  // other harts are running, so no rule can be checked yet
+    bool unsupported; // the kernel has no such operation
     struct space *space, *other;
 
     struct kernel_call call;
@@ -84,7 +85,7 @@ extern struct stage {
     const struct run_observer *observer;
     struct text *error; // set if an image cannot be read
     bool broken;        // it has been
-    uint64_t unsupported;
+
     site_t last_failure;
     bool plentiful;           // pressure and fail= are ignored
     unsigned implied_at_stop; // 1 + the implied operation in which the run stopped, or 0

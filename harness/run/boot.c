@@ -262,7 +262,7 @@ static bool boot_afresh(const struct machine_options *options, struct text *erro
     if (!open_ram(&boot.profile, error) || !describe(options, &boot.profile, error))
         return false;
     prepare_world();
-    const struct image *image = image_get(0, "default", error);
+    const struct image *image = image_get_first(error);
     if (!image)
         return false;
     boot.reply = (struct kernel_reply){0};

@@ -101,8 +101,8 @@ static bool judge(struct action *action, uint64_t length)
 {
     if (action_succeeded(action) && action->promise.duty == DUTY_REFUSE && !action->promise.flaw)
         return report_forbidden(action);
-    bool refused = !action_succeeded(action) && action->reply.outcome != OUTCOME_SKIPPED;
-    if (refused && action->promise.duty == DUTY_SUCCEED && !action_starved(action))
+    if (!action_succeeded(action) && action->promise.duty == DUTY_SUCCEED &&
+        !action_starved(action))
         return reach_is_excused(action, address_of(action), length) ||
                report_denied(action, length);
     return action_judge(action);

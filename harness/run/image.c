@@ -61,6 +61,11 @@ const struct image *image_get(unsigned hart_number, const char *text, struct tex
     return image;
 }
 
+const struct image *image_get_first(struct text *error)
+{
+    return image_get(0, world.profile->first_image ? world.profile->first_image : "default", error);
+}
+
 void image_fill_call(const struct image *image, struct kernel_call *call)
 {
     call->image =

@@ -14,6 +14,7 @@ struct image {
 
 // Valid until the next call for the same hart. NULL with an error if a file cannot be read.
 const struct image *image_get(unsigned hart, const char *text, struct text *error);
+const struct image *image_get_first(struct text *error); // that of p0
 void image_forget(void);
 
 void image_fill_call(const struct image *image, struct kernel_call *call);

@@ -71,10 +71,10 @@ static void set_stage(const struct run_request *request, enum relief relief,
                            .plentiful = relief == RELIEF_SHORTAGE};
     guest.patience = request->patience ? request->patience : DEFAULT_PATIENCE;
     pool.work_limit = request->work_limit ? request->work_limit : UINT64_MAX;
-    result->steps = result->skipped = 0;
+    result->steps = result->skipped = result->unsupported = 0;
     if (stage.observer && stage.observer->called && boot.profile.process_operations) {
         struct text unused = {0};
-        image_fill_call(image_get(0, "default", &unused), &boot.call);
+        image_fill_call(image_get_first(&unused), &boot.call);
         stage.observer->called(stage.observer->context, &boot.call, &boot.reply, true);
     }
 }
@@ -93,7 +93,7 @@ static enum verdict play(const struct trace *trace, const struct run_request *re
         passed = probe_run(player, &probes, seed_of(trace)) ||
                  (!evidence.found && incident.kind >= INCIDENT_UNSUPPORTED);
     }
-    result->unsupported = stage.unsupported;
+
     result->work = pool.work;
     player->circumstances.last_failure = stage.last_failure;
     if (stage.implied_at_stop)

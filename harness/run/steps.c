@@ -46,13 +46,14 @@ static bool meets_expectation(const struct action *action)
 }
 
 // What a kernel lacks, it cannot be expected to do.
-static bool report(struct player *player, const struct member *member, bool supported)
+static bool report(struct player *player, const struct member *member)
 {
     const struct action *action = &member->action;
     const struct allowance *allowance = &harts[action->call.hart].allowance;
     *(action->reply.outcome == OUTCOME_SKIPPED ? &player->result->skipped
                                                : &player->result->steps) += 1;
-    if (stage_has_stopped() || (supported && !meets_expectation(action)))
+    player->result->unsupported += action->unsupported;
+    if (stage_has_stopped() || (!action->unsupported && !meets_expectation(action)))
         return false;
     if (!stage.observer || !stage.observer->after)
         return true;
@@ -78,7 +79,7 @@ static bool play_alone(struct player *player, const struct trace *trace, size_t 
 {
     struct member member;
     struct action *action = &member.action;
-    uint64_t unsupported = stage.unsupported;
+
     begin(player, trace, index, &member);
     member.runs = action_prepare(action, action->step->hart % world.profile->options.harts, round);
     if (member.runs) {
@@ -88,7 +89,7 @@ static bool play_alone(struct player *player, const struct trace *trace, size_t 
     } else {
         action_spend(1);
     }
-    return report(player, &member, stage.unsupported == unsupported);
+    return report(player, &member);
 }
 
 static bool play_repeats(struct player *player, const struct trace *trace, size_t index,
@@ -126,7 +127,7 @@ static unsigned group_size(const struct trace *trace, size_t first)
 
 struct group {
     struct member members[HART_LIMIT];
-    bool supported[HART_LIMIT];
+
     unsigned size;
     struct task tasks[HART_LIMIT];
     unsigned task_count;
@@ -149,7 +150,7 @@ static void prepare_group(struct player *player, const struct trace *trace, size
     unsigned busy = 0, hart_count = world.profile->options.harts;
     for (unsigned i = 0; i < group->size && !stage_has_stopped(); i++) {
         struct member *member = &group->members[i];
-        uint64_t unsupported = stage.unsupported;
+
         begin(player, trace, first + i, member);
         const struct step *step = member->action.step;
         unsigned number = step->hart % hart_count, switches = 0;
@@ -158,7 +159,7 @@ static void prepare_group(struct player *player, const struct trace *trace, size
         busy |= 1U << number;
         member->action.concurrent = true;
         member->runs = action_prepare(&member->action, number, 0);
-        group->supported[i] = stage.unsupported == unsupported;
+
         while (!player->serial && switches < SWITCH_LIMIT && step->switches[switches])
             switches++;
         if (member->runs)
@@ -192,7 +193,7 @@ static bool run_group(struct player *player, struct group *group)
     return !stage_has_stopped() && action_check(false);
 }
 
-static bool finish_member(struct player *player, struct member *member, bool supported)
+static bool finish_member(struct player *player, struct member *member)
 {
     struct action *action = &member->action;
     point_at(player, member);
@@ -206,7 +207,7 @@ static bool finish_member(struct player *player, struct member *member, bool sup
         if (!action->again || action_complete(action))
             action_finish(action);
     }
-    return report(player, member, supported);
+    return report(player, member);
 }
 
 static bool play_group(struct player *player, const struct trace *trace, size_t first,
@@ -217,7 +218,7 @@ static bool play_group(struct player *player, const struct trace *trace, size_t 
     if (stage_has_stopped() || !run_group(player, &group))
         return false;
     for (unsigned i = 0; i < size; i++)
-        if (!finish_member(player, &group.members[i], group.supported[i]))
+        if (!finish_member(player, &group.members[i]))
             return false;
     for (unsigned i = 0; i < size; i++)
         if (!play_repeats(player, trace, first + i, 1))

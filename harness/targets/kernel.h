@@ -60,7 +60,8 @@ struct kernel_profile {
     bool handles_faults;  // REQUEST_FAULT exists; if not, a fault is final
     const char *functions[OPERATION_COUNT]; // the function to blame for a wrong answer, if it is
                                             // not named as the operation is
-    const char *switch_function;            // likewise for a bad switch of tables
+    const char *first_image;     // the text after `exec` that makes p0; NULL for "default"
+    const char *switch_function; // likewise for a bad switch of tables
     const char *helpers;   // functions that only serve others, so that their caller is blamed:
                            // "walk kalloc ...", separated by spaces
     const char *detected;  // lines for people: what kind of kernel this is
@@ -111,6 +112,7 @@ enum kernel_error {
     KERNEL_ERROR_TOO_LONG,
 };
 
+// OUTCOME_SKIPPED says that the request is outside the kernel's contract, and nothing has changed.
 // It arrives zeroed. A process that is killed or exits is fully gone when the call returns.
 struct kernel_reply {
     enum outcome outcome;
