@@ -16,3 +16,5 @@ enum variant {
 // NULL means the core that ships with vmfuzz. Returns the library's path, which the caller frees,
 // or NULL with an error that holds the compiler's message and what to do next.
 char *target_build(const char *folder, enum variant variant, struct text *error);
+
+const char *target_variant_name(enum variant variant);

@@ -1,0 +1,1 @@
+MEGABYTES = 32

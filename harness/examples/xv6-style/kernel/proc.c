@@ -1,0 +1,195 @@
+// Processes. Nothing sleeps: a wait that finds no zombie yields and looks again.
+#include "defs.h"
+
+struct proc proc[NPROC];
+struct cpu cpus[NCPU];
+
+static struct spinlock family_lock; // taken before any process's lock
+static struct proc *init;
+static int last_pid;
+
+struct cpu *mycpu(void)
+{
+    return &cpus[cpuid()];
+}
+
+struct proc *myproc(void)
+{
+    push_off();
+    struct proc *process = mycpu()->proc;
+    pop_off();
+    return process;
+}
+
+pagetable_t proc_pagetable(struct proc *process)
+{
+    pagetable_t table = uvmcreate();
+    if (table &&
+        (mappages(table, TRAMPOLINE, PGSIZE, (uint64)trampoline, PTE_R | PTE_X) < 0 ||
+         mappages(table, TRAPFRAME, PGSIZE, (uint64)process->trapframe, PTE_R | PTE_W) < 0)) {
+        proc_freepagetable(table, 0);
+        return NULL;
+    }
+    return table;
+}
+
+void proc_freepagetable(pagetable_t table, uint64 size)
+{
+    if (!table)
+        return;
+    uvmunmap(table, USERTOP, (MAXVA - USERTOP) / PGSIZE, 0);
+    uvmfree(table, size);
+}
+
+// Returns whether the process was in the first state.
+static int change_state(struct proc *process, uint from, uint to)
+{
+    acquire(&process->lock);
+    int changes = process->state == from;
+    if (changes)
+        process->state = to;
+    release(&process->lock);
+    return changes;
+}
+
+// Of an EMBRYO, which no other hart touches.
+static void freeproc(struct proc *process)
+{
+    proc_freepagetable(process->pagetable, process->sz);
+    if (process->trapframe)
+        kfree(process->trapframe);
+    process->pagetable = NULL;
+    process->sz = 0;
+    process->pid = 0;
+    change_state(process, EMBRYO, UNUSED);
+}
+
+static void forkret(void)
+{
+    struct proc *process = myproc();
+    release(&process->lock);
+    if (process == init && kexec("/init", (char *[]){"init", NULL}) < 0)
+        panic("cannot run /init");
+    void (*enter)(uint64 satp) = (void (*)(uint64))(TRAMPOLINE + (userret - trampoline));
+    enter(prepare_return());
+}
+
+static struct proc *allocproc(void)
+{
+    struct proc *process = proc;
+    while (!change_state(process, UNUSED, EMBRYO))
+        if (++process == proc + NPROC)
+            return NULL;
+    process->trapframe = kalloc();
+    process->pagetable = process->trapframe ? proc_pagetable(process) : NULL;
+    if (!process->pagetable) {
+        freeproc(process);
+        return NULL;
+    }
+    process->pid = __sync_add_and_fetch(&last_pid, 1);
+    process->kstack = KSTACK(process - proc);
+    process->context.ra = (uint64)forkret;
+    process->context.sp = process->kstack + PGSIZE;
+    return process;
+}
+
+void userinit(void)
+{
+    init = allocproc();
+    if (!init)
+        panic("no memory for init");
+    change_state(init, EMBRYO, RUNNABLE);
+}
+
+int kfork(void)
+{
+    struct proc *parent = myproc(), *child = allocproc();
+    if (!child)
+        return -1;
+    if (uvmcopy(parent->pagetable, child->pagetable, parent->sz) < 0) {
+        freeproc(child);
+        return -1;
+    }
+    child->sz = parent->sz;
+    memmove(child->trapframe, parent->trapframe, sizeof(struct trapframe));
+    child->trapframe->a0 = 0;
+    for (int i = 0; i < NOFILE; i++)
+        child->ofile[i] = filedup(parent->ofile[i]);
+    int pid = child->pid;
+    acquire(&family_lock);
+    child->parent = parent;
+    release(&family_lock);
+    change_state(child, EMBRYO, RUNNABLE);
+    return pid;
+}
+
+static void reschedule(uint state)
+{
+    struct proc *process = myproc();
+    acquire(&process->lock);
+    process->state = state;
+    swtch(&process->context, &mycpu()->context);
+    release(&process->lock);
+}
+
+void kexit(int status)
+{
+    struct proc *process = myproc();
+    for (int i = 0; i < NOFILE; i++)
+        fileclose(process->ofile[i]);
+    acquire(&family_lock);
+    for (struct proc *other = proc; other < proc + NPROC; other++)
+        if (other->parent == process)
+            other->parent = init;
+    release(&family_lock);
+    process->status = status;
+    reschedule(ZOMBIE);
+    panic("a zombie ran");
+}
+
+// Claims a zombie child by making it an EMBRYO.
+static struct proc *find_zombie(struct proc *parent, int *has_children)
+{
+    struct proc *zombie = NULL;
+    acquire(&family_lock);
+    for (struct proc *child = proc; child < proc + NPROC && !zombie; child++) {
+        *has_children |= child->parent == parent;
+        if (child->parent == parent && change_state(child, ZOMBIE, EMBRYO)) {
+            child->parent = NULL;
+            zombie = child;
+        }
+    }
+    release(&family_lock);
+    return zombie;
+}
+
+// The child is gone even if its status cannot be stored.
+int kwait(uint64 address)
+{
+    struct proc *parent = myproc(), *child;
+    for (int has_children = 0; !(child = find_zombie(parent, &has_children)); has_children = 0) {
+        if (!has_children)
+            return -1;
+        reschedule(RUNNABLE);
+    }
+    int pid = child->pid, status = child->status;
+    freeproc(child);
+    if (address && copyout(parent->pagetable, address, (char *)&status, sizeof status) < 0)
+        return -1;
+    return pid;
+}
+
+void scheduler(void)
+{
+    struct cpu *cpu = mycpu();
+    for (uint turn = 0;; turn++) {
+        struct proc *process = &proc[turn % NPROC];
+        acquire(&process->lock);
+        if (process->state == RUNNABLE) {
+            process->state = RUNNING;
+            cpu->proc = process;
+            swtch(&cpu->context, &process->context);
+        }
+        release(&process->lock);
+    }
+}

@@ -1,0 +1,398 @@
+// tree_bind: the tree's functions, layouts and dialect, written out as C for the adapter.
+#include "targets/build/tree.h"
+#include "targets/build/words.h"
+#include "targets/xv6/tree.h"
+
+#include <fnmatch.h>
+#include <string.h>
+
+enum {
+    SUPERPAGE_FRAMES = 512
+};
+
+// Those that the adapter defines or wraps.
+static const char provided[] = "swtch trampoline uservec userret etext end "
+                               "panic memset memmove memcpy namei idup readi";
+
+// Their result is a count of characters, which no caller needs.
+static const char printers[] = "printf printk vprintf puts";
+
+static const char well_known_helpers[] = "walk walkaddr mappages kvmmap panic memset memmove "
+                                         "memcpy strlen safestrcpy myproc mycpu cpuid "
+                                         "either_copyin either_copyout";
+
+// What the steps of a trace call, and the rest of a stock tree's, which do not touch mappings.
+static const char usual_system_calls[] =
+    "fork exit wait exec sbrk read write open pipe kill fstat chdir dup getpid sleep pause uptime "
+    "mknod unlink link mkdir close sync";
+
+struct binder {
+    const struct tree *tree;
+    struct text declarations, fields, detected;
+    string_list lacks;
+};
+
+// The first of the names, which are separated by spaces, that the tree defines; or NULL.
+static const struct symbol *find(const struct tree *tree, const char *names,
+                                 const struct object **object)
+{
+    string_list choices = {0};
+    const struct symbol *found = NULL;
+    words_split(names, &choices);
+    VECTOR_EACH(name, &choices) {
+        const struct tree_file *file = found ? NULL : tree_definer(tree, *name);
+        if (file) {
+            *object = &file->object;
+            found = object_definition(*object, *name);
+        }
+    }
+    strings_free(&choices);
+    return found;
+}
+
+static bool has_signature(const struct object *object, const char *function, const char *pattern)
+{
+    char signature[SIGNATURE_SIZE];
+    object_signature(object, function, signature);
+    return fnmatch(pattern, signature, FNM_EXTMATCH) == 0;
+}
+
+// The tree's names, such as `main` and `exit`, mean something else to the compiler.
+static void bind_address(struct binder *binder, const char *field, const char *symbol)
+{
+    text_printf(&binder->declarations, "extern char tree_%s[] __asm__(\"%s\");\n", symbol, symbol);
+    text_printf(&binder->fields, "    .%s = (void *)tree_%s,\n", field, symbol);
+}
+
+static void bind_number(struct binder *binder, const char *field, long value)
+{
+    text_printf(&binder->fields, "    .%s = %ld,\n", field, value);
+}
+
+static void bind_string(struct binder *binder, const char *field, const char *string)
+{
+    text_printf(&binder->fields, "    .%s = \"", field);
+    for (const unsigned char *next = (const unsigned char *)string; *next; next++)
+        text_printf(&binder->fields, *next < ' ' || strchr("\"\\?", *next) ? "\\%03o" : "%c",
+                    *next);
+    text_add(&binder->fields, "\",\n");
+}
+
+static const struct function {
+    const char *field, *names, *signature;
+    bool optional;
+} functions[] = {
+    {"main", "main", "*", false},
+    {"usertrap", "usertrap", "?", false},
+    {"release", "release", "?p", false},
+    {"exec", "kexec exec", "ipp", false},
+    {"filealloc", "filealloc", "p", false},
+    {"either_copyout", "either_copyout", "iilp[il]", false},
+    {"either_copyin", "either_copyin", "ipil[il]", false},
+    {"kfree", "kfree", "?[lpt]", false},
+    {"allocators[0]", "kalloc", "[lpt]", false},
+    {"uvmcreate", "uvmcreate", "t", true},
+    {"mappages", "mappages", "itllli", true},
+    {"uvmalloc", "uvmalloc", "ltll?(i)", true},
+    {"uvmdealloc", "uvmdealloc", "ltll", true},
+    {"uvmunmap", "uvmunmap", "?tlli", true},
+    {"uvmcopy", "uvmcopy", "ittl", true},
+    {"uvmfree", "uvmfree", "?tl", true},
+};
+
+// Appends to `unusual` the optional ones that cannot be called.
+static void bind_functions(struct binder *binder, struct text *unusual)
+{
+    const struct object *object;
+    for (const struct function *row = functions; row < functions + COUNT_OF(functions); row++) {
+        const struct symbol *symbol = find(binder->tree, row->names, &object);
+        if (symbol && has_signature(object, symbol->name, row->signature))
+            bind_address(binder, row->field, symbol->name);
+        else if (row->optional)
+            text_printf(unusual, " %s", row->field);
+        else
+            words_printf(&binder->lacks, "%s()%s", symbol ? symbol->name : row->names,
+                         symbol ? " with xv6's parameters" : "");
+    }
+    if (find(binder->tree, "scheduler", &object))
+        bind_address(binder, "scheduler", "__real_scheduler");
+    else
+        strings_add(&binder->lacks, "scheduler()");
+}
+
+static void bind_name(struct binder *binder, const char *field, const char *names)
+{
+    const struct object *object;
+    const struct symbol *symbol = find(binder->tree, names, &object);
+    if (symbol)
+        bind_string(binder, field, symbol->name);
+}
+
+// The first answer that a file gives, since only some of them use any one type.
+static long ask(const struct tree *tree, const char *tag, const char *member,
+                long (*question)(const struct object *, const char *, const char *))
+{
+    long answer = -1;
+    VECTOR_EACH(file, &tree->files)
+        if (answer < 0)
+            answer = question(&file->object, tag, member);
+    return answer;
+}
+
+static const struct member {
+    const char *tag, *name;
+    long size; // 0 if any will do
+    const char *older_name;
+} members[] = {
+    {"proc", "lock", 0, NULL},      {"proc", "state", 4, NULL},     {"proc", "pid", 4, NULL},
+    {"proc", "parent", 8, NULL},    {"proc", "kstack", 8, NULL},    {"proc", "sz", 8, NULL},
+    {"proc", "pagetable", 8, NULL}, {"proc", "trapframe", 8, "tf"}, {"proc", "ofile", 0, NULL},
+    {"cpu", "proc", 8, NULL},       {"context", "ra", 8, NULL},     {"trapframe", "epc", 8, NULL},
+    {"trapframe", "sp", 8, NULL},   {"trapframe", "a0", 8, NULL},   {"trapframe", "a1", 8, NULL},
+    {"trapframe", "a2", 8, NULL},   {"trapframe", "a7", 8, NULL},   {"file", "type", 4, NULL},
+    {"file", "readable", 0, NULL},  {"file", "writable", 0, NULL},  {"file", "ip", 8, NULL},
+    {"file", "major", 0, NULL},     {"devsw", "read", 8, NULL},     {"devsw", "write", 8, NULL},
+};
+
+static void bind_members(struct binder *binder)
+{
+    for (const struct member *row = members; row < members + COUNT_OF(members); row++) {
+        const char *name = row->name;
+        if (row->older_name && ask(binder->tree, row->tag, name, object_member_offset) < 0)
+            name = row->older_name;
+        long offset = ask(binder->tree, row->tag, name, object_member_offset);
+        if (offset < 0 ||
+            (row->size && row->size != ask(binder->tree, row->tag, name, object_member_size)))
+            words_printf(&binder->lacks, "`%s` in struct %s, with xv6's type", row->name, row->tag);
+        text_printf(&binder->fields, "    .%s.%s = %ld,\n", row->tag, row->name, offset);
+    }
+}
+
+static const struct enumerator {
+    const char *field, *tag, *member, *name;
+} enumerators[] = {
+    {"runnable", "proc", "state", "RUNNABLE"},
+    {"running", "proc", "state", "RUNNING"},
+    {"zombie", "proc", "state", "ZOMBIE"},
+    {"device_file", "file", "type", "FD_DEVICE"},
+};
+
+static void bind_enumerators(struct binder *binder)
+{
+    for (size_t i = 0; i < COUNT_OF(enumerators); i++) {
+        const struct enumerator *row = &enumerators[i];
+        long value = -1;
+        VECTOR_EACH(file, &binder->tree->files)
+            if (value < 0)
+                value = object_enumerator(&file->object, row->tag, row->member, row->name);
+        if (value < 0)
+            strings_add(&binder->lacks, row->name);
+        bind_number(binder, row->field, value);
+    }
+}
+
+static const struct array {
+    const char *field, *name, *tag, *count_field, *size_field;
+} arrays[] = {
+    {"processes", "proc", "proc", "process_count", "process_size"},
+    {"cpus", "cpus", "cpu", "cpu_count", "cpu_size"},
+    {"devices", "devsw", "devsw", "device_count", "device_size"},
+};
+
+static void bind_arrays(struct binder *binder)
+{
+    for (const struct array *row = arrays; row < arrays + COUNT_OF(arrays); row++) {
+        const struct object *object;
+        const struct symbol *symbol = find(binder->tree, row->name, &object);
+        long size = symbol ? object_struct_size(object, row->tag) : -1;
+        if (size <= 0 || symbol->size < (size_t)size || symbol->size % (size_t)size) {
+            words_printf(&binder->lacks, "the array `%s` of struct %s", row->name, row->tag);
+            continue;
+        }
+        bind_address(binder, row->field, row->name);
+        bind_number(binder, row->count_field, (long)symbol->size / size);
+        bind_number(binder, row->size_field, size);
+    }
+}
+
+static bool is_named_like(const struct symbol *symbol, const char *pattern)
+{
+    return symbol->defined && symbol->is_function &&
+           fnmatch(pattern, symbol->name, FNM_EXTMATCH | FNM_CASEFOLD) == 0;
+}
+
+// A signature does not tell a free function from one that only counts references, nor the size of a
+// block; the name must help. Whatever this misses, the harness finds out by asking the allocator.
+static void bind_pools_of(struct binder *binder, const struct object *object, unsigned *count)
+{
+    bool is_home = object_definition(object, "kalloc");
+    VECTOR_EACH(symbol, &object->symbols) {
+        const char *name = symbol->name;
+        bool large = is_named_like(symbol, "*@(super|huge|mega|large|big|2m)*");
+        if (!large && !is_home)
+            continue;
+        if (is_named_like(symbol, "*free*") && !is_named_like(symbol, "*@(range|mem|count|num)*") &&
+            has_signature(object, name, "[vi][lp]?(i)"))
+            text_printf(&binder->declarations, "XV6_RELEASE(%s)\n", name);
+        if (!is_named_like(symbol, "*alloc*") || *count == XV6_ALLOCATOR_LIMIT ||
+            !has_signature(object, name, "[pt]"))
+            continue;
+        text_printf(&binder->declarations, "XV6_ALLOCATOR(%s, %d)\n", name,
+                    large ? SUPERPAGE_FRAMES : 1);
+        if (large) {
+            text_printf(&binder->fields, "    .allocators[%u] = __wrap_%s,\n", (*count)++, name);
+            text_printf(&binder->detected, ", superpages from %s", name);
+        }
+    }
+}
+
+static void bind_pools(struct binder *binder)
+{
+    unsigned count = 1;
+    VECTOR_EACH(file, &binder->tree->files)
+        if (!file->replaced)
+            bind_pools_of(binder, &file->object, &count);
+    const struct object *object;
+    if (find(binder->tree, "kalloc", &object) && has_signature(object, "kalloc", "l"))
+        text_add(&binder->declarations, "XV6_ALLOCATOR(kalloc, 1)\n");
+}
+
+static bool is_used_by_running_code(const struct tree *tree, const char *name)
+{
+    VECTOR_EACH(file, &tree->files)
+        VECTOR_EACH(symbol, &file->object.symbols)
+            if (!file->replaced && strcmp(symbol->name, name) == 0)
+                return true;
+    return false;
+}
+
+static bool mentions(const char *text, const char *name)
+{
+    static const char letters[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_";
+    for (const char *at = text; (at = strstr(at, name)); at++)
+        if ((at == text || !strchr(letters, at[-1])) && strspn(at, letters) == strlen(name))
+            return true;
+    return false;
+}
+
+static void bind_stub(struct binder *binder, const struct tree_file *file,
+                      const struct symbol *symbol)
+{
+    const char *name = symbol->name;
+    struct text *out = &binder->declarations;
+    if (words_include(provided, name))
+        return;
+    if (!symbol->defined) {
+        if (!tree_definer(binder->tree, name) && !mentions(text_string(out), name) &&
+            mentions(text_string(&binder->tree->assembly), name))
+            text_printf(out, "XV6_MISSING(%s, \"%s\")\n", name, name);
+    } else if (file->replaced && symbol->is_function &&
+               is_used_by_running_code(binder->tree, name)) {
+        if (words_include(printers, name) || has_signature(&file->object, name, "v*"))
+            text_printf(out, "XV6_IGNORED(__wrap_%s)\n", name);
+        else
+            text_printf(out, "XV6_MISSING(__wrap_%s, \"%s\")\n", name, name);
+    }
+}
+
+// Everything beside the allocator and the spin lock only serves its callers.
+static void bind_helpers(struct binder *binder)
+{
+    struct text helpers = {0};
+    text_add(&helpers, well_known_helpers);
+    VECTOR_EACH(file, &binder->tree->files) {
+        if (!object_definition(&file->object, "kalloc") &&
+            !object_definition(&file->object, "acquire"))
+            continue;
+        VECTOR_EACH(symbol, &file->object.symbols)
+            if (symbol->defined && symbol->is_function && !is_named_like(symbol, "*@(cow|fault)*"))
+                text_printf(&helpers, " %s", symbol->name);
+    }
+    bind_string(binder, "helpers", helpers.bytes);
+    text_free(&helpers);
+}
+
+static bool has_kernel_tables(const struct tree *tree)
+{
+    VECTOR_EACH(file, &tree->files)
+        if (object_count_members(&file->object, "proc", "pagetable_t") > 1)
+            return true;
+    return false;
+}
+
+static void bind_dialect(struct binder *binder)
+{
+    const struct object *object;
+    bool flags = find(binder->tree, "uvmalloc", &object) && has_signature(object, "uvmalloc", "*i");
+    bool bytes =
+        find(binder->tree, "uvmunmap", &object) && object_has_parameter(object, "uvmunmap", "size");
+    bind_number(binder, "uvmalloc_takes_flags", flags);
+    bind_number(binder, "uvmunmap_counts_bytes", bytes);
+    bind_number(binder, "has_kernel_tables", has_kernel_tables(binder->tree));
+    bind_name(binder, "exec_name", "kexec exec");
+    bind_name(binder, "fork_name", "kfork fork");
+    bind_name(binder, "exit_name", "kexit exit");
+    if (has_kernel_tables(binder->tree))
+        text_add(&binder->detected, ", a kernel table for each process");
+}
+
+static void bind_unchecked(struct binder *binder, const struct text *unusual)
+{
+    struct text lines = {0}, calls = {0};
+    text_add(&lines,
+             "assembly (the trampoline, swtch), devices, the file system, memset, memmove\n");
+    VECTOR_EACH(file, &binder->tree->files)
+        VECTOR_EACH(symbol, &file->object.symbols)
+            if (is_named_like(symbol, "sys_*") &&
+                !words_include(usual_system_calls, symbol->name + strlen("sys_")))
+                text_printf(&calls, " %s", symbol->name + strlen("sys_"));
+    if (calls.length)
+        text_printf(&lines, "the tree's own system calls, which are not exercised:%s\n",
+                    calls.bytes);
+    if (unusual->length)
+        text_printf(&lines, "table-level steps that need, with xv6's parameters:%s\n",
+                    unusual->bytes);
+    if (has_kernel_tables(binder->tree))
+        text_add(&lines, "each process's kernel table, and what reads through it: copyin, "
+                         "copyinstr, fetching the arguments of exec\n");
+    bind_string(binder, "unchecked", lines.bytes);
+    text_free(&lines);
+    text_free(&calls);
+}
+
+bool tree_bind(const struct tree *tree, struct text *out, struct text *error)
+{
+    struct binder binder = {.tree = tree};
+    struct text unusual = {0};
+    size_t running = 0;
+    VECTOR_EACH(file, &tree->files) {
+        running += !file->replaced;
+        VECTOR_EACH(symbol, &file->object.symbols)
+            bind_stub(&binder, file, symbol);
+    }
+    text_printf(&binder.detected, "an xv6 tree, running %zu of its %zu C files", running,
+                tree->files.count);
+    bind_functions(&binder, &unusual);
+    bind_members(&binder);
+    bind_enumerators(&binder);
+    bind_arrays(&binder);
+    bind_pools(&binder);
+    bind_helpers(&binder);
+    bind_dialect(&binder);
+    bind_unchecked(&binder, &unusual);
+    bind_string(&binder, "detected", binder.detected.bytes);
+    text_printf(out,
+                "#line 1 \"targets/xv6/generated.c\"\n#include \"targets/xv6/tree.h\"\n%s"
+                "const struct xv6_tree xv6_tree = {\n%s};\n",
+                text_string(&binder.declarations), binder.fields.bytes);
+    VECTOR_EACH(lack, &binder.lacks)
+        text_printf(error, "%s%s", lack == binder.lacks.items ? "vmfuzz cannot find " : ", ",
+                    *lack);
+    bool complete = binder.lacks.count == 0;
+    strings_free(&binder.lacks);
+    text_free(&binder.declarations);
+    text_free(&binder.fields);
+    text_free(&binder.detected);
+    text_free(&unusual);
+    return complete;
+}

@@ -1,0 +1,27 @@
+// An xv6 tree, as found out from its Makefile and its compiled files.
+#pragma once
+
+#include "targets/build/makefile.h"
+#include "targets/build/object.h"
+#include "targets/build/plan.h"
+
+// Adds the tree's files, the adapter, and a generated file that binds the two together.
+bool tree_plan(struct plan *plan, struct text *error);
+
+struct tree_file {
+    const char *source;
+    bool replaced; // a driver or part of the file system: its functions never run
+    struct object object;
+};
+
+struct tree {
+    VECTOR(struct tree_file) files;
+    struct text assembly; // its .S files and linker scripts, one after another
+};
+
+// The file that defines a global symbol, or NULL.
+const struct tree_file *tree_definer(const struct tree *tree, const char *name);
+
+// Writes the C file that defines what targets/xv6/tree.h declares. It fails if the tree lacks
+// something that the adapter cannot do without.
+bool tree_bind(const struct tree *tree, struct text *out, struct text *error);

@@ -1,0 +1,112 @@
+// What the adapter knows of the tree that it is linked with. It includes none of the tree's
+// headers, which differ too much: build/bind.c writes `xv6_tree` from the tree's debug information,
+// and constants.c fills `xv6_constants` from its macros. Freestanding.
+#pragma once
+
+#include "machine/host.h"
+
+enum {
+    XV6_ALLOCATOR_LIMIT = 8
+};
+
+extern const struct xv6_tree {
+    void (*main)(void);
+    void (*scheduler)(void);
+    uint64_t (*usertrap)(void);
+    void (*release)(void *lock);
+    int (*exec)(const char *path, const char *const *arguments);
+    char *(*filealloc)(void);
+    int (*either_copyout)(int to_user, uint64_t to, void *from, uint64_t length);
+    int (*either_copyin)(void *to, int from_user, uint64_t from, uint64_t length);
+    void (*kfree)(uint64_t frame);
+    uint64_t (*allocators[XV6_ALLOCATOR_LIMIT])(void); // kalloc first; they end with NULL
+
+    // Each is NULL unless the tree has it with xv6's parameters.
+    uint64_t (*uvmcreate)(void);
+    int (*mappages)(uint64_t root, uint64_t address, uint64_t size, uint64_t frame, int flags);
+    uint64_t (*uvmalloc)(uint64_t root, uint64_t old_size, uint64_t new_size, int flags);
+    uint64_t (*uvmdealloc)(uint64_t root, uint64_t old_size, uint64_t new_size);
+    void (*uvmunmap)(uint64_t root, uint64_t address, uint64_t count, int frees);
+    int (*uvmcopy)(uint64_t from, uint64_t to, uint64_t size);
+    void (*uvmfree)(uint64_t root, uint64_t size);
+
+    char *processes, *cpus, *devices;
+    unsigned process_count, process_size, cpu_count, cpu_size, device_count, device_size;
+
+    // Offsets of members.
+    struct {
+        unsigned lock, state, pid, parent, kstack, sz, pagetable, trapframe, ofile;
+    } proc;
+    struct {
+        unsigned proc;
+    } cpu;
+    struct {
+        unsigned ra;
+    } context;
+    struct {
+        unsigned epc, sp, a0, a1, a2, a7;
+    } trapframe;
+    struct {
+        unsigned type, readable, writable, ip, major;
+    } file;
+    struct {
+        unsigned read, write;
+    } devsw;
+
+    // Enumerators.
+    int runnable, running, zombie, device_file;
+
+    bool uvmalloc_takes_flags;
+    bool uvmunmap_counts_bytes;
+    bool has_kernel_tables; // one for each process, through which the kernel reads user memory
+    const char *detected, *unchecked, *helpers;
+    const char *exec_name, *fork_name, *exit_name;
+} xv6_tree;
+
+extern const struct xv6_constants {
+    uint64_t ram_start, text_end, image_end, ram_end;
+    uint64_t maxva, trampoline, trapframe, interrupt_controller;
+    unsigned argument_limit, path_limit;
+    unsigned fork, exit, wait, exec, sbrk, read, write, open;
+    unsigned eager, lazy; // sbrk's second argument; both 0 if it has none
+} xv6_constants;
+
+// The rest is for the generated file. Allocators must call the host from their wrapper's own frame,
+// so that the host sees who called the wrapper.
+#define XV6_ALLOCATOR(name, frames)                                                                \
+    uint64_t __real_##name(void);                                                                  \
+    uint64_t __wrap_##name(void)                                                                   \
+    {                                                                                              \
+        if (!host_allocation_begin(frames))                                                        \
+            return 0;                                                                              \
+        uint64_t block = __real_##name();                                                          \
+        host_allocation_end(block, block ? (frames) : 0);                                          \
+        return block;                                                                              \
+    }
+
+#define XV6_RELEASE(name)                                                                          \
+    uint64_t __real_##name(uint64_t block, uint64_t more);                                         \
+    uint64_t __wrap_##name(uint64_t block, uint64_t more)                                          \
+    {                                                                                              \
+        host_release_begin(block);                                                                 \
+        uint64_t result = __real_##name(block, more);                                              \
+        host_release_end(HOST_RELEASE_UNKNOWN);                                                    \
+        return result;                                                                             \
+    }
+
+// Stands in for a function that cannot run here: it does nothing, and returns 0. Once the kernel
+// has booted, that is no longer good enough for a function with a result.
+void xv6_missing(const char *reason);
+
+#define XV6_IGNORED(symbol)                                                                        \
+    long symbol(void)                                                                              \
+    {                                                                                              \
+        return 0;                                                                                  \
+    }
+
+#define XV6_MISSING(symbol, name)                                                                  \
+    long symbol(void)                                                                              \
+    {                                                                                              \
+        xv6_missing("the kernel calls " name ", which vmfuzz does not provide");                   \
+        return 0;                                                                                  \
+    }
