@@ -1,11 +1,11 @@
 # A kernel with xv6's file names and interfaces, for `vmfuzz fuzz --kernel` to run. It has no boot
-# code, trampoline or drivers, so `make` only compiles it and joins the objects.
+# code or drivers, so `make` only compiles it and joins the objects.
 
 include conf/options.mk
 
 K = kernel
 OBJS = $(addprefix $K/, main.o kalloc.o vm.o copy.o exec.o proc.o trap.o syscall.o sysproc.o \
-	sysfile.o file.o spinlock.o string.o printf.o fs.o kernelvec.o)
+	sysfile.o file.o spinlock.o string.o printf.o fs.o kernelvec.o trampoline.o)
 
 TOOLPREFIX = riscv64-unknown-elf-
 CC = $(TOOLPREFIX)gcc

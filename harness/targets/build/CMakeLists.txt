@@ -1,5 +1,6 @@
 vmfuzz_library(target_build
-  SOURCES bind.c cache.c clang.c compile.c makefile.c object.c plan.c port.c rewrite.c target.c tree.c words.c
+  SOURCES bind.c binder.c cache.c clang.c compile.c makefile.c object.c plan.c port.c rewrite.c
+          target.c trampoline.c tree.c words.c wrappers.c
   USES base PkgConfig::LIBDW)
 add_dependencies(target_build core)
 

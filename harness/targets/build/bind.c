@@ -1,82 +1,13 @@
 // tree_bind: the tree's functions, layouts and dialect, written out as C for the adapter.
-#include "targets/build/tree.h"
+#include "targets/build/binder.h"
 #include "targets/build/words.h"
-#include "targets/xv6/tree.h"
 
-#include <fnmatch.h>
 #include <string.h>
-
-enum {
-    SUPERPAGE_FRAMES = 512
-};
-
-// Those that the adapter defines or wraps.
-static const char provided[] = "swtch trampoline uservec userret etext end "
-                               "panic memset memmove memcpy namei idup readi";
-
-// Their result is a count of characters, which no caller needs.
-static const char printers[] = "printf printk vprintf puts";
-
-static const char well_known_helpers[] = "walk walkaddr mappages kvmmap panic memset memmove "
-                                         "memcpy strlen safestrcpy myproc mycpu cpuid "
-                                         "either_copyin either_copyout";
 
 // What the steps of a trace call, and the rest of a stock tree's, which do not touch mappings.
 static const char usual_system_calls[] =
     "fork exit wait exec sbrk read write open pipe kill fstat chdir dup getpid sleep pause uptime "
     "mknod unlink link mkdir close sync";
-
-struct binder {
-    const struct tree *tree;
-    struct text declarations, fields, detected;
-    string_list lacks;
-};
-
-// The first of the names, which are separated by spaces, that the tree defines; or NULL.
-static const struct symbol *find(const struct tree *tree, const char *names,
-                                 const struct object **object)
-{
-    string_list choices = {0};
-    const struct symbol *found = NULL;
-    words_split(names, &choices);
-    VECTOR_EACH(name, &choices) {
-        const struct tree_file *file = found ? NULL : tree_definer(tree, *name);
-        if (file) {
-            *object = &file->object;
-            found = object_definition(*object, *name);
-        }
-    }
-    strings_free(&choices);
-    return found;
-}
-
-static bool has_signature(const struct object *object, const char *function, const char *pattern)
-{
-    char signature[SIGNATURE_SIZE];
-    object_signature(object, function, signature);
-    return fnmatch(pattern, signature, FNM_EXTMATCH) == 0;
-}
-
-// The tree's names, such as `main` and `exit`, mean something else to the compiler.
-static void bind_address(struct binder *binder, const char *field, const char *symbol)
-{
-    text_printf(&binder->declarations, "extern char tree_%s[] __asm__(\"%s\");\n", symbol, symbol);
-    text_printf(&binder->fields, "    .%s = (void *)tree_%s,\n", field, symbol);
-}
-
-static void bind_number(struct binder *binder, const char *field, long value)
-{
-    text_printf(&binder->fields, "    .%s = %ld,\n", field, value);
-}
-
-static void bind_string(struct binder *binder, const char *field, const char *string)
-{
-    text_printf(&binder->fields, "    .%s = \"", field);
-    for (const unsigned char *next = (const unsigned char *)string; *next; next++)
-        text_printf(&binder->fields, *next < ' ' || strchr("\"\\?", *next) ? "\\%03o" : "%c",
-                    *next);
-    text_add(&binder->fields, "\",\n");
-}
 
 static const struct function {
     const char *field, *names, *signature;
@@ -105,8 +36,8 @@ static void bind_functions(struct binder *binder, struct text *unusual)
 {
     const struct object *object;
     for (const struct function *row = functions; row < functions + COUNT_OF(functions); row++) {
-        const struct symbol *symbol = find(binder->tree, row->names, &object);
-        if (symbol && has_signature(object, symbol->name, row->signature))
+        const struct symbol *symbol = tree_find(binder->tree, row->names, &object);
+        if (symbol && object_matches(object, symbol->name, row->signature))
             bind_address(binder, row->field, symbol->name);
         else if (row->optional)
             text_printf(unusual, " %s", row->field);
@@ -114,7 +45,7 @@ static void bind_functions(struct binder *binder, struct text *unusual)
             words_printf(&binder->lacks, "%s()%s", symbol ? symbol->name : row->names,
                          symbol ? " with xv6's parameters" : "");
     }
-    if (find(binder->tree, "scheduler", &object))
+    if (tree_find(binder->tree, "scheduler", &object))
         bind_address(binder, "scheduler", "__real_scheduler");
     else
         strings_add(&binder->lacks, "scheduler()");
@@ -123,7 +54,7 @@ static void bind_functions(struct binder *binder, struct text *unusual)
 static void bind_name(struct binder *binder, const char *field, const char *names)
 {
     const struct object *object;
-    const struct symbol *symbol = find(binder->tree, names, &object);
+    const struct symbol *symbol = tree_find(binder->tree, names, &object);
     if (symbol)
         bind_string(binder, field, symbol->name);
 }
@@ -203,7 +134,7 @@ static void bind_arrays(struct binder *binder)
 {
     for (const struct array *row = arrays; row < arrays + COUNT_OF(arrays); row++) {
         const struct object *object;
-        const struct symbol *symbol = find(binder->tree, row->name, &object);
+        const struct symbol *symbol = tree_find(binder->tree, row->name, &object);
         long size = symbol ? object_struct_size(object, row->tag) : -1;
         if (size <= 0 || symbol->size < (size_t)size || symbol->size % (size_t)size) {
             words_printf(&binder->lacks, "the array `%s` of struct %s", row->name, row->tag);
@@ -213,103 +144,6 @@ static void bind_arrays(struct binder *binder)
         bind_number(binder, row->count_field, (long)symbol->size / size);
         bind_number(binder, row->size_field, size);
     }
-}
-
-static bool is_named_like(const struct symbol *symbol, const char *pattern)
-{
-    return symbol->defined && symbol->is_function &&
-           fnmatch(pattern, symbol->name, FNM_EXTMATCH | FNM_CASEFOLD) == 0;
-}
-
-// A signature does not tell a free function from one that only counts references, nor the size of a
-// block; the name must help. Whatever this misses, the harness finds out by asking the allocator.
-static void bind_pools_of(struct binder *binder, const struct object *object, unsigned *count)
-{
-    bool is_home = object_definition(object, "kalloc");
-    VECTOR_EACH(symbol, &object->symbols) {
-        const char *name = symbol->name;
-        bool large = is_named_like(symbol, "*@(super|huge|mega|large|big|2m)*");
-        if (!large && !is_home)
-            continue;
-        if (is_named_like(symbol, "*free*") && !is_named_like(symbol, "*@(range|mem|count|num)*") &&
-            has_signature(object, name, "[vi][lp]?(i)"))
-            text_printf(&binder->declarations, "XV6_RELEASE(%s)\n", name);
-        if (!is_named_like(symbol, "*alloc*") || *count == XV6_ALLOCATOR_LIMIT ||
-            !has_signature(object, name, "[pt]"))
-            continue;
-        text_printf(&binder->declarations, "XV6_ALLOCATOR(%s, %d)\n", name,
-                    large ? SUPERPAGE_FRAMES : 1);
-        if (large) {
-            text_printf(&binder->fields, "    .allocators[%u] = __wrap_%s,\n", (*count)++, name);
-            text_printf(&binder->detected, ", superpages from %s", name);
-        }
-    }
-}
-
-static void bind_pools(struct binder *binder)
-{
-    unsigned count = 1;
-    VECTOR_EACH(file, &binder->tree->files)
-        if (!file->replaced)
-            bind_pools_of(binder, &file->object, &count);
-    const struct object *object;
-    if (find(binder->tree, "kalloc", &object) && has_signature(object, "kalloc", "l"))
-        text_add(&binder->declarations, "XV6_ALLOCATOR(kalloc, 1)\n");
-}
-
-static bool is_used_by_running_code(const struct tree *tree, const char *name)
-{
-    VECTOR_EACH(file, &tree->files)
-        VECTOR_EACH(symbol, &file->object.symbols)
-            if (!file->replaced && strcmp(symbol->name, name) == 0)
-                return true;
-    return false;
-}
-
-static bool mentions(const char *text, const char *name)
-{
-    static const char letters[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_";
-    for (const char *at = text; (at = strstr(at, name)); at++)
-        if ((at == text || !strchr(letters, at[-1])) && strspn(at, letters) == strlen(name))
-            return true;
-    return false;
-}
-
-static void bind_stub(struct binder *binder, const struct tree_file *file,
-                      const struct symbol *symbol)
-{
-    const char *name = symbol->name;
-    struct text *out = &binder->declarations;
-    if (words_include(provided, name))
-        return;
-    if (!symbol->defined) {
-        if (!tree_definer(binder->tree, name) && !mentions(text_string(out), name) &&
-            mentions(text_string(&binder->tree->assembly), name))
-            text_printf(out, "XV6_MISSING(%s, \"%s\")\n", name, name);
-    } else if (file->replaced && symbol->is_function &&
-               is_used_by_running_code(binder->tree, name)) {
-        if (words_include(printers, name) || has_signature(&file->object, name, "v*"))
-            text_printf(out, "XV6_IGNORED(__wrap_%s)\n", name);
-        else
-            text_printf(out, "XV6_MISSING(__wrap_%s, \"%s\")\n", name, name);
-    }
-}
-
-// Everything beside the allocator and the spin lock only serves its callers.
-static void bind_helpers(struct binder *binder)
-{
-    struct text helpers = {0};
-    text_add(&helpers, well_known_helpers);
-    VECTOR_EACH(file, &binder->tree->files) {
-        if (!object_definition(&file->object, "kalloc") &&
-            !object_definition(&file->object, "acquire"))
-            continue;
-        VECTOR_EACH(symbol, &file->object.symbols)
-            if (symbol->defined && symbol->is_function && !is_named_like(symbol, "*@(cow|fault)*"))
-                text_printf(&helpers, " %s", symbol->name);
-    }
-    bind_string(binder, "helpers", helpers.bytes);
-    text_free(&helpers);
 }
 
 static bool has_kernel_tables(const struct tree *tree)
@@ -323,9 +157,10 @@ static bool has_kernel_tables(const struct tree *tree)
 static void bind_dialect(struct binder *binder)
 {
     const struct object *object;
-    bool flags = find(binder->tree, "uvmalloc", &object) && has_signature(object, "uvmalloc", "*i");
-    bool bytes =
-        find(binder->tree, "uvmunmap", &object) && object_has_parameter(object, "uvmunmap", "size");
+    bool flags =
+        tree_find(binder->tree, "uvmalloc", &object) && object_matches(object, "uvmalloc", "*i");
+    bool bytes = tree_find(binder->tree, "uvmunmap", &object) &&
+                 object_has_parameter(object, "uvmunmap", "size");
     bind_number(binder, "uvmalloc_takes_flags", flags);
     bind_number(binder, "uvmunmap_counts_bytes", bytes);
     bind_number(binder, "has_kernel_tables", has_kernel_tables(binder->tree));
@@ -343,7 +178,7 @@ static void bind_unchecked(struct binder *binder, const struct text *unusual)
              "assembly (the trampoline, swtch), devices, the file system, memset, memmove\n");
     VECTOR_EACH(file, &binder->tree->files)
         VECTOR_EACH(symbol, &file->object.symbols)
-            if (is_named_like(symbol, "sys_*") &&
+            if (symbol_is_like(symbol, "sys_*") &&
                 !words_include(usual_system_calls, symbol->name + strlen("sys_")))
                 text_printf(&calls, " %s", symbol->name + strlen("sys_"));
     if (calls.length)
@@ -355,6 +190,7 @@ static void bind_unchecked(struct binder *binder, const struct text *unusual)
     if (has_kernel_tables(binder->tree))
         text_add(&lines, "each process's kernel table, and what reads through it: copyin, "
                          "copyinstr, fetching the arguments of exec\n");
+    text_add(&lines, text_string(&binder->unchecked));
     bind_string(binder, "unchecked", lines.bytes);
     text_free(&lines);
     text_free(&calls);
@@ -365,19 +201,16 @@ bool tree_bind(const struct tree *tree, struct text *out, struct text *error)
     struct binder binder = {.tree = tree};
     struct text unusual = {0};
     size_t running = 0;
-    VECTOR_EACH(file, &tree->files) {
+    VECTOR_EACH(file, &tree->files)
         running += !file->replaced;
-        VECTOR_EACH(symbol, &file->object.symbols)
-            bind_stub(&binder, file, symbol);
-    }
     text_printf(&binder.detected, "an xv6 tree, running %zu of its %zu C files", running,
                 tree->files.count);
     bind_functions(&binder, &unusual);
     bind_members(&binder);
     bind_enumerators(&binder);
     bind_arrays(&binder);
-    bind_pools(&binder);
-    bind_helpers(&binder);
+    bind_wrappers(&binder);
+    bind_trampoline(&binder);
     bind_dialect(&binder);
     bind_unchecked(&binder, &unusual);
     bind_string(&binder, "detected", binder.detected.bytes);
@@ -393,6 +226,7 @@ bool tree_bind(const struct tree *tree, struct text *out, struct text *error)
     text_free(&binder.declarations);
     text_free(&binder.fields);
     text_free(&binder.detected);
+    text_free(&binder.unchecked);
     text_free(&unusual);
     return complete;
 }

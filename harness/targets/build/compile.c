@@ -36,9 +36,10 @@ static uint64_t command_key(const struct unit *unit)
     return key;
 }
 
-static char *inputs_path(const struct unit *unit)
+// The list from any folder is a good first guess for a new one, such as a copy of a tree.
+static char *inputs_path(const struct unit *unit, bool any_folder)
 {
-    return cache_path(hash_string(command_key(unit), unit->folder), ".inputs");
+    return cache_path(hash_string(command_key(unit), any_folder ? "" : unit->folder), ".inputs");
 }
 
 // The list is a rule for make, in which quotes are ordinary characters and $ is doubled.
@@ -60,9 +61,10 @@ static bool read_inputs(const char *path, string_list *inputs)
 
 static bool read_last_inputs(const struct unit *unit, string_list *inputs)
 {
-    char *path = inputs_path(unit);
-    bool read = read_inputs(path, inputs);
-    free(path);
+    char *own = inputs_path(unit, false), *any = inputs_path(unit, true);
+    bool read = read_inputs(own, inputs) || read_inputs(any, inputs);
+    free(own);
+    free(any);
     return read;
 }
 
@@ -81,28 +83,28 @@ static bool read_input(const struct unit *unit, const char *name, struct text *c
     return read;
 }
 
-// The path for the unit's object, going by its last list of inputs. NULL if there is none, or if
-// one of them changed after `since`: the compiler may then have read another text.
-static char *object_path(const struct unit *unit, int64_t since)
+// The path for the unit's object, if these are its inputs. NULL if one of them is gone or has
+// changed after `since`: the compiler may then have read another text.
+static char *object_path(const struct unit *unit, const string_list *inputs, int64_t since)
 {
-    string_list inputs = {0};
     struct text contents = {0};
     uint64_t key = command_key(unit);
-    bool good = read_last_inputs(unit, &inputs);
-    VECTOR_EACH(name, &inputs) {
+    bool good = true;
+    VECTOR_EACH(name, inputs) {
         int64_t changed = 0;
         good = good && read_input(unit, *name, &contents, &changed) &&
                (changed < since || changed > now());
         key = hash_bytes(hash_string(key, *name), text_string(&contents), contents.length);
     }
-    strings_free(&inputs);
     text_free(&contents);
     return good ? cache_path(key, ".o") : NULL;
 }
 
 static void find_object(struct unit *unit)
 {
-    char *path = object_path(unit, INT64_MAX);
+    string_list inputs = {0};
+    char *path = read_last_inputs(unit, &inputs) ? object_path(unit, &inputs, INT64_MAX) : NULL;
+    strings_free(&inputs);
     if (path && cache_holds(path))
         unit->object = path;
     else
@@ -126,7 +128,7 @@ static void guess_inputs(const struct unit *unit, string_list *inputs)
     free(folder);
 }
 
-// Has the compiler read a rewritten copy in place of each input that holds assembly.
+// Has the compiler read a rewritten copy in place of each input that needs one.
 static bool remap_inputs(const struct unit *unit, string_list *arguments, struct text *error)
 {
     string_list inputs = {0};
@@ -140,7 +142,7 @@ static bool remap_inputs(const struct unit *unit, string_list *arguments, struct
         text_clear(&rewritten);
         if (!good || strncmp(*name, own_files, strlen(own_files)) == 0 ||
             !read_input(unit, *name, &contents, &changed) ||
-            !strstr(text_string(&contents), "asm") || !rewrite_assembly(contents.bytes, &rewritten))
+            !rewrite_source(text_string(&contents), &rewritten))
             continue;
         char *copy = cache_store(&rewritten, ".rewritten", error);
         good = copy;
@@ -170,7 +172,7 @@ static bool list_inputs(const struct plan *plan, struct text *error)
     clang_jobs jobs = {0};
     VECTOR_EACH(unit, &plan->units)
         if (!unit->object)
-            add_job(&jobs, unit, "-MM -MT object")->product = inputs_path(unit);
+            add_job(&jobs, unit, "-MM -MT object")->product = inputs_path(unit, false);
     return clang_run(&jobs, error);
 }
 
@@ -183,14 +185,22 @@ struct attempt {
 static bool keep(struct attempt *attempt, int64_t started, struct text *error)
 {
     struct unit *unit = attempt->unit;
-    char *inputs = inputs_path(unit);
-    bool good = cache_commit(attempt->inputs, inputs, error);
-    unit->object = good ? object_path(unit, started) : NULL;
+    string_list inputs = {0};
+    struct text list = {0};
+    bool good = file_read(attempt->inputs, SOURCE_LIMIT, &list, error);
+    for (int any_folder = 0; good && any_folder < 2; any_folder++) {
+        char *path = inputs_path(unit, any_folder);
+        good = file_write(path, list.bytes, list.length, error);
+        free(path);
+    }
+    if (good && read_inputs(attempt->inputs, &inputs))
+        unit->object = object_path(unit, &inputs, started);
     if (unit->object)
         good = cache_commit(attempt->object, unit->object, error);
     else
         unit->object = memory_string(attempt->object);
-    free(inputs);
+    strings_free(&inputs);
+    text_free(&list);
     return good;
 }
 

@@ -1,7 +1,12 @@
 #include "targets/build/object.h"
 
 #include <dwarf.h>
+#include <fnmatch.h>
 #include <string.h>
+
+enum {
+    SIGNATURE_SIZE = 12
+};
 
 // Debug information is in the file itself or nowhere; the standard search would ask servers for it.
 static int no_separate_file(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr base,
@@ -50,6 +55,12 @@ const struct symbol *object_definition(const struct object *object, const char *
         if (symbol->defined && strcmp(symbol->name, name) == 0)
             return symbol;
     return NULL;
+}
+
+bool symbol_is_like(const struct symbol *symbol, const char *pattern)
+{
+    return symbol->defined && symbol->is_function &&
+           fnmatch(pattern, symbol->name, FNM_EXTMATCH | FNM_CASEFOLD) == 0;
 }
 
 static bool is_named(Dwarf_Die *entry, const char *name)
@@ -101,8 +112,9 @@ static char type_letter(Dwarf_Die *entry)
     return to_words ? 't' : 'p';
 }
 
-void object_signature(const struct object *object, const char *function,
-                      char signature[SIGNATURE_SIZE])
+// Empty if the function is not described.
+static void describe(const struct object *object, const char *function,
+                     char signature[SIGNATURE_SIZE])
 {
     Dwarf_Die entry, child;
     size_t length = 0;
@@ -113,6 +125,13 @@ void object_signature(const struct object *object, const char *function,
                 signature[length++] = type_letter(&child);
     }
     signature[length] = 0;
+}
+
+bool object_matches(const struct object *object, const char *function, const char *pattern)
+{
+    char signature[SIGNATURE_SIZE];
+    describe(object, function, signature);
+    return fnmatch(pattern, signature, FNM_EXTMATCH) == 0;
 }
 
 bool object_has_parameter(const struct object *object, const char *function, const char *name)

@@ -7,13 +7,6 @@
 
 #include <elfutils/libdwfl.h>
 
-// Types are told apart by one letter each:
-//   v  void         i  an integer of up to 32 bits    l  a 64-bit integer
-//   p  a pointer    t  a pointer to 64-bit integers, such as a page table    ?  anything else
-enum {
-    SIGNATURE_SIZE = 12
-};
-
 struct symbol {
     const char *name; // valid while the object is open
     bool defined, is_function;
@@ -32,9 +25,13 @@ void object_close(struct object *object);
 // NULL unless the object defines it.
 const struct symbol *object_definition(const struct object *object, const char *name);
 
-// The function's result and then its parameters, as in "itll"; empty if it is not described.
-void object_signature(const struct object *object, const char *function,
-                      char signature[SIGNATURE_SIZE]);
+// Whether it is a function, defined here, whose name matches an extended glob in either case.
+bool symbol_is_like(const struct symbol *symbol, const char *pattern);
+
+// Whether an extended glob matches the function's result and then its parameters, as in "itll":
+//   v  void         i  an integer of up to 32 bits    l  a 64-bit integer
+//   p  a pointer    t  a pointer to 64-bit integers, such as a page table    ?  anything else
+bool object_matches(const struct object *object, const char *function, const char *pattern);
 
 bool object_has_parameter(const struct object *object, const char *function, const char *name);
 

@@ -91,9 +91,10 @@ static void tokenize(const char *next, token_list *tokens)
 static bool is(const struct token *token, const char *choices)
 {
     char word[16];
-    return token->length > 0 && token->length < (int)sizeof word &&
-           snprintf(word, sizeof word, "%.*s", token->length, token->start) > 0 &&
-           words_include(choices, word);
+    if (token->length == 0 || token->length >= (int)sizeof word || !strchr(choices, *token->start))
+        return false;
+    snprintf(word, sizeof word, "%.*s", token->length, token->start);
+    return words_include(choices, word);
 }
 
 // The token after the one at `token`, or after the parentheses that it opens.
@@ -221,7 +222,21 @@ static void keep_lines(struct text *out, const struct token *first, const struct
             text_add(out, first->in_directive ? "\\\n" : "\n");
 }
 
-bool rewrite_assembly(const char *source, struct text *out)
+// GCC lets a declaration or a closing brace follow a label. Before version 18, clang does not.
+static bool needs_a_statement(const struct token *colon)
+{
+    const struct token *label = colon - 1;
+    if (!is(colon, ":") || colon->in_directive)
+        return false;
+    bool is_case = is(label - 1, "case") || (is(label, "default") && !is(label - 1, ","));
+    if (!is_case && !(is_word_character(*label->start) && is(label - 1, "; { }")))
+        return false;
+    return is(colon + 1, "}") ||
+           (isalpha((unsigned char)colon[1].start[0]) && !is(colon + 1, "return goto case do") &&
+            (is_word_character(colon[2].start[0]) || is(colon + 2, "*")));
+}
+
+bool rewrite_source(const char *source, struct text *out)
 {
     token_list tokens = {0};
     tokenize(source, &tokens);
@@ -230,6 +245,10 @@ bool rewrite_assembly(const char *source, struct text *out)
     for (const struct token *token = tokens.items + 2; token->length; token++) {
         struct statement statement;
         depth += token->in_directive ? 0 : (*token->start == '{') - (*token->start == '}');
+        if (depth > 0 && needs_a_statement(token)) {
+            text_printf(out, "%.*s;", (int)(token->start + 1 - copied), copied);
+            copied = token->start + 1;
+        }
         if (!is(token, "asm __asm __asm__") || !parse(token, &statement))
             continue;
         text_append(out, copied, (size_t)(token->start - copied));

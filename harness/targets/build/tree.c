@@ -15,8 +15,8 @@ static const char *const replaced_files[] = {
     "start.c", "console.c", "uart.c",  "print[fk].c", "plic.c", "virtio*",  "ramdisk.c", "bio.c",
     "fs.c",    "log.c",     "e1000.c", "pci.c",       "net.c",  "sysnet.c", "kcsan.c"};
 
-static const char *const adapter_files[] = {"adapter.c", "devices.c", "process.c", "tables.c",
-                                            "trap.c"};
+static const char *const adapter_files[] = {"adapter.c", "devices.c", "process.c",
+                                            "switch.c",  "tables.c",  "trap.c"};
 
 static bool is_replaced(const char *source)
 {
@@ -32,6 +32,23 @@ const struct tree_file *tree_definer(const struct tree *tree, const char *name)
         if (object_definition(&file->object, name))
             return file;
     return NULL;
+}
+
+const struct symbol *tree_find(const struct tree *tree, const char *names,
+                               const struct object **object)
+{
+    string_list choices = {0};
+    const struct symbol *found = NULL;
+    words_split(names, &choices);
+    VECTOR_EACH(name, &choices) {
+        const struct tree_file *file = found ? NULL : tree_definer(tree, *name);
+        if (file) {
+            *object = &file->object;
+            found = object_definition(*object, *name);
+        }
+    }
+    strings_free(&choices);
+    return found;
 }
 
 static bool add_source(struct plan *plan, const struct make_rule *rule, struct text *error)

@@ -22,6 +22,10 @@ struct tree {
 // The file that defines a global symbol, or NULL.
 const struct tree_file *tree_definer(const struct tree *tree, const char *name);
 
+// The first of the names, which are separated by spaces, that the tree defines; or NULL.
+const struct symbol *tree_find(const struct tree *tree, const char *names,
+                               const struct object **object);
+
 // Writes the C file that defines what targets/xv6/tree.h declares. It fails if the tree lacks
 // something that the adapter cannot do without.
 bool tree_bind(const struct tree *tree, struct text *out, struct text *error);

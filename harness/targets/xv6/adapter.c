@@ -1,8 +1,6 @@
 // An xv6 tree as a kernel for the harness: what it promises, and how it boots.
 #include "targets/xv6/adapter.h"
 
-#define SATP_PAGE_MASK ((UINT64_C(1) << 44) - 1)
-
 struct xv6_hart xv6_harts[HART_LIMIT];
 bool xv6_booted;
 
@@ -69,6 +67,7 @@ static void state_promises(struct kernel_profile *profile)
     profile->string_limit = xv6_constants.path_limit;
     profile->arguments_from_user = !xv6_tree.has_kernel_tables;
     profile->handles_faults = true;
+    profile->switches_tables = profile->options.strict && xv6_tree.entering;
     if (xv6_tree.has_kernel_tables) {
         profile->process_operations &= ~reads;
         profile->break_limit = xv6_constants.interrupt_controller; // the devices share the table
@@ -112,6 +111,7 @@ static void boot(struct kernel_profile *profile, const struct kernel_call *call,
     for (unsigned hart = 0; hart < profile->options.harts; hart++)
         xv6_start_hart(hart);
     profile->kernel_root = (host_satp() & SATP_PAGE_MASK) * PAGE_SIZE;
+    xv6_prepare_switches();
     if (profile->kernel_root)
         list_kernel_stacks(profile);
     xv6_create_processes(profile->options.harts, call, reply);
@@ -126,7 +126,9 @@ static void serve(const struct kernel_call *call, struct kernel_reply *reply)
 {
     xv6_hart()->call = call;
     xv6_hart()->reply = reply;
-    if (call->space < FIRST_TABLE_SPACE)
+    if (call->request != REQUEST_STEP && call->request != REQUEST_FAULT)
+        xv6_switch(call);
+    else if (call->space < FIRST_TABLE_SPACE)
         xv6_process_call(call, reply);
     else
         xv6_table_call(call, reply);

@@ -7,6 +7,7 @@
 #include "targets/xv6/tree.h"
 
 #define PAGE_SIZE UINT64_C(4096)
+#define SATP_PAGE_MASK ((UINT64_C(1) << 44) - 1)
 
 // A struct proc. These are its members and those of its trapframe.
 struct process;
@@ -36,8 +37,9 @@ static inline struct xv6_hart *xv6_hart(void)
 // Runs main() as this hart until it calls the scheduler.
 void xv6_start_hart(unsigned hart);
 
-// Has the scheduler start a new process, which runs until it returns to user mode.
-struct process *xv6_start_process(void);
+// These have the scheduler start a new process, which runs until it returns to user mode.
+struct process *xv6_start_any(void);
+void xv6_start(struct process *process);
 
 // Makes the process current, so that kernel functions can be called directly.
 void xv6_become(struct process *process);
@@ -47,12 +49,21 @@ bool xv6_trap(struct process *process, enum trap_cause cause, uint64_t value);
 bool xv6_system_call(struct process *process, unsigned number, uint64_t first, uint64_t second,
                      uint64_t third);
 
+// switch.c
+
+// Notes the kernel's own table, which must be the current one.
+void xv6_prepare_switches(void);
+
+// Serves REQUEST_ENTER, REQUEST_LEAVE and REQUEST_START_HART.
+void xv6_switch(const struct kernel_call *call);
+
 // process.c
 
 // Makes the hidden processes and space 0.
 void xv6_create_processes(unsigned harts, const struct kernel_call *call,
                           struct kernel_reply *reply);
 void xv6_process_call(const struct kernel_call *call, struct kernel_reply *reply);
+uint64_t xv6_process_root(unsigned space);
 
 // devices.c
 
@@ -62,6 +73,7 @@ void xv6_open_device(struct process *process, int descriptor);
 // tables.c
 uint64_t xv6_table_operations(void);
 void xv6_table_call(const struct kernel_call *call, struct kernel_reply *reply);
+uint64_t xv6_table_root(unsigned space);
 
 // The valid leaf entry for the address, or 0.
 uint64_t xv6_leaf(uint64_t root, uint64_t address);

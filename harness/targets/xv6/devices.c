@@ -42,6 +42,13 @@ void *__wrap_memmove(void *to, const void *from, unsigned length)
 void *__wrap_memcpy(void *to, const void *from, unsigned length)
     __attribute__((alias("__wrap_memmove")));
 
+// What a sanitizer pass may turn the compiler's own copies into.
+void *__asan_memset(void *to, int byte, unsigned length) __attribute__((alias("__wrap_memset")));
+void *__asan_memcpy(void *to, const void *from, unsigned length)
+    __attribute__((alias("__wrap_memmove")));
+void *__asan_memmove(void *to, const void *from, unsigned length)
+    __attribute__((alias("__wrap_memmove")));
+
 // The path of an open is the result of a copyinstr step.
 static void receive_string(const char *path, const struct xv6_hart *hart)
 {

@@ -34,7 +34,7 @@ static struct process *start_child(struct process *parent)
     if (!child)
         host_panic("fork returned the id of no process");
     PROC(struct process *, child, parent) = init;
-    xv6_start_process();
+    xv6_start(child);
     return child;
 }
 
@@ -201,6 +201,11 @@ void xv6_process_call(const struct kernel_call *call, struct kernel_reply *reply
     reply->outcome = call->operation == OP_EXIT ? OUTCOME_OK : OUTCOME_KILLED;
 }
 
+uint64_t xv6_process_root(unsigned space)
+{
+    return PROC(uint64_t, spaces[space], pagetable);
+}
+
 static struct process *fork_from_init(void)
 {
     struct process *child = fork_hidden(init);
@@ -212,7 +217,7 @@ static struct process *fork_from_init(void)
 void xv6_create_processes(unsigned harts, const struct kernel_call *call,
                           struct kernel_reply *reply)
 {
-    init = xv6_start_process();
+    init = xv6_start_any();
     xv6_open_device(init, DESCRIPTOR);
     for (unsigned hart = 0; hart < harts; hart++)
         xv6_harts[hart].reaper = fork_from_init();

@@ -87,6 +87,11 @@ void xv6_table_call(const struct kernel_call *call, struct kernel_reply *reply)
         reply->outcome = OUTCOME_ERROR;
 }
 
+uint64_t xv6_table_root(unsigned space)
+{
+    return roots[space - FIRST_TABLE_SPACE];
+}
+
 uint64_t xv6_leaf(uint64_t root, uint64_t address)
 {
     enum {

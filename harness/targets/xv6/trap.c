@@ -71,9 +71,8 @@ void xv6_start_hart(unsigned hart)
     run(xv6_tree.main);
 }
 
-// Every other process counts as running, so the scheduler can only choose a new one. If two harts
-// fork at once, each may start the other's child.
-struct process *xv6_start_process(void)
+// Every other process counts as running, so the scheduler can only choose a new one.
+struct process *xv6_start_any(void)
 {
     vmfuzz_enter(host_hart());
     xv6_hart()->scheduling = true;
@@ -81,9 +80,21 @@ struct process *xv6_start_process(void)
     return *current();
 }
 
+// Harts that fork at once may start each other's child. They take turns, or one would be left in
+// the scheduler with nothing to choose.
+void xv6_start(struct process *process)
+{
+    static uint32_t turn;
+    host_lock(&turn);
+    while (PROC(int, process, state) == xv6_tree.runnable)
+        xv6_start_any();
+    host_unlock(&turn);
+}
+
 void xv6_become(struct process *process)
 {
     vmfuzz_enter(host_hart());
+    vmfuzz_set_stack(PROC(uint64_t, process, kstack) + PAGE_SIZE / 2);
     *current() = process;
 }
 

@@ -9,6 +9,12 @@ enum {
     XV6_ALLOCATOR_LIMIT = 8
 };
 
+enum xv6_action {
+    XV6_SET_SATP = 's',
+    XV6_SFENCE = 'f', // of everything
+    XV6_FENCE_I = 'i',
+};
+
 extern const struct xv6_tree {
     void (*main)(void);
     void (*scheduler)(void);
@@ -56,6 +62,10 @@ extern const struct xv6_tree {
     // Enumerators.
     int runnable, running, zombie, device_file;
 
+    // What the trampoline does on its way to user mode and back, as enum xv6_action. Both are NULL
+    // if it could not be read.
+    const char *entering, *leaving;
+
     bool uvmalloc_takes_flags;
     bool uvmunmap_counts_bytes;
     bool has_kernel_tables; // one for each process, through which the kernel reads user memory
@@ -102,6 +112,12 @@ void xv6_missing(const char *reason);
     long symbol(void)                                                                              \
     {                                                                                              \
         return 0;                                                                                  \
+    }
+
+#define XV6_PANIC(symbol, name)                                                                    \
+    void symbol(void)                                                                              \
+    {                                                                                              \
+        host_panic(name);                                                                          \
     }
 
 #define XV6_MISSING(symbol, name)                                                                  \

@@ -14,7 +14,6 @@ uint64 prepare_return(void)
     process->trapframe->kernel_satp = csr_read(satp);
     process->trapframe->kernel_sp = process->kstack + PGSIZE;
     csr_write(sepc, process->trapframe->epc);
-    asm volatile("fence.i"); // its code may be new to this hart
     return MAKE_SATP(process->pagetable);
 }
 

@@ -46,6 +46,7 @@ static const char *const csr_names[OTHER_CSR][2] = {
 enum operand {
     ZERO = 32,
     TP,
+    SP,
     ARGUMENT, // %0; then %1 to %3
     BAD_OPERAND = ARGUMENT + 4
 };
@@ -90,7 +91,7 @@ union instruction {
 
 static struct registers {
     uint64_t csrs[OTHER_CSR];
-    uint64_t tp;
+    uint64_t tp, sp;
 } registers[HART_LIMIT];
 
 struct word {
@@ -141,6 +142,8 @@ static enum operand decode_operand(struct word word)
         return ZERO;
     if (is(word, "tp") || is(word, "x4"))
         return TP;
+    if (is(word, "sp") || is(word, "x2"))
+        return SP;
     unsigned value = 0, digits = 0;
     for (size_t i = 0; i < word.length && value < ZERO; i++) {
         unsigned digit = (unsigned)(word.start[i] - '0');
@@ -160,7 +163,7 @@ static union instruction decode_form(const struct mnemonic *mnemonic, const char
         enum operand operand = decode_operand(word);
         if (*letter == 'c' && word.start[0] != '%')
             decoded.csr = decode_csr(word);
-        else if (*letter == 'c' || operand == BAD_OPERAND)
+        else if (*letter == 'c' || operand == BAD_OPERAND || (*letter == 'd' && operand == SP))
             decoded.action = UNKNOWN;
         else if (*letter == 'd')
             decoded.destination = operand;
@@ -217,7 +220,7 @@ static uint64_t value_of(const struct registers *own, enum operand operand,
 {
     if (operand >= ARGUMENT)
         return arguments[operand - ARGUMENT];
-    return operand == TP ? own->tp : operand == ZERO ? 0 : operand;
+    return operand == TP ? own->tp : operand == SP ? own->sp : operand == ZERO ? 0 : operand;
 }
 
 static inline void execute(union instruction instruction, uint64_t *arguments)
@@ -278,6 +281,12 @@ void vmfuzz_enter(unsigned hart)
     struct registers *own = &registers[host_hart()];
     own->csrs[SSTATUS] = 0;
     own->tp = hart;
+    own->sp = 0;
+}
+
+void vmfuzz_set_stack(uint64_t address)
+{
+    registers[host_hart()].sp = address;
 }
 
 void vmfuzz_set_trap(enum trap_cause cause, uint64_t value, uint64_t pc)

@@ -14,5 +14,8 @@ enum trap_cause {
 // is what tp will hold. Neither is part of a snapshot, since every lock operation changes sstatus.
 void vmfuzz_enter(unsigned hart);
 
+// What sp reads as, until the next entry.
+void vmfuzz_set_stack(uint64_t address);
+
 // Sets scause, stval and sepc.
 void vmfuzz_set_trap(enum trap_cause cause, uint64_t value, uint64_t pc);
