@@ -13,3 +13,6 @@ set_source_files_properties(clang.c PROPERTIES COMPILE_DEFINITIONS BUILDING_CLAN
 foreach(file assembly.c assembly.h prelude.h)
   vmfuzz_resource("guest/${file}" "src/targets/build/guest/${file}")
 endforeach()
+
+vmfuzz_test(build-rewrite SOURCES tests/rewrite.c USES target_build)
+vmfuzz_test(build-tree SOURCES tests/build.c USES target_build)

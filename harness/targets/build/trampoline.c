@@ -59,7 +59,7 @@ static bool read_routine(const char *assembly, const char *label, struct text *a
     }
     free(copy);
     return ended && strchr(text_string(actions), XV6_SET_SATP) &&
-           !strchr(actions->bytes, CANNOT_FOLLOW);
+           !strchr(text_string(actions), CANNOT_FOLLOW);
 }
 
 void bind_trampoline(struct binder *binder)
