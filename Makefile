@@ -49,7 +49,8 @@ lint: ## clang-format, clang-tidy, shellcheck, flake8 and mypy
 
 bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fuzzer
 	@ci/install-packages qemu bench
-	@python3 ci/bench.py $(VMFUZZ)
+	@$(call build,$(BUILD),worker-pinned)
+	@python3 ci/bench.py $(BUILD) $(ARGS)
 
 faults: all ## fuzz for each seeded bug of ci/faults
 	@ci/install-packages test

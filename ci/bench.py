@@ -1,64 +1,174 @@
-"""bench.py VMFUZZ: measures speed and memory side by side, so that the ratios hold anywhere.
+"""Measures speed and memory side by side, so that the ratios hold on any machine.
 
-Each replay figure is the best of a few interleaved rounds, since other load only ever slows one.
+Each speed is the best of a few interleaved rounds, since other load only ever slows one.
 """
 
+import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-VMFUZZ = sys.argv[1]
 ROUNDS = 5
 ROUND_SECONDS = 0.4
 FUZZ_SECONDS = 10
-WORKLOADS = {"round.trace": ROOT / "corpus/round.trace", "corpus": ROOT / "corpus"}
-REPLAYS = {
-    "off": ["--checks", "none"],
-    "on": [],
-    "128M": ["--ram", "128M"],
-    "1280M": ["--ram", "1280M"],
-}
+KERNELS: dict[str, list[str]] = {
+    "core": [], "xv6-style": ["--kernel", str(ROOT / "harness/examples/xv6-style")]}
 
 Summary = dict[str, Any]
 
 
-def vmfuzz(*arguments: object) -> Summary:
-    command = [VMFUZZ, *map(str, arguments), "--json"]
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{result.stderr}{result.stdout[:2000]}")
-    summary: Summary = json.loads(result.stdout)
-    return summary
+@dataclass
+class Bench:
+    build: Path
+    scratch: Path
+    kernel: list[str]
+
+    def command(self, *arguments: object) -> list[str]:
+        return [str(self.build / "vmfuzz"), *map(str, arguments), *self.kernel, "--json"]
+
+    def run(self, *arguments: object, **environment: object) -> Summary:
+        command = self.command(*arguments)
+        result = subprocess.run(command, capture_output=True, text=True,
+                                env=os.environ | {k: str(v) for k, v in environment.items()})
+        if result.returncode:
+            sys.exit(f"{' '.join(command)} failed:\n{result.stderr}{result.stdout[:2000]}")
+        summary: Summary = json.loads(result.stdout)
+        return summary
+
+    def folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.scratch))
+
+    def workload(self, *texts: str) -> Path:
+        folder = self.folder()
+        for number, text in enumerate(texts):
+            (folder / f"{number:04}.trace").write_text(text)
+        return folder
+
+
+def row(label: str, values: list[float], form: str) -> None:
+    print(f"{label:<48}" + "".join(f"{value:>14{form}}" for value in values), flush=True)
+
+
+def heading(label: str, *columns: str) -> None:
+    print(f"\n{label:<48}" + "".join(f"{column:>14}" for column in columns))
 
 
 def speed(summary: Summary) -> float:
     return float(summary["steps"] / summary["seconds"])
 
 
-def repeats_for(traces: Path, flags: list[str]) -> int:
+def best_of_rounds(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
+    return {name: max(speeds[name] for speeds in rounds) for name in runs}
+
+
+def repeats_for(bench: Bench, traces: Path, *flags: str) -> int:
     repeats = 1
-    while (seconds := vmfuzz("replay", traces, "--repeat", repeats, *flags)["seconds"]) < 0.05:
+    while (seconds := bench.run("replay", traces, "--repeat", repeats, *flags)["seconds"]) < 0.1:
         repeats *= 8
     return max(1, round(repeats * ROUND_SECONDS / float(seconds)))
 
 
-def replay_speeds(traces: Path) -> dict[str, float]:
-    """All host variants repeat equally often, so a trace's first, cold run weighs the same."""
-    repeats = repeats_for(traces, [])
-    best = dict.fromkeys(REPLAYS, 0.0)
-    for _ in range(ROUNDS):
-        for name, flags in REPLAYS.items():
-            best[name] = max(best[name],
-                             speed(vmfuzz("replay", traces, "--repeat", repeats, *flags)))
-    repeats = repeats_for(traces, ["--qemu"])
-    best["qemu"] = speed(vmfuzz("replay", "--qemu", traces, "--repeat", repeats))
-    return best
+def replayer(bench: Bench, traces: Path, repeats: int, *flags: str) -> Callable[[], float]:
+    return lambda: speed(bench.run("replay", traces, "--repeat", repeats, *flags))
+
+
+def fuzzer(bench: Bench, traces: Path, repeats: int) -> Callable[[], float]:
+    """See engines/tests/pinned.c. A worker's closing steps cost time, but do not count."""
+    resources = bench.folder() / "resources"
+    shutil.copytree(bench.build / "lib/vmfuzz", resources)
+    shutil.copy(bench.build / "harness/engines/worker-pinned", resources / "worker-libfuzzer")
+    once = bench.run("replay", traces)
+
+    def measure() -> float:
+        summary = bench.run("fuzz", "--jobs", 1, "--no-corpus", "--out", bench.folder(),
+                            "--cases", once["cases"] * repeats, VMFUZZ_RESOURCES=resources,
+                            VMFUZZ_PINNED=traces, VMFUZZ_PINNED_REPEAT=repeats)
+        if summary["abandoned"] or summary["failing_cases"]:
+            sys.exit(f"the fuzzer did not finish every trace: {summary['abandoned']}")
+        return float(once["steps"] * repeats / summary["seconds"])
+    return measure
+
+
+def corpus_for(bench: Bench) -> list[str]:
+    """Another kernel has one machine, and the results written for the core need not hold for it."""
+    texts = [path.read_text() for path in sorted((ROOT / "corpus").glob("*.trace"))]
+    if not bench.kernel:
+        return texts
+    texts = ["".join(line.partition("=>")[0] + "\n" for line in text.splitlines()
+                     if not line.startswith("option ")) for text in texts]
+    return [text for text in texts if is_cheap(bench, text)]
+
+
+def is_cheap(bench: Bench, text: str) -> bool:
+    """The core pays only for what is mapped, but xv6 may walk every page of a huge range."""
+    try:
+        result = subprocess.run(bench.command("replay", bench.workload(text)), timeout=5,
+                                capture_output=True)
+    except subprocess.TimeoutExpired:
+        return False
+    summary = json.loads(result.stdout)
+    return bool(summary.get("passed") == 1 and summary["seconds"] < 0.02)
+
+
+def workload_speeds(bench: Bench, traces: Path) -> dict[str, float]:
+    """All variants repeat equally often, so a trace's first, cold run weighs the same."""
+    repeats = repeats_for(bench, traces)
+    runs = {"off": replayer(bench, traces, repeats, "--checks", "none"),
+            "on": replayer(bench, traces, repeats),
+            "fuzzer": fuzzer(bench, traces, 3 * repeats)}
+    if not bench.kernel:
+        runs |= {ram: replayer(bench, traces, repeats, "--ram", ram) for ram in ("64M", "640M")}
+    speeds = best_of_rounds(runs)
+    if not bench.kernel:
+        speeds["qemu"] = replayer(bench, traces, repeats_for(bench, traces, "--qemu"), "--qemu")()
+    return speeds
+
+
+def bench_speed(bench: Bench, name: str) -> None:
+    corpus = corpus_for(bench)
+    speeds = [workload_speeds(bench, bench.workload(*texts))
+              for texts in ([(ROOT / "corpus/round.trace").read_text()], corpus)]
+    heading(f"{name}: steps a second", "round.trace", f"corpus ({len(corpus)})")
+    for key, label in (("off", "checks off"), ("on", "checks on"), ("fuzzer", "inside the fuzzer"),
+                       ("qemu", "in QEMU")):
+        if key in speeds[0]:
+            row(f"  {label}", [s[key] for s in speeds], ",.0f")
+    for over, under, label in (("off", "on", "time with checks on / off"),
+                               ("fuzzer", "on", "speed inside the fuzzer / checks on"),
+                               ("on", "qemu", "speed with checks on / in QEMU"),
+                               ("64M", "640M", "time with 640M / 64M of RAM")):
+        if over in speeds[0] and under in speeds[0]:
+            row(f"  {label}", [s[over] / s[under] for s in speeds], ".2f")
+
+
+def growth(bench: Bench, make: Callable[[int], str], size: int) -> float:
+    """The time of a trace of ten times the size, over that of the first."""
+    small, large = (bench.workload("vmfuzz-trace 1\n" + make(n)) for n in (size, 10 * size))
+    repeats = max(2, repeats_for(bench, large))
+
+    def rate(traces: Path, times: int) -> Callable[[], float]:
+        return lambda: float(times / bench.run("replay", traces, "--repeat", times)["seconds"])
+    rates = best_of_rounds({"small": rate(small, 10 * repeats), "large": rate(large, repeats)})
+    return rates["small"] / rates["large"]
+
+
+def bench_growth(bench: Bench, name: str) -> None:
+    one_round = (ROOT / "corpus/round.trace").read_text().partition("\n")[2]
+    heading(f"{name}: time for ten times the")
+    row("  steps (1,000 rounds / 100)", [growth(bench, lambda n: one_round * n, 100)], ".1f")
+    row("  mapped pages (5,000 / 500)", [growth(
+        bench, lambda n: f"p0 sbrk 0x1000 repeat={n} => ok\np0 fork p1 => ok\n"
+                         f"p1 copyout HEAP {n * 4096} 0x41 => ok\np1 exit\n", 500)], ".1f")
 
 
 def peak_memory(process: int) -> int:
@@ -74,9 +184,9 @@ def peak_memory(process: int) -> int:
     return peak
 
 
-def fuzz(folder: Path, *flags: str) -> tuple[Summary, int]:
-    command = [VMFUZZ, "fuzz", "--json", "--seed", "1", "--time", str(FUZZ_SECONDS),
-               "--out", str(folder), *flags]
+def campaign(bench: Bench, *flags: str) -> Summary:
+    command = bench.command("fuzz", "--seed", 1, "--time", FUZZ_SECONDS, "--out", bench.folder(),
+                            *flags)
     peak = 0
     with tempfile.TemporaryFile() as output:
         with subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL) as process:
@@ -86,44 +196,35 @@ def fuzz(folder: Path, *flags: str) -> tuple[Summary, int]:
         if process.returncode:
             sys.exit(f"{' '.join(command)} ended with status {process.returncode}")
         output.seek(0)
-        return json.load(output), peak
+        summary: Summary = json.load(output)
+    return summary | {"peak": peak / 1024}
 
 
-def row(label: str, values: list[float], form: str) -> None:
-    print(f"{label:<44}" + "".join(f"{value:>14{form}}" for value in values), flush=True)
-
-
-def bench_replay() -> list[float]:
-    speeds = [replay_speeds(traces) for traces in WORKLOADS.values()]
-    print(f"{'steps a second':<44}" + "".join(f"{name:>14}" for name in WORKLOADS))
-    row("  checks off", [s["off"] for s in speeds], ",.0f")
-    row("  checks on", [s["on"] for s in speeds], ",.0f")
-    row("  in QEMU", [s["qemu"] for s in speeds], ",.0f")
-    row("time with checks on / off", [s["off"] / s["on"] for s in speeds], ".2f")
-    row("time with 1280M / 128M of RAM", [s["128M"] / s["1280M"] for s in speeds], ".2f")
-    row("speed on the host, checks on / in QEMU", [s["on"] / s["qemu"] for s in speeds], ".1f")
-    return [s["on"] for s in speeds]
-
-
-def bench_fuzzer(scratch: Path, checked: list[float]) -> None:
-    one, peak = fuzz(scratch / "one", "--jobs", "1")
-    afl, afl_peak = fuzz(scratch / "afl", "--jobs", "1", "--engine", "afl")
-    own = speed(vmfuzz("replay", scratch / "one/corpus"))
-    print(f"\ninside the fuzzer, one worker, {FUZZ_SECONDS} s from the corpus")
-    row("  libFuzzer, steps a second", [speed(one)], ",.0f")
-    row("  AFL++, steps a second", [speed(afl)], ",.0f")
-    row("  libFuzzer / checked replay above", [speed(one) / c for c in checked], ".2f")
-    row("  libFuzzer / one replay of what it saved", [speed(one) / own], ".2f")
-    row("  peak MiB of a worker, with emulated RAM", [max(peak, afl_peak) / 1024], ".0f")
+def bench_campaign(bench: Bench, name: str) -> None:
+    engines = [campaign(bench, "--jobs", "1", "--engine", e) for e in ("libfuzzer", "afl")]
+    heading(f"{name}: a campaign of {FUZZ_SECONDS} s, one worker", "libFuzzer", "AFL++")
+    row("  steps a second", [speed(s) for s in engines], ",.0f")
+    row("  cases a second", [s["cases"] / s["seconds"] for s in engines], ",.0f")
+    row("  edges reached", [s["edges"] for s in engines], ",.0f")
+    row("  peak MiB of a worker, with its emulated RAM", [s["peak"] for s in engines], ".0f")
     if len(os.sched_getaffinity(0)) > 1:
-        two, _ = fuzz(scratch / "two", "--jobs", "2")
-        row("  speed of two workers / one", [speed(two) / speed(one)], ".2f")
+        row("  speed of two workers / one",
+            [speed(campaign(bench, "--jobs", "2")) / speed(engines[0])], ".2f")
+
+
+PARTS = {"speed": bench_speed, "growth": bench_growth, "campaign": bench_campaign}
 
 
 def main() -> None:
-    checked = bench_replay()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=Path)
+    parser.add_argument("--kernel", choices=KERNELS, help="only this one")
+    parser.add_argument("--part", choices=PARTS, help="only this one")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench_fuzzer(Path(scratch), checked)
+        for name in [options.kernel] if options.kernel else KERNELS:
+            for part in [options.part] if options.part else PARTS:
+                PARTS[part](Bench(options.build.resolve(), Path(scratch), KERNELS[name]), name)
 
 
 if __name__ == "__main__":

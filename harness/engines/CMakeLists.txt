@@ -18,11 +18,17 @@ if(NOT IS_ABSOLUTE "${libfuzzer}")
   message(FATAL_ERROR "${CMAKE_C_COMPILER} has no libFuzzer; Debian's package is libclang-rt-dev")
 endif()
 
-add_executable(worker-libfuzzer libfuzzer.c)
-target_link_libraries(worker-libfuzzer PRIVATE breeder worker
+add_library(with-libfuzzer INTERFACE)
+target_link_libraries(with-libfuzzer INTERFACE breeder worker
   -Wl,--whole-archive "${libfuzzer}" -Wl,--no-whole-archive stdc++ m pthread)
 # libFuzzer looks the mutator up by name, and the kernel calls libFuzzer's hooks.
-target_link_options(worker-libfuzzer PRIVATE -rdynamic)
+target_link_options(with-libfuzzer INTERFACE -rdynamic)
+
+add_executable(worker-libfuzzer libfuzzer.c)
+target_link_libraries(worker-libfuzzer PRIVATE with-libfuzzer)
+
+add_executable(worker-pinned EXCLUDE_FROM_ALL libfuzzer.c tests/pinned.c)
+target_link_libraries(worker-pinned PRIVATE with-libfuzzer -Wl,--wrap=breeder_next)
 
 add_executable(worker-random random.c)
 target_link_libraries(worker-random PRIVATE breeder worker)

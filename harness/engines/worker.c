@@ -101,6 +101,14 @@ static bool passed_limit(const struct run_result *result, uint64_t limit)
     return result->verdict == VERDICT_ABANDONED && result->work >= limit;
 }
 
+// A stored case has earned its room, except that what is cheap for the core may not be for others.
+static enum size_class first_class(enum origin origin)
+{
+    if (origin == ORIGIN_MUTATOR)
+        return SIZE_SMALL;
+    return origin == ORIGIN_SEED && !worker.board->plan.profile.exact ? SIZE_MEDIUM : SIZE_LARGE;
+}
+
 // Tries the case with more and more room, while the budget allows. Returns the last limit.
 static uint64_t attempt(enum origin origin)
 {
@@ -108,8 +116,7 @@ static uint64_t attempt(enum origin origin)
     struct run_observer observer = {.context = slot, .after = after_step};
     struct run_request request = {
         .observer = &observer, .extended = &worker.extended, .patience = PATIENCE};
-    enum size_class size = origin == ORIGIN_MUTATOR ? SIZE_SMALL : SIZE_MEDIUM;
-    for (;; size++) {
+    for (enum size_class size = first_class(origin);; size++) {
         coverage_clear(&worker.coverage);
         request.work_limit = budget_limit(size);
         run_trace(&worker.trace, &request, &worker.result);
