@@ -1,7 +1,7 @@
 #include "run/image.h"
 
 #include "check/evidence.h"
-#include "run/leaves.h"
+#include "run/inspect.h"
 
 #include <string.h>
 
@@ -102,7 +102,7 @@ void image_learn_layout(const struct image *image, const struct kernel_reply *re
     layout.guard_size = end - start > FRAME_SIZE ? FRAME_SIZE : 0;
     layout.stack_size = end - start - layout.guard_size;
     if (!profile->exact)
-        leaves_visit(reply->root, note_fixture, &(struct survey){profile, end});
+        inspect_leaves(reply->root, note_fixture, &(struct survey){profile, end});
     judge(&images[image - images]); // the boot may have shown how the loader treats flags
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "check/finding.h"
+#include "machine/mmu.h"
 #include "targets/kernel.h"
 #include "trace/trace.h"
 
@@ -101,3 +102,16 @@ struct run_mapping {
 // after a run. Returns false if the space does not exist.
 bool run_mappings(unsigned space, void (*visit)(void *context, const struct run_mapping *mapping),
                   void *context);
+
+// Translates a user's access in the space as it is now. Returns false if the space does not exist.
+bool run_translate(unsigned space, uint64_t address, enum access access,
+                   struct translation *result);
+
+struct run_frame {
+    uint64_t address;
+    bool free, table;
+    unsigned mappings; // entries that map it, as of the last step that passed
+};
+
+// Visits, in no order, each of the allocator's frames that this trace has had to do with.
+void run_frames(void (*visit)(void *context, const struct run_frame *frame), void *context);

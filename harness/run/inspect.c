@@ -1,4 +1,4 @@
-#include "run/leaves.h"
+#include "run/inspect.h"
 
 #include "check/world.h"
 
@@ -26,8 +26,8 @@ static void visit_table(struct visit *visit, uint64_t table, unsigned level, uin
     }
 }
 
-void leaves_visit(uint64_t root, void (*visit)(void *context, const struct run_mapping *mapping),
-                  void *context)
+void inspect_leaves(uint64_t root, void (*visit)(void *context, const struct run_mapping *mapping),
+                    void *context)
 {
     visit_table(&(struct visit){visit, context, world.profile->options.ram >> FRAME_SHIFT}, root,
                 world.geometry->levels - 1, 0);
@@ -38,6 +38,24 @@ bool run_mappings(unsigned space, void (*visit)(void *context, const struct run_
 {
     if (space >= SPACE_LIMIT || !world.spaces[space].alive)
         return false;
-    leaves_visit(world.spaces[space].root, visit, context);
+    inspect_leaves(world.spaces[space].root, visit, context);
     return true;
+}
+
+bool run_translate(unsigned space, uint64_t address, enum access access, struct translation *result)
+{
+    if (space >= SPACE_LIMIT || !world.spaces[space].alive)
+        return false;
+    space_translate(&world.spaces[space], address, access, result);
+    return true;
+}
+
+void run_frames(void (*visit)(void *context, const struct run_frame *frame), void *context)
+{
+    VECTOR_EACH(listed, &ram.changed_since_boot) {
+        const struct frame *frame = *listed;
+        if (frame->state == FRAME_FREE || frame->state == FRAME_ISSUED)
+            visit(context, &(struct run_frame){ram_address(frame), frame->state == FRAME_FREE,
+                                               frame->uses.table, frame->uses.leaves});
+    }
 }

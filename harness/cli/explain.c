@@ -1,0 +1,180 @@
+// vmfuzz explain TRACE
+#include "cli/cli.h"
+
+#include "campaign/escape.h"
+#include "cli/changes.h"
+#include "cli/fields.h"
+
+#include <string.h>
+
+struct narrator {
+    const struct trace *trace;
+    const struct geometry *geometry;
+    json_t *steps;    // for --json; otherwise NULL, and each step is printed when it is over
+    uint32_t *rounds; // of each step, so far
+    bool began;
+    struct text lines; // about the step in progress
+    struct kernel_call call;
+};
+
+static json_t *split_lines(const struct text *text)
+{
+    json_t *lines = json_array();
+    for (const char *next = text_string(text), *end; (end = strchr(next, '\n')); next = end + 1)
+        json_array_append_new(lines, json_stringn(next, end - next));
+    return lines;
+}
+
+static void print_indented(const struct text *text)
+{
+    for (const char *next = text_string(text), *end; (end = strchr(next, '\n')); next = end + 1)
+        printf("       %.*s\n", (int)(end - next), next);
+}
+
+// `number` counts from 1; 0 is the boot.
+static void tell(struct narrator *narrator, size_t number, const char *result)
+{
+    struct text step = {0};
+    if (number)
+        trace_print_step(narrator->trace, &narrator->trace->steps.items[number - 1], &step);
+    else
+        text_add(&step, "boot");
+    changes_report(&narrator->lines);
+    if (narrator->steps) {
+        json_array_append_new(narrator->steps,
+                              json_pack("{sI so ss so}", "number", (json_int_t)number, "step",
+                                        escape_json(step.bytes), "result", result, "lines",
+                                        split_lines(&narrator->lines)));
+    } else {
+        printf("%3zu  %s: %s\n", number, step.bytes, result);
+        print_indented(&narrator->lines);
+    }
+    text_clear(&narrator->lines);
+    text_free(&step);
+}
+
+static void add_walk(struct narrator *narrator, unsigned space, uint64_t address, bool only_faults)
+{
+    enum operation operation = narrator->call.operation;
+    bool writes = operation == OP_STORE || operation == OP_COPYOUT || operation == OP_WAIT;
+    enum access access = writes ? ACCESS_STORE : operation == OP_FETCH ? ACCESS_FETCH : ACCESS_LOAD;
+    struct translation translation;
+    char name[12];
+    if (!run_translate(space, address, access, &translation) || (only_faults && !translation.fault))
+        return;
+    changes_name_space(space, name);
+    text_printf(&narrator->lines, "the walk for a %s by %s at 0x%lx, %s the step:\n",
+                writes                  ? "store"
+                : operation == OP_FETCH ? "fetch"
+                                        : "load",
+                name, address, only_faults ? "before" : "after");
+    fields_describe_walk(narrator->geometry, &translation, &narrator->lines);
+}
+
+static void before(void *context, const struct step *step, const struct kernel_call *call)
+{
+    struct narrator *narrator = context;
+    bool accesses = (step->operation >= OP_LOAD && step->operation <= OP_COPYINSTR) ||
+                    step->operation == OP_WAIT;
+    narrator->call = *call;
+    text_clear(&narrator->lines);
+    if (accesses)
+        add_walk(narrator, call->space, call->operands[0], true);
+}
+
+static void called(void *context, const struct kernel_call *call, const struct kernel_reply *reply,
+                   bool implied)
+{
+    struct narrator *narrator = context;
+    (void)reply;
+    if (implied && call->operation == OP_EXEC && !narrator->began)
+        tell(narrator, 0, "ok");
+    narrator->began = true;
+}
+
+static void after(void *context, const struct run_event *event)
+{
+    struct narrator *narrator = context;
+    enum operation operation = event->step->operation;
+    char result[48];
+    if (++narrator->rounds[event->index] < event->step->repeat)
+        return;
+    bool has_value =
+        event->outcome == OUTCOME_OK &&
+        (operation == OP_LOAD || operation == OP_COPYINSTR || operation == OP_WALKADDR);
+    snprintf(result, sizeof result, has_value ? "%s, 0x%02lx" : "%s", outcome_name(event->outcome),
+             event->value);
+    if (event->starved)
+        text_add(&narrator->lines, "an allocation failed\n");
+    tell(narrator, event->index + 1, result);
+}
+
+static void tell_failure(struct narrator *narrator, const struct finding *finding)
+{
+    for (unsigned i = 0; i < finding->walk_count; i++) {
+        const struct picture_walk *walk = &finding->walks[i];
+        unsigned first = walk->space[0] == 't' ? FIRST_TABLE_SPACE : 0;
+        add_walk(narrator, first + strtoul(walk->space + 1, NULL, 10), walk->address, false);
+    }
+    bool in_step = finding->step < narrator->trace->steps.count;
+    tell(narrator, in_step ? finding->step + 1 : 0, rule_name(finding->rule));
+}
+
+static json_t *list_spaces(const struct narrator *narrator)
+{
+    json_t *spaces = json_object();
+    struct text listing = {0};
+    for (unsigned space = 0; space < SPACE_LIMIT; space++) {
+        char name[12];
+        text_clear(&listing);
+        if (!changes_list_space(space, 2 * narrator->geometry->entry_bytes, &listing))
+            continue;
+        changes_name_space(space, name);
+        if (narrator->steps)
+            json_object_set_new(spaces, name, split_lines(&listing));
+        else
+            printf("\n%s at the end:\n%s", name, listing.bytes);
+    }
+    text_free(&listing);
+    return spaces;
+}
+
+int cli_explain(const struct cli_options *options)
+{
+    static struct trace trace;
+    static struct run_result result;
+    const char *path = options->arguments.items[0];
+    cli_read_trace(path, &trace);
+    cli_open_kernel(options, CHECKS_STEP);
+    struct narrator narrator = {
+        .trace = &trace,
+        .geometry = geometry_of(cli_boot(options, &trace)->options.mode),
+        .steps = options->json ? json_array() : NULL,
+        .rounds = memory_zeroed(trace.steps.count + 1, sizeof *narrator.rounds),
+    };
+    struct run_observer observer = {&narrator, before, called, after};
+    run_trace(
+        &trace,
+        &(struct run_request){.options = options->machine, .observer = &observer, .describe = true},
+        &result);
+    if (result.verdict == VERDICT_ERROR || result.verdict == VERDICT_ABANDONED)
+        cli_fail("%s: %s", path, text_string(&result.error));
+    bool found = result.verdict == VERDICT_FINDING;
+    if (found)
+        tell_failure(&narrator, &result.finding);
+    json_t *spaces = list_spaces(&narrator);
+    if (options->json) {
+        json_t *findings =
+            found ? json_pack("[o]", cli_finding_json(options, path, &trace, &result.finding))
+                  : json_array();
+        cli_print_json(json_pack("{so sO so}", "steps", narrator.steps, "spaces", spaces,
+                                 "findings", findings));
+    } else if (found) {
+        putchar('\n');
+        cli_print_finding(options, path, &trace, &result.finding);
+    }
+    json_decref(spaces);
+    free(narrator.rounds);
+    text_free(&narrator.lines);
+    return found ? STATUS_FINDINGS : STATUS_CLEAN;
+}
