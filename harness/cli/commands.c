@@ -2,9 +2,7 @@
 
 #include <limits.h>
 
-#pragma weak cli_explain
 #pragma weak cli_export
-#pragma weak cli_decode
 
 #define TAKES(name) (1U << OPTION_##name)
 #define SHARED                                                                                     \
@@ -74,7 +72,7 @@ const struct command_row command_rows[] = {
     {"keep", "TRACE", 1, 1, SHARED | TAKES(OUT), cli_keep, "keep a finding as a regression test",
      "Copies the trace and the programs that it runs. It is shrunk first if it still fails.",
      "the folder of regressions (crash_repro)"},
-    {"decode", "address|entry|satp VALUE...", 1, UINT_MAX, SHARED, cli_decode,
+    {"decode", "[address|entry|satp] VALUE...", 1, UINT_MAX, SHARED, cli_decode,
      "break down an address, a page-table entry or satp",
      "Shows the fields of each value in the chosen paging mode.", NULL},
     {0},

@@ -43,7 +43,7 @@ static bool write_junit(const char *path, const json_t *summary, struct text *er
 static int conclude(const struct cli_options *options, json_t *summary)
 {
     struct text text = {0}, error = {0};
-    if (!options->json && json_object_get(summary, "started"))
+    if (!options->json && (field_integer(summary, "cases") || field_count(summary, "findings")))
         summary_print(summary, &text);
     fputs(text_string(&text), stdout);
     fflush(stdout);
