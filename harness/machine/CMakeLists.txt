@@ -6,3 +6,7 @@ vmfuzz_library(machine USES mmu base SOURCES
 # A kernel's library finds the machine's services in the program that loads it.
 target_link_options(machine INTERFACE "LINKER:--export-dynamic-symbol=host_*"
   "LINKER:--export-dynamic-symbol=__asan_*" "LINKER:--export-dynamic-symbol=__sanitizer_cov_*")
+
+foreach(name mmu ram tlb)
+  vmfuzz_test(machine-${name} SOURCES tests/${name}.c USES machine)
+endforeach()

@@ -5,7 +5,6 @@
 #include "machine/ram.h"
 #include "machine/watcher.h"
 
-#include <pthread.h>
 #include <signal.h>
 #include <sys/time.h>
 #include <ucontext.h>
@@ -127,16 +126,14 @@ static void handle(int number, void (*handler)(int, siginfo_t *, void *))
 void hart_setup(void)
 {
     static uint8_t signal_stack[SIGNAL_STACK_SIZE];
-    static bool done_before;
+
     stack_t current;
     if (sigaltstack(NULL, &current) == 0 && current.ss_flags & SS_DISABLE)
         sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
     for (size_t i = 0; i < COUNT_OF(crash_signals); i++)
         handle(crash_signals[i], on_crash);
     handle(SIGVTALRM, on_tick);
-    if (!done_before)
-        pthread_atfork(NULL, NULL, start_timer);
-    done_before = true;
+
     ticks_per_patience = TICKS_PER_SECOND * (watcher_is_present() ? VALGRIND_SLOWDOWN : 1);
     start_timer();
 }

@@ -49,7 +49,7 @@ struct hart {
 extern struct hart harts[HART_LIMIT];
 extern struct hart *hart; // the one that is running
 
-// Installs the signal handlers and the timer.
+// Installs the signal handlers and the timer. A child process does not inherit the timer.
 void hart_setup(void);
 
 // Runs kernel code on the current hart. Returns false, with `incident` set, if it did not return.

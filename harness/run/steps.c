@@ -45,15 +45,16 @@ static bool meets_expectation(const struct action *action)
     return evidence_detail("expected %s, got %s", outcome_name(expected), outcome_name(outcome));
 }
 
-// What a kernel lacks, it cannot be expected to do.
+// Written results count on every earlier step, so they lapse once the kernel has lacked one.
 static bool report(struct player *player, const struct member *member)
 {
     const struct action *action = &member->action;
     const struct allowance *allowance = &harts[action->call.hart].allowance;
     *(action->reply.outcome == OUTCOME_SKIPPED ? &player->result->skipped
                                                : &player->result->steps) += 1;
-    player->result->unsupported += action->unsupported;
-    if (stage_has_stopped() || (!action->unsupported && !meets_expectation(action)))
+    player->result->unsupported +=
+        action->unsupported || (action->answered && action->reply.outcome == OUTCOME_SKIPPED);
+    if (stage_has_stopped() || (!player->result->unsupported && !meets_expectation(action)))
         return false;
     if (!stage.observer || !stage.observer->after)
         return true;
