@@ -59,6 +59,12 @@ static bool add_source(struct plan *plan, const struct make_rule *rule, struct t
     if (!unit)
         return false;
     words_split(replaced ? "-D__riscv_xlen=64 -O0" : "-D__riscv_xlen=64", &unit->flags);
+    // What lies past an array differs from the real kernel's layout, and may be the host's stack.
+    if (!replaced && plan->variant != VARIANT_PLAIN)
+        strings_add(&unit->flags, "-fsanitize=array-bounds");
+    // Nothing in it is wrapped, and much of a run is spent in its small functions.
+    if (strcmp(file_base_name(rule->source), "spinlock.c") == 0)
+        words_split("-O2 -fno-semantic-interposition", &unit->flags);
     words_copy(&unit->flags, &rule->flags);
     return true;
 }

@@ -113,11 +113,21 @@ static void bind_helpers(struct binder *binder)
     text_free(&helpers);
 }
 
+// No process ever sleeps here, and wakeup takes every process's lock: that would be most of an
+// exit's time, and most of its switch points.
+static void skip_wakeup(struct binder *binder)
+{
+    const struct object *object;
+    if (tree_find(binder->tree, "wakeup", &object) && object_matches(object, "wakeup", "vp"))
+        text_add(&binder->declarations, "XV6_IGNORED(__wrap_wakeup)\n");
+}
+
 void bind_wrappers(struct binder *binder)
 {
     VECTOR_EACH(file, &binder->tree->files)
         VECTOR_EACH(symbol, &file->object.symbols)
             bind_stub(binder, file, symbol);
+    skip_wakeup(binder);
     bind_pools(binder);
     bind_helpers(binder);
 }

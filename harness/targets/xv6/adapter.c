@@ -49,6 +49,7 @@ static void name_culprits(struct kernel_profile *profile)
     profile->functions[OP_EXIT] = xv6_tree.exit_name;
     profile->functions[OP_WAIT] = "copyout";
     profile->functions[OP_DRAIN] = "kalloc";
+    profile->switch_function = "userret";
     profile->helpers = xv6_tree.helpers;
 }
 

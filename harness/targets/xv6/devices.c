@@ -7,6 +7,7 @@ enum {
 };
 
 _Noreturn void __wrap_panic(const char *message);
+void __ubsan_handle_out_of_bounds(const void *description, uint64_t index);
 void *__wrap_memset(void *to, int byte, unsigned length);
 void *__wrap_memmove(void *to, const void *from, unsigned length);
 void *__wrap_memcpy(void *to, const void *from, unsigned length);
@@ -20,6 +21,14 @@ void xv6_missing(const char *reason)
 {
     if (xv6_booted)
         host_unsupported(reason);
+}
+
+// Boot goes on, or a slip that the real kernel survives would hide all else.
+void __ubsan_handle_out_of_bounds(const void *description, uint64_t index)
+{
+    (void)description, (void)index;
+    if (xv6_booted)
+        host_wild_access("indexed an array out of its bounds");
 }
 
 void __wrap_panic(const char *message)

@@ -223,7 +223,7 @@ static uint64_t value_of(const struct registers *own, enum operand operand,
     return operand == TP ? own->tp : operand == SP ? own->sp : operand == ZERO ? 0 : operand;
 }
 
-static inline void execute(union instruction instruction, uint64_t *arguments)
+static void execute(union instruction instruction, uint64_t *arguments)
 {
     struct registers *own = &registers[host_hart()];
     uint64_t value = value_of(own, instruction.source, arguments);
@@ -252,8 +252,7 @@ void vmfuzz_unknown_assembly(const char *text)
     host_unsupported(reason);
 }
 
-__attribute__((noinline)) static void interpret(unsigned long *decoded, const char *text,
-                                                uint64_t *arguments)
+static void interpret(unsigned long *decoded, const char *text, uint64_t *arguments)
 {
     for (const char *rest = text, *start = text; *rest; start = rest) {
         union instruction instruction = decode(&rest);
@@ -265,8 +264,9 @@ __attribute__((noinline)) static void interpret(unsigned long *decoded, const ch
     }
 }
 
-unsigned long vmfuzz_assembly(unsigned long *decoded, const char *text, unsigned long first,
-                              unsigned long second, unsigned long third, unsigned long fourth)
+__attribute__((noinline)) static uint64_t run(unsigned long *decoded, const char *text,
+                                              uint64_t first, uint64_t second, uint64_t third,
+                                              uint64_t fourth)
 {
     uint64_t arguments[] = {first, second, third, fourth};
     if (*decoded)
@@ -274,6 +274,24 @@ unsigned long vmfuzz_assembly(unsigned long *decoded, const char *text, unsigned
     else
         interpret(decoded, text, arguments);
     return arguments[0];
+}
+
+// Spin locks run these three so often that they would otherwise take a fifth of the time.
+unsigned long vmfuzz_assembly(unsigned long *decoded, const char *text, unsigned long first,
+                              unsigned long second, unsigned long third, unsigned long fourth)
+{
+    static const union instruction read_tp = {{ARGUMENT, TP, ZERO, .action = MOVE}},
+                                   read_status = {{ARGUMENT, ZERO, ZERO, SSTATUS,
+                                                   .action = CSR_SET}},
+                                   write_status = {
+                                       {ZERO, ARGUMENT, ZERO, SSTATUS, .action = CSR_WRITE}};
+    if (*decoded == read_tp.word)
+        return registers[host_hart()].tp;
+    if (*decoded == read_status.word)
+        return registers[host_hart()].csrs[SSTATUS];
+    if (*decoded == write_status.word)
+        return registers[host_hart()].csrs[SSTATUS] = first;
+    return run(decoded, text, first, second, third, fourth);
 }
 
 void vmfuzz_enter(unsigned hart)

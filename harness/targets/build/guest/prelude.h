@@ -20,6 +20,10 @@ __attribute__((noreturn)) void vmfuzz_unknown_assembly(const char *text);
 #define naked noinline
 #define __naked__ noinline
 
+// Harts take turns on one thread, so only the compiler could reorder their accesses.
+#define __sync_synchronize() __atomic_signal_fence(__ATOMIC_SEQ_CST)
+#define __atomic_thread_fence __atomic_signal_fence
+
 // The compiler's hooks do not see atomic operations, so each announces itself to host_atomic.
 void *vmfuzz_atomic(volatile void *address, unsigned long size, int kind) __asm__("host_atomic");
 
