@@ -21,7 +21,9 @@ set(load_hooks -fsanitize=kernel-address -mllvm -asan-mapping-scale=12
 set(watched ${VMFUZZ_KERNEL_plain} ${store_hooks} ${load_hooks})
 set(VMFUZZ_KERNEL_checked ${watched} -fsanitize-coverage=func)
 set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,pc-table)
-set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcoverage-mapping)
+# Atomic updates do not call the store hooks, which would take the counters for wild memory.
+set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcoverage-mapping
+    -fprofile-update=atomic)
 
 set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,relro)
 
