@@ -43,8 +43,8 @@ def measure(vmfuzz: str) -> list[dict[str, Any]]:
 def add_file(file: dict[str, Any], lines: Tally, branches: Tally) -> None:
     text = ["", *(ROOT / "core" / file["file"]).read_text().splitlines(), ""]
     panics = {n for n in file["missed_lines"] if text[n].lstrip().startswith("hw_panic(")}
-    # Nor is the brace after one reached.
-    ends = {n + 1 for n in panics if text[n + 1].strip() == "}"}
+    # A function that ends in a panic never reaches its closing brace.
+    ends = {n for n in file["missed_lines"] if text[n] == "}" and "hw_panic(" in text[n - 1]}
     for tally, kind, impossible in ((lines, "lines", panics | ends),
                                     (branches, "branches", {n - 1 for n in panics})):
         tally.total += file[kind]

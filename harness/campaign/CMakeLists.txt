@@ -32,3 +32,6 @@ endforeach()
 foreach(seed ${seeds})
   vmfuzz_resource("${PROJECT_SOURCE_DIR}/${seed}" "${seed}")
 endforeach()
+
+# Those that run the command are declared with it.
+vmfuzz_test(campaign-parts SOURCES tests/parts.c USES worker)

@@ -97,6 +97,21 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
     return works;
 }
 
+// Other processes start in other folders.
+static bool resolve(struct campaign *campaign, const char *path, char absolute[PATH_MAX])
+{
+    return realpath(path, absolute) ||
+           text_fail(&campaign->error, "cannot find %s: %s", path, strerror(errno));
+}
+
+static bool build(struct campaign *campaign, enum variant variant, char absolute[PATH_MAX])
+{
+    char *library = target_build(campaign->request->kernel, variant, &campaign->error);
+    bool built = library && resolve(campaign, library, absolute);
+    free(library);
+    return built;
+}
+
 static bool make_plan(struct campaign *campaign)
 {
     const struct campaign_request *request = campaign->request;
@@ -104,13 +119,10 @@ static bool make_plan(struct campaign *campaign)
     plan->chosen = request->machine;
     plan->first = request->first;
     plan->shipped_seeds = request->shipped_seeds;
-    char *library = target_build(request->kernel, VARIANT_FUZZ, &campaign->error);
-    bool built =
-        library && ((realpath(library, plan->library) && realpath(request->folder, plan->folder)) ||
-                    text_fail(&campaign->error, "cannot find %s or %s: %s", library,
-                              request->folder, strerror(errno)));
-    free(library);
-    return built && import_images(campaign, plan) && study_kernel(campaign, plan);
+    // Findings are confirmed on the build that replays them.
+    return resolve(campaign, request->folder, plan->folder) && import_images(campaign, plan) &&
+           build(campaign, VARIANT_FUZZ, plan->library) && study_kernel(campaign, plan) &&
+           build(campaign, VARIANT_CHECKED, campaign->inbox.library);
 }
 
 static bool choose_engine(struct campaign *campaign)
@@ -247,19 +259,13 @@ static void fuzz(struct campaign *campaign)
     set(campaign, "started", json_integer(time(NULL)));
     campaign->board->started = clock_seconds();
     crew_start(crew);
-    // Findings are confirmed on the build that replays them. It is made while the workers begin.
-    char *library = target_build(request->kernel, VARIANT_CHECKED, &campaign->error);
-    campaign->inbox.library = library;
-    if (library)
-        supervise(campaign);
+    supervise(campaign);
     crew_stop(crew);
     campaign->seconds = clock_seconds() - campaign->board->started;
     summary_add_point(campaign->summary, campaign->seconds, campaign->board, true);
     display_clear();
-    if (library)
-        judge_the_rest(campaign);
+    judge_the_rest(campaign);
     inbox_close(&campaign->inbox);
-    free(library);
     free(crew->scratch);
 }
 

@@ -25,7 +25,7 @@ struct claim {
 // The caller sets the first part and zeroes the rest.
 struct inbox {
     struct ledger *ledger;
-    const char *library;
+    char library[PATH_MAX];
     double shrink_seconds;
 
     VECTOR(struct claim) claims; // the first is being judged, if there is a judge

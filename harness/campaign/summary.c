@@ -24,10 +24,22 @@ static json_t *lines_json(const char *lines)
     return list;
 }
 
+static json_t *lacking_json(const struct kernel_profile *profile)
+{
+    uint64_t offered = profile->process_operations | profile->table_operations |
+                       OPERATION_BIT(OP_PRESSURE) | OPERATION_BIT(OP_DRAIN);
+    json_t *names = json_array();
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
+        if (!(offered & OPERATION_BIT(operation)))
+            json_array_append_new(names, json_string(operation_name(operation)));
+    return names;
+}
+
 void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
 {
     json_object_set_new(summary, "detected", lines_json(profile->detected));
     json_object_set_new(summary, "unchecked", lines_json(profile->unchecked));
+    json_object_set_new(summary, "lacking", lacking_json(profile));
 }
 
 void summary_introduce(const struct kernel_profile *profile)
@@ -128,14 +140,23 @@ static void print_operations(const json_t *summary, struct text *out)
     }
 }
 
-static void print_operations_not_run(const json_t *summary, struct text *out)
+static bool is_lacking(const json_t *summary, const char *operation)
 {
-    const char *name;
+    FIELD_EACH(name, summary, "lacking")
+        if (strcmp(field_string(name), operation) == 0)
+            return true;
+    return false;
+}
+
+static void print_operations_not_run(const json_t *summary, bool lacking, struct text *out)
+{
+    const char *name, *label = lacking ? "not run on this kernel:" : "never succeeded:";
     json_t *outcomes;
     size_t before = out->length;
     json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
-        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)))
-            text_printf(out, "%s %s", out->length == before ? "never succeeded:" : ",", name);
+        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) &&
+            is_lacking(summary, name) == lacking)
+            text_printf(out, "%s %s", out->length == before ? label : ",", name);
     if (out->length > before)
         text_add(out, "\n");
 }
@@ -167,7 +188,8 @@ void summary_print_gaps(const json_t *summary, struct text *out)
 {
     FIELD_EACH(line, summary, "unchecked")
         text_printf(out, "not checked: %s\n", field_string(line));
-    print_operations_not_run(summary, out);
+    print_operations_not_run(summary, true, out);
+    print_operations_not_run(summary, false, out);
     if (field_integer(summary, "unsupported_steps"))
         text_printf(out, "steps skipped since this kernel lacks them: %s\n",
                     count_of(summary, "unsupported_steps").text);

@@ -6,10 +6,10 @@
 
 #include <jansson.h>
 
-// Sets the fields "detected" and "unchecked", from the profile's lines.
+// Sets the fields "detected", "unchecked" and "lacking".
 void summary_add_profile(json_t *summary, const struct kernel_profile *profile);
 
-// Says the same on standard error.
+// Says the first two on standard error.
 void summary_introduce(const struct kernel_profile *profile);
 
 // Sets the fields that the workers count.

@@ -98,7 +98,7 @@ size_t breeder_next(struct parent first, struct parent second, uint8_t *out, siz
             breeder.slot->afl_seconds = (double)clock() / CLOCKS_PER_SEC;
         importer_scan();
     }
-    size_t size = take_offer(out, room);
-    size = size ? size : importer_next(out, room);
+    size_t size = importer_next(out, room);
+    size = size ? size : take_offer(out, room);
     return size ? size : breeder_mutate(first, second, out, room);
 }

@@ -186,7 +186,8 @@ static void report_no_verdict(uint64_t work_limit)
 {
     struct text *error = &worker.result.error, boot = {0};
     if (passed_limit(&worker.result, work_limit))
-        board_remark(worker.slot, REMARK_ABANDONED, "more work than the budget for big cases had");
+        board_remark(worker.slot, REMARK_ABANDONED,
+                     "a big case was cut short, and its later steps did not run");
     else if (worker.result.verdict == VERDICT_ERROR && !run_boot(&worker.trace.options, &boot))
         board_remark(worker.slot, REMARK_ERROR, text_string(&boot));
     else

@@ -20,7 +20,7 @@ static void add_run(json_t *total, json_t *run)
     static const char *const counts[] = {
         "cases",     "steps",    "operations",    "engines",     "modes", "unsupported_steps",
         "abandoned", "warnings", "worker_deaths", "racing_cases"};
-    static const char *const latest[] = {"detected", "unchecked", "edges", "edge_count"};
+    static const char *const latest[] = {"detected", "unchecked", "lacking", "edges", "edge_count"};
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         add_counts(total, counts[i], json_object_get(run, counts[i]));
     for (size_t i = 0; i < COUNT_OF(latest) && json_object_get(run, "started"); i++)
