@@ -1,26 +1,9 @@
-#include "check/mirror.h"
+#include "check/mirror_table.h"
 
 #include "check/evidence.h"
 #include "check/frames.h"
 
 #include <string.h>
-
-enum {
-    ROLE_NOTED = 0x80 // beside a role: the entry's last store is in `notes`
-};
-
-struct mirror {
-    uint32_t number; // from 1
-    unsigned level;
-    struct space *space; // NULL while it is spare
-    struct frame *frame;
-    uint64_t address;
-    uint64_t lines; // those of `bytes` and `roles` that are in use; the others are empty
-    site_t linked_by;
-    uint8_t roles[ENTRY_LIMIT];
-    uint8_t bytes[FRAME_SIZE];
-    struct store_notes notes;
-};
 
 struct arrival {
     struct mirror *mirror;
@@ -29,8 +12,6 @@ struct arrival {
 
 struct mirror_news mirror_news;
 
-static VECTOR(struct mirror *) mirrors, spares;
-static size_t mirrors_used; // in this case; the rest of `mirrors` is spare too
 static VECTOR(struct space *) new_spaces;
 static VECTOR(struct arrival) arrivals;
 
@@ -39,65 +20,6 @@ static const uint8_t empty_line[LINE_SIZE];
 static unsigned entries_per_line(void)
 {
     return world.geometry->entry_bytes == sizeof(uint64_t) ? LINE_SIZE / 8 : LINE_SIZE / 4;
-}
-
-static uint64_t entry_in(const uint8_t *bytes, unsigned index)
-{
-    uint64_t wide;
-    uint32_t narrow;
-    if (world.geometry->entry_bytes == sizeof wide) {
-        memcpy(&wide, bytes + index * sizeof wide, sizeof wide);
-        return wide;
-    }
-    memcpy(&narrow, bytes + index * sizeof narrow, sizeof narrow);
-    return narrow;
-}
-
-static uint64_t address_of(const struct mirror *mirror, unsigned index)
-{
-    return mirror->address + ((uint64_t)index << geometry_shift(world.geometry, mirror->level));
-}
-
-static struct mirror *mirror_in(const struct frame *frame)
-{
-    return mirrors.items[frame->uses.table - 1];
-}
-
-static struct mirror *child_of(const struct mirror *mirror, unsigned index)
-{
-    return mirror_in(ram_frame(entry_physical(entry_in(mirror->bytes, index))));
-}
-
-static void use_line(struct mirror *mirror, unsigned line)
-{
-    if (mirror->lines >> line & 1)
-        return;
-    mirror->lines |= UINT64_C(1) << line;
-    memset(mirror->bytes + line * LINE_SIZE, 0, LINE_SIZE);
-    if (entries_per_line() == 8) // with a constant length it is one store
-        memset(mirror->roles + line * 8, ROLE_NONE, 8);
-    else
-        memset(mirror->roles + line * 16, ROLE_NONE, 16);
-}
-
-// Stores to a table are noted one by one only once it is known to be a table.
-static site_t store_site(const struct mirror *mirror, unsigned index)
-{
-    return mirror->roles[index] & ROLE_NOTED ? mirror->notes.entries[index].site
-                                             : mirror->linked_by;
-}
-
-static struct leaf leaf_at(const struct mirror *mirror, unsigned index)
-{
-    return (struct leaf){
-        .space = mirror->space,
-        .address = address_of(mirror, index),
-        .size = geometry_span(world.geometry, mirror->level),
-        .entry = entry_in(mirror->bytes, index),
-        .role = mirror->roles[index] & ~ROLE_NOTED,
-        .site = store_site(mirror, index),
-        .written_at = mirror->frame->written_at,
-    };
 }
 
 static void note_top(struct space *space)
@@ -114,6 +36,7 @@ static void count_leaf(const struct leaf *leaf, int change)
     if (leaf->address + leaf->size >
         (world.profile->trapframe ? world.profile->trapframe : world.profile->trampoline))
         note_top(leaf->space);
+    pool.work += change > 0;
     if (leaf->role >= ROLE_FOREIGN)
         return;
     if (rights && leaf->entry & ENTRY_G)
@@ -140,43 +63,22 @@ static void unlink_table(struct mirror *mirror, bool reports);
 
 static void unlink_entry(struct mirror *mirror, unsigned index, bool reports)
 {
-    enum role role = mirror->roles[index] & ~ROLE_NOTED;
-    if (role == ROLE_TABLE) {
-        unlink_table(child_of(mirror, index), reports);
-    } else if (role != ROLE_NONE && entry_is_leaf(entry_in(mirror->bytes, index))) {
-        struct leaf leaf = leaf_at(mirror, index);
+    mirror->linked[index / 64] &= ~(UINT64_C(1) << index % 64);
+    if (mirror->roles[index] == ROLE_TABLE) {
+        unlink_table(mirror_child(mirror, index), reports);
+    } else if (entry_is_leaf(entry_in(mirror->bytes, index))) {
+        struct leaf leaf = mirror_leaf_at(mirror, index);
         count_leaf(&leaf, -1);
         if (reports)
             *VECTOR_PUSH(&mirror_news.gone) = leaf;
     }
-    mirror->roles[index] = ROLE_NONE;
 }
 
 static void unlink_table(struct mirror *mirror, bool reports)
 {
-    unsigned per_line = entries_per_line();
-    EACH_LINE(line, mirror->lines)
-        for (unsigned index = line * per_line; index < (line + 1) * per_line; index++)
-            if (mirror->roles[index])
-                unlink_entry(mirror, index, reports);
-    ram_touch(mirror->frame);
-    mirror->frame->uses.table = 0;
-    mirror->frame->notes = NULL;
-    mirror->space = NULL;
-    *VECTOR_PUSH(&spares) = mirror;
-    mirror_news.tables--;
-}
-
-static struct mirror *take_spare(void)
-{
-    if (spares.count)
-        return spares.items[--spares.count];
-    if (mirrors_used == mirrors.count) {
-        struct mirror *fresh = memory_resize(NULL, 1, sizeof *fresh);
-        *VECTOR_PUSH(&mirrors) = fresh;
-        fresh->number = mirrors.count;
-    }
-    return mirrors.items[mirrors_used++];
+    for (unsigned index = 0; (index = mirror_next_linked(mirror, index)) < ENTRY_LIMIT; index++)
+        unlink_entry(mirror, index, reports);
+    mirror_destroy(mirror);
 }
 
 // The lines of a frame that may hold something other than zeroes.
@@ -215,7 +117,7 @@ static bool check_table_frame(struct space *space, struct frame *frame, uint64_t
     return evidence_walk(space, address);
 }
 
-static bool link_entry(struct mirror *mirror, unsigned index, unsigned noted);
+static bool link_entry(struct mirror *mirror, unsigned index);
 
 static struct mirror *link_table(struct space *space, uint64_t physical, unsigned level,
                                  uint64_t address, site_t site)
@@ -223,28 +125,16 @@ static struct mirror *link_table(struct space *space, uint64_t physical, unsigne
     struct frame *frame = ram_frame(physical);
     if (!check_table_frame(space, frame, physical, address, site))
         return NULL;
-    struct mirror *mirror = take_spare();
-    mirror->level = level;
-    mirror->space = space;
-    mirror->frame = frame;
-    mirror->address = address;
-    mirror->lines = 0;
-    mirror->linked_by = frame->written_by;
-    mirror->notes.entry_shift = world.geometry->entry_bytes == sizeof(uint64_t) ? 3 : 2;
-    ram_touch(frame);
-    frame->uses.table = mirror->number;
-    frame->notes = &mirror->notes;
-    mirror_news.tables++;
-
+    struct mirror *mirror = mirror_create(space, frame, level, address);
     unsigned per_line = entries_per_line();
     const uint8_t *bytes = ram_read(frame, filled_lines(frame));
     EACH_LINE(line, filled_lines(frame)) {
         if (memcmp(bytes + line * LINE_SIZE, empty_line, LINE_SIZE) == 0)
             continue;
-        use_line(mirror, line);
+        mirror->lines |= UINT64_C(1) << line;
         memcpy(mirror->bytes + line * LINE_SIZE, bytes + line * LINE_SIZE, LINE_SIZE);
         for (unsigned index = line * per_line; index < (line + 1) * per_line; index++)
-            if (entry_in(bytes, index) & ENTRY_V && !link_entry(mirror, index, 0))
+            if (entry_in(bytes, index) & ENTRY_V && !link_entry(mirror, index))
                 return NULL;
     }
     return mirror;
@@ -283,12 +173,11 @@ static bool is_kernel_subtree(uint64_t entry, unsigned index)
 }
 
 // For a valid entry that is in `bytes` already.
-static bool link_entry(struct mirror *mirror, unsigned index, unsigned noted)
+static bool link_entry(struct mirror *mirror, unsigned index)
 {
-    uint64_t entry = entry_in(mirror->bytes, index), address = address_of(mirror, index);
+    uint64_t entry = entry_in(mirror->bytes, index), address = mirror_address_of(mirror, index);
     enum mmu_fault flaw = mmu_check_entry(world.geometry, entry, mirror->level);
-    mirror->roles[index] = noted;
-    site_t site = store_site(mirror, index);
+    site_t site = notes_last_store(&mirror->notes, index).site;
     if (flaw != MMU_OK) {
         evidence_begin(RULE_MALFORMED_ENTRY, site, "left a malformed entry: %s", mmu_reason(flaw));
         evidence_detail("%s at 0x%lx: the level %u entry is 0x%lx", space_name(mirror->space),
@@ -297,15 +186,16 @@ static bool link_entry(struct mirror *mirror, unsigned index, unsigned noted)
         evidence_history(mirror->frame);
         return evidence_walk(mirror->space, geometry_canonical(world.geometry, address));
     }
+    mirror->linked[index / 64] |= UINT64_C(1) << index % 64;
     if (entry_is_pointer(entry)) {
         bool shared = is_kernel_subtree(entry, index);
-        mirror->roles[index] |= shared ? ROLE_KERNEL : ROLE_TABLE;
+        mirror->roles[index] = shared ? ROLE_KERNEL : ROLE_TABLE;
         return shared ||
                link_table(mirror->space, entry_physical(entry), mirror->level - 1, address, site);
     }
-    mirror->roles[index] |= role_of_leaf(mirror->space, address, entry);
+    mirror->roles[index] = role_of_leaf(mirror->space, address, entry);
     struct leaf *leaf = VECTOR_PUSH(&mirror_news.arrived);
-    *leaf = leaf_at(mirror, index);
+    *leaf = mirror_leaf_at(mirror, index);
     count_leaf(leaf, 1);
     return !evidence.found;
 }
@@ -316,13 +206,14 @@ static void tell_tlb(const struct mirror *mirror, unsigned index, uint64_t befor
     uint64_t ignored = ENTRY_A | ENTRY_D | 0x300;
     if (!((before | after) & ENTRY_V) || !((before ^ after) & ~ignored))
         return;
-    const struct store_note *note = &mirror->notes.entries[index];
-    struct tlb_change change = {geometry_canonical(world.geometry, address_of(mirror, index)),
-                                mirror->level,
-                                before,
-                                after,
-                                note->clock,
-                                note->site};
+    struct store_note note = notes_last_store(&mirror->notes, index);
+    struct tlb_change change = {
+        geometry_canonical(world.geometry, mirror_address_of(mirror, index)),
+        mirror->level,
+        before,
+        after,
+        note.clock,
+        note.site};
     VECTOR_EACH(tag, &mirror->space->tags)
         if (tlb_holds(*tag, mirror->space->identity))
             tlb_note_change(*tag, &change);
@@ -341,15 +232,16 @@ static void compare_table(struct mirror *mirror)
         if (memcmp(now, mirror->lines >> line & 1 ? mirror->bytes + line * LINE_SIZE : empty_line,
                    LINE_SIZE) == 0)
             continue;
-        use_line(mirror, line);
+        if (!(mirror->lines >> line & 1))
+            memset(mirror->bytes + line * LINE_SIZE, 0, LINE_SIZE);
+        mirror->lines |= UINT64_C(1) << line;
         for (unsigned index = line * per_line; index < (line + 1) * per_line; index++) {
             uint64_t before = entry_in(mirror->bytes, index), after = entry_in(bytes, index);
             if (before == after)
                 continue;
             tell_tlb(mirror, index, before, after);
-            if (mirror->roles[index])
-                mirror->roles[index] |= ROLE_NOTED;
-            unlink_entry(mirror, index, true);
+            if (before & ENTRY_V)
+                unlink_entry(mirror, index, true);
             if (after & ENTRY_V)
                 *VECTOR_PUSH(&arrivals) = (struct arrival){mirror, index};
         }
@@ -362,8 +254,8 @@ static bool compare_tables(void)
 {
     static VECTOR(struct mirror *) written;
     written.count = 0;
-    for (size_t i = 0; world.thorough && i < mirrors_used; i++)
-        *VECTOR_PUSH(&written) = mirrors.items[i];
+    for (size_t i = 0; world.thorough && i < mirror_store.used; i++)
+        *VECTOR_PUSH(&written) = mirror_store.all.items[i];
     VECTOR_EACH(frame, &ram.changed)
         if (!world.thorough && (*frame)->uses.table &&
             ((*frame)->written || (*frame)->state == FRAME_FREE))
@@ -387,7 +279,7 @@ bool mirror_update(void)
         return false;
     // Only now, so that an entry that moved is not taken for one that was linked twice.
     VECTOR_EACH(arrival, &arrivals)
-        if (!link_entry(arrival->mirror, arrival->index, ROLE_NOTED))
+        if (!link_entry(arrival->mirror, arrival->index))
             return false;
     VECTOR_EACH(listed, &new_spaces) {
         struct space *space = *listed;
@@ -423,59 +315,6 @@ void mirror_reset(void)
 {
     VECTOR_EACH(space, &mirror_news.tops)
         (*space)->top_changed = false;
-    mirrors_used = spares.count = new_spaces.count = mirror_news.tops.count = mirror_news.tables =
-        0;
-}
-
-static bool next_below(const struct mirror *mirror, uint64_t from, uint64_t to, struct leaf *leaf)
-{
-    unsigned per_line = entries_per_line(), count = 1U << world.geometry->index_bits;
-    unsigned index =
-        from > mirror->address ? geometry_index(world.geometry, from, mirror->level) : 0;
-    for (; index < count && address_of(mirror, index) < to; index++) {
-        uint64_t lines = mirror->lines >> (index / per_line);
-        if (!lines)
-            return false;
-        if (!(lines & 1)) {
-            index = (index / per_line + __builtin_ctzll(lines)) * per_line - 1;
-        } else if ((mirror->roles[index] & ~ROLE_NOTED) == ROLE_TABLE) {
-            if (next_below(child_of(mirror, index), from, to, leaf))
-                return true;
-        } else if (entry_is_leaf(entry_in(mirror->bytes, index))) {
-            *leaf = leaf_at(mirror, index);
-            return true;
-        }
-    }
-    return false;
-}
-
-bool mirror_next_leaf(struct space *space, uint64_t from, uint64_t to, struct leaf *leaf)
-{
-    return space->mirror && from < MINIMUM(to, mirror_limit()) &&
-           next_below(space->mirror, from, to, leaf);
-}
-
-size_t mirror_find_leaves(const struct frame *frame, struct leaf *leaves, size_t limit)
-{
-    size_t count = 0;
-    VECTOR_EACH(space, &world.used) {
-        EACH_LEAF(leaf, *space, 0, UINT64_MAX) {
-            uint64_t offset = ram_address(frame) - entry_physical(leaf.entry);
-            if (leaf.role >= ROLE_FOREIGN || offset >= leaf.size)
-                continue;
-            leaves[count] = leaf;
-            leaves[count].address += offset;
-            leaves[count].size = FRAME_SIZE;
-            leaves[count].entry += offset >> FRAME_SHIFT << ENTRY_FRAME_SHIFT;
-            if (++count == MINIMUM(limit, frame->uses.leaves))
-                return count;
-        }
-    }
-    return count;
-}
-
-struct space *mirror_owner(const struct frame *frame, uint64_t *address)
-{
-    *address = mirror_in(frame)->address;
-    return mirror_in(frame)->space;
+    mirror_store.used = mirror_store.spares.count = new_spaces.count = mirror_news.tops.count =
+        mirror_news.tables = 0;
 }

@@ -6,7 +6,7 @@
 #include "check/world.h"
 
 enum role {
-    ROLE_NONE, // not valid
+
     ROLE_TABLE,
     ROLE_PAGE,      // a leaf whose frames are counted as the space's own
     ROLE_TRAPFRAME, // likewise
@@ -39,7 +39,7 @@ void mirror_reset(void);
 bool mirror_update(void);
 
 // Finds the first leaf that overlaps [from, to).
-bool mirror_next_leaf(struct space *space, uint64_t from, uint64_t to, struct leaf *leaf);
+bool mirror_next_leaf(const struct space *space, uint64_t from, uint64_t to, struct leaf *leaf);
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define EACH_LEAF(name, space, from, to)                                                           \
@@ -56,6 +56,3 @@ static inline uint64_t mirror_limit(void)
 // Lists up to `limit` counted leaves that map the frame, each cut down to that page. It searches
 // every table, so it is for findings and rare cases.
 size_t mirror_find_leaves(const struct frame *frame, struct leaf *leaves, size_t limit);
-
-// The space that the table in this frame belongs to, and the first address under it.
-struct space *mirror_owner(const struct frame *frame, uint64_t *address);

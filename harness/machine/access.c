@@ -41,13 +41,6 @@ static inline struct frame *frame_to_touch(uintptr_t address, bool writes,
     return frame;
 }
 
-static void note_entries(struct store_notes *notes, size_t offset, size_t length, site_t site)
-{
-    for (size_t i = offset >> notes->entry_shift; i <= (offset + length - 1) >> notes->entry_shift;
-         i++)
-        notes->entries[i] = (struct store_note){ram.clock, site};
-}
-
 // After the frame has been touched.
 static inline void note_writer(struct frame *frame, size_t offset, size_t length,
                                const struct call_frame *from)
@@ -56,7 +49,8 @@ static inline void note_writer(struct frame *frame, size_t offset, size_t length
     frame->written_by = site_of(from);
     frame->handled |= !hart->allocating;
     if (frame->notes)
-        note_entries(frame->notes, offset, length, frame->written_by);
+        notes_cover(frame->notes, offset, length,
+                    (struct store_note){ram.clock, frame->written_by});
     if (hart->releasing)
         pool_note_release_write(frame);
 }
@@ -107,16 +101,44 @@ static __attribute__((noinline)) void store_slowly(uintptr_t address, size_t len
     access_store(address, length, from);
 }
 
-// Most stores go to the stack, or to a line of the variables that has been saved already.
+// The allocator's records are written far more often than anything else in RAM, and nothing needs
+// to know more about them than how to restore them.
+static inline bool is_saved_record(uintptr_t address)
+{
+    const struct frame *frame = &ram.frames[(address - (uintptr_t)ram.bytes) >> FRAME_SHIFT];
+    return frame->state == FRAME_KERNEL && frame->epoch == ram.epoch && !frame->notes &&
+           (frame->touched & frame->content) >> (frame_offset(address) >> LINE_SHIFT) & 1;
+}
+
+static __attribute__((noinline)) void store_in_line(uintptr_t address, size_t length,
+                                                    const struct call_frame *from)
+{
+    store_in_frame(address, length, from);
+}
+
+// Most stores go to the stack, or to a line that has been saved already.
 static inline __attribute__((always_inline)) void on_store(uintptr_t address, size_t length,
                                                            const struct call_frame *from)
 {
     if (address - (uintptr_t)from < hart->stack_top - (uintptr_t)from)
         return;
-    if (!schedule.active && address % LINE_SIZE + length <= LINE_SIZE && is_in_ram(address))
-        store_in_frame(address, length, from);
-    else
+    if (schedule.active || address % LINE_SIZE + length > LINE_SIZE) {
         store_slowly(address, length, from);
+    } else if (is_in_ram(address)) {
+        if (!is_saved_record(address))
+            store_in_line(address, length, from);
+    } else if (!globals_are_saved(address, length)) {
+        store_slowly(address, length, from);
+    }
+}
+
+void access_note(enum touch kind, const volatile void *address, size_t length,
+                 const struct call_frame *from)
+{
+    if (schedule.active)
+        schedule_point(kind, address, length, from);
+    if (!ram.unwatched && !globals_are_saved((uintptr_t)address, length))
+        access_store((uintptr_t)address, length, from);
 }
 
 static void load_from_frame(uintptr_t address, size_t length, const struct call_frame *from)

@@ -8,14 +8,8 @@
 void access_store(uintptr_t address, size_t length, const struct call_frame *from);
 
 // A switch point, and then access_store.
-static inline void access_note(enum touch kind, const volatile void *address, size_t length,
-                               const struct call_frame *from)
-{
-    if (schedule.active)
-        schedule_point(kind, address, length, from);
-    if (!ram.unwatched)
-        access_store((uintptr_t)address, length, from);
-}
+void access_note(enum touch kind, const volatile void *address, size_t length,
+                 const struct call_frame *from);
 
 // Makes loads of the kernel's variables trap, and so count as switch points.
 void access_expose_variables(void);

@@ -47,6 +47,16 @@ static inline void globals_write(struct area *area, uintptr_t address, size_t le
             globals_save_line(area, line);
 }
 
+// A quick test for a range of at most a line: true only if globals_write would have nothing to do.
+static inline bool globals_are_saved(uintptr_t address, size_t length)
+{
+    const struct area *area = &areas[AREA_COUNT - 1]; // where most variables are
+    size_t offset = address - (uintptr_t)area->bytes;
+    return offset < area->size && length <= area->size - offset &&
+           area->marks[offset >> LINE_SHIFT] == ram.epoch &&
+           area->marks[(offset + length - 1) >> LINE_SHIFT] == ram.epoch;
+}
+
 static inline bool globals_were_written(const struct area *area, uintptr_t address)
 {
     return area->marks[(address - (uintptr_t)area->bytes) >> LINE_SHIFT] != 0;

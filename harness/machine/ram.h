@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "machine/geometry.h"
+#include "machine/notes.h"
 #include "machine/shadow.h"
 #include "machine/site.h"
 
@@ -33,15 +34,6 @@ enum frame_state {
     FRAME_KERNEL, // and from here on write it: its image, or the allocator's records
     FRAME_SPARE,  // not known to be the allocator's
     FRAME_ISSUED,
-};
-
-// The last store to each entry of a table, for the TLB model and for reports.
-struct store_notes {
-    unsigned entry_shift;
-    struct store_note {
-        uint64_t clock;
-        site_t site;
-    } entries[ENTRY_LIMIT];
 };
 
 // What check/ knows about a frame. It is here so that it is restored with the frame.

@@ -26,7 +26,7 @@ bool reach_is_excused(const struct action *action, uint64_t address, uint64_t le
     struct leaf leaf;
     for (uint64_t page = frame_down(address);
          page < address + length && page <= space->stack_pointer; page += FRAME_SIZE)
-        if (!mirror_next_leaf(action->space, page, page + 1, &leaf))
+        if (!mirror_next_leaf(space, page, page + 1, &leaf))
             return true;
     return false;
 }
@@ -51,8 +51,7 @@ uint32_t reach_situation(const struct space *space, uint64_t address)
         return address < world.profile->break_limit ? 0 : address < world.profile->maxva ? 1 : 2;
     struct leaf leaf;
     uint32_t situation = 3 + (region->kind == REGION_GUARD ? 0 : region->must & MAY_WRITE ? 1 : 2);
-    if (!mirror_next_leaf((struct space *)space, address, address + 1, &leaf) ||
-        leaf.role != ROLE_PAGE)
+    if (!mirror_next_leaf(space, address, address + 1, &leaf) || leaf.role != ROLE_PAGE)
         return situation;
     const struct frame *frame = ram_frame(entry_physical(leaf.entry) + (address - leaf.address));
     unsigned sharers = frame ? (frame->uses.leaves > 1) + (frame->uses.leaves > 2) : 0;
@@ -71,7 +70,7 @@ bool reach_explain(const struct space *space, uint64_t address, enum access acce
                                                       : "is not readable";
     struct leaf leaf;
     char letters[8];
-    if (!mirror_next_leaf((struct space *)space, address, address + 1, &leaf)) {
+    if (!mirror_next_leaf(space, address, address + 1, &leaf)) {
         evidence_detail("for %s, 0x%lx %s; it had no page there before the call", space_name(space),
                         address, what);
     } else {

@@ -1,7 +1,6 @@
 // Loads, stores and fetches: user mode runs one instruction, and the kernel gets its faults.
 #include "run/reach.h"
 
-#include "check/mirror.h"
 #include "machine/host.h"
 
 enum {
@@ -75,20 +74,13 @@ static bool leave(struct action *action)
 }
 
 // The hardware sets A or D. Whoever wrote the entry stays its author.
-static void update_entry(struct action *action, const struct translation *translation)
+static void update_entry(const struct translation *translation)
 {
-    uint64_t place = translation->path[translation->depth - 1].address,
-             address = action->call.operands[0];
+    uint64_t place = translation->path[translation->depth - 1].address;
     struct frame *table = ram_frame(place);
     size_t offset = frame_offset(place), size = world.geometry->entry_bytes;
-    struct leaf leaf = {0};
-    if (table->notes && !(table->written & lines_of(offset, size))) {
-        mirror_next_leaf(action->space, address, address + 1, &leaf);
-        table->notes->entries[offset / size] = (struct store_note){ram.clock, leaf.site};
-    }
-    __builtin_memcpy((ram.unwatched ? ram_raw(table) : ram_write(table, lines_of(offset, size))) +
-                         offset,
-                     &translation->update, size);
+    memcpy((ram.unwatched ? ram_raw(table) : ram_write(table, lines_of(offset, size))) + offset,
+           &translation->update, size);
 }
 
 static bool check_code(const struct action *action, const struct frame *frame)
@@ -116,7 +108,7 @@ static bool carry_out(struct action *action, const struct translation *translati
     if (action->promise.duty == DUTY_REFUSE && !ram.unwatched)
         return true; // a finding, which the access itself would only blur
     if (translation->update)
-        update_entry(action, translation);
+        update_entry(translation);
     if (action->step->operation == OP_LOAD)
         action->reply.value = ram_read(frame, lines_of(offset, 1))[offset];
     if (action->step->operation == OP_STORE)

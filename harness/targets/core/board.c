@@ -80,7 +80,8 @@ static void state_promises(struct kernel_profile *profile)
     profile->functions[OP_LOAD] = profile->functions[OP_STORE] = profile->functions[OP_FETCH] =
         "uvmfault";
     profile->helpers = "kalloc kalloc_block kfree kshare kshared zone_of references_of frames_drop "
-                       "table_page_create entry_store slot_replace slot_read slot_seek first_used "
+                       "entry_load run_is_empty table_page_create entry_store slot_replace "
+                       "slot_read slot_seek first_used "
                        "walk walk_next put_entry put_range";
 }
 
