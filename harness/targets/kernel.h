@@ -53,6 +53,7 @@ struct kernel_profile {
     bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
     bool arguments_from_user;   // exec reads its path and arguments from the process's memory
     bool sparse_tables; // table-level steps may leave holes; xv6's uvmcopy and uvmfree cannot
+    bool clones_tables; // uvmcopy takes no size: it makes a new table, like fork, of all pages
     bool never_frees;   // a bump allocator: nothing is a leak, and drain does not apply
     bool panics_without_memory; // so pressure and fail= do not apply
     bool switches_tables; // REQUEST_ENTER and REQUEST_LEAVE write satp and fence for themselves;
