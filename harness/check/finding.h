@@ -90,7 +90,8 @@ struct finding {
     uint64_t signature;
 
     // The rest is filled only for `run_request.describe`, which also sharpens the signature.
-    char function[NAME_LIMIT]; // the guilty one; with the rule, it identifies the finding
+    char function[NAME_LIMIT];       // the guilty one; with the rule, it identifies the finding
+    bool needs_race, needs_shortage; // it goes away without the switches, or the failed allocations
     unsigned clue_count, walk_count;
     struct clue clues[CLUE_LIMIT];
     struct picture_walk walks[PICTURE_WALKS];

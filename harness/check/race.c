@@ -7,7 +7,8 @@
 #include <string.h>
 
 enum {
-    NEAR = 24 // accesses on each side of a switch that are searched
+    CLOSE = 4,
+    NEAR = 24, // accesses on each side of a switch that are searched
 };
 
 // The records of other harts between two of the paused one's.
@@ -61,47 +62,69 @@ static size_t list_near(const struct gap *gap, bool before, const struct touch_r
     return count;
 }
 
-static bool is_among(const struct touch_record *record, const struct touch_record *const *records,
-                     size_t count)
+// Of the nearest few: one to the same variable, or else one that also conflicts, or else the first.
+static const struct touch_record *find_related(const struct gap *gap,
+                                               const struct touch_record *own,
+                                               const struct touch_record *const *near, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        if (overlap(record, records[i]))
-            return true;
-    return false;
+    for (size_t i = 0; i < MINIMUM(count, CLOSE); i++)
+        if (overlap(own, near[i]))
+            return near[i];
+    for (size_t i = 0; i < MINIMUM(count, CLOSE); i++)
+        if (find_conflict(gap, near[i]))
+            return near[i];
+    return count ? near[0] : NULL;
 }
 
 // Best is a variable that the hart used on both sides, as it then took the two for one action.
-static void study_gap(const struct gap *gap, struct race *race)
+static void study_pause(const struct pause *pause, struct race *race)
 {
+    struct gap gap = {pause->log_length, pause->log_length, pause->hart};
+    while (gap.end < schedule.log.count && schedule.log.items[gap.end].hart != gap.hart)
+        gap.end++;
     const struct touch_record *near[2][NEAR];
-    size_t counts[2] = {list_near(gap, true, near[0]), list_near(gap, false, near[1])},
-           best = SIZE_MAX;
+    size_t counts[2] = {list_near(&gap, true, near[0]), list_near(&gap, false, near[1])};
+    if (!race->own)
+        *race = (struct race){.pause = pause->site, .paused_hart = pause->hart};
     for (unsigned side = 0; side < 2; side++) {
         for (size_t i = 0; i < counts[side]; i++) {
-            const struct touch_record *own = near[side][i], *other = find_conflict(gap, own);
-            size_t distance = i + (is_among(own, near[!side], MINIMUM(counts[!side], 4)) ? 0 : 4);
-            if (!other || distance >= best)
-                continue;
-            best = distance;
-            race->own = own->site;
-            race->other = other->site;
-            race->other_hart = other->hart;
-            race->own_writes = own->kind != TOUCH_LOAD;
-            race->other_writes = other->kind != TOUCH_LOAD;
-            race->own_came_first = side == 0;
+            const struct touch_record *own = near[side][i], *other = find_conflict(&gap, own);
+            const struct touch_record *across =
+                other ? find_related(&gap, own, near[!side], counts[!side]) : NULL;
+            size_t distance = i + (!across                       ? NEAR
+                                   : overlap(own, across)        ? 0
+                                   : find_conflict(&gap, across) ? CLOSE
+                                                                 : 2 * CLOSE);
+            if (other && (!race->own || distance < race->distance))
+                *race = (struct race){
+                    .pause = pause->site,
+                    .paused_hart = pause->hart,
+                    .own = own->site,
+                    .other = other->site,
+                    .across = across ? across->site : 0,
+                    .distance = distance,
+                    .own_writes = own->kind != TOUCH_LOAD,
+                    .other_writes = other->kind != TOUCH_LOAD,
+                    .own_came_first = side == 0,
+                };
         }
     }
 }
 
 void race_study(struct race *race)
 {
-    if (!schedule.first_pause)
-        return;
-    struct race found = {.pause = schedule.first_pause, .paused_hart = schedule.paused_hart};
-    struct gap gap = {schedule.paused_at, schedule.paused_at, schedule.paused_hart};
-    while (gap.end < schedule.log.count && schedule.log.items[gap.end].hart != gap.hart)
-        gap.end++;
-    study_gap(&gap, &found);
-    if (found.own || !race->own)
-        *race = found;
+    VECTOR_EACH(pause, &schedule.pauses)
+        study_pause(pause, race);
+}
+
+const char *race_function(const struct race *race)
+{
+    struct place own[PLACE_LIMIT], across[PLACE_LIMIT];
+    size_t count = symbols_places(race->own ? race->own : race->pause, own);
+    size_t across_count = symbols_places(race->across ? race->across : race->pause, across);
+    for (size_t i = 0; i < count; i++)
+        for (size_t j = 0; j < across_count && !race_is_lock_code(own[i].file); j++)
+            if (strcmp(own[i].function, across[j].function) == 0)
+                return own[i].function;
+    return count ? own[0].function : NULL;
 }

@@ -4,10 +4,14 @@
 
 #include "machine/site.h"
 
+#include <stddef.h>
+
 struct race {
     site_t pause; // where a hart was switched out, or 0 if none was
-    unsigned paused_hart, other_hart;
+    unsigned paused_hart;
     site_t own, other; // an access of each hart to the same bytes, or 0 if none was found
+    site_t across;     // the paused hart's related access on the far side of the switch, or 0
+    size_t distance;   // of `own` from the switch; the nearest conflict is the likeliest cause
     bool own_writes, other_writes;
     bool own_came_first;
 };
@@ -15,6 +19,9 @@ struct race {
 // After a concurrent group that ran with deep sites. It leaves `race` alone unless the group tells
 // more.
 void race_study(struct race *race);
+
+// The function that was interrupted between two accesses that it took for one action, or NULL.
+const char *race_function(const struct race *race);
 
 // Whether the source file implements locks.
 bool race_is_lock_code(const char *file);

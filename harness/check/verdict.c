@@ -41,6 +41,11 @@ static const char *function_at(site_t site, bool (*passed_over)(const struct pla
     return count ? places[first_other(places, count, passed_over)].function : fallback;
 }
 
+static bool is_about_locks(void)
+{
+    return evidence.rule == RULE_LOCK_MISUSE || evidence.rule == RULE_DEADLOCK;
+}
+
 static const char *default_function(const struct circumstances *circumstances)
 {
     const char *named = world.profile->functions[circumstances->operation];
@@ -97,13 +102,14 @@ static void add_race(struct finding *finding, const struct race *race)
         add_clue(finding, own, race->own, is_lock_code);
 }
 
-static void add_clues(const struct circumstances *circumstances, site_t failure,
-                      struct finding *finding)
+static void add_clues(const struct circumstances *circumstances, struct finding *finding)
 {
     bool stopped = evidence.rule >= RULE_PANIC && evidence.rule <= RULE_LOCK_MISUSE;
     struct place definition;
     for (unsigned i = 0; i < evidence.clue_count; i++) {
-        if (stopped && i == 0)
+        if (is_about_locks())
+            add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_lock_code);
+        else if (stopped && i == 0)
             add_stack(finding, evidence.clues[i].label, evidence.clues[i].site);
         else
             add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_helper);
@@ -112,7 +118,7 @@ static void add_clues(const struct circumstances *circumstances, site_t failure,
         finding->clue_count = MINIMUM(finding->clue_count, CLUE_LIMIT - 3);
         add_race(finding, &circumstances->race);
     }
-    add_clue(finding, "out of memory in", failure, is_helper);
+    add_clue(finding, "out of memory in", circumstances->last_failure, is_helper);
     for (unsigned i = 0; i < finding->clue_count; i++)
         if (strcmp(finding->clues[i].function, finding->function) == 0)
             return;
@@ -139,10 +145,12 @@ void verdict_write(const struct circumstances *circumstances, bool describe,
     finding->rule = evidence.rule;
     finding->step = circumstances->step;
     finding->clue_count = finding->walk_count = 0;
+    finding->needs_race = finding->needs_shortage = false;
     finding->signature = hash_words(evidence.rule, evidence.what);
     snprintf(finding->detail, sizeof finding->detail, "%s", evidence.detail);
     if (describe)
-        function = function_at(evidence.blame, is_helper, function);
+        function =
+            function_at(evidence.blame, is_about_locks() ? is_lock_code : is_helper, function);
     else
         finding->signature = hash_mix(hash_mix(finding->signature, evidence.blame), cause);
 
@@ -150,8 +158,7 @@ void verdict_write(const struct circumstances *circumstances, bool describe,
     // can drop those that play no part.
     finding->signature = hash_string(finding->signature, function);
     if (describe)
-        function = function_at(circumstances->race.pause, is_lock_code,
-                               function_at(cause, is_helper, function));
+        function = race_function(&circumstances->race) ?: function_at(cause, is_helper, function);
     snprintf(finding->function, sizeof finding->function, "%s", function);
     if (describe && circumstances->race.pause)
         snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
@@ -160,7 +167,9 @@ void verdict_write(const struct circumstances *circumstances, bool describe,
         snprintf(finding->title, sizeof finding->title, "%.50s %s", function, evidence.what);
     if (!describe)
         return;
-    add_clues(circumstances, circumstances->last_failure, finding);
+    finding->needs_race = circumstances->race.pause;
+    finding->needs_shortage = circumstances->last_failure;
+    add_clues(circumstances, finding);
     finding->walk_count = evidence.walk_count;
     memcpy(finding->walks, evidence.walks, sizeof finding->walks);
 }

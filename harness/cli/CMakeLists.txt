@@ -16,7 +16,7 @@ target_compile_options(drive PRIVATE -Wno-gnu-zero-variadic-macro-arguments)
 add_test(NAME buggy-core
   COMMAND "${PROJECT_SOURCE_DIR}/ci/tests/buggy-core" "${PROJECT_BINARY_DIR}/buggy core")
 set_tests_properties(buggy-core PROPERTIES FIXTURES_SETUP buggy-core)
-foreach(test cli/usage cli/traces campaign/fuzzing campaign/mishaps campaign/disk
+foreach(test cli/explain cli/valgrind cli/usage cli/traces campaign/fuzzing campaign/mishaps campaign/disk
     campaign/report)
   string(REPLACE / - name ${test})
   string(REPLACE / /tests/ source ${test})

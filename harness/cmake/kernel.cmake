@@ -25,7 +25,8 @@ set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,
 set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcoverage-mapping
     -fprofile-update=atomic)
 
-set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,relro)
+# Valgrind 3.19 fails on a library with two writable segments, which relro makes.
+set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,norelro)
 
 foreach(name ${VMFUZZ_VARIANTS} link)
   list(JOIN VMFUZZ_KERNEL_${name} " " line)

@@ -51,11 +51,9 @@ void schedule_point(enum touch kind, const volatile void *address, size_t length
                     const struct call_frame *from)
 {
     bool pauses = is_chosen(running) && unfinished > 1;
-    if (pauses && !schedule.first_pause) {
-        schedule.first_pause = site_of(from);
-        schedule.paused_hart = hart->id;
-        schedule.paused_at = schedule.log.count;
-    }
+    if (pauses && sites.deep)
+        *VECTOR_PUSH(&schedule.pauses) =
+            (struct pause){site_of(from), hart->id, schedule.log.count};
     if (pauses || running->task->points % TIME_SLICE == 0)
         schedule_yield();
     if (sites.deep && schedule.log.count < LOG_LIMIT)
@@ -80,7 +78,7 @@ void schedule_run(struct task *tasks, unsigned count)
         runners[i].finished = false;
         fiber_start(&runners[i].fiber, run_task, &runners[i]);
     }
-    schedule.log.count = schedule.first_pause = 0;
+    schedule.log.count = schedule.pauses.count = 0;
     schedule.active = true;
     unfinished = count;
     stopped = false;

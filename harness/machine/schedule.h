@@ -31,12 +31,17 @@ struct touch_record {
     uint8_t hart, kind;
 };
 
+// A switch that the trace chose.
+struct pause {
+    site_t site;
+    unsigned hart;
+    size_t log_length;
+};
+
 extern struct schedule {
     bool active;
     VECTOR(struct touch_record) log; // of the last group, in the order done; kept if sites are deep
-    site_t first_pause;              // where the trace first switched harts in that group, or 0
-    unsigned paused_hart;
-    size_t paused_at; // the length of the log then
+    VECTOR(struct pause) pauses;     // likewise
 } schedule;
 
 // Runs the tasks, which have different harts, to their ends or until one is stopped by an incident.

@@ -19,7 +19,8 @@ START_TEST(explain_shows_changes_walks_and_spaces)
                "the walk for a store by p1 at 0x1000, before the step:\n       level 2: table ");
     ASSERT_HAS(output, "it faults: the page is not writable\n       p1 - 0x1000 -> ");
     ASSERT_HAS(output, "p1 load DATA: ok, 0x07\n");
-    ASSERT_HAS(output, "p2 is gone\n       freed: ");
+    ASSERT_HAS(output, "p2 is gone\n       no longer shared: ");
+    ASSERT_HAS(output, "freed: ");
     ASSERT_HAS(output, "p1 at the end:\nvaddr            paddr            size             attr\n");
     ASSERT_LACKS(output, "p2 at the end");
 }
