@@ -1,7 +1,8 @@
 add_subdirectory(../programs programs)
 
 set(language trace.c syntax.c decode.c scan.c parse.c print.c options.c recipe.c image.c command.c)
-vmfuzz_library(trace USES base SOURCES ${language} shrink.c
+vmfuzz_library(trace USES base SOURCES ${language}
+  shrink/shrink.c shrink/steps.c shrink/substitute.c shrink/timing.c shrink/values.c
   mutate/sketch.c mutate/style.c mutate/choose.c mutate/invent.c mutate/compose.c mutate/situation.c
   mutate/mutate.c)
 add_dependencies(trace programs)

@@ -26,6 +26,7 @@ struct mutator {
     size_t image_count;
 
     struct mutate_costs costs[OPERATION_COUNT];
+    bool grows_lazily; // an sbrk has been seen to take no frames
 };
 
 // These three leave `trace->options` as they are: the engine decides when the machine changes.
@@ -42,7 +43,7 @@ void mutate_cross(struct mutator *mutator, struct trace *trace, const struct tra
 // Chooses a machine for the core: it fills the fields of `options` that are not chosen yet.
 void mutate_options(struct random *random, struct machine_options *options);
 
-// Reports what a step took when it ran (see run_event), so that fail= and switch= fall inside
-// the steps of this kernel. Cheap enough to call after every step.
-void mutate_learn(struct mutator *mutator, enum operation operation, uint32_t allocations,
-                  uint32_t switch_points);
+// Reports how a step went (see run_event), so that sizes, fail= and switch= suit this kernel. Cheap
+// enough to call after every step.
+void mutate_learn(struct mutator *mutator, const struct step *step, enum outcome outcome,
+                  uint32_t allocations, uint32_t switch_points);

@@ -10,7 +10,7 @@ enum operation {
     OP_STORE,     // p, t   ADDRESS BYTE
     OP_FETCH,     // p, t   ADDRESS
     OP_COPYIN,    // p, t   ADDRESS LENGTH
-    OP_COPYOUT,   // p, t   ADDRESS LENGTH BYTE
+    OP_COPYOUT,   // p, t   ADDRESS LENGTH BYTE [ramp]
     OP_COPYINSTR, // p, t   ADDRESS MAX
     OP_FORK,      // p      pN                   (in `step.other`)
     OP_EXEC,      // p      IMAGE [ARGUMENT...]  (in `step.command`)
@@ -45,6 +45,13 @@ enum operation {
 #define PRESSURE_OFF UINT64_MAX
 #define PHYSICAL_NEW UINT64_MAX // mappages onto fresh zeroed frames that the table then owns
 #define WAIT_STATUS 0x57575757  // four bytes, all alike
+
+// The byte at `index` of what a copyout sends. A ramp counts up from BYTE, and on from 1 after
+// 0xff, so that a copy which loses its place in the source shows.
+static inline uint8_t copyout_byte(const uint64_t *operands, uint64_t index)
+{
+    return (uint8_t)(operands[3] && index ? 1 + (operands[2] + index - 1) % 0xff : operands[2]);
+}
 
 // Permissions, with the values they have in a page-table entry. Written `r`, `rw`, `rxu`, `none`.
 // Only mappages takes `u`; the other operations always mean user pages.

@@ -129,8 +129,8 @@ static bool parse_operands(struct scanner *scanner, struct step *step)
     if (syntax->has_other && !parse_name(scanner, step->subject, &step->other))
         return false;
     for (unsigned i = 0; i < OPERAND_LIMIT && syntax->operands[i]; i++) {
-        if (syntax->operands[i] == OPERAND_LAZY &&
-            !word_is(scanner->word, syntax_keywords[OPERAND_LAZY].word))
+        if (syntax_is_flag(syntax->operands[i]) &&
+            !word_is(scanner->word, syntax_keywords[syntax->operands[i]].word))
             continue;
         if (scan_at_suffix(scanner))
             return refuse_shortage(scanner, syntax);

@@ -24,7 +24,7 @@ static char *emit_anchored(char *at, struct operand operand)
 static char *emit_operand(char *at, enum operand_kind kind, struct operand operand)
 {
     uint64_t value = operand.offset;
-    if (kind == OPERAND_LAZY && !value)
+    if (syntax_is_flag(kind) && !value)
         return at;
     *at++ = ' ';
     if (syntax_is_keyword(kind, value))

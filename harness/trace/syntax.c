@@ -15,8 +15,8 @@ const struct operation_syntax syntax_operations[OPERATION_COUNT] = {
     [OP_FETCH] = {"fetch", "ADDRESS", SPACE, .operands = {OPERAND_ADDRESS}},
     [OP_COPYIN] = {"copyin", "ADDRESS LENGTH", SPACE,
                    .operands = {OPERAND_ADDRESS, OPERAND_COPY_LENGTH}},
-    [OP_COPYOUT] = {"copyout", "ADDRESS LENGTH BYTE", SPACE,
-                    .operands = {OPERAND_ADDRESS, OPERAND_COPY_LENGTH, OPERAND_BYTE}},
+    [OP_COPYOUT] = {"copyout", "ADDRESS LENGTH BYTE [ramp]", SPACE,
+                    .operands = {OPERAND_ADDRESS, OPERAND_COPY_LENGTH, OPERAND_BYTE, OPERAND_RAMP}},
     [OP_COPYINSTR] = {"copyinstr", "ADDRESS MAX", SPACE,
                       .operands = {OPERAND_ADDRESS, OPERAND_COPY_LENGTH}, .has_value = true},
     [OP_FORK] = {"fork", "pN", PROCESS, .has_other = true},
@@ -61,6 +61,7 @@ const struct subject_syntax syntax_subjects[SUBJECT_COUNT] = {
 
 const struct keyword_syntax syntax_keywords[OPERAND_KIND_COUNT] = {
     [OPERAND_LAZY] = {"lazy", 1},
+    [OPERAND_RAMP] = {"ramp", 1},
     [OPERAND_PHYSICAL] = {"new", PHYSICAL_NEW},
     [OPERAND_FRAMES] = {"off", PRESSURE_OFF},
 };
@@ -110,6 +111,7 @@ uint64_t syntax_maximum(enum operand_kind kind)
 {
     static const uint64_t maxima[OPERAND_KIND_COUNT] = {
         [OPERAND_LAZY] = 1,
+        [OPERAND_RAMP] = 1,
         [OPERAND_BYTE] = UINT8_MAX,
         [OPERAND_COPY_LENGTH] = COPY_LIMIT,
         [OPERAND_ORDER] = ORDER_LIMIT,

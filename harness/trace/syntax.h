@@ -10,6 +10,7 @@ enum operand_kind {
     OPERAND_ADDRESS,     // or a size: a number, or an anchor with an offset
     OPERAND_DELTA,       // the same, but a plain number is signed
     OPERAND_LAZY,        // the word `lazy`, or nothing
+    OPERAND_RAMP,        // the word `ramp`, or nothing
     OPERAND_BYTE,        // at most 0xff
     OPERAND_COPY_LENGTH, // at most COPY_LIMIT
     OPERAND_COUNT,       // any number
@@ -61,6 +62,12 @@ extern const char *const syntax_layouts[LAYOUT_COUNT];
 static inline bool syntax_is_keyword(enum operand_kind kind, uint64_t value)
 {
     return syntax_keywords[kind].word && syntax_keywords[kind].value == value;
+}
+
+// Whether the operand is a keyword or nothing: 1 or 0.
+static inline bool syntax_is_flag(enum operand_kind kind)
+{
+    return syntax_is_keyword(kind, 1);
 }
 
 // The largest value that an operand of this kind may have.

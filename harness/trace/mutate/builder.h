@@ -27,6 +27,7 @@ enum situation {
     SITUATION_SHORTAGE,
     SITUATION_SWEEP,
     SITUATION_REVISIT,
+    SITUATION_INSPECTION,
     SITUATION_RELATIVES,
     SITUATION_REGROWTH,
     SITUATION_STRING,
@@ -57,6 +58,7 @@ struct builder {
     const struct kernel_profile *profile;
     struct trace *trace;
     size_t step_limit; // steps added past it are dropped
+    bool opening;      // the next step is to reach as far as the style allows
     struct style style;
     struct sketch sketch;
 };
@@ -111,6 +113,9 @@ uint64_t choose_extreme(struct builder *builder);
 uint64_t choose_growth(struct builder *builder, uint64_t from, bool free);
 struct operand choose_address(struct builder *builder, const struct sketch_space *space);
 uint64_t choose_length(struct builder *builder, const struct sketch_space *space, uint64_t address);
+// NULL if the space has none.
+const struct sketch_range *choose_recent_range(struct builder *builder,
+                                               const struct sketch_space *space);
 // Whole pages, unless hostile: in or around what the space has, and where it has nothing yet.
 struct range choose_used_range(struct builder *builder, const struct sketch_space *space);
 struct range choose_new_range(struct builder *builder, const struct sketch_space *space, bool free);
@@ -137,5 +142,7 @@ void compose_add(struct builder *builder, const struct step *step);
 
 // situation.c
 void situation_add(struct builder *builder);
+// Builds the large state of a far-reaching case.
+void situation_add_opening(struct builder *builder);
 // Adds a step of another process that runs at once with the trace's last step.
 void situation_add_rival(struct builder *builder);

@@ -62,21 +62,23 @@ static uint64_t choose_jitter(struct builder *builder)
 static uint64_t next_table_edge(struct builder *builder, uint64_t from)
 {
     uint64_t span = choose_span(builder, 1);
-    return from - from % span + span * ONE_OF(builder, 1, 1, 1, 2, 2, 3);
+    return from - from % span + span * ONE_OF(builder, 1, 1, 2, 2, 2, 3);
 }
 
 // Large steps are few even in a case that allows them: most of its steps work on what they made.
 static enum scale choose_scale(struct builder *builder)
 {
     enum scale scale = builder->style.scale;
-    return one_in(builder, 2) ? scale : below(builder, scale + 1);
+    return builder->opening || one_in(builder, 4) ? scale : below(builder, scale + 1);
 }
 
 uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
 {
     enum scale scale = choose_scale(builder);
-    if (free && builder->profile->exact && one_in(builder, 4))
-        scale = between(builder, SCALE_TABLES, SCALE_VAST);
+    if (free && one_in(builder, builder->profile->exact ? 4 : 6))
+        scale = one_in(builder, builder->profile->exact ? 2 : 6) ? SCALE_VAST : SCALE_TABLES;
+    if (scale == SCALE_VAST && !free && one_in(builder, 4)) // more than a pool of superpages holds
+        return from + between(builder, 1, builder->profile->options.ram / PAGE) * PAGE;
     if (scale == SCALE_VAST && (free || one_in(builder, 16))) {
         uint64_t edge = one_in(builder, 4) ? builder->profile->break_limit : choose_edge(builder);
         uint64_t end = edge + choose_jitter(builder);
@@ -117,6 +119,13 @@ struct operand choose_anchor(const struct builder *builder, const struct sketch_
     return (struct operand){anchor, address - base};
 }
 
+const struct sketch_range *choose_recent_range(struct builder *builder,
+                                               const struct sketch_space *space)
+{
+    unsigned age = choose_magnitude(builder, MINIMUM(space->range_count, SKETCH_RANGES));
+    return space->range_count ? &space->ranges[(space->range_count - age) % SKETCH_RANGES] : NULL;
+}
+
 // Something that the space probably has, newer things more often.
 static struct range choose_region(struct builder *builder, const struct sketch_space *space)
 {
@@ -125,10 +134,9 @@ static struct range choose_region(struct builder *builder, const struct sketch_s
         return (struct range){space->heap, space->end - space->heap};
     if (process && one_in(builder, 3))
         return (struct range){one_in(builder, 2) ? space->data : space->heap - PAGE, PAGE};
-    if (space->range_count == 0)
+    const struct sketch_range *range = choose_recent_range(builder, space);
+    if (!range)
         return (struct range){builder->style.site, PAGE};
-    unsigned age = choose_magnitude(builder, MINIMUM(space->range_count, SKETCH_RANGES));
-    const struct sketch_range *range = &space->ranges[(space->range_count - age) % SKETCH_RANGES];
     return (struct range){range->start, range->end - range->start};
 }
 

@@ -25,8 +25,9 @@ static void compose_access(struct builder *builder, const struct sketch_space *s
         step->operands[0] = (struct operand){ANCHOR_TEXT, 0};
     uint64_t address = sketch_resolve(&builder->sketch, space, step->operands[0]);
     for (unsigned i = 1; i < OPERAND_LIMIT && kinds[i]; i++)
-        step->operands[i].offset = kinds[i] == OPERAND_BYTE
-                                       ? choose_byte(builder)
+        step->operands[i].offset = kinds[i] == OPERAND_BYTE ? choose_byte(builder)
+                                   : kinds[i] == OPERAND_RAMP
+                                       ? !one_in(builder, 4)
                                        : choose_length(builder, space, address);
 }
 
@@ -58,8 +59,9 @@ static void compose_sbrk(struct builder *builder, const struct sketch_space *spa
                          struct step *step)
 {
     bool lazy = chance(builder, builder->style.lazy);
-    bool grows = chance(builder, space->end > space->heap ? 128 : 244);
-    uint64_t end = grows ? choose_growth(builder, space->end, lazy) : choose_shrink(builder, space);
+    bool free = lazy && builder->mutator->grows_lazily;
+    bool grows = builder->opening || chance(builder, space->end > space->heap ? 128 : 244);
+    uint64_t end = grows ? choose_growth(builder, space->end, free) : choose_shrink(builder, space);
     struct operand *delta = &step->operands[0];
     *delta = (struct operand){ANCHOR_NONE, end - space->end};
     if (end > builder->profile->maxva / 2 && end < 2 * builder->profile->maxva)
@@ -69,12 +71,12 @@ static void compose_sbrk(struct builder *builder, const struct sketch_space *spa
 
     if (chance(builder, builder->style.hostile / 2)) {
         uint64_t extreme = choose_extreme(builder);
-        bool cheap = builder->profile->exact || builder->style.scale == SCALE_VAST;
+        bool cheap = free || builder->profile->exact || builder->style.scale == SCALE_VAST;
         uint64_t below_zero = -space->end - choose_magnitude(builder, 1 << 30);
         *delta = (struct operand){ANCHOR_NONE,
                                   ONE_OF(builder, 0, below_zero, cheap ? extreme : below_zero)};
     }
-    step->operands[1].offset = lazy && (grows || one_in(builder, 4));
+    step->operands[1].offset = lazy;
 }
 
 static void compose_fork(struct builder *builder, const struct sketch_space *space,
@@ -368,10 +370,13 @@ static void remember(uint32_t *counts, unsigned *seen, uint32_t count)
     *seen = *seen + 1 < 2 * MUTATE_MEMORY ? *seen + 1 : MUTATE_MEMORY;
 }
 
-void mutate_learn(struct mutator *mutator, enum operation operation, uint32_t allocations,
-                  uint32_t switch_points)
+void mutate_learn(struct mutator *mutator, const struct step *step, enum outcome outcome,
+                  uint32_t allocations, uint32_t switch_points)
 {
-    struct mutate_costs *costs = &mutator->costs[operation];
+    struct mutate_costs *costs = &mutator->costs[step->operation];
+    struct operand delta = step->operands[0];
+    if (step->operation == OP_SBRK && outcome == OUTCOME_OK && allocations == 0)
+        mutator->grows_lazily |= !delta.anchor && delta.offset >= PAGE && delta.offset < INT32_MAX;
     remember(costs->allocations, &costs->allocations_seen, allocations);
     remember(costs->switch_points, &costs->switch_points_seen, switch_points);
 }

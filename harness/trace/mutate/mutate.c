@@ -18,6 +18,7 @@ static void start(struct builder *builder, struct mutator *mutator, struct trace
     builder->profile = mutator->profile;
     builder->trace = trace;
     builder->step_limit = MUTATE_STEP_LIMIT;
+    builder->opening = false;
     sketch_start(&builder->sketch, mutator->profile);
     style_choose(builder);
 }
@@ -58,7 +59,14 @@ void mutate_generate(struct mutator *mutator, struct trace *trace)
     trace->steps.count = 0;
     text_clear(&trace->commands);
     start(&builder, mutator, trace);
-    add_steps(&builder, between(&builder, 3, ONE_OF(&builder, 10, 20, 20, 40)));
+    // What a far-reaching case builds is costly, so it comes early and many steps make use of it.
+    if (builder.style.scale >= SCALE_TABLES && !one_in(&builder, 4)) {
+        add_steps(&builder, ONE_OF(&builder, 0, 0, 1, 3));
+        situation_add_opening(&builder);
+        add_steps(&builder, between(&builder, 4, 32));
+    } else {
+        add_steps(&builder, between(&builder, 3, ONE_OF(&builder, 10, 20, 20, 40)));
+    }
     finish(trace);
 }
 
@@ -161,7 +169,7 @@ static uint64_t nudged(struct builder *builder, enum operand_kind kind, uint64_t
     uint64_t distance = ONE_OF(builder, 1, 1, 8, PAGE, PAGE, PAGE, span);
     if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
         return value ^ (uint64_t)MAY_READ << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
-    if (kind != OPERAND_LAZY && syntax_is_keyword(kind, value))
+    if (!syntax_is_flag(kind) && syntax_is_keyword(kind, value))
         return value;
     if (kind == OPERAND_COUNT || kind == OPERAND_FRAMES || syntax_maximum(kind) < PAGE)
         distance = 1;

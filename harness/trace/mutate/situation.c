@@ -166,6 +166,24 @@ static void add_revisit(struct builder *builder, struct focus focus)
     add(builder, visit);
 }
 
+// Something changes, and then the edges of the newest ranges are used as they may be. A right that
+// is missing shows no other way, since a kernel may grant it at the first fault.
+static void add_inspection(struct builder *builder, struct focus focus)
+{
+    add_any(builder, focus, CHANGES & ~WRITES);
+    for (uint64_t turns = between(builder, 1, 4); focus.space && turns > 0; turns--) {
+        const struct sketch_range *range = choose_recent_range(builder, focus.space);
+        if (!range)
+            return;
+        uint64_t address = ONE_OF(builder, range->start, range->end - 1);
+        focus.address = choose_anchor(builder, focus.space, address);
+        add_aimed(builder, focus,
+                  (range->permissions & MAY_READ ? OF(LOAD) | OF(COPYIN) : 0) |
+                      (range->permissions & MAY_WRITE ? WRITES : 0) |
+                      (range->permissions & MAY_EXECUTE ? OF(FETCH) : 0));
+    }
+}
+
 // Copies of one space take turns at one address.
 static void add_relatives(struct builder *builder, struct focus focus)
 {
@@ -226,8 +244,8 @@ static void add_crowd(struct builder *builder, struct focus focus)
     uint64_t most = 24;
     if (builder->style.scale >= SCALE_TABLES)
         most = one_in(builder, 8) ? 600 : ONE_OF(builder, 128, 256, 256);
-    if (step.operation == OP_FORK)
-        most = MINIMUM(most, MAXIMUM(builder->profile->process_limit, 4));
+    if (step.operation == OP_FORK) // the limit is a promise; a few more may fit
+        most = MINIMUM(most, builder->profile->process_limit + 3 * HART_LIMIT);
     step.repeat = most + 2 - below(builder, 5);
     if (step.operation == OP_FORK)
         step.other = sketch_free_name(&builder->sketch, SUBJECT_PROCESS, step.repeat);
@@ -256,7 +274,8 @@ static struct sketch_space *find_outsider(struct builder *builder, unsigned memb
     return NULL;
 }
 
-void situation_add_rival(struct builder *builder)
+// Without a `rival`, any process will do that is not in the group yet.
+static void add_rival(struct builder *builder, struct sketch_space *rival)
 {
     size_t count = builder->trace->steps.count;
     if (count == 0 || count >= builder->step_limit)
@@ -265,7 +284,8 @@ void situation_add_rival(struct builder *builder)
     unsigned members = 1;
     while (members < count && builder->trace->steps.items[count - members].concurrent)
         members++;
-    struct focus focus = {SUBJECT_PROCESS, find_outsider(builder, members), last->operands[0]};
+    struct focus focus = {SUBJECT_PROCESS, rival ? rival : find_outsider(builder, members),
+                          last->operands[0]};
     if (last->subject != SUBJECT_PROCESS || !focus.space ||
         (last->operation == OP_FORK && focus.space->name == last->other))
         return;
@@ -285,47 +305,68 @@ void situation_add_rival(struct builder *builder)
     compose_add(builder, &step);
 }
 
+void situation_add_rival(struct builder *builder)
+{
+    add_rival(builder, NULL);
+}
+
 // Processes that share memory act at once.
 static void add_race(struct builder *builder, struct focus focus)
 {
     if (focus.subject != SUBJECT_PROCESS)
         return;
-    if (sketch_count(&builder->sketch, SUBJECT_PROCESS) < 2 || one_in(builder, 2)) {
-        struct focus child = add_relative(builder, focus);
-        focus = one_in(builder, 2) ? child : focus;
+    struct focus other = {0};
+    if (sketch_count(&builder->sketch, SUBJECT_PROCESS) < 2 || !one_in(builder, 3)) {
+        if (one_in(builder, 2)) // so that the two are the last to share the page
+            add_aimed(builder, focus, WRITES);
+        other = add_relative(builder, focus);
     }
     struct step first;
-    if (!draw(builder, focus, ONE_OF(builder, WRITES, WRITES, RELEASES, ALLOCATIONS | OF(EXIT)),
-              &first))
+    if (!draw(builder, focus, ONE_OF(builder, WRITES, WRITES, RELEASES, COPIES, ANY), &first))
         return;
+    aim(builder, focus, &first);
     compose_add(builder, &first);
-    situation_add_rival(builder);
+    add_rival(builder, other.space == focus.space ? NULL : other.space);
     for (unsigned hart = 2; hart < builder->profile->options.harts && one_in(builder, 4); hart++)
         situation_add_rival(builder);
 }
 
 // Takes all of RAM in ever smaller pieces, so that the allocator itself runs dry.
-static void add_exhaustion(struct builder *builder, struct focus focus)
+static void use_up_ram(struct builder *builder, struct step step)
 {
-    struct step step;
-    if (!draw(builder, focus, OF(SBRK) | OF(KALLOC), &step))
-        return;
-    uint64_t frames = builder->profile->options.ram / PAGE;
-    unsigned order = 63 - __builtin_clzll(frames / 8 | 1);
-    for (unsigned left = order + 1; left > 0; left -= MINIMUM(left, 3)) {
-        order = left > 3 ? left - 1 : 0;
+    unsigned order = 63 - __builtin_clzll(builder->profile->options.ram / PAGE);
+    while (order > 0) {
+        order -= MINIMUM(order, step.operation == OP_KALLOC ? 1 : 5);
         if (step.operation == OP_KALLOC) {
             step.name = sketch_free_name(&builder->sketch, SUBJECT_BLOCK, 1);
-            step.operands[0].offset = MINIMUM(left - 1, ORDER_LIMIT);
+            step.operands[0].offset = MINIMUM(order, ORDER_LIMIT);
         } else {
             step.operands[0] = (struct operand){ANCHOR_NONE, PAGE << order};
             step.operands[1].offset = 0;
-            step.repeat = order ? 16 : 36;
+            step.repeat = 64;
         }
         compose_add(builder, &step);
     }
-    for (uint64_t turns = between(builder, 1, 3); turns > 0; turns--)
-        add_any(builder, focus, ALLOCATIONS);
+}
+
+// Others are there beforehand, to look for memory when there is none.
+static void add_exhaustion(struct builder *builder, struct focus focus)
+{
+    struct step step;
+    for (uint64_t others = between(builder, 0, 3); others > 0; others--)
+        add_relative(builder, focus);
+    if (!draw(builder, focus, OF(SBRK) | OF(KALLOC), &step))
+        return;
+    use_up_ram(builder, step);
+    bool races = one_in(builder, 2) && builder->profile->options.harts > 1;
+    for (uint64_t turns = between(builder, 2, 16); turns > 0; turns--) {
+        struct sketch_space *space = compose_space(builder, focus.subject);
+        focus.space = space ? space : focus.space;
+        if (draw(builder, focus, ONE_OF(builder, GROWTHS | COPIES, ALLOCATIONS), &step))
+            compose_add(builder, &step);
+        if (races)
+            situation_add_rival(builder);
+    }
 }
 
 static void add_drain(struct builder *builder, struct focus focus)
@@ -342,7 +383,7 @@ void situation_add(struct builder *builder)
         [SITUATION_RELATIVES] = add_relatives, [SITUATION_REGROWTH] = add_regrowth,
         [SITUATION_STRING] = add_string,       [SITUATION_CROWD] = add_crowd,
         [SITUATION_RACE] = add_race,           [SITUATION_EXHAUSTION] = add_exhaustion,
-        [SITUATION_DRAIN] = add_drain,
+        [SITUATION_DRAIN] = add_drain,         [SITUATION_INSPECTION] = add_inspection,
     };
     struct focus focus = {.subject = style_subject(builder)};
     enum situation situation = style_situation(builder);
@@ -356,4 +397,24 @@ void situation_add(struct builder *builder)
             focus.address = choose_address(builder, focus.space);
     }
     adders[situation](builder, focus);
+}
+
+void situation_add_opening(struct builder *builder)
+{
+    struct focus focus = {.subject = style_subject(builder)};
+    if (focus.subject != SUBJECT_BLOCK) {
+        focus.space = compose_space(builder, focus.subject);
+        if (!focus.space)
+            return;
+        focus.address = choose_address(builder, focus.space);
+    }
+    if (builder->style.situations[SITUATION_EXHAUSTION] && one_in(builder, 3)) {
+        add_exhaustion(builder, focus);
+    } else if (one_in(builder, 8)) {
+        add_crowd(builder, focus);
+    } else {
+        builder->opening = true;
+        add_any(builder, focus, GROWTHS | OF(KALLOC));
+        builder->opening = false;
+    }
 }

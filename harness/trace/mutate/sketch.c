@@ -210,7 +210,8 @@ static void apply_sbrk(struct sketch *sketch, struct sketch_space *space, const 
 static void apply_copy(struct sketch *sketch, const struct sketch_space *from,
                        const struct step *step)
 {
-    unsigned last = step->other + MAXIMUM(step->repeat, 1) - 1;
+    unsigned count = MINIMUM(MAXIMUM(step->repeat, 1), syntax_repeat_limit(step));
+    unsigned last = step->other + count - 1;
     struct sketch_space original = *from;
     for (unsigned name = step->other; name <= last && !is_starved(sketch, step); name++) {
         if (step->subject == SUBJECT_PROCESS && sketch_name_used(sketch, step->subject, name))

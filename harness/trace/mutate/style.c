@@ -11,15 +11,15 @@ static const uint8_t operation_weights[OPERATION_COUNT] = {
 };
 
 static const uint8_t situation_weights[SITUATION_COUNT] = {
-    [SITUATION_STEP] = 60,      [SITUATION_SHORTAGE] = 6,  [SITUATION_SWEEP] = 4,
-    [SITUATION_REVISIT] = 8,    [SITUATION_RELATIVES] = 8, [SITUATION_REGROWTH] = 4,
-    [SITUATION_STRING] = 2,     [SITUATION_CROWD] = 2,     [SITUATION_RACE] = 30,
-    [SITUATION_EXHAUSTION] = 2, [SITUATION_DRAIN] = 2,
+    [SITUATION_STEP] = 60,   [SITUATION_SHORTAGE] = 6,   [SITUATION_SWEEP] = 4,
+    [SITUATION_REVISIT] = 8, [SITUATION_RELATIVES] = 8,  [SITUATION_REGROWTH] = 4,
+    [SITUATION_STRING] = 2,  [SITUATION_CROWD] = 2,      [SITUATION_EXHAUSTION] = 2,
+    [SITUATION_DRAIN] = 2,   [SITUATION_INSPECTION] = 8,
 };
 
 // A kernel with the core's contracts has superpages and pays only for what is mapped. Any other may
 // visit every page of a range.
-static const uint16_t scale_weights[2][SCALE_COUNT] = {{820, 160, 40, 4}, {640, 160, 140, 84}};
+static const uint16_t scale_weights[2][SCALE_COUNT] = {{810, 150, 56, 8}, {720, 160, 100, 44}};
 
 enum {
     SMALL_RAM = 16 << 20, // cheap enough to use up in an ordinary case
@@ -87,8 +87,9 @@ static void choose_situations(struct builder *builder)
     uint16_t *weights = style->situations;
     vary(builder, weights, situation_weights, SITUATION_COUNT);
     weights[SITUATION_STEP] = 32 * situation_weights[SITUATION_STEP];
-    if (profile->options.harts < 2 || !one_in(builder, 3))
-        weights[SITUATION_RACE] = 0;
+    bool races = profile->options.harts > 1 && style->subjects[SUBJECT_PROCESS];
+    weights[SITUATION_RACE] =
+        races ? weights[SITUATION_STEP] * ONE_OF(builder, 0, 0, 0, 0, 1, 4) : 0;
     if (profile->panics_without_memory || one_in(builder, 2))
         weights[SITUATION_SHORTAGE] = weights[SITUATION_SWEEP] = style->starving = 0;
     if (style->scale == SCALE_PAGES)

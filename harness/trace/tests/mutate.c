@@ -59,6 +59,20 @@ START_TEST(every_mutant_survives_printing_and_parsing)
 }
 END_TEST
 
+START_TEST(repeats_never_run_past_the_last_name)
+{
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    for (unsigned i = 0; i < 20000; i++) {
+        parse(&trace, HEADER "t0 uvmcopy t1 0 repeat=15\nt0 load 0");
+        mutate_trace(&mutator, &trace);
+        parse(&trace, printed(&trace));
+    }
+    trace_free(&trace);
+}
+END_TEST
+
 START_TEST(a_mutant_keeps_its_options_but_no_result)
 {
     struct kernel_profile profile = profile_of_core(MODE_SV39);
@@ -91,8 +105,8 @@ static char *generate_many(struct mutator mutator, uint64_t *operations)
 START_TEST(the_whole_language_comes_up_the_same_way_each_time)
 {
     static const char *const words[] = {
-        " lazy",   "+ hart=", " concurrent", " switch=", "repeat=256", "TRAMPOLINE",
-        "missing", "elf,",    "file:mine",   "wide-gnu", ",cut=",      ".filesz=",
+        " lazy",   " ramp", "+ hart=",   " concurrent", " switch=", "repeat=256", "TRAMPOLINE",
+        "missing", "elf,",  "file:mine", "wide-gnu",    ",cut=",    ".filesz=",
     };
     struct kernel_profile profile = profile_of_core(MODE_SV39);
     struct mutator mutator = {
@@ -125,7 +139,7 @@ START_TEST(switches_follow_what_steps_really_take)
     struct mutator mutator = {.profile = &profile};
     struct trace trace = {0};
     uint32_t latest = 0;
-    mutate_learn(&mutator, OP_STORE, 1, 7);
+    mutate_learn(&mutator, &(struct step){.operation = OP_STORE}, OUTCOME_OK, 1, 7);
     for (unsigned i = 0; i < 2000; i++) {
         mutate_generate(&mutator, &trace);
         VECTOR_EACH(step, &trace.steps)
@@ -154,7 +168,7 @@ START_TEST(drawn_machines_are_legal_and_respect_the_users_choice)
 END_TEST
 
 TEST_MAIN("mutate", every_mutant_survives_printing_and_parsing,
-          a_mutant_keeps_its_options_but_no_result,
+          repeats_never_run_past_the_last_name, a_mutant_keeps_its_options_but_no_result,
           the_whole_language_comes_up_the_same_way_each_time,
           a_small_kernel_is_asked_only_for_what_it_has, switches_follow_what_steps_really_take,
           drawn_machines_are_legal_and_respect_the_users_choice)

@@ -77,7 +77,7 @@ static bool switches_late(const struct trace *trace)
 {
     const struct step *steps = trace->steps.items;
     for (unsigned i = 0; trace->steps.count == 2 && i < SWITCH_LIMIT; i++)
-        if (steps[0].switches[i] == 9 && steps[1].concurrent)
+        if (steps[0].switches[i] == 9 && steps[1].concurrent && steps[0].name != steps[1].name)
             return true;
     return false;
 }
@@ -86,6 +86,54 @@ START_TEST(only_the_switch_that_matters_stays)
 {
     expect_shrunk(switches_late, HEADER "p0 exit switch=2,9,30\np1 exit concurrent switch=5\n",
                   HEADER "p0 exit switch=9\np1 exit concurrent\n");
+}
+END_TEST
+
+// Each earlier step moves the point that matters on by five.
+static bool switches_at_moving_point(const struct trace *trace)
+{
+    size_t count = trace->steps.count;
+    const struct step *last = trace->steps.items + count - (count > 0);
+    return count >= 4 && last->concurrent && last[-1].switches[0] == 5 * count;
+}
+
+START_TEST(a_switch_follows_the_point_that_matters)
+{
+    expect_shrunk(switches_at_moving_point,
+                  HEADER
+                  "drain\ndrain\ndrain\ndrain\ndrain\np0 exit switch=35\np0 exit concurrent\n",
+                  HEADER "drain\ndrain\np0 exit switch=20\np0 exit concurrent\n");
+}
+END_TEST
+
+// Either p1 pauses at its 40th point, or p0 lets it start and it pauses there.
+static bool second_process_pauses(const struct trace *trace)
+{
+    const struct step *steps = trace->steps.items;
+    if (trace->steps.count != 2 || !steps[1].concurrent || steps[0].name + steps[1].name != 1)
+        return false;
+    return steps[0].name ? steps[0].switches[0] == 40
+                         : steps[0].switches[0] && steps[1].switches[0] == 40;
+}
+
+START_TEST(the_other_step_leads_if_that_saves_a_switch)
+{
+    expect_shrunk(second_process_pauses, HEADER "p0 exit switch=1\np1 exit concurrent switch=40\n",
+                  HEADER "p1 exit switch=40\np0 exit concurrent\n");
+}
+END_TEST
+
+static bool fork_runs_out(const struct trace *trace)
+{
+    VECTOR_EACH(step, &trace->steps)
+        if (step->operation == OP_FORK && (step->repeat > 90 || step->fail == 3))
+            return true;
+    return false;
+}
+
+START_TEST(real_exhaustion_gives_way_to_one_failure)
+{
+    expect_shrunk(fork_runs_out, HEADER "p0 fork p1 repeat=97\n", HEADER "p0 fork p1 fail=3\n");
 }
 END_TEST
 
@@ -129,5 +177,6 @@ START_TEST(a_stop_leaves_the_trace_whole)
 END_TEST
 
 TEST_MAIN("shrink", all_that_is_needless_goes, images_and_arguments_lose_their_needless_parts,
-          only_the_switch_that_matters_stays,
+          only_the_switch_that_matters_stays, a_switch_follows_the_point_that_matters,
+          the_other_step_leads_if_that_saves_a_switch, real_exhaustion_gives_way_to_one_failure,
           any_generated_trace_shrinks_to_the_least_that_is_needed, a_stop_leaves_the_trace_whole)
