@@ -1,8 +1,10 @@
 #include "targets/build/object.h"
 
 #include <dwarf.h>
+#include <fcntl.h>
 #include <fnmatch.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     SIGNATURE_SIZE = 12
@@ -47,6 +49,28 @@ void object_close(struct object *object)
     VECTOR_FREE(&object->symbols);
     dwfl_end(object->session);
     *object = (struct object){0};
+}
+
+// It reads the file where libdwfl would map it, which Valgrind 3.19 takes for loading it.
+bool library_imports(const char *path, string_list *names, struct text *error)
+{
+    elf_version(EV_CURRENT);
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    Elf *elf = elf_begin(file, ELF_C_READ, NULL);
+    Elf_Scn *section = NULL;
+    GElf_Shdr header = {0};
+    while (header.sh_type != SHT_DYNSYM && (section = elf_nextscn(elf, section)))
+        gelf_getshdr(section, &header);
+    GElf_Sym symbol;
+    for (int i = 1; section && gelf_getsym(elf_getdata(section, NULL), i, &symbol); i++) {
+        const char *name = elf_strptr(elf, header.sh_link, symbol.st_name);
+        if (name && symbol.st_shndx == SHN_UNDEF)
+            strings_add(names, name);
+    }
+    elf_end(elf);
+    if (file >= 0)
+        close(file);
+    return section || text_fail(error, "%s is damaged: remove it", path);
 }
 
 const struct symbol *object_definition(const struct object *object, const char *name)

@@ -2,8 +2,7 @@
 // information.
 #pragma once
 
-#include "base/memory.h"
-#include "base/text.h"
+#include "base/file.h"
 
 #include <elfutils/libdwfl.h>
 
@@ -21,6 +20,9 @@ struct object {
 
 bool object_open(struct object *object, const char *path, struct text *error);
 void object_close(struct object *object);
+
+// Appends the names that a shared library leaves to the loader.
+bool library_imports(const char *path, string_list *names, struct text *error);
 
 // NULL unless the object defines it.
 const struct symbol *object_definition(const struct object *object, const char *name);

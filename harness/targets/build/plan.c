@@ -123,18 +123,16 @@ static bool is_the_harness(const char *name)
 // The loader would bind whatever is left to the C library's function of that name.
 static bool is_complete(const char *path, struct text *error)
 {
-    struct object library;
-    if (!object_open(&library, path, error))
-        return false;
-    bool complete = true;
-    VECTOR_EACH(symbol, &library.symbols) {
-        if (symbol->defined || is_the_harness(symbol->name))
+    string_list imports = {0};
+    bool readable = library_imports(path, &imports, error), complete = true;
+    VECTOR_EACH(name, &imports) {
+        if (is_the_harness(*name))
             continue;
-        text_printf(error, "%s%s", complete ? "undefined reference to " : ", ", symbol->name);
+        text_printf(error, "%s%s", complete ? "undefined reference to " : ", ", *name);
         complete = false;
     }
-    object_close(&library);
-    return complete;
+    strings_free(&imports);
+    return readable && complete;
 }
 
 static bool link_into(const struct plan *plan, string_list *flags, const char *library,
