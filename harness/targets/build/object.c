@@ -81,10 +81,14 @@ const struct symbol *object_definition(const struct object *object, const char *
     return NULL;
 }
 
+bool name_is_like(const char *name, const char *pattern)
+{
+    return fnmatch(pattern, name, FNM_EXTMATCH | FNM_CASEFOLD) == 0;
+}
+
 bool symbol_is_like(const struct symbol *symbol, const char *pattern)
 {
-    return symbol->defined && symbol->is_function &&
-           fnmatch(pattern, symbol->name, FNM_EXTMATCH | FNM_CASEFOLD) == 0;
+    return symbol->defined && symbol->is_function && name_is_like(symbol->name, pattern);
 }
 
 static bool is_named(Dwarf_Die *entry, const char *name)
@@ -156,6 +160,16 @@ bool object_matches(const struct object *object, const char *function, const cha
     char signature[SIGNATURE_SIZE];
     describe(object, function, signature);
     return fnmatch(pattern, signature, FNM_EXTMATCH) == 0;
+}
+
+void object_functions(const struct object *object, string_list *names)
+{
+    Dwarf_Addr bias;
+    Dwarf_Die *unit = dwfl_module_nextcu(object->module, NULL, &bias), child;
+    for (int end = !unit || dwarf_child(unit, &child); !end; end = dwarf_siblingof(&child, &child))
+        if (dwarf_tag(&child) == DW_TAG_subprogram && dwarf_hasattr(&child, DW_AT_name) &&
+            !dwarf_hasattr(&child, DW_AT_declaration))
+            strings_add(names, dwarf_diename(&child));
 }
 
 bool object_has_parameter(const struct object *object, const char *function, const char *name)

@@ -27,13 +27,18 @@ bool library_imports(const char *path, string_list *names, struct text *error);
 // NULL unless the object defines it.
 const struct symbol *object_definition(const struct object *object, const char *name);
 
-// Whether it is a function, defined here, whose name matches an extended glob in either case.
+// Whether the name matches an extended glob, in either case; and whether the symbol is a function,
+// defined here, whose name does.
+bool name_is_like(const char *name, const char *pattern);
 bool symbol_is_like(const struct symbol *symbol, const char *pattern);
 
 // Whether an extended glob matches the function's result and then its parameters, as in "itll":
 //   v  void         i  an integer of up to 32 bits    l  a 64-bit integer
 //   p  a pointer    t  a pointer to 64-bit integers, such as a page table    ?  anything else
 bool object_matches(const struct object *object, const char *function, const char *pattern);
+
+// Appends the names of its functions, static and inlined ones too.
+void object_functions(const struct object *object, string_list *names);
 
 bool object_has_parameter(const struct object *object, const char *function, const char *name);
 

@@ -96,19 +96,26 @@ static void bind_stub(struct binder *binder, const struct tree_file *file,
     }
 }
 
-// Everything beside the allocator and the spin lock only serves its callers.
+// Everything beside the allocator and the spin lock only serves its callers, and so does a function
+// beside mappages that takes nothing and returns a frame.
+static void add_helpers(const struct object *object, struct text *helpers)
+{
+    bool all = object_definition(object, "kalloc") || object_definition(object, "acquire");
+    string_list names = {0};
+    if (all || object_definition(object, "mappages"))
+        object_functions(object, &names);
+    VECTOR_EACH(name, &names)
+        if (all ? !name_is_like(*name, "*@(cow|fault)*") : object_matches(object, *name, "[pt]"))
+            text_printf(helpers, " %s", *name);
+    strings_free(&names);
+}
+
 static void bind_helpers(struct binder *binder)
 {
     struct text helpers = {0};
     text_add(&helpers, well_known_helpers);
-    VECTOR_EACH(file, &binder->tree->files) {
-        if (!object_definition(&file->object, "kalloc") &&
-            !object_definition(&file->object, "acquire"))
-            continue;
-        VECTOR_EACH(symbol, &file->object.symbols)
-            if (symbol->defined && symbol->is_function && !symbol_is_like(symbol, "*@(cow|fault)*"))
-                text_printf(&helpers, " %s", symbol->name);
-    }
+    VECTOR_EACH(file, &binder->tree->files)
+        add_helpers(&file->object, &helpers);
     bind_string(binder, "helpers", helpers.bytes);
     text_free(&helpers);
 }
