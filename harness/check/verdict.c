@@ -1,5 +1,6 @@
 #include "check/verdict.h"
 
+#include "base/file.h"
 #include "base/random.h"
 #include "check/symbols.h"
 #include "trace/trace.h"
@@ -8,8 +9,11 @@
 #include <stdio.h>
 #include <string.h>
 
+// What is defined in a header is too small to be guilty.
 static bool is_helper(const struct place *place)
 {
+    if (file_has_suffix(place->file, ".h"))
+        return true;
     const char *list = world.profile->helpers ? world.profile->helpers : "";
     size_t length = strlen(place->function);
     for (const char *found = list; (found = strstr(found, place->function)); found += length)

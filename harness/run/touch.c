@@ -164,9 +164,14 @@ static bool report_fault(const struct action *action, enum rule rule, const char
 {
     enum mmu_fault fault = action->touch.fault;
     uint64_t address = action->call.operands[0];
-    if (action->touch.spurious) {
+    if (action->touch.spurious && entry_is_pointer(action->touch.stale.after))
+        evidence_begin(RULE_STALE_TRANSLATION, action->touch.stale.site,
+                       "linked a table, and no fence of all addresses followed on hart %u",
+                       action->call.hart);
+    else if (action->touch.spurious)
         evidence_begin(RULE_STALE_TRANSLATION, 0,
                        "does not cope with a fault from an entry that was raised without a fence");
+    if (action->touch.spurious) {
         tlb_describe(&action->touch.stale, evidence.detail, sizeof evidence.detail);
         evidence_clue("changed by", action->touch.stale.site);
         return evidence_walk(action->space, address);
