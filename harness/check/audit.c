@@ -34,10 +34,8 @@ static bool check_answer(uint64_t address, bool repeated)
 }
 
 // Sorts the answers. Each must be a usable frame that is issued once and not in use.
-static bool collect_answers(void)
+static bool check_answers(void)
 {
-    if (!world.ask_allocator(NULL))
-        return incident.kind == INCIDENT_NONE || evidence_from_incident();
     if (pool.answers.count)
         qsort(pool.answers.items, pool.answers.count, sizeof *pool.answers.items, ascending);
     for (size_t i = 0; i < pool.answers.count; i++)
@@ -56,7 +54,9 @@ static bool is_answered(const struct frame *frame)
 
 bool frames_audit(void)
 {
-    if (!collect_answers())
+    if (!world.ask_allocator(NULL, SIZE_MAX))
+        return incident.kind == INCIDENT_NONE || evidence_from_incident();
+    if (!check_answers())
         return false;
     if (!world.pool_is_known || pool.answers.count >= pool.free_frames)
         return true;
@@ -76,7 +76,10 @@ bool frames_audit(void)
 bool frames_learn_pool(void)
 {
     pool.answers.count = 0;
-    if (!collect_answers())
+    // An allocator that breaks down when it is empty must not hide all else; `drain` will show it.
+    world.ask_allocator(NULL, SIZE_MAX);
+    incident_clear();
+    if (!check_answers())
         return false;
     world.pool_is_known = pool.answers.count > 0;
     for (size_t i = 0; i < ram.seen.count; i++)

@@ -64,7 +64,7 @@ static void list_everything(void)
 // free or shared come before the wrong bytes that follow from them, and leaks come last.
 static bool check_all(bool failed)
 {
-    mappings_begin_check();
+    world.check++;
     if (!mirror_update())
         return false;
     if (world.thorough)

@@ -4,7 +4,12 @@
 #include "check/holders.h"
 #include "check/mirror.h"
 
-static frame_list orphans; // issued, but in no table
+enum {
+    HASTY_ANSWERS = 256 // a frame that was released lately is among the first
+};
+
+static site_t proven_leaks[61]; // where their frames were allocated
+static frame_list orphans;      // issued, but in no table
 
 void frames_reset(void)
 {
@@ -21,7 +26,7 @@ static bool was_answered(const struct frame *frame)
 
 bool frames_confirm_free(struct frame *frame)
 {
-    if (world.profile->exact || !world.ask_allocator(frame) || was_answered(frame))
+    if (world.profile->exact || !world.ask_allocator(frame, SIZE_MAX) || was_answered(frame))
         return true;
     pool_believe(frame, FRAME_ISSUED);
     return false;
@@ -120,6 +125,7 @@ bool frames_check_uses(void)
 
 static bool report_leak(const struct frame *frame, size_t count)
 {
+    proven_leaks[frame->issued_by % COUNT_OF(proven_leaks)] = frame->issued_by;
     evidence_begin(RULE_LEAK, frame->issued_by, "leaks a frame");
     evidence.may_stem_from_failure = !frame->just_issued;
     evidence_detail("frame 0x%lx is in no table, and the allocator does not have it back",
@@ -138,7 +144,9 @@ static void ask_about_orphans(bool older_only)
         if ((*orphan)->state != FRAME_ISSUED ||
             (older_only && ((*orphan)->just_issued || !(*orphan)->handled)))
             continue;
-        if (!world.ask_allocator(*orphan))
+        site_t *proven = &proven_leaks[(*orphan)->issued_by % COUNT_OF(proven_leaks)];
+        if (!world.ask_allocator(
+                *orphan, world.hasty && *proven == (*orphan)->issued_by ? HASTY_ANSWERS : SIZE_MAX))
             return;
         VECTOR_EACH(answer, &pool.answers) {
             struct frame *frame = ram_frame(*answer);

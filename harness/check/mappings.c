@@ -9,12 +9,12 @@ enum {
     SHARERS_SEARCHED = PROCESS_LIMIT + TABLE_LIMIT
 };
 
-static uint32_t check_number;
 static const uint8_t zero_line[LINE_SIZE];
 
-void mappings_begin_check(void)
+// As a frame keeps it: never 0, which stands for no check.
+static uint32_t this_check(void)
 {
-    check_number = check_number % UINT32_MAX + 1;
+    return (uint32_t)world.check | UINT32_C(1) << 31;
 }
 
 static const uint8_t *line_of(const struct model_page *page, unsigned line)
@@ -65,7 +65,8 @@ static bool report_contents(const struct leaf *leaf, struct frame *frame, uint64
     model_read(&leaf->space->memory, address, &expected, 1);
     uint8_t actual = ram_read(frame, ALL_LINES)[frame_offset(address)];
     site_t writer = frame->written ? frame->written_by : 0;
-    if (frame->written && !frame->just_issued && frame->uses.leaves > 1)
+    if (frame->written && !frame->just_issued &&
+        (frame->uses.leaves > 1 || leaf->space->acted_in != world.check))
         evidence_begin(RULE_SHARED_WRITE, writer, "wrote a frame that another process still maps");
     else if (frame->just_issued && !frame->content && expected == 0)
         evidence_begin(RULE_NOT_ZEROED, frame->issued_by,
@@ -92,7 +93,7 @@ static bool check_page(const struct leaf *leaf, uint64_t address, bool opaque)
     const struct model_page *page = model_page(&leaf->space->memory, address);
     uint64_t stamp = page ? page->stamp : MODEL_ZERO_STAMP;
     bool known = !world.thorough && frame->uses.matches == stamp &&
-                 (!frame->written || frame->uses.compared_in == check_number);
+                 (!frame->written || frame->uses.compared_in == this_check());
     if (known)
         return true;
     size_t offset = opaque ? FRAME_SIZE : first_difference(frame, page);
@@ -100,7 +101,7 @@ static bool check_page(const struct leaf *leaf, uint64_t address, bool opaque)
         return report_contents(leaf, frame, address + offset);
     ram_touch(frame);
     frame->uses.matches = opaque ? 0 : stamp;
-    frame->uses.compared_in = check_number;
+    frame->uses.compared_in = this_check();
     return true;
 }
 
@@ -289,7 +290,7 @@ bool mappings_check_written_frames(void)
     static struct leaf leaves[SHARERS_SEARCHED];
     for (size_t i = 0; i < ram.changed.count; i++) {
         struct frame *frame = ram.changed.items[i];
-        bool compared = frame->uses.compared_in == check_number;
+        bool compared = frame->uses.compared_in == this_check();
         if (!frame->written || (compared && frame->uses.readers == 1))
             continue;
         if (!compared)

@@ -4,8 +4,6 @@
 
 #include "check/mirror.h"
 
-void mappings_begin_check(void);
-
 // A leaf's permissions, and its contents as far as they overlap [from, to).
 bool mappings_check_leaf(const struct leaf *leaf, uint64_t from, uint64_t to);
 

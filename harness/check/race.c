@@ -123,8 +123,8 @@ const char *race_function(const struct race *race)
     size_t count = symbols_places(race->own ? race->own : race->pause, own);
     size_t across_count = symbols_places(race->across ? race->across : race->pause, across);
     for (size_t i = 0; i < count; i++)
-        for (size_t j = 0; j < across_count && !race_is_lock_code(own[i].file); j++)
-            if (strcmp(own[i].function, across[j].function) == 0)
-                return own[i].function;
+        if (!race_is_lock_code(own[i].file) && !file_has_suffix(own[i].file, ".h") &&
+            symbols_include(across, across_count, own[i].function))
+            return own[i].function;
     return count ? own[0].function : NULL;
 }

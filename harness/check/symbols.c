@@ -96,6 +96,25 @@ static unsigned find_functions(Dwarf_Die scope, Dwarf_Addr address, Dwarf_Die fo
     return count;
 }
 
+static bool type_of(Dwarf_Die *die, Dwarf_Die *type)
+{
+    Dwarf_Attribute attribute;
+    return dwarf_formref_die(dwarf_attr_integrate(die, DW_AT_type, &attribute), type) &&
+           dwarf_peel_type(type, type) == 0;
+}
+
+static bool only_fetches(Dwarf_Die function)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Die type;
+    dwarf_formref_die(dwarf_attr(&function, DW_AT_abstract_origin, &attribute), &function);
+    if (!type_of(&function, &type) || dwarf_tag(&type) != DW_TAG_pointer_type ||
+        (type_of(&type, &type) && dwarf_tag(&type) != DW_TAG_base_type))
+        return false;
+    return dwarf_child(&function, &function) != 0 ||
+           dwarf_tag(&function) != DW_TAG_formal_parameter;
+}
+
 static bool is_kernels(const struct place *place)
 {
     return place->function && !strstr(place->function, "__wrap_") &&
@@ -115,6 +134,7 @@ static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *loo
         if (place.line == 0) // the compiler merged code from several lines
             place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
         place.function = dwarf_diename(&functions[i]);
+        place.only_fetches = only_fetches(functions[i]);
         if (is_kernels(&place))
             lookup->places[lookup->count++] = place;
         place = place_in(unit, &functions[i], DW_AT_call_file, DW_AT_call_line);
@@ -146,6 +166,14 @@ size_t symbols_places(site_t site, struct place places[PLACE_LIMIT])
             places[count++] = lookup->places[j];
     }
     return count;
+}
+
+bool symbols_include(const struct place *places, size_t count, const char *function)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strcmp(places[i].function, function) == 0)
+            return true;
+    return false;
 }
 
 bool symbols_definition(const char *function, struct place *place)

@@ -13,6 +13,7 @@ enum {
 struct place {
     const char *function, *file;
     unsigned line;
+    bool only_fetches; // the function takes nothing and returns a pointer to plain memory
 };
 
 // Reads nothing until a place is asked for.
@@ -21,6 +22,8 @@ void symbols_close(void);
 
 // The calls that led to a site, inlined ones too, innermost first. The adapter's are left out.
 size_t symbols_places(site_t site, struct place places[PLACE_LIMIT]);
+
+bool symbols_include(const struct place *places, size_t count, const char *function);
 
 // Where a function is defined.
 bool symbols_definition(const char *function, struct place *place);

@@ -9,10 +9,10 @@
 #include <stdio.h>
 #include <string.h>
 
-// What is defined in a header is too small to be guilty.
+// What is defined in a header, or only fetches a frame, is too small to be guilty.
 static bool is_helper(const struct place *place)
 {
-    if (file_has_suffix(place->file, ".h"))
+    if (file_has_suffix(place->file, ".h") || place->only_fetches)
         return true;
     const char *list = world.profile->helpers ? world.profile->helpers : "";
     size_t length = strlen(place->function);
@@ -43,6 +43,23 @@ static const char *function_at(site_t site, bool (*passed_over)(const struct pla
     struct place places[PLACE_LIMIT];
     size_t count = symbols_places(site, places);
     return count ? places[first_other(places, count, passed_over)].function : fallback;
+}
+
+// The innermost function that is on the way to every one of the sites, which end with 0.
+static const char *common_function(const site_t *sites_seen, size_t limit,
+                                   bool (*passed_over)(const struct place *), const char *fallback)
+{
+    struct place places[PLACE_LIMIT], others[PLACE_LIMIT];
+    size_t count = symbols_places(sites_seen[0], places), index = 0;
+    for (size_t i = 1; i < limit && sites_seen[i]; i++) {
+        size_t other_count = symbols_places(sites_seen[i], others);
+        while (other_count && index < count &&
+               !symbols_include(others, other_count, places[index].function))
+            index++;
+    }
+    return index < count
+               ? places[index + first_other(places + index, count - index, passed_over)].function
+               : fallback;
 }
 
 static bool is_about_locks(void)
@@ -141,6 +158,19 @@ static uint64_t hash_words(uint64_t hash, const char *text)
     return hash;
 }
 
+static const char *refine_blame(const struct circumstances *circumstances, const char *function)
+{
+    site_t failure = circumstances->last_failure;
+    if (evidence.rule == RULE_ENDLESS_LOOP)
+        return common_function(incident.samples, INCIDENT_SAMPLES, is_lock_code, function);
+    if (evidence.may_stem_from_failure)
+        return function_at(failure, is_helper, function);
+    // A frame that is lost on the way out was dropped by whoever saw both it and the failure.
+    if (evidence.rule == RULE_LEAK && failure)
+        return common_function((site_t[]){evidence.blame, failure}, 2, is_helper, function);
+    return function;
+}
+
 void verdict_write(const struct circumstances *circumstances, bool describe,
                    struct finding *finding)
 {
@@ -156,13 +186,18 @@ void verdict_write(const struct circumstances *circumstances, bool describe,
         function =
             function_at(evidence.blame, is_about_locks() ? is_lock_code : is_helper, function);
     else
-        finding->signature = hash_mix(hash_mix(finding->signature, evidence.blame), cause);
+        finding->signature =
+            hash_mix(hash_mix(finding->signature, evidence.rule == RULE_ENDLESS_LOOP
+                                                      ? circumstances->operation
+                                                      : evidence.blame),
+                     cause);
 
     // A failure or a switch takes the blame, but stays out of the signature, so that the shrinker
     // can drop those that play no part.
-    finding->signature = hash_string(finding->signature, function);
+    if (evidence.rule != RULE_ENDLESS_LOOP) // where it was stopped is chance
+        finding->signature = hash_string(finding->signature, function);
     if (describe)
-        function = race_function(&circumstances->race) ?: function_at(cause, is_helper, function);
+        function = race_function(&circumstances->race) ?: refine_blame(circumstances, function);
     snprintf(finding->function, sizeof finding->function, "%s", function);
     if (describe && circumstances->race.pause)
         snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",

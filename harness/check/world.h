@@ -13,6 +13,7 @@ struct space {
     uint64_t root;
     uint64_t text, data, stack, heap, end; // what traces count from; `end` is the break
     uint64_t stack_pointer;
+    uint64_t acted_in; // the `world.check` that follows its latest step
     struct memory memory;
 
     // Kept by mirror.c.
@@ -26,6 +27,8 @@ struct space {
 extern struct world {
     const struct kernel_profile *profile;
     const struct geometry *geometry;
+    uint64_t check;      // counts them
+    bool hasty;          // a finding will be confirmed, so a repeat of a proven leak need not be
     bool thorough;       // --checks full
     bool pool_is_known;  // so a FRAME_SPARE frame is the kernel's own
     uint64_t trampoline; // its frame, once known
@@ -34,9 +37,9 @@ extern struct world {
     unsigned processes;          // alive now
 
     // Fills `pool.answers` with what the allocator will issue, and changes nothing. It may stop
-    // once `wanted`, if not NULL, is among them. False if it cannot be asked, or `incident` says
-    // why not.
-    bool (*ask_allocator)(const struct frame *wanted);
+    // once `wanted`, if not NULL, is among them, or after `limit` answers. False if it cannot be
+    // asked, or `incident` says why not.
+    bool (*ask_allocator)(const struct frame *wanted, size_t limit);
 } world;
 
 static inline unsigned space_number(const struct space *space)

@@ -20,6 +20,8 @@ struct hart *hart = harts;
 
 static volatile int64_t ticks_left;
 static double ticks_per_patience;
+static site_t samples[INCIDENT_SAMPLES];
+static unsigned sample_count, samples_wanted;
 
 static const int crash_signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP};
 static struct sigaction earlier_actions[NSIG];
@@ -102,7 +104,11 @@ static void on_tick(int number, siginfo_t *information, void *context)
     // Leaving is safe only from the kernel's own code; a later tick will find it there.
     if (!hart->escape || --ticks_left > 0 || place - sites.base >= sites.size)
         return;
-    incident_note(INCIDENT_ENDLESS_LOOP, site_of_signal(context), "does not finish");
+    samples[sample_count++] = site_of_signal(context);
+    if (sample_count < samples_wanted)
+        return;
+    memcpy(incident_note(INCIDENT_ENDLESS_LOOP, samples[0], "does not finish")->samples, samples,
+           sample_count * sizeof *samples);
     hart_escape();
 }
 
@@ -145,6 +151,8 @@ bool hart_call(void (*code)(void *context), void *context, double patience)
     self->stack_top = (uintptr_t)&escape;
     self->allocating = self->releasing = 0;
     ticks_left = (int64_t)(patience * ticks_per_patience) + 2;
+    sample_count = 0;
+    samples_wanted = sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too
     if (_setjmp(escape) != 0) {
         hart->escape = NULL;
         return false;

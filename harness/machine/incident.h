@@ -23,6 +23,10 @@ enum incident_kind {
     INCIDENT_COUNT
 };
 
+enum {
+    INCIDENT_SAMPLES = 24
+};
+
 struct incident {
     enum incident_kind kind;
     site_t site;
@@ -32,6 +36,8 @@ struct incident {
     // A second place that matters, if `other_label` is set, and a third.
     const char *other_label, *third_label;
     site_t other, third;
+
+    site_t samples[INCIDENT_SAMPLES]; // more places in an endless loop, then zeroes
 };
 
 // The first since it was last cleared; later ones are usually its consequences.

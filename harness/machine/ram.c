@@ -33,7 +33,7 @@ static void forget_frames(void)
     ram_history_clear();
 }
 
-void ram_close(void)
+static void unmap(void)
 {
     if (!ram.bytes)
         return;
@@ -51,7 +51,9 @@ static void *reserve(void *wanted, size_t size)
     void *got = mmap(wanted, size, PROT_READ | PROT_WRITE, flags, -1, 0);
     if (got == MAP_FAILED)
         return NULL;
-    madvise(got, size, MADV_NOHUGEPAGE); // use is sparse, and huge pages would multiply it
+    // A kernel that links its free frames touches them all. Other use is sparse, and huge pages
+    // would multiply it.
+    madvise(got, size, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     return got;
 }
 
@@ -90,9 +92,9 @@ bool ram_open(const struct ram_plan *plan, struct text *error)
     }
     if (start >= end)
         return text_fail(error, "the kernel describes no RAM");
-    if (plan->unwatched || plan->at_real_address || mapped_at_real_address ||
-        end - start > mapped_size)
-        ram_close();
+    bool in_place = plan->at_real_address ? (uintptr_t)ram.bytes == start : !mapped_at_real_address;
+    if (plan->unwatched || !in_place || end - start > mapped_size)
+        unmap();
     forget_frames();
     if (!ram.bytes && !map(start, end - start, plan->at_real_address, error))
         return false;

@@ -96,7 +96,6 @@ extern struct ram {
 
 // Every frame starts as junk.
 bool ram_open(const struct ram_plan *plan, struct text *error);
-void ram_close(void);
 
 void ram_first_sight(struct frame *frame);
 void ram_save(struct frame *frame);

@@ -154,6 +154,8 @@ bool action_perform(struct action *action)
 {
     const struct handler *handler = handler_of(action);
     action->again = false;
+    if (action->space)
+        action->space->acted_in = world.check + 1;
     if (!action_spend(1 + action->pages / PAGES_PER_UNIT))
         return false;
     if (handler->perform)
@@ -249,7 +251,7 @@ static bool run_once(struct action *action)
     size_t tables = mirror_news.tables;
     bool performed = action_perform(action);
     if (action_starved(action))
-        stage.last_failure = harts[action->call.hart].allowance.starved_at;
+        stage.failure = harts[action->call.hart].allowance.starved_at;
     if (!performed)
         return false;
     action_tell_called(action);
@@ -257,7 +259,7 @@ static bool run_once(struct action *action)
     if (!action_conclude(action) || !action_check(failed))
         return false;
     if (failed && world.profile->exact && mirror_news.tables > tables)
-        return evidence_begin(RULE_PARTIAL_EFFECT, stage.last_failure,
+        return evidence_begin(RULE_PARTIAL_EFFECT, stage.failure,
                               "failed, and kept a table that it had added");
     return true;
 }

@@ -86,9 +86,9 @@ extern struct stage {
     struct text *error; // set if an image cannot be read
     bool broken;        // it has been
 
-    site_t last_failure;
-    bool plentiful;           // pressure and fail= are ignored
-    unsigned implied_at_stop; // 1 + the implied operation in which the run stopped, or 0
+    site_t failure, earlier_failure; // the last in this step, and in the steps before it
+    bool plentiful;                  // pressure and fail= are ignored
+    unsigned implied_at_stop;        // 1 + the implied operation in which the run stopped, or 0
 } stage;
 
 static inline bool stage_has_stopped(void)

@@ -5,6 +5,7 @@
 
 enum {
     UNCOPIED = 0xc3,
+    RAMP_PERIOD = 255,       // after the first byte
     MARGIN = 2 * FRAME_SIZE, // prepared beyond what may be reached, for a kernel that goes too far
 };
 
@@ -32,6 +33,15 @@ static uint64_t address_of(const struct action *action)
     return action->call.operands[0];
 }
 
+static void fill_with_ramp(const struct action *action, uint64_t length)
+{
+    uint8_t *bytes = action->call.buffer;
+    for (uint64_t i = 0; i < MINIMUM(length, 1 + RAMP_PERIOD); i++)
+        bytes[i] = copyout_byte(action->call.operands, i);
+    for (uint64_t done = 1 + RAMP_PERIOD; done < length; done += done - 1)
+        memcpy(bytes + done, bytes + 1, MINIMUM(done - 1, length - done));
+}
+
 // `needed` bytes decide the outcome. False if a foreign page leaves it open.
 static bool plan(struct action *action, uint64_t needed, uint8_t fill)
 {
@@ -40,6 +50,8 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
     action->call.buffer = buffer_of(action->call.hart);
     action->buffer_size = writes(action) ? 0 : action->copy.length;
     memset(action->call.buffer, fill, prepared);
+    if (action->step->operation == OP_COPYOUT && action->call.operands[3])
+        fill_with_ramp(action, prepared);
     memset(action->call.buffer + prepared, ~fill, LINE_SIZE);
     if (reach->possible < needed)
         action_refuse(action, KERNEL_ERROR_ADDRESS, NULL);
@@ -97,8 +109,30 @@ static bool report_denied(const struct action *action, uint64_t length)
     return reach_explain(action->space, address, access_of(action));
 }
 
+static bool may_hold_it_anyway(const struct action *action, uint64_t address, uint64_t offset)
+{
+    uint8_t byte;
+    model_read(&action->space->memory, address, &byte, 1);
+    return byte == action->call.buffer[offset] || !model_region(&action->space->memory, address) ||
+           !reach_is_known(action->space, address, 1);
+}
+
+// A copy may go where it must not, and fail only further on.
+static bool has_trespassed(const struct action *action)
+{
+    uint64_t offset = action->copy.reach.possible, address = address_of(action) + offset;
+    if (!writes(action) || action->reply.outcome != OUTCOME_ERROR || offset == action->copy.length)
+        return false;
+    struct frame *frame = space_frame(action->space, address);
+    return frame && frame->written & lines_of(frame_offset(address), 1) &&
+           !may_hold_it_anyway(action, address, offset) &&
+           ram_read(frame, ALL_LINES)[frame_offset(address)] == action->call.buffer[offset];
+}
+
 static bool judge(struct action *action, uint64_t length)
 {
+    if (has_trespassed(action))
+        return report_forbidden(action);
     if (action_succeeded(action) && action->promise.duty == DUTY_REFUSE && !action->promise.flaw)
         return report_forbidden(action);
     if (!action_succeeded(action) && action->promise.duty == DUTY_SUCCEED &&

@@ -1,6 +1,7 @@
 #include "run/guest.h"
 
 #include "check/symbols.h"
+#include "machine/access.h"
 #include "machine/globals.h"
 #include "machine/lock.h"
 #include "machine/pages.h"
@@ -14,6 +15,10 @@
 
 // Several times what the slowest loop over pages takes, instrumented and on a slow host.
 static const double SECONDS_PER_PAGE = 2e-6;
+
+enum {
+    CONTENTION_LIMIT = 200 // switch points
+};
 
 struct guest guest;
 
@@ -74,7 +79,6 @@ void guest_unload(void)
     pages_release();
     globals_reset(); // the loader may keep the library, and hand it out again
     globals_close();
-    ram_close();
     symbols_close();
     if (handle)
         dlclose(handle);
@@ -143,40 +147,80 @@ bool guest_panics(const struct kernel_call *call, struct kernel_reply *reply)
 
 struct question {
     uint64_t wanted; // an address, or UINT64_MAX
+    size_t limit;
     bool answered;
 };
 
-// A free list that loops would go on for ever; by then it has repeated itself.
 static void take_all(void *context)
 {
     struct question *question = context;
-    size_t most = 2 * (world.profile->options.ram >> FRAME_SHIFT);
     for (size_t seen = pool.answers.count, calls = 0;
-         !question->answered && calls++ < most && guest.adapter->take(hart->id);)
+         !question->answered && calls++ < question->limit && guest.adapter->take(hart->id);)
         for (; seen < pool.answers.count; seen++)
-            question->answered |= pool.answers.items[seen] == question->wanted || seen > most;
+            question->answered |=
+                pool.answers.items[seen] == question->wanted || seen >= question->limit;
 }
 
-bool guest_ask_allocator(const struct frame *wanted)
+// The hart that has just run comes first, as the likeliest to hold a frame that was freed.
+static bool empty_allocator(struct question *question)
+{
+    uint64_t frames = world.profile->options.ram >> FRAME_SHIFT;
+    unsigned first = hart->id, count = world.profile->options.harts;
+    question->limit = MINIMUM(question->limit, 2 * frames); // a free list may be a loop
+    for (unsigned i = 0; i < count; i++) {
+        hart = &harts[(first + i) % count];
+        if (!hart_call(take_all, question, guest.patience + (double)frames * 10 * SECONDS_PER_PAGE))
+            return false;
+        lock_check_released();
+    }
+    return incident.kind == INCIDENT_NONE;
+}
+
+static void take_one(void *unused)
+{
+    (void)unused;
+    guest.adapter->take(hart->id);
+}
+
+static void run_taker(void *unused)
+{
+    if (!hart_call(take_one, unused, guest.patience))
+        schedule_stop();
+}
+
+// Under `pressure` the allocator is not really empty, so only here do harts raid each other's lists
+// at the same time. The first is switched out at each of its points in turn.
+static bool contend(unsigned first, unsigned second)
+{
+    uint32_t point = 0;
+    struct task tasks[] = {{.hart = first, .run = run_taker, .switches = &point, .switch_count = 1},
+                           {.hart = second, .run = run_taker}};
+    access_expose_variables();
+    do {
+        point++;
+        schedule_run(tasks, COUNT_OF(tasks));
+        lock_check_released();
+    } while (incident.kind == INCIDENT_NONE && point < MINIMUM(tasks[0].points, CONTENTION_LIMIT));
+    return incident.kind == INCIDENT_NONE;
+}
+
+bool guest_ask_allocator(const struct frame *wanted, size_t limit)
 {
     if (!guest.adapter->take || ram.unwatched)
         return false;
-    struct question question = {.wanted = wanted ? ram_address(wanted) : UINT64_MAX};
+    struct question question = {wanted ? ram_address(wanted) : UINT64_MAX, limit, false};
     struct hart *asker = hart;
     struct trial trial = begin_trial();
-    double patience = guest.patience +
-                      (double)(world.profile->options.ram >> FRAME_SHIFT) * 10 * SECONDS_PER_PAGE;
-    bool returned = true;
     pool.answers.count = 0;
     pool.asking = true;
-    // The hart that has just run is the likeliest to hold a frame that was freed.
-    for (unsigned i = 0; returned && i < world.profile->options.harts; i++) {
-        hart = &harts[(asker->id + i) % world.profile->options.harts];
-        returned = hart_call(take_all, &question, patience);
-    }
+    bool sound = empty_allocator(&question);
+    for (unsigned other = 1; sound && !wanted && !question.answered && !pool.booting &&
+                             other < world.profile->options.harts;
+         other++)
+        sound = contend(0, other) && contend(other, other - 1);
     pool.asking = false;
     hart = asker;
     undo_trial(trial);
     pool.work += pool.answers.count;
-    return returned;
+    return sound;
 }

@@ -23,4 +23,4 @@ bool guest_call(const struct kernel_call *call, size_t buffer_size, struct kerne
 bool guest_panics(const struct kernel_call *call, struct kernel_reply *reply);
 
 // For `world.ask_allocator`.
-bool guest_ask_allocator(const struct frame *wanted);
+bool guest_ask_allocator(const struct frame *wanted, size_t limit);

@@ -38,6 +38,7 @@ void run_close(void)
 const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error)
 {
     guest.patience = DEFAULT_PATIENCE;
+    world.hasty = false;
     return boot_with(options, error) ? &boot.profile : NULL;
 }
 
@@ -69,6 +70,7 @@ static void set_stage(const struct run_request *request, enum relief relief,
     stage = (struct stage){.observer = request->observer,
                            .error = &result->error,
                            .plentiful = relief == RELIEF_SHORTAGE};
+    world.hasty = request->extended && !request->describe;
     guest.patience = request->patience ? request->patience : DEFAULT_PATIENCE;
     pool.work_limit = request->work_limit ? request->work_limit : UINT64_MAX;
     result->steps = result->skipped = result->unsupported = 0;
@@ -95,7 +97,11 @@ static enum verdict play(const struct trace *trace, const struct run_request *re
     }
 
     result->work = pool.work;
-    player->circumstances.last_failure = stage.last_failure;
+    // A failure that merely ends a process brings to light what an earlier one did.
+    bool latent = evidence.found && evidence.may_stem_from_failure &&
+                  evidence.rule != RULE_TRAP_PAGES && stage.earlier_failure;
+    player->circumstances.last_failure =
+        latent || !stage.failure ? stage.earlier_failure : stage.failure;
     if (stage.implied_at_stop)
         player->circumstances.operation = stage.implied_at_stop - 1;
     return passed ? VERDICT_PASSED : verdict_of_stop(result);
@@ -130,7 +136,7 @@ static void describe(const struct trace *trace, const struct run_request *reques
     struct run_result repeated = {0};
     struct player player = {.result = &repeated};
     enum rule rule = result->finding.rule;
-    bool slow = rule == RULE_ENDLESS_LOOP, starved = stage.last_failure;
+    bool slow = rule == RULE_ENDLESS_LOOP, starved = stage.failure || stage.earlier_failure;
     bool needs_race =
         has_switches(trace) && (slow || !persists(trace, &quiet, RELIEF_SWITCHES, rule));
     bool needs_failure = starved && (slow || !persists(trace, &quiet, RELIEF_SHORTAGE, rule));

@@ -181,7 +181,7 @@ static bool run_group(struct player *player, struct group *group)
         struct member *member = task->context;
         member->switch_points = task->points;
         if (action_starved(&member->action))
-            stage.last_failure = harts[task->hart].allowance.starved_at;
+            stage.failure = harts[task->hart].allowance.starved_at;
     }
     if (stopped_member)
         point_at(player, stopped_member);
@@ -231,6 +231,8 @@ bool steps_play(struct player *player, const struct trace *trace, size_t first)
 {
     for (size_t index = first, size; index < trace->steps.count; index += size) {
         size = group_size(trace, index);
+        stage.earlier_failure = stage.failure ? stage.failure : stage.earlier_failure;
+        stage.failure = 0;
         if (size > 1 ? !play_group(player, trace, index, size)
                      : !play_repeats(player, trace, index, 0))
             return false;
