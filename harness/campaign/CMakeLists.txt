@@ -7,8 +7,8 @@ vmfuzz_library(board SOURCES board.c packed.c USES trace)
 set_target_properties(board trace base PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
 vmfuzz_library(campaign
-  SOURCES campaign.c coverage.c crew.c display.c escape.c inbox.c junit.c known.c ledger.c record.c
-    section.c store.c summary.c triage.c words.c
+  SOURCES campaign.c cause.c coverage.c crew.c display.c escape.c inbox.c junit.c known.c ledger.c
+    record.c section.c store.c summary.c triage.c words.c
     report/figure.c report/history.c report/page.c report/profile.c report/source.c
   USES board run target_build PkgConfig::JANSSON PkgConfig::LIBDW ${CMAKE_DL_LIBS})
 get_filename_component(compiler "${CMAKE_C_COMPILER}" REALPATH)

@@ -56,7 +56,7 @@ struct moment {
 // A case that a worker wants confirmed.
 struct mailbox {
     _Atomic bool full;
-    char name[128]; // record_name of its finding; empty if it ended a worker
+    char name[160]; // record_name of its finding; empty if it ended a worker
     bool table_level;
     struct moment moment;
     struct packed_case content;

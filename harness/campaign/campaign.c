@@ -159,11 +159,8 @@ static void announce_start(struct campaign *campaign, size_t saved_findings)
 
 static void update_summary(struct campaign *campaign)
 {
-    json_t *findings = json_array(), *known = json_array();
-    VECTOR_EACH(entry, &campaign->ledger.entries)
-        json_array_append(field_flag(entry->record, "known") ? known : findings, entry->record);
-    set(campaign, "findings", findings);
-    set(campaign, "known", known);
+    set(campaign, "findings", ledger_findings(&campaign->ledger, false));
+    set(campaign, "known", ledger_findings(&campaign->ledger, true));
     set(campaign, "seconds", json_real(campaign->seconds));
     set(campaign, "unconfirmed", json_integer(campaign->inbox.unconfirmed));
     set(campaign, "fixed", json_integer(campaign->inbox.fixed));

@@ -64,6 +64,7 @@ static size_t resume_part(struct inbox *inbox, const struct plan *plan, const ch
 size_t inbox_resume(struct inbox *inbox, const struct plan *plan)
 {
     size_t findings = resume_part(inbox, plan, "findings", CLAIM_FINDING);
+    resume_part(inbox, plan, "related", CLAIM_FINDING);
     resume_part(inbox, plan, "unconfirmed", CLAIM_UNCONFIRMED);
     return findings;
 }
@@ -96,6 +97,11 @@ void inbox_collect(struct inbox *inbox, struct board *board)
     }
 }
 
+static bool is_saved(const struct claim *claim)
+{
+    return claim->source == CLAIM_FINDING || claim->source == CLAIM_UNCONFIRMED;
+}
+
 static bool is_needless(const struct inbox *inbox, const struct claim *claim)
 {
     return claim->source == CLAIM_WORKER &&
@@ -106,7 +112,7 @@ static bool is_needless(const struct inbox *inbox, const struct claim *claim)
 static char *keep_unconfirmed(struct inbox *inbox, const struct claim *claim)
 {
     inbox->unconfirmed++;
-    if (claim->source == CLAIM_FINDING || claim->source == CLAIM_UNCONFIRMED)
+    if (is_saved(claim))
         return memory_string(claim->name);
     const char *campaign = inbox->ledger->folder;
     struct text text = {0}, error = {0};
@@ -150,12 +156,14 @@ static void accept_finding(struct inbox *inbox, const struct claim *claim, json_
         ledger_add(inbox->ledger, record, &trace);
     trace_free(&trace);
 
-    char *path = store_path(inbox->ledger->folder, "findings/%s.trace", field_text(record, "name"));
-    if (claim->source == CLAIM_UNCONFIRMED && file_exists(path))
+    const char *path = ledger_path(inbox->ledger, field_text(record, "name"));
+    if (!path || !is_saved(claim) || strcmp(path, claim->name) == 0)
+        return;
+    if (claim->source == CLAIM_UNCONFIRMED ||
+        strcmp(file_base_name(path), file_base_name(claim->name)) == 0)
         unlink(claim->name);
-    if (claim->source == CLAIM_FINDING && strcmp(path, claim->name) != 0)
+    else
         retire(inbox, claim, "it has another now");
-    free(path);
 }
 
 static void settle(struct inbox *inbox, const struct claim *claim, int status)

@@ -10,7 +10,7 @@
 enum claim_source {
     CLAIM_WORKER,
     CLAIM_DEATH,       // a worker died while it ran the case
-    CLAIM_FINDING,     // an earlier run saved it in findings/
+    CLAIM_FINDING,     // an earlier run saved it in findings/ or related/
     CLAIM_UNCONFIRMED, // or in unconfirmed/
 };
 

@@ -1,4 +1,5 @@
-// A campaign's confirmed findings: one for each rule and guilty function, saved and printed.
+// A campaign's confirmed findings, saved and printed: one for each cause. A further symptom of a
+// cause is saved in related/, and listed in the field "related" of the finding's record.
 #pragma once
 
 #include "campaign/known.h"
@@ -7,6 +8,9 @@
 struct ledger_entry {
     json_t *record;
     struct trace trace;
+    size_t
+        finding; // the index of the entry that stands for its cause; its own, if that is this one
+    bool listed; // in the file of known findings
     bool saved;
 };
 
@@ -17,16 +21,22 @@ struct ledger {
     bool quiet; // standard output is for something else
 
     VECTOR(struct ledger_entry) entries;
-    size_t unknown; // how many fail the run
+    size_t unknown; // how many findings fail the run
     bool changed;   // for the caller to reset
 };
 
-// Whether a finding of this name would add anything. One that a process reaches is worth more than
+// Whether a symptom of this name would add anything. One that a process reaches is worth more than
 // one that needs table-level steps.
 bool ledger_wants(const struct ledger *ledger, const char *name, bool table_level);
 
 // Keeps a reference to the record, if it is wanted.
 void ledger_add(struct ledger *ledger, json_t *record, const struct trace *trace);
+
+// Where the symptom of this name is saved, or NULL if it is not.
+const char *ledger_path(const struct ledger *ledger, const char *name);
+
+// A new list of the findings that are known, or of the others.
+json_t *ledger_findings(const struct ledger *ledger, bool known);
 
 // Tries again to save those that a full disk refused.
 void ledger_save(struct ledger *ledger);

@@ -12,17 +12,34 @@
 #include <string.h>
 
 enum {
-    SHOWN_STEPS = 40
+    SHOWN_STEPS = 40,
+    MESSAGE_LETTERS = 32,
 };
+
+// The letters of a panic's message, which its title quotes. One function may have several.
+static void add_message(struct text *name, const char *title)
+{
+    const char *quote = strchr(title, '"');
+    size_t limit = name->length + MESSAGE_LETTERS;
+    for (const char *next = quote;
+         next && *next && !isdigit((unsigned char)*next) && name->length < limit; next++)
+        if (isalpha((unsigned char)*next))
+            text_printf(name, "%s%c", isalpha((unsigned char)next[-1]) ? "" : "-", *next);
+}
 
 char *record_name(const struct finding *finding)
 {
-    const char *function = finding->function;
-    char *name = text_format("%s%s%s", rule_name(finding->rule), *function ? "-" : "", function);
-    for (char *next = name; *next; next++)
+    struct text name = {0};
+    text_printf(&name, "%s%s%s", rule_name(finding->rule), *finding->function ? "-" : "",
+                finding->function);
+    if (finding->rule == RULE_PANIC)
+        add_message(&name, finding->title);
+    if (finding->needs_race || finding->needs_shortage)
+        text_add(&name, finding->needs_race ? "-race" : "-starved");
+    for (char *next = name.bytes; *next; next++)
         if (!isalnum((unsigned char)*next) && *next != '_')
             *next = '-';
-    return name;
+    return name.bytes;
 }
 
 static size_t steps_run(const struct trace *trace, const struct finding *finding)
@@ -102,6 +119,8 @@ json_t *record_create(const struct trace *trace, const struct finding *finding)
         "table_level", record_is_table_level(trace, finding), "step",
         (json_int_t)steps_run(trace, finding), "steps", steps_json(trace, finding), "detail",
         escape_json(finding->detail), "clues", clues_json(finding), "walks", walks);
+    json_object_set_new(record, "needs_race", json_boolean(finding->needs_race));
+    json_object_set_new(record, "needs_shortage", json_boolean(finding->needs_shortage));
     free(name);
     return record;
 }
@@ -180,6 +199,9 @@ void record_print(const json_t *record, bool colour, struct text *out)
     if (field_flag(record, "table_level"))
         text_add(out, "  reached only through table-level steps, which call the kernel's "
                       "functions directly\n");
+    FIELD_EACH(other, record, "related")
+        text_printf(out, "  also shows as %s in %s: %s\n", field_text(other, "rule"),
+                    field_text(other, "function"), field_text(other, "trace"));
     if (*field_text(record, "replay"))
         text_printf(out, "  replay: %s\n", field_text(record, "replay"));
 }

@@ -6,7 +6,8 @@
 
 #include <jansson.h>
 
-// The rule and the guilty function as a file name without its suffix. The caller frees it.
+// What tells findings apart, as a file name without its suffix: the rule, the guilty function, a
+// panic's message, and whether it takes a race or a shortage of memory. The caller frees it.
 char *record_name(const struct finding *finding);
 
 // Whether a step up to the failing one works on a table or on frames rather than on a process.

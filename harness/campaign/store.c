@@ -14,7 +14,7 @@
 
 #define MANIFEST "campaign.json"
 
-static const char *const parts[] = {".", ".locks", "corpus", "findings", "runs"};
+static const char *const parts[] = {".", ".locks", "corpus", "findings", "related", "runs"};
 
 char *store_path(const char *folder, const char *format, ...)
 {

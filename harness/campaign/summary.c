@@ -205,12 +205,22 @@ void summary_print_gaps(const json_t *summary, struct text *out)
 }
 
 // Each line can be copied into a file of known findings.
+static void print_line(const json_t *record, const char *indent, struct text *out)
+{
+    text_printf(out, "%s%s %s  # %s\n", indent, field_text(record, "rule"),
+                *field_text(record, "function") ? field_text(record, "function") : "*",
+                field_text(record, "trace"));
+}
+
 static void print_findings(const json_t *summary, const char *field, struct text *out)
 {
-    FIELD_EACH(record, summary, field)
-        text_printf(out, "  %s %s  # %s\n", field_text(record, "rule"),
-                    *field_text(record, "function") ? field_text(record, "function") : "*",
-                    field_text(record, "trace"));
+    FIELD_EACH(record, summary, field) {
+        print_line(record, "  ", out);
+        if (field_count(record, "related"))
+            text_add(out, "    # probably of the same cause:\n");
+        FIELD_EACH(other, record, "related")
+            print_line(other, "    ", out);
+    }
 }
 
 void summary_print(const json_t *summary, struct text *out)

@@ -17,7 +17,7 @@ add_test(NAME buggy-core
   COMMAND "${PROJECT_SOURCE_DIR}/ci/tests/buggy-core" "${PROJECT_BINARY_DIR}/buggy core")
 set_tests_properties(buggy-core PROPERTIES FIXTURES_SETUP buggy-core)
 foreach(test cli/explain cli/valgrind cli/usage cli/traces campaign/fuzzing campaign/mishaps campaign/disk
-    campaign/report)
+    campaign/causes campaign/report)
   string(REPLACE / - name ${test})
   string(REPLACE / /tests/ source ${test})
   vmfuzz_test(${name} SOURCES ../${source}.c USES drive)

@@ -17,8 +17,8 @@ enum {
     POLL_MICROSECONDS = 2000
 };
 
-// Short, since a kernel with an endless loop meets it often. The confirming process waits longer.
-static const double PATIENCE = 0.02;
+// Once a kernel has shown an endless loop it will meet it often, so it gets less time.
+static const double PATIENCE = 0.5, PATIENCE_AFTER_LOOP = 0.02;
 
 static struct {
     struct board *board;
@@ -29,6 +29,7 @@ static struct {
     struct trace trace, extended;
     struct run_result result;
     struct worker_outcome outcome;
+    double patience;
     bool raced;
 } worker;
 
@@ -83,6 +84,7 @@ void worker_open(void)
     if (!run_open(plan->library, CHECKS_STEP, &error) ||
         !coverage_open(&worker.coverage, plan->library, &error))
         fatal("%s", text_string(&error));
+    worker.patience = PATIENCE;
     command_search_in(plan->folder);
     examine_predecessor(worker.slot);
 }
@@ -116,7 +118,7 @@ static uint64_t attempt(enum origin origin)
     struct slot *slot = worker.slot;
     struct run_observer observer = {.context = slot, .after = after_step};
     struct run_request request = {
-        .observer = &observer, .extended = &worker.extended, .patience = PATIENCE};
+        .observer = &observer, .extended = &worker.extended, .patience = worker.patience};
     for (enum size_class size = first_class(origin);; size++) {
         coverage_clear(&worker.coverage);
         request.work_limit = budget_limit(size);
@@ -165,6 +167,8 @@ static void report_finding(uint64_t work_limit)
 {
     worker.slot->failing_cases++;
     const struct finding *finding = &worker.result.finding;
+    if (finding->rule == RULE_ENDLESS_LOOP)
+        worker.patience = PATIENCE_AFTER_LOOP;
     bool table_level = record_is_table_level(&worker.trace, finding);
     uint64_t count = tally_add(&worker.signatures, hash_mix(finding->signature, table_level));
     if (!is_power_of_four(count) &&
@@ -174,7 +178,7 @@ static void report_finding(uint64_t work_limit)
     struct run_request request = {.describe = true,
                                   .extended = &worker.extended,
                                   .work_limit = work_limit,
-                                  .patience = PATIENCE};
+                                  .patience = worker.patience};
     bool repeats = run_trace(&worker.trace, &request, &worker.result) == VERDICT_FINDING;
     budget_spend_description(&worker.budget, worker.result.work);
     char *name = repeats ? record_name(finding) : memory_string("unsteady");

@@ -83,6 +83,7 @@ static bool write_profile(const char *library, const char *campaign,
         command_search_in(campaign);
         replay_part(campaign, "corpus", &profile, &request);
         replay_part(campaign, "findings", &profile, &request);
+        replay_part(campaign, "related", &profile, &request);
         written = profile_write(&profile, path, error);
         profile_close(&profile);
         trace_free(&extended);

@@ -1,0 +1,18 @@
+// Tells when two findings are symptoms of one bug. It takes evidence: a wrong guess would put a
+// second bug in the shade of the first.
+#pragma once
+
+#include "run/run.h"
+
+#include <jansson.h>
+
+// Runs slight variations of a shrunk trace on the open kernel, and returns the names of the other
+// findings among them that probably have its cause. They go into its record as "kin".
+json_t *cause_find_kin(const struct trace *trace, const struct finding *finding);
+
+// Copies a trace with its concurrent steps one after another, each group starting with its step
+// number `turn`. Returns false if no group has that many, or there is none.
+bool cause_make_serial(struct trace *serial, const struct trace *trace, unsigned turn);
+
+// Of two records.
+bool cause_is_shared(const json_t *a, const json_t *b);

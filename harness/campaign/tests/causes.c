@@ -1,0 +1,154 @@
+// One cause is one finding, and two are two.
+
+#include "cli/tests/drive.h"
+
+#include "campaign/ledger.h"
+#include "campaign/store.h"
+
+#include <string.h>
+
+#define RECHECK                                                                                    \
+    "fuzz", "--kernel", "kernel", "--seed", "1", "--jobs", "1", "--no-corpus", "--cases", "1"
+#define FAULT(name) (SOURCE_ROOT "/ci/faults/core/" name ".patch")
+
+static void seed_bug(const char *patch)
+{
+    drive_expect(drive_start(WORDS("patch", "-d", "kernel", "-p1", "-i", patch)), 0);
+}
+
+// The one case of RECHECK is then this harmless one.
+static void begin_campaign(void)
+{
+    drive_begin();
+    ck_assert(folder_create("vmfuzz-out/corpus", &(struct text){0}) &&
+              folder_create("vmfuzz-out/unconfirmed", &(struct text){0}));
+    drive_write("vmfuzz-out/corpus/idle.trace", "vmfuzz-trace 1\np0 load TEXT\n");
+}
+
+static void suspect(const char *name, const char *steps)
+{
+    char *path = text_format("vmfuzz-out/unconfirmed/%s.trace", name);
+    char *text = text_format("vmfuzz-trace 1\n%s", steps);
+    drive_write(path, text);
+    free(path);
+    free(text);
+}
+
+static const json_t *finding_at(const json_t *summary, size_t index)
+{
+    return json_array_get(json_object_get(summary, "findings"), index);
+}
+
+// Both bugs let copyout write a shared frame, but only one of them takes a shortage.
+START_TEST(symptoms_go_with_their_cause_and_hide_no_other)
+{
+    begin_campaign();
+    drive_expect(drive_start(WORDS("cp", "-R", BUGGY_KERNEL, "kernel")), 0);
+    seed_bug(FAULT("copyout-ignores-write-bit"));
+    suspect("a", "p0 copyout TEXT 1 0x41\n");
+    suspect("b", "p0 fork p1\np0 store DATA 0x41\np0 copyout TEXT 0x3000 0x41\n");
+    suspect("c", "p0 fork p1\npressure 0\np1 copyout DATA 1 0x42\n");
+    json_t *summary = drive_json(RUN(1, RECHECK, "--json"));
+    ck_assert_uint_eq(field_count(summary, "findings"), 2);
+    ck_assert_uint_ge(field_count(finding_at(summary, 0), "related"), 1);
+    ck_assert(field_flag(finding_at(summary, 1), "needs_shortage"));
+    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 2);
+    ck_assert_uint_eq(store_count("vmfuzz-out", "unconfirmed"), 0);
+    RUN(1, "replay", "--kernel", "kernel", "vmfuzz-out/related");
+
+    drive_write("known", "permission/forbidden-access copyout\n");
+    summary = drive_json(RUN(1, RECHECK, "--json", "--known", "known"));
+    ck_assert(field_count(summary, "known") == 1 && field_count(summary, "findings") == 1);
+    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 2);
+}
+END_TEST
+
+START_TEST(an_endless_loop_is_confirmed_and_shrunk)
+{
+    begin_campaign();
+    drive_copy_core("kernel");
+    drive_expect(drive_start(WORDS("sed", "-i",
+                                   "/^.* copyinstr(/,/^{/s/^{/{ for (volatile int i = 1; i;) ;/",
+                                   "kernel/access.c")),
+                 0);
+    suspect("a", "p0 fork p1\np0 copyinstr DATA 1\n");
+    const char *output = RUN(1, RECHECK)->output.bytes;
+    ASSERT_HAS(output, "FINDING liveness/endless-loop");
+    ASSERT_HAS(output, "  1  p0 copyinstr ");
+}
+END_TEST
+
+START_TEST(a_plain_bug_is_not_shown_as_a_race)
+{
+    begin_campaign();
+    drive_copy_core("kernel");
+    seed_bug(FAULT("exit-frees-shared-frame"));
+    suspect("a", "p0 fork p1\np1 exit switch=25\np0 store STACK 0x41 concurrent\n");
+    const char *output = RUN(1, RECHECK)->output.bytes;
+    ASSERT_HAS(output, "1 finding:\n  frames/mapped-after-free ");
+    ASSERT_LACKS(output, "concurrent");
+}
+END_TEST
+
+static struct ledger ledger = {.folder = ".", .known = &(known_list){0}, .quiet = true};
+
+static void begin_ledger(void)
+{
+    drive_begin();
+    ck_assert(folder_create("findings", &(struct text){0}) &&
+              folder_create("related", &(struct text){0}));
+}
+
+// `more` holds further fields of the record. Returns how many findings there are then.
+static size_t add(const char *name, const char *rule, int line, const char *more)
+{
+    json_t *record = json_pack("{ss ss ss s[{ss ss si}]}", "name", name, "rule", rule, "function",
+                               "f", "clues", "function", name, "file", "vm.c", "line", line);
+    ck_assert(json_object_update_new(record, json_loads(more, 0, NULL)) == 0);
+    ledger_add(&ledger, record, &(struct trace){0});
+    json_decref(record);
+    ck_assert_uint_eq(store_count(".", "findings"), ledger.unknown);
+    ck_assert_uint_eq(store_count(".", "related"), ledger.entries.count - ledger.unknown);
+    return ledger.unknown;
+}
+
+START_TEST(it_takes_evidence_to_join_two_findings)
+{
+    begin_ledger();
+    ck_assert_uint_eq(add("a", "liveness/panic", 10, "{}"), 1);
+    ck_assert_uint_eq(add("b", "liveness/panic", 10, "{}"), 1);
+    ck_assert_uint_eq(add("c", "liveness/panic", 11, "{}"), 2);
+    ck_assert_uint_eq(add("d", "liveness/panic", 10, "{\"needs_shortage\": true}"), 3);
+    ck_assert_uint_eq(add("e", "frames/leak", 10, "{}"), 4);
+    ck_assert_uint_eq(add("f", "liveness/wild-access", 20, "{}"), 5);
+    ck_assert_uint_eq(add("g", "frames/use-after-free", 20, "{}"), 5);
+    ck_assert_uint_eq(add("h", "liveness/deadlock", 30, "{}"), 6);
+    ck_assert_uint_eq(add("i", "liveness/lock-misuse", 30, "{}"), 6);
+    static const char race[] = "{\"needs_race\": true, \"clues\": [{\"function\": \"kfree\"}]}";
+    ck_assert_uint_eq(add("j", "frames/leak", 0, race), 7);
+    ck_assert_uint_eq(add("k", "frames/freed-twice", 0, race), 7);
+    ck_assert_uint_eq(add("l", "liveness/deadlock", 0, race), 8);
+    ck_assert_uint_eq(add("m", "frames/leak", 40, "{\"needs_race\": true}"), 9);
+}
+END_TEST
+
+START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
+{
+    begin_ledger();
+    ck_assert_uint_eq(add("a", "frames/leak", 1, "{\"table_level\": true}"), 1);
+    ck_assert_uint_eq(add("b", "frames/leak", 2, "{\"table_level\": true}"), 2);
+    ck_assert_uint_eq(
+        add("c", "frames/leak", 3, "{\"table_level\": true, \"kin\": {\"a\": true, \"b\": true}}"),
+        1);
+    ck_assert(file_exists("findings/a.trace"));
+    ck_assert_uint_eq(add("b", "frames/leak", 2, "{}"), 1);
+    ck_assert(file_exists("findings/b.trace"));
+    ck_assert_uint_eq(field_count(json_array_get(ledger_findings(&ledger, false), 0), "related"),
+                      2);
+}
+END_TEST
+
+TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other,
+          an_endless_loop_is_confirmed_and_shrunk, a_plain_bug_is_not_shown_as_a_race,
+          it_takes_evidence_to_join_two_findings,
+          a_later_symptom_can_join_two_and_one_of_a_process_leads)
