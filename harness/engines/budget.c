@@ -11,8 +11,8 @@ static const struct {
     unsigned percent; // of the work of small cases
 } classes[SIZE_COUNT] = {
     [SIZE_SMALL] = {2000, 100},
-    [SIZE_MEDIUM] = {50000, 25},
-    [SIZE_LARGE] = {2000000, 12},
+    [SIZE_MEDIUM] = {50000, 90},
+    [SIZE_LARGE] = {2000000, 40},
     [SIZE_HUGE] = {300000000, 12},
 };
 

@@ -95,8 +95,9 @@ static void after_step(void *context, const struct run_event *event)
     slot->outcomes[event->step->operation][event->outcome]++;
     worker.raced |= event->switch_points != 0;
     coverage_note(&worker.coverage, event->feature);
-    mutate_learn(&slot->mutator, event->step, event->outcome, event->allocations,
-                 event->switch_points);
+    mutate_learn(&slot->mutator, &worker.trace,
+                 &(struct mutate_report){event->step, event->index, event->outcome,
+                                         event->allocations, event->switch_points, event->feature});
 }
 
 static bool passed_limit(const struct run_result *result, uint64_t limit)

@@ -4,7 +4,7 @@ set(language trace.c syntax.c decode.c scan.c parse.c print.c options.c recipe.c
 vmfuzz_library(trace USES base SOURCES ${language}
   shrink/shrink.c shrink/steps.c shrink/substitute.c shrink/timing.c shrink/values.c
   mutate/sketch.c mutate/style.c mutate/choose.c mutate/invent.c mutate/compose.c mutate/situation.c
-  mutate/mutate.c)
+  mutate/learn.c mutate/mutate.c)
 add_dependencies(trace programs)
 
 vmfuzz_test(trace-parse SOURCES tests/parse.c USES trace)

@@ -10,12 +10,23 @@ enum {
     MUTATE_STEP_LIMIT = 96,       // no result has more steps than this
     MUTATE_TEXT_LIMIT = 64 << 10, // or prints to more bytes than this
     MUTATE_MEMORY = 16,
+    MUTATE_SWEEP_TEXT = 4096,
+    MUTATE_SWEEP_KINDS = 1 << 17,
 };
 
 // What recent executions of one operation took. Only the mutator reads it.
 struct mutate_costs {
     uint32_t allocations[MUTATE_MEMORY], switch_points[MUTATE_MEMORY];
     unsigned allocations_seen, switch_points_seen;
+};
+
+// A step whose allocations are being failed in turn. Only the mutator reads it.
+struct mutate_sweep {
+    struct step steps[MUTATE_STEP_LIMIT]; // it is the last
+    size_t step_count;                    // 0 between sweeps
+    char commands[MUTATE_SWEEP_TEXT];
+    uint32_t allocations;
+    uint8_t swept[MUTATE_SWEEP_KINDS / 8]; // a bit for each kind of step and count of allocations
 };
 
 // Zero it, then set the first four members; they may change between calls. It owns no memory.
@@ -26,6 +37,7 @@ struct mutator {
     size_t image_count;
 
     struct mutate_costs costs[OPERATION_COUNT];
+    struct mutate_sweep sweep;
     bool grows_lazily; // an sbrk has been seen to take no frames
 };
 
@@ -34,7 +46,8 @@ struct mutator {
 // Replaces the steps with new ones.
 void mutate_generate(struct mutator *mutator, struct trace *trace);
 
-// Makes a few changes. A trace without steps is generated, and so now and then is any other.
+// Makes a few changes. A trace without steps is replaced, and so now and then is any other: by a
+// new one, or by the next of a sweep.
 void mutate_trace(struct mutator *mutator, struct trace *trace);
 
 // Mixes steps of `other` into `trace`.
@@ -43,7 +56,15 @@ void mutate_cross(struct mutator *mutator, struct trace *trace, const struct tra
 // Chooses a machine for the core: it fills the fields of `options` that are not chosen yet.
 void mutate_options(struct random *random, struct machine_options *options);
 
-// Reports how a step went (see run_event), so that sizes, fail= and switch= suit this kernel. Cheap
-// enough to call after every step.
-void mutate_learn(struct mutator *mutator, const struct step *step, enum outcome outcome,
-                  uint32_t allocations, uint32_t switch_points);
+// How a step went; see run_event.
+struct mutate_report {
+    const struct step *step;
+    size_t index; // in the trace, or past its end for a step that the run added
+    enum outcome outcome;
+    uint32_t allocations, switch_points, feature;
+};
+
+// Teaches the mutator which sizes, fail= and switch= suit this kernel, and which steps to sweep.
+// Cheap enough to call after every step.
+void mutate_learn(struct mutator *mutator, const struct trace *trace,
+                  const struct mutate_report *report);

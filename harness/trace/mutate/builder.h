@@ -6,6 +6,7 @@
 //   invent.c     images and arguments
 //   compose.c    whole steps
 //   situation.c  a few steps that belong together
+//   learn.c      what runs have shown, and sweeps of a step's allocations
 //   mutate.c     whole traces
 #pragma once
 
@@ -146,3 +147,7 @@ void situation_add(struct builder *builder);
 void situation_add_opening(struct builder *builder);
 // Adds a step of another process that runs at once with the trace's last step.
 void situation_add_rival(struct builder *builder);
+
+// learn.c
+// Replaces the steps with the next case of the sweep under way; false if there is none.
+bool learn_continue_sweep(struct mutator *mutator, struct trace *trace);

@@ -361,22 +361,3 @@ void compose_add(struct builder *builder, const struct step *step)
     *VECTOR_PUSH(&builder->trace->steps) = *step;
     sketch_apply(&builder->sketch, builder->trace, step);
 }
-
-static void remember(uint32_t *counts, unsigned *seen, uint32_t count)
-{
-    if (count == 0)
-        return;
-    counts[*seen % MUTATE_MEMORY] = MINIMUM(count, UINT32_MAX / (2 * SWITCH_LIMIT));
-    *seen = *seen + 1 < 2 * MUTATE_MEMORY ? *seen + 1 : MUTATE_MEMORY;
-}
-
-void mutate_learn(struct mutator *mutator, const struct step *step, enum outcome outcome,
-                  uint32_t allocations, uint32_t switch_points)
-{
-    struct mutate_costs *costs = &mutator->costs[step->operation];
-    struct operand delta = step->operands[0];
-    if (step->operation == OP_SBRK && outcome == OUTCOME_OK && allocations == 0)
-        mutator->grows_lazily |= !delta.anchor && delta.offset >= PAGE && delta.offset < INT32_MAX;
-    remember(costs->allocations, &costs->allocations_seen, allocations);
-    remember(costs->switch_points, &costs->switch_points_seen, switch_points);
-}

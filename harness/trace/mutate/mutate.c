@@ -277,6 +277,10 @@ static void follow_subjects(struct builder *builder)
 
 void mutate_trace(struct mutator *mutator, struct trace *trace)
 {
+    if (random_one_in(&mutator->random, 4) && learn_continue_sweep(mutator, trace)) {
+        finish(trace);
+        return;
+    }
     if (trace->steps.count == 0 || random_one_in(&mutator->random, 3)) {
         mutate_generate(mutator, trace);
         return;

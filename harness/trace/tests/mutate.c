@@ -139,13 +139,42 @@ START_TEST(switches_follow_what_steps_really_take)
     struct mutator mutator = {.profile = &profile};
     struct trace trace = {0};
     uint32_t latest = 0;
-    mutate_learn(&mutator, &(struct step){.operation = OP_STORE}, OUTCOME_OK, 1, 7);
+    mutate_learn(
+        &mutator, &trace,
+        &(struct mutate_report){.step = &(struct step){.operation = OP_STORE}, .switch_points = 7});
     for (unsigned i = 0; i < 2000; i++) {
         mutate_generate(&mutator, &trace);
         VECTOR_EACH(step, &trace.steps)
             latest = MAXIMUM(latest, step->operation == OP_STORE ? step->switches[0] : 0);
     }
     ck_assert_uint_eq(latest, 7);
+    trace_free(&trace);
+}
+END_TEST
+
+START_TEST(a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on)
+{
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    struct text swept = {0};
+    parse(&trace, HEADER "p0 exec default swept\np0 fork p9\np0 exit");
+    mutate_learn(
+        &mutator, &trace,
+        &(struct mutate_report){.step = &trace.steps.items[1], .index = 1, .allocations = 3});
+    for (unsigned i = 0; i < 200; i++) {
+        trace_clear(&trace);
+        mutate_trace(&mutator, &trace);
+        if (strstr(printed(&trace), "swept")) {
+            ck_assert_uint_eq(trace.steps.count, 3);
+            trace_print_step(&trace, &trace.steps.items[1], &swept);
+            text_add(&swept, ";");
+        }
+    }
+    ck_assert_str_eq(text_string(&swept),
+                     "p0 fork p9 fail=1;p0 fork p9 fail=1+;p0 fork p9 fail=2;p0 fork p9 fail=2+;"
+                     "p0 fork p9 fail=3;p0 fork p9 fail=3+;");
+    text_free(&swept);
     trace_free(&trace);
 }
 END_TEST
@@ -171,4 +200,5 @@ TEST_MAIN("mutate", every_mutant_survives_printing_and_parsing,
           repeats_never_run_past_the_last_name, a_mutant_keeps_its_options_but_no_result,
           the_whole_language_comes_up_the_same_way_each_time,
           a_small_kernel_is_asked_only_for_what_it_has, switches_follow_what_steps_really_take,
+          a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on,
           drawn_machines_are_legal_and_respect_the_users_choice)
