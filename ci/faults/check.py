@@ -1,29 +1,53 @@
 """check.py VMFUZZ SCRATCH KERNEL: each bug seeded in KERNEL has a trace in crash_repro/ that passes
-on the real kernel, and breaks the rule in its last line once the patch is applied."""
+on the real kernel, and breaks the rule in its last line once the patch is applied. Full
+checks must find the same rule at the same step."""
 
+import re
+import shutil
 import sys
 from pathlib import Path
 
 from kernels import Bench, Fault, select_faults
 
-
-def recorded_rule(fault: Fault) -> str:
-    return fault.trace.read_text().splitlines()[-1].removeprefix("# ").split()[0]
+SWITCH_POINTS = 1000
 
 
-def rules_broken(bench: Bench, *traces: Path) -> set[str]:
-    summary = bench.run("replay", *traces)
+def recorded_rule(trace: Path) -> str:
+    return trace.read_text().splitlines()[-1].removeprefix("# ").split()[0]
+
+
+def findings_of(bench: Bench, *arguments: object) -> list[tuple[str, int]]:
+    summary = bench.run("replay", *arguments)
     if "error" in summary:
         sys.exit(summary["error"])
-    return {finding["rule"] for finding in summary["findings"]}
+    return [(finding["rule"], finding["step"]) for finding in summary["findings"]]
+
+
+def reschedule(bench: Bench, trace: Path) -> Path:
+    """The same race with its first switch where it shows. Compilers differ in how many loads and
+    stores come before that point."""
+    folder = bench.scratch / "schedules"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for point in range(1, SWITCH_POINTS):
+        text = re.sub(r"switch=[\d,]+", f"switch={point}", trace.read_text(), count=1)
+        (folder / f"{point}.trace").write_text(text)
+    rule = recorded_rule(trace)
+    return next((Path(finding["trace"]) for finding in bench.run("replay", folder)["findings"]
+                 if finding["rule"] == rule), trace)
 
 
 def complaint_about(bench: Bench, fault: Fault) -> str:
     bench.seed(fault)
-    rules, expected = rules_broken(bench, fault.trace), recorded_rule(fault)
-    if expected in rules:
-        return ""
-    return f"{fault.name}: expected {expected}, got {', '.join(rules) or 'no finding'}"
+    trace, rule = fault.trace, recorded_rule(fault.trace)
+    found = findings_of(bench, trace)
+    if rule not in dict(found) and "switch=" in trace.read_text():
+        trace = reschedule(bench, trace)
+        found = findings_of(bench, trace)
+    if rule not in dict(found):
+        return f"{fault.name}: expected {rule}, got {found or 'no finding'}"
+    in_full = findings_of(bench, trace, "--checks", "full")
+    return "" if in_full == found else f"{fault.name}: {found}, but with full checks {in_full}"
 
 
 def main() -> None:
@@ -31,8 +55,8 @@ def main() -> None:
     bench, faults = Bench(Path(vmfuzz), Path(scratch)), select_faults([kernel])
     traced = [fault for fault in faults if fault.trace.exists()]
     bench.restore(kernel)
-    if rules := rules_broken(bench, *(fault.trace for fault in traced)):
-        sys.exit(f"without any patch, the traces break {', '.join(rules)}")
+    if found := findings_of(bench, *(fault.trace for fault in traced)):
+        sys.exit(f"without any patch, the traces find {found}")
     complaints = [f"{fault.name} has no trace" for fault in faults if fault not in traced]
     complaints += filter(None, (complaint_about(bench, fault) for fault in traced))
     print(f"{len(faults) - len(complaints)} of {len(faults)} seeded bugs are caught")

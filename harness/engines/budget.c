@@ -12,7 +12,7 @@ static const struct {
 } classes[SIZE_COUNT] = {
     [SIZE_SMALL] = {2000, 100},
     [SIZE_MEDIUM] = {50000, 90},
-    [SIZE_LARGE] = {2000000, 40},
+    [SIZE_LARGE] = {400000, 40},
     [SIZE_HUGE] = {300000000, 12},
 };
 
@@ -23,14 +23,25 @@ uint64_t budget_limit(enum size_class size)
 
 // A class may go into debt by one case, but it must first save up a part of one: the shallow
 // findings of a campaign's first seconds are not to wait behind a huge case.
-bool budget_allows(const struct budget *budget, enum size_class size)
+static bool has_credit(const struct budget *budget, enum size_class size)
 {
-    return size < SIZE_COUNT && budget->spent[size] + classes[size].limit / 100 <=
-                                    budget->spent[SIZE_SMALL] * classes[size].percent / 100;
+    return budget->spent[size] + classes[size].limit / 100 <=
+           budget->spent[SIZE_SMALL] * classes[size].percent / 100;
 }
 
-void budget_spend(struct budget *budget, enum size_class size, uint64_t work)
+enum size_class budget_room(const struct budget *budget)
 {
+    enum size_class size = SIZE_SMALL;
+    while (size + 1 < SIZE_COUNT && has_credit(budget, size + 1))
+        size++;
+    return size;
+}
+
+void budget_spend(struct budget *budget, uint64_t work)
+{
+    enum size_class size = SIZE_SMALL;
+    while (size + 1 < SIZE_COUNT && work > classes[size].limit)
+        size++;
     budget->spent[size] += work + CASE_OVERHEAD;
 }
 

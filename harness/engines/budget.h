@@ -21,11 +21,12 @@ struct budget {
 // The most work that a case of this class may take.
 uint64_t budget_limit(enum size_class size);
 
-// Whether a case that was too big for the class below may run in this one now. False for
-// SIZE_COUNT.
-bool budget_allows(const struct budget *budget, enum size_class size);
-void budget_spend(struct budget *budget, enum size_class size, uint64_t work);
+// The largest class that a case may turn out to be of, if it runs now.
+enum size_class budget_room(const struct budget *budget);
 
-// The same for describing a finding that is probably a repeat.
+// Charges a case to the class that its work puts it in.
+void budget_spend(struct budget *budget, uint64_t work);
+
+// Describing a finding that is probably a repeat has a share of its own.
 bool budget_allows_description(const struct budget *budget);
 void budget_spend_description(struct budget *budget, uint64_t work);

@@ -100,11 +100,6 @@ static void after_step(void *context, const struct run_event *event)
                                          event->allocations, event->switch_points, event->feature});
 }
 
-static bool passed_limit(const struct run_result *result, uint64_t limit)
-{
-    return result->verdict == VERDICT_ABANDONED && result->work >= limit;
-}
-
 // A stored case has earned its room, except that what is cheap for the core may not be for others.
 static enum size_class first_class(enum origin origin)
 {
@@ -113,24 +108,23 @@ static enum size_class first_class(enum origin origin)
     return origin == ORIGIN_SEED && !worker.board->plan.profile.exact ? SIZE_MEDIUM : SIZE_LARGE;
 }
 
-// Tries the case with more and more room, while the budget allows. Returns the last limit.
+// Runs the case with as much room as the budget has. Returns that limit.
 static uint64_t attempt(enum origin origin)
 {
     struct slot *slot = worker.slot;
     struct run_observer observer = {.context = slot, .after = after_step};
-    struct run_request request = {
-        .observer = &observer, .extended = &worker.extended, .patience = worker.patience};
-    for (enum size_class size = first_class(origin);; size++) {
-        coverage_clear(&worker.coverage);
-        request.work_limit = budget_limit(size);
-        run_trace(&worker.trace, &request, &worker.result);
-        slot->steps += worker.result.steps;
-        budget_spend(&worker.budget, origin == ORIGIN_MUTATOR ? size : SIZE_SMALL,
-                     MINIMUM(worker.result.work, request.work_limit));
-        if (!passed_limit(&worker.result, request.work_limit) ||
-            !budget_allows(&worker.budget, size + 1))
-            return request.work_limit;
-    }
+    enum size_class room = MAXIMUM(first_class(origin), budget_room(&worker.budget));
+    struct run_request request = {.observer = &observer,
+                                  .extended = &worker.extended,
+                                  .work_limit = budget_limit(room),
+                                  .patience = worker.patience};
+    coverage_clear(&worker.coverage);
+    run_trace(&worker.trace, &request, &worker.result);
+    slot->steps += worker.result.steps;
+    if (origin == ORIGIN_MUTATOR)
+        budget_spend(&worker.budget, MINIMUM(worker.result.work, request.work_limit));
+    slot->mutator.frugal = budget_room(&worker.budget) == SIZE_SMALL;
+    return request.work_limit;
 }
 
 static void save_case(void)
@@ -188,10 +182,10 @@ static void report_finding(uint64_t work_limit)
     free(name);
 }
 
-static void report_no_verdict(uint64_t work_limit)
+static void report_no_verdict(void)
 {
     struct text *error = &worker.result.error, boot = {0};
-    if (passed_limit(&worker.result, work_limit))
+    if (worker.result.over_limit)
         board_remark(worker.slot, REMARK_ABANDONED,
                      "a big case was cut short, and its later steps did not run");
     else if (worker.result.verdict == VERDICT_ERROR && !run_boot(&worker.trace.options, &boot))
@@ -230,7 +224,7 @@ static void run_case(enum origin origin)
     if (worker.result.verdict == VERDICT_FINDING)
         report_finding(work_limit);
     else
-        report_no_verdict(work_limit);
+        report_no_verdict();
     coverage_clear(&worker.coverage);
 }
 

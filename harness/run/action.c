@@ -135,10 +135,12 @@ bool action_prepare(struct action *action, unsigned hart_number, unsigned round)
 
 bool action_spend(uint64_t work)
 {
-    pool.work += work;
-    if (pool.work > pool.work_limit)
+    if (pool.work + work > pool.work_limit) {
         incident_note(INCIDENT_TOO_MUCH_WORK, 0, "too much work");
-    return pool.work <= pool.work_limit;
+        return false;
+    }
+    pool.work += work;
+    return true;
 }
 
 uint64_t action_span_of(const struct space *space)

@@ -97,6 +97,7 @@ static enum verdict play(const struct trace *trace, const struct run_request *re
     }
 
     result->work = pool.work;
+    result->over_limit = !passed && !evidence.found && incident.kind == INCIDENT_TOO_MUCH_WORK;
     // A failure that merely ends a process brings to light what an earlier one did.
     bool latent = evidence.found && evidence.may_stem_from_failure &&
                   evidence.rule != RULE_TRAP_PAGES && stage.earlier_failure;
@@ -160,6 +161,7 @@ enum verdict run_trace(const struct trace *trace, const struct run_request *requ
     options_complete(&options, &trace->options);
     text_clear(&result->error);
     result->steps = result->skipped = result->unsupported = result->work = 0;
+    result->over_limit = false;
     result->options = options;
     if (!run_boot(&options, &result->error))
         return result->verdict = VERDICT_ERROR;

@@ -84,7 +84,8 @@ struct run_result {
     struct machine_options options; // those in force: store them in the trace to replay it
     uint64_t steps;                 // executed, counting repeats but not skipped ones
     uint64_t skipped, unsupported;  // skipped steps, and how many of those the kernel cannot do
-    uint64_t work;
+    uint64_t work;                  // that was done
+    bool over_limit;                // it was abandoned for wanting more
     struct finding finding;
     struct text error;
 };

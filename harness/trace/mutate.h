@@ -29,14 +29,15 @@ struct mutate_sweep {
     uint8_t swept[MUTATE_SWEEP_KINDS / 8]; // a bit for each kind of step and count of allocations
 };
 
-// Zero it, then set the first four members; they may change between calls. It owns no memory.
+// Zero it, then set the first five members; they may change between calls. It owns no memory.
 struct mutator {
     struct random random;
     const struct kernel_profile *profile; // of the booted kernel, from run_boot
     const char *const *images;            // the user's programs, each a NAME for `file:NAME`
     size_t image_count;
+    bool frugal; // a case that reaches far would be cut short now, so make few
 
-    struct mutate_costs costs[OPERATION_COUNT];
+    struct mutate_costs costs[OPERATION_COUNT][2]; // when it succeeded, and when it did not
     struct mutate_sweep sweep;
     bool grows_lazily; // an sbrk has been seen to take no frames
 };

@@ -309,7 +309,7 @@ static uint64_t estimate_pages(struct builder *builder, const struct step *step)
 
 uint32_t compose_failure(struct builder *builder, const struct step *step)
 {
-    const struct mutate_costs *costs = &builder->mutator->costs[step->operation];
+    const struct mutate_costs *costs = builder->mutator->costs[step->operation];
     uint64_t usual = recall(builder, costs->allocations, costs->allocations_seen, 8);
     uint64_t pages = estimate_pages(builder, step);
     uint64_t per_table = choose_span(builder, 1) / PAGE;
@@ -342,7 +342,10 @@ uint32_t compose_repeat(struct builder *builder, const struct step *step)
 
 void compose_switches(struct builder *builder, struct step *step)
 {
-    const struct mutate_costs *costs = &builder->mutator->costs[step->operation];
+    const struct mutate_costs *costs = builder->mutator->costs[step->operation];
+    if (costs[1].switch_points_seen &&
+        (builder->sketch.pressure || step->fail || one_in(builder, 6)))
+        costs++;
     uint64_t usual = recall(builder, costs->switch_points, costs->switch_points_seen,
                             choose_magnitude(builder, 4096) + 16);
     unsigned count = ONE_OF(builder, 1, 1, 1, 1, 2, 2, 3);

@@ -58,7 +58,8 @@ static void consider_sweep(struct mutator *mutator, const struct trace *trace,
 void mutate_learn(struct mutator *mutator, const struct trace *trace,
                   const struct mutate_report *report)
 {
-    struct mutate_costs *costs = &mutator->costs[report->step->operation];
+    struct mutate_costs *costs =
+        &mutator->costs[report->step->operation][report->outcome != OUTCOME_OK];
     remember(costs->allocations, &costs->allocations_seen, report->allocations);
     remember(costs->switch_points, &costs->switch_points_seen, report->switch_points);
     mutator->grows_lazily |= is_lazy_growth(report);

@@ -274,8 +274,13 @@ static struct sketch_space *find_outsider(struct builder *builder, unsigned memb
     return NULL;
 }
 
+static uint64_t choose_racers(struct builder *builder)
+{
+    return ONE_OF(builder, WRITES, WRITES, RELEASES, RELEASES, COPIES, ANY);
+}
+
 // Without a `rival`, any process will do that is not in the group yet.
-static void add_rival(struct builder *builder, struct sketch_space *rival)
+static void add_rival(struct builder *builder, struct sketch_space *rival, uint64_t wanted)
 {
     size_t count = builder->trace->steps.count;
     if (count == 0 || count >= builder->step_limit)
@@ -293,7 +298,7 @@ static void add_rival(struct builder *builder, struct sketch_space *rival)
     // Two runs of the same code on the same page are the likeliest to meet.
     struct step step;
     uint64_t same = OPERATION_BIT(last->operation);
-    if (!draw(builder, focus, ONE_OF(builder, same, same, WRITES, RELEASES, ANY), &step))
+    if (!draw(builder, focus, one_in(builder, 3) ? same : wanted, &step))
         return;
     if ((same & ACCESSES) && !one_in(builder, 8))
         aim(builder, focus, &step);
@@ -307,7 +312,7 @@ static void add_rival(struct builder *builder, struct sketch_space *rival)
 
 void situation_add_rival(struct builder *builder)
 {
-    add_rival(builder, NULL);
+    add_rival(builder, NULL, choose_racers(builder));
 }
 
 // Processes that share memory act at once.
@@ -322,11 +327,13 @@ static void add_race(struct builder *builder, struct focus focus)
         other = add_relative(builder, focus);
     }
     struct step first;
-    if (!draw(builder, focus, ONE_OF(builder, WRITES, WRITES, RELEASES, COPIES, ANY), &first))
+    if (!draw(builder, focus, choose_racers(builder), &first))
         return;
     aim(builder, focus, &first);
+    if (chance(builder, builder->style.starving / 2))
+        first.fail = compose_failure(builder, &first);
     compose_add(builder, &first);
-    add_rival(builder, other.space == focus.space ? NULL : other.space);
+    add_rival(builder, other.space == focus.space ? NULL : other.space, choose_racers(builder));
     for (unsigned hart = 2; hart < builder->profile->options.harts && one_in(builder, 4); hart++)
         situation_add_rival(builder);
 }
@@ -359,14 +366,17 @@ static void add_exhaustion(struct builder *builder, struct focus focus)
         return;
     use_up_ram(builder, step);
     bool races = one_in(builder, 2) && builder->profile->options.harts > 1;
+    bool pressure = builder->sketch.pressure;
+    builder->sketch.pressure = true;
     for (uint64_t turns = between(builder, 2, 16); turns > 0; turns--) {
         struct sketch_space *space = compose_space(builder, focus.subject);
         focus.space = space ? space : focus.space;
-        if (draw(builder, focus, ONE_OF(builder, GROWTHS | COPIES, ALLOCATIONS), &step))
+        if (draw(builder, focus, one_in(builder, 3) ? ALLOCATIONS : GROWTHS | COPIES, &step))
             compose_add(builder, &step);
         if (races)
-            situation_add_rival(builder);
+            add_rival(builder, NULL, GROWTHS | COPIES);
     }
+    builder->sketch.pressure = pressure;
 }
 
 static void add_drain(struct builder *builder, struct focus focus)

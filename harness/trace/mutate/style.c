@@ -19,7 +19,8 @@ static const uint8_t situation_weights[SITUATION_COUNT] = {
 
 // A kernel with the core's contracts has superpages and pays only for what is mapped. Any other may
 // visit every page of a range.
-static const uint16_t scale_weights[2][SCALE_COUNT] = {{810, 150, 56, 8}, {720, 160, 100, 44}};
+static const uint16_t scale_weights[2][SCALE_COUNT] = {{700, 150, 130, 20}, {700, 150, 110, 40}};
+static const uint16_t frugal_weights[2][SCALE_COUNT] = {{830, 160, 9, 1}, {790, 160, 40, 10}};
 
 enum {
     SMALL_RAM = 16 << 20, // cheap enough to use up in an ordinary case
@@ -106,7 +107,9 @@ static void choose_situations(struct builder *builder)
 void style_choose(struct builder *builder)
 {
     struct style *style = &builder->style;
-    style->scale = pick(builder, scale_weights[builder->profile->exact], SCALE_COUNT, UINT64_MAX);
+    const uint16_t *scales =
+        (builder->mutator->frugal ? frugal_weights : scale_weights)[builder->profile->exact];
+    style->scale = pick(builder, scales, SCALE_COUNT, UINT64_MAX);
     style->hostile = ONE_OF(builder, 0, 8, 24, 80);
     style->starving = ONE_OF(builder, 0, 16, 64);
     style->hopping = builder->profile->options.harts > 1 ? ONE_OF(builder, 0, 0, 48, 160) : 0;
