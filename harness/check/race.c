@@ -84,17 +84,18 @@ static void study_pause(const struct pause *pause, struct race *race)
         gap.end++;
     const struct touch_record *near[2][NEAR];
     size_t counts[2] = {list_near(&gap, true, near[0]), list_near(&gap, false, near[1])};
-    if (!race->own)
+    if (!race->own && pause->chosen)
         *race = (struct race){.pause = pause->site, .paused_hart = pause->hart};
     for (unsigned side = 0; side < 2; side++) {
         for (size_t i = 0; i < counts[side]; i++) {
             const struct touch_record *own = near[side][i], *other = find_conflict(&gap, own);
             const struct touch_record *across =
                 other ? find_related(&gap, own, near[!side], counts[!side]) : NULL;
-            size_t distance = i + (!across                       ? NEAR
-                                   : overlap(own, across)        ? 0
-                                   : find_conflict(&gap, across) ? CLOSE
-                                                                 : 2 * CLOSE);
+            size_t distance = i + !pause->chosen * NEAR +
+                              (!across                       ? NEAR
+                               : overlap(own, across)        ? 0
+                               : find_conflict(&gap, across) ? CLOSE
+                                                             : 2 * CLOSE);
             if (other && (!race->own || distance < race->distance))
                 *race = (struct race){
                     .pause = pause->site,
@@ -111,20 +112,19 @@ static void study_pause(const struct pause *pause, struct race *race)
     }
 }
 
-void race_study(struct race *race)
+void race_study(struct race races[HART_LIMIT])
 {
     VECTOR_EACH(pause, &schedule.pauses)
-        study_pause(pause, race);
+        study_pause(pause, &races[pause->hart]);
 }
 
 const char *race_function(const struct race *race)
 {
-    struct place own[PLACE_LIMIT], across[PLACE_LIMIT];
-    size_t count = symbols_places(race->own ? race->own : race->pause, own);
-    size_t across_count = symbols_places(race->across ? race->across : race->pause, across);
-    for (size_t i = 0; i < count; i++)
-        if (!race_is_lock_code(own[i].file) && !file_has_suffix(own[i].file, ".h") &&
-            symbols_include(across, across_count, own[i].function))
-            return own[i].function;
-    return count ? own[0].function : NULL;
+    struct place places[PLACE_LIMIT];
+    size_t count = symbols_places(race->own ? race->own : race->pause, places);
+    size_t index = symbols_fork(places, count, race->across ? race->across : race->pause);
+    for (index = index < count ? index : 0; index + 1 < count; index++)
+        if (!race_is_lock_code(places[index].file) && !file_has_suffix(places[index].file, ".h"))
+            break;
+    return count ? places[index].function : NULL;
 }

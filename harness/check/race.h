@@ -3,6 +3,7 @@
 #pragma once
 
 #include "machine/site.h"
+#include "trace/operation.h"
 
 #include <stddef.h>
 
@@ -16,9 +17,9 @@ struct race {
     bool own_came_first;
 };
 
-// After a concurrent group that ran with deep sites. It leaves `race` alone unless the group tells
-// more.
-void race_study(struct race *race);
+// After a concurrent group that ran with deep sites: keeps the likeliest race that each hart has
+// lost.
+void race_study(struct race races[HART_LIMIT]);
 
 // The function that was interrupted between two accesses that it took for one action, or NULL.
 const char *race_function(const struct race *race);

@@ -168,6 +168,17 @@ size_t symbols_places(site_t site, struct place places[PLACE_LIMIT])
     return count;
 }
 
+size_t symbols_fork(const struct place *places, size_t count, site_t other)
+{
+    struct place others[PLACE_LIMIT];
+    size_t index = count, other_index = symbols_places(other, others);
+    while (index && other_index &&
+           strcmp(places[index - 1].function, others[other_index - 1].function) == 0)
+        if (places[--index].line != others[--other_index].line)
+            break;
+    return index;
+}
+
 bool symbols_include(const struct place *places, size_t count, const char *function)
 {
     for (size_t i = 0; i < count; i++)

@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 enum {
-    PLACE_LIMIT = 40
+    PLACE_LIMIT = 48
 };
 
 // The strings stay valid until symbols_close.
@@ -22,6 +22,10 @@ void symbols_close(void);
 
 // The calls that led to a site, inlined ones too, innermost first. The adapter's are left out.
 size_t symbols_places(site_t site, struct place places[PLACE_LIMIT]);
+
+// Where the ways to two sites part: the index among `places` of the innermost call that both are
+// in. It is `count` if they have none in common.
+size_t symbols_fork(const struct place *places, size_t count, site_t other);
 
 bool symbols_include(const struct place *places, size_t count, const char *function);
 

@@ -49,14 +49,10 @@ static const char *function_at(site_t site, bool (*passed_over)(const struct pla
 static const char *common_function(const site_t *sites_seen, size_t limit,
                                    bool (*passed_over)(const struct place *), const char *fallback)
 {
-    struct place places[PLACE_LIMIT], others[PLACE_LIMIT];
+    struct place places[PLACE_LIMIT];
     size_t count = symbols_places(sites_seen[0], places), index = 0;
-    for (size_t i = 1; i < limit && sites_seen[i]; i++) {
-        size_t other_count = symbols_places(sites_seen[i], others);
-        while (other_count && index < count &&
-               !symbols_include(others, other_count, places[index].function))
-            index++;
-    }
+    for (size_t i = 1; i < limit && sites_seen[i]; i++)
+        index = MAXIMUM(index, symbols_fork(places, count, sites_seen[i]));
     return index < count
                ? places[index + first_other(places + index, count - index, passed_over)].function
                : fallback;
@@ -123,6 +119,21 @@ static void add_race(struct finding *finding, const struct race *race)
         add_clue(finding, own, race->own, is_lock_code);
 }
 
+// Best is a race in the very function where the harm showed. It has no pause if there is none.
+static const struct race *likeliest_race(const struct circumstances *circumstances)
+{
+    const char *harmed = function_at(evidence.blame, is_helper, "");
+    const struct race *best = circumstances->races;
+    for (const struct race *race = circumstances->races; race < circumstances->races + HART_LIMIT;
+         race++) {
+        if (race->own && strcmp(race_function(race), harmed) == 0)
+            return race;
+        if (race->own ? !best->own || race->distance < best->distance : !best->pause)
+            best = race;
+    }
+    return best;
+}
+
 static void add_clues(const struct circumstances *circumstances, struct finding *finding)
 {
     bool stopped = evidence.rule >= RULE_PANIC && evidence.rule <= RULE_LOCK_MISUSE;
@@ -135,9 +146,9 @@ static void add_clues(const struct circumstances *circumstances, struct finding 
         else
             add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_helper);
     }
-    if (circumstances->race.pause) {
+    if (likeliest_race(circumstances)->pause) {
         finding->clue_count = MINIMUM(finding->clue_count, CLUE_LIMIT - 3);
-        add_race(finding, &circumstances->race);
+        add_race(finding, likeliest_race(circumstances));
     }
     add_clue(finding, "out of memory in", circumstances->last_failure, is_helper);
     for (unsigned i = 0; i < finding->clue_count; i++)
@@ -197,16 +208,17 @@ void verdict_write(const struct circumstances *circumstances, bool describe,
     if (evidence.rule != RULE_ENDLESS_LOOP) // where it was stopped is chance
         finding->signature = hash_string(finding->signature, function);
     if (describe)
-        function = race_function(&circumstances->race) ?: refine_blame(circumstances, function);
+        function =
+            race_function(likeliest_race(circumstances)) ?: refine_blame(circumstances, function);
     snprintf(finding->function, sizeof finding->function, "%s", function);
-    if (describe && circumstances->race.pause)
+    if (describe && likeliest_race(circumstances)->pause)
         snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
                  function, evidence.what);
     else
         snprintf(finding->title, sizeof finding->title, "%.50s %s", function, evidence.what);
     if (!describe)
         return;
-    finding->needs_race = circumstances->race.pause;
+    finding->needs_race = likeliest_race(circumstances)->pause;
     finding->needs_shortage = circumstances->last_failure;
     add_clues(circumstances, finding);
     finding->walk_count = evidence.walk_count;

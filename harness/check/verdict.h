@@ -10,7 +10,7 @@ struct circumstances {
     enum operation operation;
     const char *function; // to blame if nothing else names one; NULL for the operation's
     site_t last_failure;  // of an allocation, in this step or an earlier one
-    struct race race;
+    struct race races[HART_LIMIT];
 };
 
 // With `describe`, the evidence must come from a run with deep sites.

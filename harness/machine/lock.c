@@ -112,7 +112,7 @@ static void spin(const volatile void *word, uint64_t value, site_t site)
     else if (++futile_spins > FUTILE_SPINS)
         report_stuck(wait);
     else
-        schedule_yield();
+        schedule_wait(site);
 }
 
 void host_lock(uint32_t *lock)

@@ -7,6 +7,7 @@ enum {
     // A hart that spins on a plain variable must not starve the one that will set it.
     TIME_SLICE = 50000,
     LOG_LIMIT = 1 << 20,
+    PAUSE_LIMIT = 64,
 };
 
 struct runner {
@@ -23,12 +24,22 @@ static struct runner *running;
 static unsigned unfinished;
 static bool stopped;
 
-bool schedule_yield(void)
+static void yield(bool chosen, site_t site)
 {
     if (!schedule.active || unfinished < 2)
-        return false;
+        return;
+    // A hart that only spins adds nothing to the log.
+    bool is_news =
+        chosen || !schedule.pauses.count ||
+        schedule.pauses.items[schedule.pauses.count - 1].log_length != schedule.log.count;
+    if (sites.deep && is_news && schedule.pauses.count < PAUSE_LIMIT)
+        *VECTOR_PUSH(&schedule.pauses) = (struct pause){chosen, site, hart->id, schedule.log.count};
     fiber_pause(&running->fiber);
-    return true;
+}
+
+void schedule_wait(site_t site)
+{
+    yield(false, site);
 }
 
 void schedule_stop(void)
@@ -50,12 +61,9 @@ static bool is_chosen(struct runner *runner)
 void schedule_point(enum touch kind, const volatile void *address, size_t length,
                     const struct call_frame *from)
 {
-    bool pauses = is_chosen(running) && unfinished > 1;
-    if (pauses && sites.deep)
-        *VECTOR_PUSH(&schedule.pauses) =
-            (struct pause){site_of(from), hart->id, schedule.log.count};
-    if (pauses || running->task->points % TIME_SLICE == 0)
-        schedule_yield();
+    bool chosen = is_chosen(running);
+    if (chosen || running->task->points % TIME_SLICE == 0)
+        yield(chosen, site_of(from));
     if (sites.deep && schedule.log.count < LOG_LIMIT)
         *VECTOR_PUSH(&schedule.log) =
             (struct touch_record){(uintptr_t)address, length, site_of(from), hart->id, kind};

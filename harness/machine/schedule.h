@@ -31,8 +31,9 @@ struct touch_record {
     uint8_t hart, kind;
 };
 
-// A switch that the trace chose.
+// A hart was switched out.
 struct pause {
+    bool chosen; // by the trace, and not to wait for a lock
     site_t site;
     unsigned hart;
     size_t log_length;
@@ -51,8 +52,8 @@ void schedule_run(struct task *tasks, unsigned count);
 void schedule_point(enum touch kind, const volatile void *address, size_t length,
                     const struct call_frame *from);
 
-// Lets another hart run. Returns false if none is left.
-bool schedule_yield(void);
+// Lets another hart run, if there is one, while this one waits at `site`.
+void schedule_wait(site_t site);
 
 // Called from a task once its hart has been stopped: no other may go on.
 void schedule_stop(void);

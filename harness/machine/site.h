@@ -8,7 +8,7 @@
 typedef uint32_t site_t;
 
 enum {
-    SITE_DEPTH = 12
+    SITE_DEPTH = 24
 };
 
 // What a frame pointer points at on x86-64.

@@ -146,7 +146,7 @@ static void describe(const struct trace *trace, const struct run_request *reques
     sites.deep = false;
     text_free(&repeated.error);
     if (!needs_race)
-        player.circumstances.race = (struct race){0};
+        memset(player.circumstances.races, 0, sizeof player.circumstances.races);
     if (!needs_failure)
         player.circumstances.last_failure = 0;
     if (again)

@@ -176,7 +176,7 @@ static bool run_group(struct player *player, struct group *group)
         access_expose_variables();
     schedule_run(group->tasks, group->task_count);
     if (sites.deep)
-        race_study(&player->circumstances.race);
+        race_study(player->circumstances.races);
     for (const struct task *task = group->tasks; task < group->tasks + group->task_count; task++) {
         struct member *member = task->context;
         member->switch_points = task->points;
