@@ -37,6 +37,8 @@ static bool under_pressure(void)
 paddr_t __wrap_kalloc_block(unsigned order)
 {
     uint64_t frames = UINT64_C(1) << order;
+    if (current.exempt)
+        return __real_kalloc_block(order);
     attempts++;
     if (attempts == current.fail || (current.keeps_failing && attempts > current.fail))
         return paddr(0);

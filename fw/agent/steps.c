@@ -137,6 +137,20 @@ static void run_access(const struct kernel_call *call, struct kernel_reply *repl
         reply->outcome = OUTCOME_ERROR; // which no access has on the host
 }
 
+static void fill_copy_buffer(const uint64_t *operands)
+{
+    enum {
+        PERIOD = 0xff // of a ramp, after its first byte
+    };
+    size_t length = (size_t)operands[1];
+    if (!operands[3]) {
+        memset(copy_buffer, (int)operands[2], length);
+        return;
+    }
+    for (size_t i = 0; i < length; i++)
+        copy_buffer[i] = i > PERIOD ? copy_buffer[i - PERIOD] : copyout_byte(operands, i);
+}
+
 void steps_run(const struct agent_step *step, const char *payload, struct step_reply *reply)
 {
     const char *arguments[ARGUMENT_LIMIT + 2] = {0};
@@ -156,7 +170,7 @@ void steps_run(const struct agent_step *step, const char *payload, struct step_r
     };
     memcpy(call.operands, step->operands, sizeof call.operands);
     if (call.operation == OP_COPYOUT)
-        memset(copy_buffer, (int)call.operands[2], (size_t)call.operands[1]);
+        fill_copy_buffer(call.operands);
 
     current_hart = step->hart;
     budget_begin(step);
