@@ -1,0 +1,13 @@
+# The adapter is compiled with each port, so it ships as source.
+file(GLOB files CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *.[ch])
+foreach(file ${files})
+  vmfuzz_resource("${file}" "src/targets/port/${file}")
+endforeach()
+vmfuzz_resource(include/vmfuzz/port.h include/vmfuzz/port.h)
+install(FILES include/vmfuzz/port.h DESTINATION include/vmfuzz)
+
+# Only so that warnings and lint reach the adapter and the example.
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(port-adapter OBJECT ${sources})
+target_link_libraries(port-adapter PRIVATE host)
+target_include_directories(port-adapter PRIVATE include)

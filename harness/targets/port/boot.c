@@ -1,0 +1,84 @@
+// Boots the kernel, and makes the first process as exec would: text, data, a guard and a stack.
+#include "targets/build/guest/assembly.h"
+#include "targets/port/adapter.h"
+
+enum {
+    TEXT_PAGE,
+    DATA_PAGE,
+    GUARD_PAGE,
+    STACK_PAGE,
+    IMAGE_PAGES,
+
+    // As trace/command.h describes the image `default`.
+    DATA_BYTES = 0x800,
+    DATA_FILL = 0x22,
+};
+
+static struct vmfuzz_space *const first = &vmfuzz_spaces[0];
+
+static uint64_t address_of(unsigned page)
+{
+    return vmfuzz_machine.user.start + page * PAGE;
+}
+
+// Many kernels map themselves or their devices into every space.
+static void leave_room_for_the_kernel(struct kernel_profile *profile)
+{
+    struct kernel_span *user = &vmfuzz_machine.user;
+    struct port_leaf taken = vmfuzz_first_page(first->root, user->start, user->end);
+    if (taken.permissions)
+        profile->maxva = profile->break_limit = user->end = taken.address;
+    if (user->end < address_of(2 * IMAGE_PAGES))
+        host_unsupported("a new space has no room for a process at the port's .user_start: is its "
+                         "table cleared, and are .modes, .user_start and .user_end right?");
+}
+
+static void add_page(unsigned page, int permissions)
+{
+    if ((vmfuzz_port.map ? vmfuzz_map_fresh : vmfuzz_port.grow)(first, address_of(page), PAGE,
+                                                                permissions) != 0)
+        host_unsupported("the port's map or grow refused a page of the first process: they must "
+                         "return 0 for success, and take addresses from .user_start on");
+    first->size = address_of(page + 1);
+}
+
+// If the page is not there to be written, the rules will say so better than a failed boot.
+static uint8_t *reach(unsigned page)
+{
+    static uint8_t nowhere[PAGE];
+    uint64_t address = address_of(page);
+    struct port_leaf leaf = vmfuzz_first_page(first->root, address, address + PAGE);
+    if (!(leaf.permissions & MAY_WRITE) && vmfuzz_port.fault &&
+        vmfuzz_port.fault(first, address, VMFUZZ_WRITE) == 0)
+        leaf = vmfuzz_first_page(first->root, address, address + PAGE);
+    bool in_ram =
+        leaf.physical >= vmfuzz_machine.ram.start && leaf.physical < vmfuzz_machine.ram.end;
+    return in_ram ? (uint8_t *)leaf.physical : nowhere;
+}
+
+void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
+                 struct kernel_reply *reply)
+{
+    (void)call;
+    vmfuzz_enter(0);
+    if (vmfuzz_port.boot)
+        vmfuzz_port.boot(vmfuzz_machine.ram.start, vmfuzz_machine.ram.end);
+    vmfuzz_check_wrappers();
+    if (vmfuzz_create(first) != 0)
+        host_unsupported("the port's create failed at boot: it must return 0 for success");
+    leave_room_for_the_kernel(profile);
+
+    add_page(TEXT_PAGE, VMFUZZ_READ | VMFUZZ_EXECUTE | VMFUZZ_USER);
+    add_page(DATA_PAGE, USER_DATA);
+    if (vmfuzz_port.dense)
+        add_page(GUARD_PAGE, VMFUZZ_READ | VMFUZZ_WRITE);
+    add_page(STACK_PAGE, USER_DATA);
+    host_fill(reach(DATA_PAGE), DATA_FILL, DATA_BYTES);
+    reply->stack_pointer = address_of(STACK_PAGE);
+    reply->root = first->root;
+    reply->size = first->size;
+    reply->entry = address_of(TEXT_PAGE);
+    vmfuzz_machine.guard = address_of(GUARD_PAGE);
+    vmfuzz_machine.heap = first->size;
+    vmfuzz_machine.booted = true;
+}

@@ -1,0 +1,32 @@
+// Included ahead of every file of a port: those functions of vmfuzz/port.h that note who called
+// them. They are inlined, because the machine takes the wrapper's caller for the kernel's code.
+#pragma once
+
+#define VMFUZZ_INLINE __attribute__((always_inline, unused)) static inline
+
+_Bool vmfuzz_host_allocation_begin(unsigned long frames) __asm__("host_allocation_begin");
+void vmfuzz_host_allocation_end(unsigned long physical,
+                                unsigned long frames) __asm__("host_allocation_end");
+void vmfuzz_host_release_begin(unsigned long physical) __asm__("host_release_begin");
+
+void vmfuzz_note_allocation(unsigned long frames);
+void vmfuzz_note_allocation_end(void);
+
+VMFUZZ_INLINE int vmfuzz_allocating(unsigned long frames)
+{
+    if (!vmfuzz_host_allocation_begin(frames))
+        return 0;
+    vmfuzz_note_allocation(frames);
+    return 1;
+}
+
+VMFUZZ_INLINE void vmfuzz_allocated(unsigned long physical, unsigned long frames)
+{
+    vmfuzz_note_allocation_end();
+    vmfuzz_host_allocation_end(physical, physical ? frames : 0);
+}
+
+VMFUZZ_INLINE void vmfuzz_freeing(unsigned long physical)
+{
+    vmfuzz_host_release_begin(physical);
+}
