@@ -1,0 +1,36 @@
+#include "cli/cli.h"
+
+#include "campaign/display.h"
+#include "campaign/escape.h"
+#include "export/export.h"
+
+int cli_export(const struct cli_options *options)
+{
+    const char *path = options->arguments.items[0];
+    struct trace trace = {0};
+    struct text program = {0}, error = {0};
+    struct finding finding;
+    cli_read_trace(path, &trace);
+    cli_check_writable(options->out);
+    if (!options->kernel)
+        cli_fail("export needs --kernel DIR, the xv6 tree in which the trace has a finding");
+    if (!export_program(options->kernel, &trace, &options->machine, &program, &finding, &error))
+        cli_fail("cannot export %s: %s", path, text_string(&error));
+    text_clear(&error);
+    if (options->out && !file_write(options->out, program.bytes, program.length, &error))
+        cli_fail("%s", text_string(&error));
+
+    if (options->json)
+        cli_print_json(json_pack("{ss so so}", "rule", rule_name(finding.rule), "title",
+                                 escape_json(finding.title), "program",
+                                 escape_json(program.bytes)));
+    else if (options->out)
+        display_note("wrote %s, which shows %s; its first lines say how to run it", options->out,
+                     rule_name(finding.rule));
+    else
+        fputs(program.bytes, stdout);
+    text_free(&program);
+    text_free(&error);
+    trace_free(&trace);
+    return STATUS_CLEAN;
+}

@@ -1,0 +1,6 @@
+vmfuzz_library(export SOURCES export.c layout.c recast.c score.c source.c witness.c
+               USES run target_build)
+
+foreach(part step.h layout.h program.c)
+  vmfuzz_resource("guest/${part}" "export/${part}")
+endforeach()

@@ -1,0 +1,89 @@
+#include "export/export.h"
+
+#include "export/recast.h"
+#include "export/source.h"
+#include "targets/target.h"
+
+static bool open_kernel(const char *kernel, enum checks checks, struct text *error)
+{
+    char *library =
+        target_build(kernel, checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, error);
+    bool opened = library && run_open(library, checks, error);
+    free(library);
+    return opened;
+}
+
+static bool find(const struct trace *trace, struct run_result *result, struct text *error)
+{
+    const struct kernel_profile *profile = run_boot(&trace->options, error);
+    if (!profile)
+        return false;
+    if (profile->exact || !profile->trampoline)
+        return text_fail(error, "the program is for xv6, and this kernel is not an xv6 tree");
+    enum verdict verdict = run_trace(trace, &(struct run_request){.describe = true}, result);
+    if (verdict == VERDICT_PASSED)
+        return text_fail(error, "it has no finding on this kernel");
+    if (verdict != VERDICT_FINDING)
+        return text_fail(error, "%s", text_string(&result->error));
+    enum rule rule = result->finding.rule;
+    if (rule == RULE_STALE_TRANSLATION || rule == RULE_STALE_INSTRUCTION ||
+        rule == RULE_ACCESSED_DIRTY)
+        return text_fail(error, "%s takes a stricter CPU than QEMU, which hides it",
+                         rule_name(rule));
+    if (result->steps + result->skipped == 0)
+        return text_fail(error, "%s shows during the boot, before any program runs",
+                         rule_name(rule));
+    return true;
+}
+
+// The first reason for which a witness cannot be written is the one that is given.
+static bool write_program(witness_list *witnesses, const struct finding *finding,
+                          struct text *program, struct text *error)
+{
+    struct text later_reasons = {0};
+    bool confirmed = false, written = false;
+    for (size_t i = 0; i < witnesses->count && !written; i++) {
+        struct exhibit exhibit = {finding, .witness = &witnesses->items[i]};
+        struct text *reason = confirmed ? &later_reasons : error;
+        if (!witness_confirm(&witnesses->items[i]))
+            continue;
+        confirmed = true;
+        written = score_record(&exhibit.score, exhibit.witness, reason) &&
+                  layout_score(&exhibit.score, &exhibit.layout, reason) &&
+                  source_write(&exhibit, program, reason);
+        score_free(&exhibit.score);
+        text_free(&exhibit.layout.exec_arguments);
+    }
+    text_free(&later_reasons);
+    if (!confirmed)
+        text_printf(error,
+                    "%s leaves no mark that a process could see, in any of %zu ways of "
+                    "looking; `vmfuzz explain` shows it",
+                    rule_name(finding->rule), witnesses->count);
+    return written;
+}
+
+bool export_program(const char *kernel, const struct trace *trace,
+                    const struct machine_options *options, struct text *program,
+                    struct finding *finding, struct text *error)
+{
+    struct trace chosen = {0}, recast = {0};
+    struct run_result result = {0};
+    witness_list witnesses = {0};
+    trace_copy(&chosen, trace);
+    chosen.options = *options;
+    options_complete(&chosen.options, &trace->options);
+    bool good = open_kernel(kernel, CHECKS_STEP, error) && find(&chosen, &result, error);
+    *finding = result.finding;
+    good = good && recast_trace(&chosen, &recast, &result, error);
+    if (good)
+        witness_propose(&recast, &result.finding, &witnesses);
+    good = good && open_kernel(kernel, CHECKS_NONE, error) &&
+           write_program(&witnesses, finding, program, error);
+    run_close();
+    witness_free(&witnesses);
+    text_free(&result.error);
+    trace_free(&chosen);
+    trace_free(&recast);
+    return good;
+}

@@ -1,0 +1,13 @@
+// Fits a score into the one page of text that its processes have.
+#pragma once
+
+#include "export/score.h"
+
+struct layout {
+    uint64_t code_start;
+    struct text exec_arguments; // follows the steps
+};
+
+// Merges lines that repeat, fills in the arguments of forks and execs, and places the code where no
+// step writes.
+bool layout_score(struct score *score, struct layout *layout, struct text *error);
