@@ -53,3 +53,7 @@ add_executable(fuzz-core EXCLUDE_FROM_ALL standalone.c)
 separate_arguments(engine UNIX_COMMAND "${VMFUZZ_FUZZING_ENGINE}")
 target_link_libraries(fuzz-core PRIVATE campaign ${engine})
 target_link_options(fuzz-core PRIVATE -rdynamic)
+# Of the core's builds, only the checked one can take the sanitizers of that script's $CFLAGS.
+foreach(library core-plain core-fuzz)
+  target_compile_options(${library} BEFORE PRIVATE -fno-sanitize=all)
+endforeach()
