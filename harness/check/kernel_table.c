@@ -29,6 +29,8 @@ static bool check_leaf(uint64_t address, uint64_t size, uint64_t entry)
         return true;
     if (entry & ENTRY_X && overlap(profile->text, physical, size) != size)
         return report(address, entry, "made something executable that is not the kernel's code");
+    if (entry & ENTRY_W && overlap(profile->constants, physical, size))
+        return report(address, entry, "made the kernel's constants writable");
     for (unsigned i = 0; i < SPAN_LIMIT; i++)
         if (overlap(profile->reserved[i], physical, size))
             return report(address, entry, "mapped memory that is reserved for firmware");
@@ -108,17 +110,18 @@ static bool check_direct_map(struct kernel_span span)
     for (uint64_t address = MAXIMUM(span.start, FRAME_SIZE), size;
          address < MINIMUM(span.end, limit); address += size - address % size) {
         struct translation translation;
-        enum frame_state state = ram_frame(address)->state;
-        bool in_image = address >= profile->text.start && address < profile->data.end;
-        enum access access = state == FRAME_TEXT                                    ? ACCESS_FETCH
-                             : in_image && address + FRAME_SIZE < profile->data.end ? ACCESS_LOAD
-                                                                                    : ACCESS_STORE;
+        const struct frame *frame = ram_frame(address);
+        enum frame_state state = frame ? frame->state : FRAME_ABSENT;
+        enum access access = state == FRAME_TEXT                       ? ACCESS_FETCH
+                             : overlap(profile->constants, address, 1) ? ACCESS_LOAD
+                                                                       : ACCESS_STORE;
         size = FRAME_SIZE;
         if (state == FRAME_RESERVED)
             continue;
-        if (translate(address, access, &translation) != MMU_OK || translation.physical != address)
+        if (translate(address, access, &translation) != (frame ? MMU_OK : MMU_FRAME_MISSING) ||
+            translation.physical != address)
             return report_missing(address, &translation,
-                                  "did not map all of RAM at its own address");
+                                  "did not map all of RAM and each device at its own address");
         size = geometry_span(geometry, geometry->levels - translation.depth);
     }
     return true;
@@ -143,5 +146,5 @@ bool check_kernel_table(void)
     for (unsigned i = 0; profile->exact && i < SPAN_LIMIT; i++)
         if (!check_direct_map(profile->ram[i]))
             return false;
-    return true;
+    return check_direct_map(profile->device);
 }

@@ -50,6 +50,7 @@ void space_inherit(struct space *child, const struct space *parent)
     child->heap = parent->heap;
     child->end = parent->end;
     child->stack_pointer = parent->stack_pointer;
+    child->saved_register = parent->saved_register;
     model_copy(&child->memory, &parent->memory, UINT64_MAX);
 }
 

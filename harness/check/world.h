@@ -13,7 +13,8 @@ struct space {
     uint64_t root;
     uint64_t text, data, stack, heap, end; // what traces count from; `end` is the break
     uint64_t stack_pointer;
-    uint64_t acted_in; // the `world.check` that follows its latest step
+    uint64_t saved_register; // what run/trapframe.h last put there
+    uint64_t acted_in;       // the `world.check` that follows its latest step
     struct memory memory;
 
     // Kept by mirror.c.

@@ -10,6 +10,7 @@
 #include "machine/pages.h"
 #include "machine/watcher.h"
 #include "run/image.h"
+#include "run/trapframe.h"
 
 #include <string.h>
 
@@ -201,6 +202,7 @@ static bool adopt_first_process(const struct image *image)
     model_clear(&first.memory);
     if (!boot.profile.process_operations)
         return true;
+    space->saved_register = 0;
     image_learn_layout(image, &boot.reply, &boot.profile);
     if (!image_adopt(space, image, &boot.reply))
         return false;
@@ -222,7 +224,7 @@ static bool boot_and_check(const struct image *image)
     if (!learn_allocator() || (!ram.unwatched && !check_kernel_table()) ||
         !adopt_first_process(image))
         return false;
-    return ram.unwatched || check_changes(false);
+    return ram.unwatched || (check_changes(false) && trapframe_check(&world.spaces[0]));
 }
 
 // A kernel that crashes at once cannot be fuzzed. One that does so only on an unusual machine has a

@@ -1,5 +1,6 @@
 // The steps that grow, shrink, copy and end a process.
 #include "run/action.h"
+#include "run/trapframe.h"
 
 static bool is_beyond_ram(uint64_t bytes)
 {
@@ -110,6 +111,11 @@ static bool conclude_fork(struct action *action)
                           action->reply.size, action->space->end);
 }
 
+static bool finish_fork(struct action *action)
+{
+    return trapframe_check(action->other);
+}
+
 static bool prepare_exit(struct action *action)
 {
     action->pages = 1 + action_span_of(action->space);
@@ -134,12 +140,13 @@ static bool prepare_sp(struct action *action)
 static bool conclude_sp(struct action *action)
 {
     action->space->stack_pointer = action->call.operands[0];
+    trapframe_save(action->space, action->call.operands[0]);
     return action_judge(action);
 }
 
 const struct handler sbrk_handler = {
     .prepare = prepare_sbrk, .conclude = conclude_sbrk, .atomic = true};
 const struct handler fork_handler = {
-    .prepare = prepare_fork, .conclude = conclude_fork, .atomic = true};
+    .prepare = prepare_fork, .conclude = conclude_fork, .finish = finish_fork, .atomic = true};
 const struct handler exit_handler = {.prepare = prepare_exit, .conclude = conclude_exit};
 const struct handler sp_handler = {.prepare = prepare_sp, .conclude = conclude_sp};

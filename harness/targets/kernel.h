@@ -71,6 +71,7 @@ struct kernel_profile {
     // boot() fills these.
     uint64_t kernel_root;           // the kernel's own table, or 0 if there is none to check
     struct kernel_span bookkeeping; // usable RAM that the allocator kept for itself (exact only)
+    struct kernel_span constants, device; // in its table: read-only, and a device (exact only)
     struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it
 };
 

@@ -79,7 +79,10 @@ static void boot(struct kernel_profile *profile, const struct kernel_call *call,
 static bool take(unsigned hart)
 {
     (void)hart;
-    return kalloc().value != 0;
+    bool taken = kalloc().value != 0;
+    if (!taken && kalloc_free_frames() != 0)
+        host_panic("kalloc_free_frames counts frames that kalloc does not have");
+    return taken;
 }
 
 const struct kernel_adapter vmfuzz_kernel = {describe, boot, serve, take};

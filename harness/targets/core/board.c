@@ -117,13 +117,14 @@ void core_start(struct kernel_profile *profile)
         range_of((struct kernel_span){profile->text.start, profile->data.end});
 
     struct kernel_span constants = span(profile->data.start, CONSTANT_PAGES * PAGE_SIZE);
+    struct kernel_span device = span(0x10000000, PAGE_SIZE);
     struct kernel_layout layout = {
         .text = range_of(profile->text),
         .constants = range_of(constants),
         .data = range_of((struct kernel_span){constants.end, profile->data.end}),
         .trampoline = paddr(profile->text.end - PAGE_SIZE),
         .device_count = 1,
-        .devices = {range_of(span(0x10000000, PAGE_SIZE))},
+        .devices = {range_of(device)},
         .stack_count = STACK_COUNT,
     };
     paging_select(schemes[profile->options.mode]);
@@ -131,6 +132,8 @@ void core_start(struct kernel_profile *profile)
     kvminit(&memory, &layout);
 
     profile->bookkeeping = (struct kernel_span){kept.start.value, kept.end.value};
+    profile->constants = constants;
+    profile->device = device;
     profile->kernel_root = kernel_table.root.value;
     for (unsigned i = 0; i < STACK_COUNT; i++)
         profile->kernel_stacks[i] = span(kernel_stack(i).value, KERNEL_STACK_PAGES * PAGE_SIZE);
