@@ -65,11 +65,6 @@ static inline paddr_t pte_address(pte_t entry)
     return paddr(entry >> PTE_FLAG_BITS << PAGE_SHIFT);
 }
 
-static inline unsigned pte_flags(pte_t entry)
-{
-    return entry & ((1U << PTE_FLAG_BITS) - 1);
-}
-
 static inline bool pte_is_pointer(pte_t entry)
 {
     return (entry & (PTE_V | PTE_RWX)) == PTE_V;

@@ -132,7 +132,7 @@ static intptr_t call_mapping(struct call *call)
         if (!(entry & PTE_V))
             continue;
         struct mapping found = {slot.start.value, pte_address(entry).value, level_span(slot.level),
-                                pte_flags(entry)};
+                                entry & ((1U << PTE_FLAG_BITS) - 1)};
         uaddr_t to = uaddr(call->arguments[1]);
         return copyout(call->table, to, &found, sizeof found) == VM_OK ? 0 : FAILED;
     }

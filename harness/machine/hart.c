@@ -18,7 +18,6 @@ enum {
 struct hart harts[HART_LIMIT] = {{.id = 0}, {.id = 1}, {.id = 2}, {.id = 3}};
 struct hart *hart = harts;
 
-static volatile int64_t ticks_left;
 static double ticks_per_patience;
 static site_t samples[INCIDENT_SAMPLES];
 static unsigned sample_count, samples_wanted;
@@ -102,7 +101,7 @@ static void on_tick(int number, siginfo_t *information, void *context)
     (void)number, (void)information;
     uintptr_t place = ((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP];
     // Leaving is safe only from the kernel's own code; a later tick will find it there.
-    if (!hart->escape || --ticks_left > 0 || place - sites.base >= sites.size)
+    if (!hart->escape || --hart->ticks_left > 0 || place - sites.base >= sites.size)
         return;
     samples[sample_count++] = site_of_signal(context);
     if (sample_count < samples_wanted)
@@ -150,7 +149,7 @@ bool hart_call(void (*code)(void *context), void *context, double patience)
     struct hart *self = hart;
     self->stack_top = (uintptr_t)&escape;
     self->allocating = self->releasing = 0;
-    ticks_left = (int64_t)(patience * ticks_per_patience) + 2;
+    self->ticks_left = (int64_t)(patience * ticks_per_patience) + 2;
     sample_count = 0;
     samples_wanted = sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too
     if (_setjmp(escape) != 0) {

@@ -34,6 +34,7 @@ struct hart {
     uintptr_t stack_top; // kernel frames lie below it
     struct window windows[WINDOW_COUNT];
     jmp_buf *escape; // set while kernel code runs
+    volatile int64_t ticks_left;
     struct allowance allowance;
 
     // Inside the allocator's wrappers.

@@ -62,7 +62,10 @@ void schedule_point(enum touch kind, const volatile void *address, size_t length
                     const struct call_frame *from)
 {
     bool chosen = is_chosen(running);
-    if (chosen || running->task->points % TIME_SLICE == 0)
+    bool slice_is_over = running->task->points % TIME_SLICE == 0;
+    if (slice_is_over) // a long job is no deadlock for those that wait for it
+        lock_note_progress();
+    if (chosen || slice_is_over)
         yield(chosen, site_of(from));
     if (sites.deep && schedule.log.count < LOG_LIMIT)
         *VECTOR_PUSH(&schedule.log) =

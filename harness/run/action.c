@@ -3,10 +3,6 @@
 #include "check/mirror.h"
 #include "machine/lock.h"
 
-enum {
-    PAGES_PER_UNIT = 16 // of work, for a loop that mostly finds nothing
-};
-
 struct stage stage;
 
 static const struct handler *const handlers[OPERATION_COUNT] = {
@@ -158,16 +154,15 @@ bool action_perform(struct action *action)
     action->again = false;
     if (action->space)
         action->space->acted_in = world.check + 1;
-    if (!action_spend(1 + action->pages / PAGES_PER_UNIT))
+    if (!action_spend(1 + action->work + action->pages / PAGES_PER_UNIT))
         return false;
     if (handler->perform)
         return handler->perform(action);
     action->answered = true;
     if (action->promise.duty != DUTY_PANIC) {
         // Whatever the request, the kernel may fill all of RAM and empty it again.
-        uint64_t pages = action->pages + (action->promise.duty == DUTY_SUCCEED && !action->pages
-                                              ? 0
-                                              : world.profile->options.ram >> FRAME_SHIFT);
+        uint64_t pages =
+            action->pages + 8 * action->work + (world.profile->options.ram >> FRAME_SHIFT);
         return guest_call(&action->call, action->buffer_size, &action->reply, pages);
     }
     if (ram.unwatched || guest_panics(&action->call, &action->reply))

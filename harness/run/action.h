@@ -5,6 +5,10 @@
 #include "run/guest.h"
 #include "run/image.h"
 
+enum {
+    PAGES_PER_UNIT = 48 // of work, in a loop that mostly finds nothing
+};
+
 enum duty {
     DUTY_SUCCEED, // unless an allocation fails
     DUTY_EITHER,
@@ -30,6 +34,7 @@ struct action {
     size_t buffer_size;
     struct promise promise;
     uint64_t pages;     // that the kernel may have to go through
+    uint64_t work;      // that it will take besides, other than for allocations
     uint32_t situation; // for run_event.feature
 
     struct kernel_reply reply;

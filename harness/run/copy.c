@@ -59,7 +59,8 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
         action->promise.duty = DUTY_EITHER;
 
     bool may_end = action->promise.duty != DUTY_SUCCEED && !world.profile->exact;
-    action->pages = 16 * (prepared >> FRAME_SHIFT) + (may_end ? action_span_of(action->space) : 0);
+    action->work = prepared >> FRAME_SHIFT;
+    action->pages = may_end ? action_span_of(action->space) : 0;
     action->situation = reach_situation(action->space, address_of(action)) << 2 |
                         (frame_offset(address_of(action)) + needed > FRAME_SIZE) << 1 |
                         (reach->possible && reach->possible < needed);

@@ -17,9 +17,8 @@ static void plan_sbrk(struct action *action)
     action->sbrk.left -= size;
     action->call.operands[0] = action->sbrk.shrinks ? -size : size;
     action->promise = (struct promise){0};
-    action->pages = action->sbrk.shrinks
-                        ? MINIMUM(size >> FRAME_SHIFT, action_span_of(action->space))
-                        : size > 16 * FRAME_SIZE;
+    action->pages =
+        action->sbrk.shrinks ? MINIMUM(size >> FRAME_SHIFT, action_span_of(action->space)) : 0;
     if (action->sbrk.shrinks && size > end && profile->exact)
         action_refuse(action, KERNEL_ERROR_INVALID, "a break below zero");
     else if (!action->sbrk.shrinks && size > profile->break_limit - end)
@@ -91,7 +90,7 @@ static bool prepare_fork(struct action *action)
     if (world.processes + (action->concurrent ? world.profile->options.harts : 1) >
         world.profile->process_limit)
         action->promise.duty = DUTY_EITHER;
-    action->pages = 1 + action_span_of(action->space);
+    action->pages = action_span_of(action->space);
     action->situation = action_size_class(action->space->end) << 2 |
                         ((world.processes > 1) + (world.processes > 8) + (world.processes > 255));
     return !action->other->alive;
@@ -118,7 +117,7 @@ static bool finish_fork(struct action *action)
 
 static bool prepare_exit(struct action *action)
 {
-    action->pages = 1 + action_span_of(action->space);
+    action->pages = action_span_of(action->space);
     action->situation = action_size_class(action->space->end) << 1 | (world.processes > 1);
     return true;
 }

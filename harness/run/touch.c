@@ -141,7 +141,7 @@ static bool attempt(struct action *action)
         return true;
     bool may_end =
         action->promise.duty != DUTY_SUCCEED || action->step->fail || pool.budget != PRESSURE_OFF;
-    return action_spend(may_end ? action_span_of(action->space) / 16 : 0) &&
+    return action_spend(may_end ? action_span_of(action->space) / PAGES_PER_UNIT : 0) &&
            request(action, REQUEST_FAULT, &action->reply);
 }
 
