@@ -146,12 +146,30 @@ static void bind_arrays(struct binder *binder)
     }
 }
 
-static bool has_kernel_tables(const struct tree *tree)
+static bool is_called(const struct tree *tree, const char *name)
 {
     VECTOR_EACH(file, &tree->files)
-        if (object_count_members(&file->object, "proc", "pagetable_t") > 1)
-            return true;
+        VECTOR_EACH(symbol, &file->object.symbols)
+            if (!symbol->defined && strcmp(symbol->name, name) == 0)
+                return true;
     return false;
+}
+
+static void bind_kernel_tables(struct binder *binder)
+{
+    long offset = ask(binder->tree, "proc", "pagetable", object_second_table);
+    if (offset < 0)
+        return;
+    bool copies = is_called(binder->tree, "copyin_new") && is_called(binder->tree, "copyinstr_new");
+    bind_number(binder, "proc.kernel_table", offset);
+    bind_number(binder, "has_kernel_tables", true);
+    bind_number(binder, "cannot_copy_in", !copies);
+    text_add(&binder->detected, ", a kernel table for each process");
+    text_add(&binder->unchecked, copies
+                                     ? "copyin_new and copyinstr_new: vmfuzz reads through the "
+                                       "process's kernel table in their place\n"
+                                     : "each process's kernel table, and what may read through it: "
+                                       "copyin, copyinstr, fetching the arguments of exec\n");
 }
 
 static void bind_dialect(struct binder *binder)
@@ -163,12 +181,9 @@ static void bind_dialect(struct binder *binder)
                  object_has_parameter(object, "uvmunmap", "size");
     bind_number(binder, "uvmalloc_takes_flags", flags);
     bind_number(binder, "uvmunmap_counts_bytes", bytes);
-    bind_number(binder, "has_kernel_tables", has_kernel_tables(binder->tree));
     bind_name(binder, "exec_name", "kexec exec");
     bind_name(binder, "fork_name", "kfork fork");
     bind_name(binder, "exit_name", "kexit exit");
-    if (has_kernel_tables(binder->tree))
-        text_add(&binder->detected, ", a kernel table for each process");
 }
 
 static void bind_unchecked(struct binder *binder, const struct text *unusual)
@@ -187,9 +202,6 @@ static void bind_unchecked(struct binder *binder, const struct text *unusual)
     if (unusual->length)
         text_printf(&lines, "table-level steps that need, with xv6's parameters:%s\n",
                     unusual->bytes);
-    if (has_kernel_tables(binder->tree))
-        text_add(&lines, "each process's kernel table, and what reads through it: copyin, "
-                         "copyinstr, fetching the arguments of exec\n");
     text_add(&lines, text_string(&binder->unchecked));
     bind_string(binder, "unchecked", lines.bytes);
     text_free(&lines);
@@ -212,6 +224,7 @@ bool tree_bind(const struct tree *tree, struct text *out, struct text *error)
     bind_wrappers(&binder);
     bind_trampoline(&binder);
     bind_dialect(&binder);
+    bind_kernel_tables(&binder);
     bind_unchecked(&binder, &unusual);
     bind_string(&binder, "detected", binder.detected.bytes);
     text_printf(out,

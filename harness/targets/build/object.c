@@ -225,13 +225,14 @@ long object_enumerator(const struct object *object, const char *tag, const char 
     return found ? number(&enumerator, DW_AT_const_value) : -1;
 }
 
-unsigned object_count_members(const struct object *object, const char *tag, const char *type)
+long object_second_table(const struct object *object, const char *tag, const char *first)
 {
-    Dwarf_Die entry, member, declared;
-    unsigned count = 0;
+    Dwarf_Die entry, member, type;
     if (!find_global(object, DW_TAG_structure_type, tag, &entry))
-        return 0;
+        return -1;
     for (int end = dwarf_child(&entry, &member); !end; end = dwarf_siblingof(&member, &member))
-        count += declared_type(&member, &declared) && is_named(&declared, type);
-    return count;
+        if (declared_type(&member, &type) && is_named(&type, "pagetable_t") &&
+            !is_named(&member, first))
+            return number(&member, DW_AT_data_member_location);
+    return -1;
 }

@@ -47,9 +47,9 @@ long object_struct_size(const struct object *object, const char *tag);
 long object_member_offset(const struct object *object, const char *tag, const char *member);
 long object_member_size(const struct object *object, const char *tag, const char *member);
 
+// The offset of a pagetable_t other than the member `first`.
+long object_second_table(const struct object *object, const char *tag, const char *first);
+
 // The value of an enumerator of the member's type.
 long object_enumerator(const struct object *object, const char *tag, const char *member,
                        const char *name);
-
-// How many members are declared with this typedef.
-unsigned object_count_members(const struct object *object, const char *tag, const char *type);

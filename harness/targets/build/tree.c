@@ -15,7 +15,7 @@ static const char *const replaced_files[] = {
     "start.c", "console.c", "uart.c",  "print[fk].c", "plic.c", "virtio*",  "ramdisk.c", "bio.c",
     "fs.c",    "log.c",     "e1000.c", "pci.c",       "net.c",  "sysnet.c", "kcsan.c"};
 
-static const char *const adapter_files[] = {"adapter.c", "devices.c", "process.c",
+static const char *const adapter_files[] = {"adapter.c", "devices.c", "kernel_table.c", "process.c",
                                             "switch.c",  "tables.c",  "trap.c"};
 
 static bool is_replaced(const char *source)

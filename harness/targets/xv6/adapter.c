@@ -66,13 +66,13 @@ static void state_promises(struct kernel_profile *profile)
     profile->process_limit = xv6_tree.process_count - 1 - 2 * profile->options.harts;
     profile->argument_limit = xv6_constants.argument_limit;
     profile->string_limit = xv6_constants.path_limit;
-    profile->arguments_from_user = !xv6_tree.has_kernel_tables;
+    profile->arguments_from_user = !xv6_tree.cannot_copy_in;
     profile->handles_faults = true;
     profile->switches_tables = profile->options.strict && xv6_tree.entering;
-    if (xv6_tree.has_kernel_tables) {
+    if (xv6_tree.cannot_copy_in)
         profile->process_operations &= ~reads;
+    if (xv6_tree.has_kernel_tables)
         profile->break_limit = xv6_constants.interrupt_controller; // the devices share the table
-    }
 }
 
 static const char *describe(const struct machine_options *options, struct kernel_profile *profile)
@@ -109,6 +109,9 @@ static void boot(struct kernel_profile *profile, const struct kernel_call *call,
                  struct kernel_reply *reply)
 {
     xv6_hart()->call = call;
+    // QEMU's RAM starts as zeroes, and a tree that keeps its counts at `end` may rely on that.
+    if (!profile->options.strict)
+        host_fill((void *)profile->data.start, 0, xv6_constants.ram_end - profile->data.start);
     for (unsigned hart = 0; hart < profile->options.harts; hart++)
         xv6_start_hart(hart);
     profile->kernel_root = (host_satp() & SATP_PAGE_MASK) * PAGE_SIZE;

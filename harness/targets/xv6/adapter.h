@@ -7,6 +7,7 @@
 #include "targets/xv6/tree.h"
 
 #define PAGE_SIZE UINT64_C(4096)
+#define ENTRY_FRAME(entry) (((entry) >> 10) * PAGE_SIZE)
 #define SATP_PAGE_MASK ((UINT64_C(1) << 44) - 1)
 
 // A struct proc. These are its members and those of its trapframe.
@@ -40,6 +41,8 @@ void xv6_start_hart(unsigned hart);
 // These have the scheduler start a new process, which runs until it returns to user mode.
 struct process *xv6_start_any(void);
 void xv6_start(struct process *process);
+
+struct process *xv6_current(void);
 
 // Makes the process current, so that kernel functions can be called directly.
 void xv6_become(struct process *process);

@@ -140,7 +140,7 @@ static void exec_directly(struct process *process, const struct kernel_call *cal
 static bool do_exec(struct process *process, const struct kernel_call *call,
                     struct kernel_reply *reply)
 {
-    if (xv6_tree.has_kernel_tables)
+    if (xv6_tree.cannot_copy_in)
         exec_directly(process, call);
     else if (!xv6_system_call(process, xv6_constants.exec, call->operands[0], call->operands[1], 0))
         return false;

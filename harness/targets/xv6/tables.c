@@ -96,14 +96,13 @@ uint64_t xv6_leaf(uint64_t root, uint64_t address)
 {
     enum {
         VALID = 1,
-        INDEX_BITS = 9,
-        FLAG_BITS = 10
+        INDEX_BITS = 9
     };
     uint64_t table = root;
     for (uint64_t span = xv6_constants.maxva >> (INDEX_BITS - 1);; span >>= INDEX_BITS) {
         uint64_t entry = ((const uint64_t *)table)[address / span % (1 << INDEX_BITS)];
         if (!(entry & VALID) || entry & MAY_ALL || span == PAGE_SIZE)
             return entry & VALID ? entry : 0;
-        table = (entry >> FLAG_BITS) * PAGE_SIZE;
+        table = ENTRY_FRAME(entry);
     }
 }

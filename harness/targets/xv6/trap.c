@@ -18,6 +18,11 @@ static struct process **current(void)
     return &MEMBER(struct process *, cpu, xv6_tree.cpu.proc);
 }
 
+struct process *xv6_current(void)
+{
+    return *current();
+}
+
 __attribute__((noinline)) _Noreturn static void leave(void)
 {
     __builtin_longjmp(xv6_hart()->way_out, 1);

@@ -41,7 +41,7 @@ extern const struct xv6_tree {
 
     // Offsets of members.
     struct {
-        unsigned lock, state, pid, parent, kstack, sz, pagetable, trapframe, ofile;
+        unsigned lock, state, pid, parent, kstack, sz, pagetable, trapframe, ofile, kernel_table;
     } proc;
     struct {
         unsigned proc;
@@ -68,7 +68,8 @@ extern const struct xv6_tree {
 
     bool uvmalloc_takes_flags;
     bool uvmunmap_counts_bytes;
-    bool has_kernel_tables; // one for each process, through which the kernel reads user memory
+    bool has_kernel_tables; // one for each process
+    bool cannot_copy_in;    // it may read user memory through those, other than in vmcopyin.c
     const char *detected, *unchecked, *helpers;
     const char *exec_name, *fork_name, *exit_name;
 } xv6_tree;
