@@ -13,9 +13,10 @@ from collections import Counter
 from fnmatch import fnmatch
 from pathlib import Path
 
-from kernels import FAULTS, ROOT, SOURCES, Bench
+from kernels import FAULTS, ROOT, SOURCES, Bench, Json
 from mutation import Mutant, all_mutants
 
+NOT_C = "does not compile"
 CAUGHT = "caught"
 SAME_CODE = "compiles to the same code"
 HARMLESS = "changes no promised behaviour"
@@ -34,48 +35,61 @@ def read_survivors() -> dict[str, str]:
     return verdicts
 
 
+def evidence_in(summary: Json) -> str:
+    """What gave the kernel away, if anything did."""
+    if summary.get("findings"):
+        return str(summary["findings"][0]["rule"])
+    errors = [summary.get("error", ""), *(t.get("reason", "") for t in summary.get("traces", []))]
+    if any("does not boot" in error for error in errors):
+        return "does not boot"
+    if any("cannot build" in error for error in errors):
+        return NOT_C
+    return sys.exit(summary["error"]) if "error" in summary else ""
+
+
 class Judge:
     def __init__(self, bench: Bench, cases: int) -> None:
         self.bench, self.cases = bench, cases
         self.survivors = read_survivors()
         self.clang = subprocess.check_output([ROOT / "ci/find-clang"], text=True).strip()
+        self.corpus = sorted((ROOT / "corpus").glob("*.trace"), key=lambda p: p.stat().st_size)
         bench.restore("core")
         self.original = {path.name: self.assemble(path.name) for path in bench.copy.glob("*.c")}
-        if not all(self.original.values()) or self.campaign():
-            sys.exit("the core itself must compile, and pass the campaign")
+        if self.replay() or self.fuzz():
+            sys.exit("the core itself must pass the corpus and the campaign")
 
     def assemble(self, file: str) -> bytes:
-        """Empty if it does not compile."""
         command = [self.clang, "-O2", "-ffreestanding", "-w", "-S", "-o", "-", file]
-        result = subprocess.run(command, cwd=self.bench.copy, capture_output=True)
-        return b"" if result.returncode else result.stdout
+        return subprocess.check_output(command, cwd=self.bench.copy)
 
-    def campaign(self) -> str:
-        """What gave the kernel away, if anything did."""
-        summary = self.bench.fuzz("--seed", 1, "--cases", self.cases)
-        if summary.get("findings"):
-            return str(summary["findings"][0]["rule"])
-        if "error" in summary and "boot" not in summary["error"]:
-            sys.exit(summary["error"])
-        return "does not boot" if "error" in summary else ""
+    def has_same_code(self, mutant: Mutant) -> bool:
+        files = [mutant.file] if mutant.file in self.original else self.original
+        return all(self.assemble(file) == self.original[file] for file in files)
 
-    def changes_code(self, mutant: Mutant) -> bool | None:
-        """None if the mutant is not C."""
-        for file in [mutant.file] if mutant.file in self.original else sorted(self.original):
-            code = self.assemble(file)
-            if code != self.original[file]:
-                return True if code else None
-        return False
+    def replay(self) -> str:
+        """In growing batches: an endless loop costs seconds in every trace that meets it."""
+        first, size = 0, 1
+        while batch := self.corpus[first:first + size]:
+            if evidence := evidence_in(self.bench.run("replay", *batch)):
+                return evidence
+            first, size = first + size, 3 * size
+        return ""
+
+    def fuzz(self) -> str:
+        return evidence_in(self.bench.fuzz("--seed", 1, "--cases", self.cases))
 
     def judge(self, mutant: Mutant) -> tuple[str, str] | None:
         """The verdict and its evidence, or None if the mutant is not C."""
         self.bench.restore("core")
         (self.bench.copy / mutant.file).write_text(mutant.source)
-        changes = self.changes_code(mutant)
-        if not changes:
-            return None if changes is None else (SAME_CODE, "")
+        evidence = self.replay()
+        if evidence == NOT_C:
+            return None
+        if not evidence and self.has_same_code(mutant):
+            return SAME_CODE, ""
         listed = self.survivors.get(mutant.name, UNEXPLAINED)
-        evidence = self.campaign()
+        if not evidence and (rule := self.fuzz()):
+            evidence = f"{rule}, in the campaign"
         if evidence:
             return NOT_HARMLESS if listed == HARMLESS else CAUGHT, evidence
         return listed, ""
@@ -104,7 +118,7 @@ def main() -> None:
     parser.add_argument("vmfuzz", type=Path)
     parser.add_argument("only", nargs="*", help="files such as vm.c, or parts of mutants' names")
     parser.add_argument("--count", type=int, default=450, help="mutants to judge, at most (450)")
-    parser.add_argument("--cases", type=int, default=100000, help="of each campaign (100000)")
+    parser.add_argument("--cases", type=int, default=20000, help="of each campaign (20000)")
     arguments = parser.parse_intermixed_args()
     mutants = all_mutants(SOURCES["core"])
     for name in read_survivors().keys() - {mutant.name for mutant in mutants}:
