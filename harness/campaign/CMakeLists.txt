@@ -1,7 +1,3 @@
-if(NOT TARGET run)
-  return()
-endif()
-
 # What workers share with the supervisor. Part of it runs inside afl-fuzz, as a shared library.
 vmfuzz_library(board SOURCES board.c packed.c USES trace)
 set_target_properties(board trace base PROPERTIES POSITION_INDEPENDENT_CODE ON)

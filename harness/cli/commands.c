@@ -2,8 +2,6 @@
 
 #include <limits.h>
 
-#pragma weak cli_export
-
 #define TAKES(name) (1U << OPTION_##name)
 #define SHARED                                                                                     \
     (TAKES(KERNEL) | TAKES(MODE) | TAKES(HARTS) | TAKES(RAM) | TAKES(STRICT) | TAKES(JSON))

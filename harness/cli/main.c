@@ -22,8 +22,6 @@ int main(int count, char **arguments)
     fill_closed_streams();
     signal(SIGXFSZ, SIG_IGN); // a limit on file size then fails a write, as a full disk does
     const struct command_row *command = cli_parse(count, arguments, &options);
-    if (!command->run)
-        cli_fail("%s is not built yet", command->name);
     int status = command->run(&options);
     if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE)
         fatal("cannot write the results: %s", strerror(errno));

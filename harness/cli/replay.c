@@ -11,8 +11,6 @@
 
 #include <string.h>
 
-#pragma weak cli_replay_qemu
-
 struct replay {
     const struct cli_options *options;
     known_list known;

@@ -22,10 +22,6 @@ vmfuzz_product_targets(product_targets "${PROJECT_SOURCE_DIR}")
 add_custom_target(product)
 add_dependencies(product base ${product_targets})
 
-if(NOT TARGET vmfuzz)
-  return()
-endif()
-
 # The command finds lib/vmfuzz from its own place, so an installation can be moved.
 install(TARGETS vmfuzz DESTINATION bin)
 install(DIRECTORY "${VMFUZZ_RESOURCES}" DESTINATION lib USE_SOURCE_PERMISSIONS)

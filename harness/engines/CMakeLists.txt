@@ -1,7 +1,3 @@
-if(NOT TARGET run)
-  return()
-endif()
-
 vmfuzz_library(breeder SOURCES breeder.c importer.c USES board)
 set_target_properties(breeder PROPERTIES POSITION_INDEPENDENT_CODE ON)
 vmfuzz_library(worker SOURCES worker.c budget.c USES campaign)
