@@ -6,9 +6,9 @@
 #define HW_HART_LIMIT 4
 
 // The compiler assumes these three even when freestanding.
-void *memset(void *to, int byte, size_t length);
-void *memcpy(void *to, const void *from, size_t length);
-void *memmove(void *to, const void *from, size_t length);
+void *memset(void *, int, size_t);
+void *memcpy(void *, const void *, size_t);
+void *memmove(void *, const void *, size_t);
 
 _Noreturn void hw_panic(const char *message);
 

@@ -9,7 +9,7 @@ bool bench_expects_panic;
 
 static uint8_t ram[RAM_SIZE];
 static struct hw_lock *held;
-static uint64_t satp;
+static uint64_t satp_register;
 
 void bench_start(enum paging_scheme scheme, const struct memory_map *map)
 {
@@ -63,12 +63,12 @@ void hw_unlock(struct hw_lock *lock)
 
 uint64_t hw_satp(void)
 {
-    return satp;
+    return satp_register;
 }
 
-void hw_set_satp(uint64_t value)
+void hw_set_satp(uint64_t satp)
 {
-    satp = value;
+    satp_register = satp;
 }
 
 // This machine caches nothing.

@@ -122,12 +122,11 @@ static inline __attribute__((always_inline)) void on_store(uintptr_t address, si
 {
     if (address - (uintptr_t)from < hart->stack_top - (uintptr_t)from)
         return;
-    if (schedule.active || address % LINE_SIZE + length > LINE_SIZE) {
-        store_slowly(address, length, from);
-    } else if (is_in_ram(address)) {
+    bool simple = !schedule.active && address % LINE_SIZE + length <= LINE_SIZE;
+    if (simple && is_in_ram(address)) {
         if (!is_saved_record(address))
             store_in_line(address, length, from);
-    } else if (!globals_are_saved(address, length)) {
+    } else if (!simple || !globals_are_saved(address, length)) {
         store_slowly(address, length, from);
     }
 }

@@ -62,10 +62,10 @@ enum {
     HOST_FENCE_ASID = 2,    // rs2 is not x0
 };
 uint64_t host_satp(void);
-void host_set_satp(uint64_t satp);
+void host_set_satp(uint64_t value);
 void host_sfence(unsigned operands, uint64_t address, uint64_t asid);
 void host_fence_i(void);
 
 // Asks the harts in the mask to fence. It takes effect at `host_sfence_wait`.
-void host_sfence_remote(unsigned harts, unsigned operands, uint64_t address, uint64_t asid);
+void host_sfence_remote(unsigned targets, unsigned operands, uint64_t address, uint64_t asid);
 void host_sfence_wait(void);

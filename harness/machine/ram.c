@@ -249,9 +249,8 @@ void ram_stop_trapping(struct frame *frame)
 
 void ram_trap_shared_frames(void)
 {
-    VECTOR_EACH(frame, &untrapped)
-        shadow_trap(ram_raw(*frame), true);
-    untrapped.count = 0;
+    while (untrapped.count)
+        shadow_trap(ram_raw(untrapped.items[--untrapped.count]), true);
 }
 
 void ram_settle(void)

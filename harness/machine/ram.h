@@ -21,9 +21,11 @@ enum {
 #define ALL_LINES UINT64_MAX
 
 // Visits the number of each line in a mask.
-#define EACH_LINE(line, mask) /* NOLINTNEXTLINE(bugprone-macro-parentheses) */                     \
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define EACH_LINE(line, mask)                                                                      \
     for (uint64_t lines_left = (mask), line;                                                       \
          lines_left && (line = __builtin_ctzll(lines_left), 1); lines_left &= lines_left - 1)
+// NOLINTEND(bugprone-macro-parentheses)
 
 enum frame_state {
     FRAME_UNSEEN, // never returned by ram_frame

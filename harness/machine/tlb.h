@@ -30,7 +30,7 @@ struct tlb_change {
 };
 
 // A machine with this many ASIDs, paging off and nothing cached.
-void tlb_open(const struct geometry *geometry, unsigned asids);
+void tlb_open(const struct geometry *chosen, unsigned asids);
 
 // tlb_restore goes back to the satp values at the snapshot, with nothing else cached.
 void tlb_snapshot(void);
@@ -52,7 +52,7 @@ void tlb_settle(void);
 void tlb_drop(struct tlb_tag tag);
 
 // Notes an incident unless `satp` selects the table at `root` in this machine's mode.
-bool tlb_check_satp(uint64_t satp, uint64_t root, site_t site);
+bool tlb_check_satp(uint64_t value, uint64_t root, site_t site);
 
 // The current hart starts to run code under its satp, which must select `root`. Notes an incident
 // if something cached could do harm. `has_globals` says that the table marks private pages global.

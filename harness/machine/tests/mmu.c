@@ -36,18 +36,19 @@ static struct mmu machine(enum paging_mode mode, unsigned level, uint64_t entry)
     return (struct mmu){.geometry = geometry, .root = ROOT, .read = read_memory};
 }
 
-static void assert_indices(enum paging_mode mode, uint64_t address, const unsigned *indices)
+static void assert_indices(enum paging_mode mode, uint64_t address,
+                           const unsigned indices[LEVEL_LIMIT])
 {
     const struct geometry *geometry = geometry_of(mode);
-    for (unsigned level = geometry->levels; level-- > 0;)
-        ck_assert_uint_eq(geometry_index(geometry, address, level), *indices++);
+    for (unsigned i = 0; i < MINIMUM(geometry->levels, LEVEL_LIMIT); i++)
+        ck_assert_uint_eq(geometry_index(geometry, address, geometry->levels - 1 - i), indices[i]);
 }
 
 START_TEST(worked_addresses)
 {
-    assert_indices(MODE_SV39, 0x40012345ab, (unsigned[]){256, 9, 52});
-    assert_indices(MODE_SV39, 0x3ffffff000, (unsigned[]){255, 511, 511});
-    assert_indices(MODE_SV32, 0x2000f0ab, (unsigned[]){0x80, 0xf});
+    assert_indices(MODE_SV39, 0x40012345ab, (unsigned[LEVEL_LIMIT]){256, 9, 52});
+    assert_indices(MODE_SV39, 0x3ffffff000, (unsigned[LEVEL_LIMIT]){255, 511, 511});
+    assert_indices(MODE_SV32, 0x2000f0ab, (unsigned[LEVEL_LIMIT]){0x80, 0xf});
     struct mmu mmu = machine(MODE_SV39, 0, entry_for(PAGE, USER_PAGE));
     ck_assert_int_eq(mmu_translate(&mmu, 0x40012345ab, ACCESS_LOAD, &result), MMU_NOT_CANONICAL);
     ck_assert_int_eq(mmu_translate(&mmu, 0xffffffc0012345ab, ACCESS_LOAD, &result), MMU_OK);
