@@ -5,6 +5,10 @@
 
 #include <string.h>
 
+enum {
+    MIRRORS_KEPT = 512
+};
+
 struct arrival {
     struct mirror *mirror;
     unsigned index;
@@ -212,7 +216,7 @@ static void tell_tlb(const struct mirror *mirror, unsigned index, uint64_t befor
         mirror->level,
         before,
         after,
-        note.clock,
+        ram.clock - (uint32_t)(ram.clock - note.clock),
         note.site};
     VECTOR_EACH(tag, &mirror->space->tags)
         if (tlb_holds(*tag, mirror->space->identity))
@@ -317,4 +321,13 @@ void mirror_reset(void)
         (*space)->top_changed = false;
     mirror_store.used = mirror_store.spares.count = new_spaces.count = mirror_news.tops.count =
         mirror_news.tables = 0;
+}
+
+void mirror_trim(void)
+{
+    while (mirror_store.all.count > MIRRORS_KEPT)
+        free(mirror_store.all.items[--mirror_store.all.count]);
+    VECTOR_FREE(&mirror_news.arrived);
+    VECTOR_FREE(&mirror_news.gone);
+    VECTOR_FREE(&arrivals);
 }

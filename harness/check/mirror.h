@@ -34,6 +34,9 @@ void mirror_add_space(struct space *space);
 void mirror_remove_space(struct space *space);
 void mirror_reset(void);
 
+// After a reset: gives back the memory that a big case needed.
+void mirror_trim(void);
+
 // Catches up with the machine, and tells the TLB model. False with evidence if a table is
 // malformed.
 bool mirror_update(void);

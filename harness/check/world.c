@@ -89,3 +89,11 @@ void world_reset(void)
     mirror_reset();
     check_reset();
 }
+
+void world_trim(void)
+{
+    for (struct space *space = world.spaces; space < world.spaces + SPACE_LIMIT; space++)
+        model_free(&space->memory);
+    mirror_trim();
+    tlb_trim();
+}

@@ -73,3 +73,6 @@ struct frame *space_frame(const struct space *space, uint64_t address);
 // No space exists any more. It leaves the frames' counts alone, as the machine is about to be
 // restored.
 void world_reset(void);
+
+// After that: gives back the memory that a big case needed.
+void world_trim(void);

@@ -7,7 +7,7 @@
 #include <string.h>
 
 struct store_note {
-    uint64_t clock;
+    uint32_t clock; // its low bits
     site_t site;
 };
 

@@ -27,7 +27,7 @@ static void issue(struct frame *frame, site_t site)
     frame->issued_by = site;
     frame->issued_at = ++ram.clock;
     frame->just_issued = true;
-    frame->handled = false;
+    frame->handled = frame->offered = false;
     frame->uses.from_boot = pool.booting;
 }
 
@@ -144,12 +144,12 @@ static void track_issue(uint64_t address, site_t site, bool may_be_back)
     issue(frame, site);
 }
 
-// A user's kernel may release a frame unseen and take it again within one step. The rules on
-// mappings then judge whether it was still in use.
+// A user's kernel may release a frame unseen and take it again within one step, or later if a
+// stale pointer made it look held. The rules on mappings then judge whether it was still in use.
 static bool may_be_back(uint64_t address)
 {
     const struct frame *frame = ram_frame(address);
-    return !pool.exact && frame && frame->handled;
+    return !pool.exact && frame && (frame->handled || frame->offered);
 }
 
 void host_allocation_end(uint64_t physical, uint64_t frames)
@@ -195,7 +195,7 @@ void host_release_begin(uint64_t physical)
         return;
     hart->release.site = site_of(THIS_FRAME->caller);
     ram_touch(frame);
-    frame->handled = true;
+    frame->handled = frame->offered = true;
     if (frame->state == FRAME_FREE && !pool.booting && !hart->allocating)
         freed_twice(frame, hart->release.site);
 }

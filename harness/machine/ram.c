@@ -102,7 +102,7 @@ bool ram_open(const struct ram_plan *plan, struct text *error)
     ram.size = end - start;
     ram.unwatched = plan->unwatched;
     ram.defers_fills = plan->defers_fills && !watcher_is_present();
-    ram.describes_frames = plan->describes_frames && watcher_is_present();
+    ram.describes_frames = false;
     return true;
 }
 
@@ -157,13 +157,22 @@ void ram_catch_up(struct frame *frame, uint64_t lines)
 
 void ram_publish(struct frame *frame)
 {
-    if (!ram.defers_fills && frame->state >= FRAME_TEXT)
+    // AddressSanitizer takes the place of the hooks that would let a load catch up.
+    if (!ram.defers_fills &&
+        (frame->state >= FRAME_TEXT || (WATCHER_IS_ASAN && !ram.describes_frames)))
         ram_catch_up(frame, ALL_LINES);
     // Only a load clears the trap again, having found that it may go ahead.
     if (frame->behind || frame->state < FRAME_TEXT)
         shadow_trap(ram_raw(frame), true);
     if (ram.describes_frames && frame->state == FRAME_FREE)
         watcher_forbid(ram_raw(frame), FRAME_SIZE);
+}
+
+void ram_describe_frames(void)
+{
+    ram.describes_frames = watcher_is_present();
+    for (size_t i = 0; ram.describes_frames && i < ram.seen.count; i++)
+        ram_publish(ram.seen.items[i]);
 }
 
 void ram_set_state(struct frame *frame, enum frame_state state)

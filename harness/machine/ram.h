@@ -58,6 +58,7 @@ struct frame {
     bool listed;      // in `ram.changed`
     bool just_issued; // since the list was last cleared
     bool handled;     // likewise: passed to a free function, or written other than while allocating
+    bool offered;     // passed to a free function since it was issued
     uint8_t epoch;    // equals `ram.epoch` once its earlier state has been saved
     uint64_t content; // lines that may differ from `fill`
     uint64_t behind;  // lines whose host bytes have yet to be filled; never any of `content`
@@ -81,7 +82,6 @@ struct ram_plan {
     bool at_real_address;
     bool unwatched; // the kernel's stores go unseen, so the host's bytes are all there is
     bool defers_fills;
-    bool describes_frames; // to Valgrind or AddressSanitizer
 };
 
 extern struct ram {
@@ -184,6 +184,9 @@ void ram_trap_shared_frames(void);
 
 // Lets loads from the frame go ahead unseen, until ram_publish or the above says otherwise.
 void ram_stop_trapping(struct frame *frame);
+
+// From now on tells Valgrind or AddressSanitizer, if there is one, which frames are free.
+void ram_describe_frames(void);
 
 // Empties `ram.changed`.
 void ram_settle(void);

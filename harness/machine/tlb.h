@@ -36,6 +36,9 @@ void tlb_open(const struct geometry *chosen, unsigned asids);
 void tlb_snapshot(void);
 void tlb_restore(void);
 
+// After a restore: gives back the memory that a big case needed.
+void tlb_trim(void);
+
 struct tlb_root tlb_root_at(uint64_t physical);
 
 // Whether the tag still stands for the table.

@@ -37,6 +37,23 @@ static const struct handler *const handlers[OPERATION_COUNT] = {
     [OP_DRAIN] = &drain_handler,
 };
 
+static uint8_t *buffers[HART_LIMIT];
+
+uint8_t *stage_buffer(unsigned hart_number)
+{
+    if (!buffers[hart_number])
+        buffers[hart_number] = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
+    return buffers[hart_number];
+}
+
+void stage_free_buffers(void)
+{
+    for (unsigned i = 0; i < HART_LIMIT; i++) {
+        free(buffers[i]);
+        buffers[i] = NULL;
+    }
+}
+
 static const struct handler *handler_of(const struct action *action)
 {
     return handlers[action->step->operation];
@@ -152,6 +169,7 @@ bool action_perform(struct action *action)
 {
     const struct handler *handler = handler_of(action);
     action->again = false;
+    stage.began_at = ++ram.clock;
     if (action->space)
         action->space->acted_in = world.check + 1;
     if (!action_spend(1 + action->work + action->pages / PAGES_PER_UNIT))
@@ -161,8 +179,8 @@ bool action_perform(struct action *action)
     action->answered = true;
     if (action->promise.duty != DUTY_PANIC) {
         // Whatever the request, the kernel may fill all of RAM and empty it again.
-        uint64_t pages =
-            action->pages + 8 * action->work + (world.profile->options.ram >> FRAME_SHIFT);
+        uint64_t pages = action->pages + 8 * MINIMUM(action->work, world.profile->options.ram) +
+                         (world.profile->options.ram >> FRAME_SHIFT);
         return guest_call(&action->call, action->buffer_size, &action->reply, pages);
     }
     if (ram.unwatched || guest_panics(&action->call, &action->reply))

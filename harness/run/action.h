@@ -6,7 +6,9 @@
 #include "run/image.h"
 
 enum {
-    PAGES_PER_UNIT = 48 // of work, in a loop that mostly finds nothing
+    BUFFER_MARGIN =
+        2 * FRAME_SIZE,  // prepared beyond what a copy may reach, in case it goes too far
+    PAGES_PER_UNIT = 48, // of work, in a loop that mostly finds nothing
 };
 
 enum duty {
@@ -92,9 +94,14 @@ extern struct stage {
     bool broken;        // it has been
 
     site_t failure, earlier_failure; // the last in this step, and in the steps before it
+    uint64_t began_at;               // by the clock: the latest call
     bool plentiful;                  // pressure and fail= are ignored
     unsigned implied_at_stop;        // 1 + the implied operation in which the run stopped, or 0
 } stage;
+
+// Room for the longest copy and a margin. The host gives it pages only as they are used.
+uint8_t *stage_buffer(unsigned hart_number);
+void stage_free_buffers(void);
 
 static inline bool stage_has_stopped(void)
 {

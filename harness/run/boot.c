@@ -14,8 +14,6 @@
 
 #include <string.h>
 
-static const double BOOT_PATIENCE = 20;
-
 struct boot boot;
 
 static struct machine_options last_asked;
@@ -42,7 +40,9 @@ static bool run_on_first_hart(void (*code)(void *context), void *context,
     hart->allowance = (struct allowance){.exempt = true};
     hart->windows[0] = (struct window){profile, sizeof *profile};
     hart->windows[1] = (struct window){&boot.reply, sizeof boot.reply};
-    return hart_call(code, context, BOOT_PATIENCE);
+    // Most kernels touch every frame, and for the host each may be a page fault.
+    double gibibytes = (double)profile->options.ram / (1 << 30);
+    return hart_call(code, context, 1 + gibibytes * (profile->exact ? 4 : 80));
 }
 
 static bool describe(const struct machine_options *options, struct kernel_profile *profile,
@@ -79,8 +79,7 @@ static bool open_ram(const struct kernel_profile *profile, struct text *error)
                             .span_count = kept,
                             .at_real_address = profile->ram_at_real_address,
                             .unwatched = guest.checks == CHECKS_NONE,
-                            .defers_fills = guest.checks == CHECKS_STEP,
-                            .describes_frames = profile->exact};
+                            .defers_fills = guest.checks == CHECKS_STEP};
     return ram_open(&plan, error);
 }
 
@@ -234,7 +233,7 @@ static bool is_unbootable(const struct machine_options *options)
     bool crashed = incident.kind >= INCIDENT_PANIC && incident.kind <= INCIDENT_LOCK_MISUSE;
     bool usual = options->layout <= LAYOUT_FLAT && !options->ram;
     return incident.kind == INCIDENT_UNSUPPORTED ||
-           (crashed && !evidence.found && (usual || !boot.profile.exact));
+           (crashed && !evidence.found && !boot.profile.is_up && (usual || !boot.profile.exact));
 }
 
 static bool explain_failure(struct text *error)
@@ -250,6 +249,8 @@ static void take_snapshot(void)
 {
     space_end(&world.spaces[0]); // so that no frame counts as used; each trace adopts it again
     free_at_boot = pool.free_frames;
+    if (boot.profile.exact)
+        ram_describe_frames();
     ram_snapshot();
     globals_snapshot();
     tlb_snapshot();

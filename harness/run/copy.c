@@ -5,18 +5,8 @@
 
 enum {
     UNCOPIED = 0xc3,
-    RAMP_PERIOD = 255,       // after the first byte
-    MARGIN = 2 * FRAME_SIZE, // prepared beyond what may be reached, for a kernel that goes too far
+    RAMP_PERIOD = 255, // after the first byte
 };
-
-// The host gives it pages only as they are used.
-static uint8_t *buffer_of(unsigned hart_number)
-{
-    static uint8_t *buffers[HART_LIMIT];
-    if (!buffers[hart_number])
-        buffers[hart_number] = memory_zeroed(COPY_LIMIT + MARGIN, 1);
-    return buffers[hart_number];
-}
 
 static bool writes(const struct action *action)
 {
@@ -46,8 +36,8 @@ static void fill_with_ramp(const struct action *action, uint64_t length)
 static bool plan(struct action *action, uint64_t needed, uint8_t fill)
 {
     const struct reach *reach = &action->copy.reach;
-    uint64_t prepared = MINIMUM(action->copy.length, reach->possible + MARGIN);
-    action->call.buffer = buffer_of(action->call.hart);
+    uint64_t prepared = MINIMUM(action->copy.length, reach->possible + BUFFER_MARGIN);
+    action->call.buffer = stage_buffer(action->call.hart);
     action->buffer_size = writes(action) ? 0 : action->copy.length;
     memset(action->call.buffer, fill, prepared);
     if (action->step->operation == OP_COPYOUT && action->call.operands[3])

@@ -2,9 +2,14 @@
 #include "run/action.h"
 #include "run/trapframe.h"
 
-static bool is_beyond_ram(uint64_t bytes)
+// A kernel need not promise more memory than it has.
+static bool may_refuse(uint64_t end)
 {
-    return bytes >> FRAME_SHIFT >= pool.free_frames || !world.pool_is_known;
+    const struct kernel_profile *profile = world.profile;
+    if (profile->promised_break && end > profile->promised_break)
+        return true;
+    return end > profile->options.ram / 2 &&
+           (end >> FRAME_SHIFT >= pool.free_frames || !world.pool_is_known);
 }
 
 // Plans the next call. A change that the kernel's argument cannot hold takes several.
@@ -23,10 +28,8 @@ static void plan_sbrk(struct action *action)
         action_refuse(action, KERNEL_ERROR_INVALID, "a break below zero");
     else if (!action->sbrk.shrinks && size > profile->break_limit - end)
         action_refuse(action, KERNEL_ERROR_INVALID, "a break past the top of user memory");
-    else if (!profile->exact && (action->sbrk.shrinks ? size > end
-                                                      : is_beyond_ram(end + size) &&
-                                                            end + size > profile->options.ram / 2))
-        action->promise.duty = DUTY_EITHER; // a kernel need not promise more memory than it has
+    else if (!profile->exact && (action->sbrk.shrinks ? size > end : may_refuse(end + size)))
+        action->promise.duty = DUTY_EITHER;
 }
 
 static bool prepare_sbrk(struct action *action)

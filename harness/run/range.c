@@ -2,6 +2,10 @@
 
 #include "check/mirror.h"
 
+enum {
+    MANY_ENTRIES = 1 << 18
+};
+
 static bool is_valid_range(uint64_t address, uint64_t size)
 {
     uint64_t limit = world.profile->maxva;
@@ -64,16 +68,18 @@ static bool is_fair_to_xv6(uint64_t physical, uint64_t size, uint64_t flags)
     return physical == PHYSICAL_NEW || (!(flags & MAY_USER) && physical + size <= ram.base);
 }
 
-// About how many entries a map takes before RAM runs out.
-static uint64_t entries_for(uint64_t address, uint64_t physical, uint64_t size)
+// About how many entries a map takes before RAM runs out. Very many count for more, as their
+// mirrors would take more memory than a fuzzing worker should have.
+static uint64_t work_of_map(uint64_t address, uint64_t physical, uint64_t size)
 {
     const struct geometry *geometry = world.geometry;
     unsigned level = 0;
     while (world.profile->exact && level + 1 < geometry->levels &&
            (address - physical) % geometry_span(geometry, level + 1) == 0)
         level++;
-    return MINIMUM(size >> geometry_shift(geometry, level),
-                   world.profile->options.ram / geometry->entry_bytes);
+    uint64_t entries = MINIMUM(size >> geometry_shift(geometry, level),
+                               world.profile->options.ram / geometry->entry_bytes);
+    return entries > MANY_ENTRIES ? entries * 2048 : entries;
 }
 
 static bool prepare_map(struct action *action)
@@ -93,7 +99,7 @@ static bool prepare_map(struct action *action)
         return range_refuse_occupied(action);
     range_aim(action, address, address + size);
     action->pages = 0;
-    action->work = physical == PHYSICAL_NEW ? 0 : entries_for(address, physical, size);
+    action->work = physical == PHYSICAL_NEW ? 0 : work_of_map(address, physical, size);
     return world.profile->sparse_tables || is_fair_to_xv6(physical, size, operands[3]);
 }
 

@@ -77,7 +77,8 @@ bool reach_explain(const struct space *space, uint64_t address, enum access acce
         entry_letters(leaf.entry, letters);
         evidence_detail("for %s, 0x%lx %s; it was mapped %s before the call", space_name(space),
                         address, what, letters);
-        evidence_clue("mapped by", leaf.site);
+        if (leaf.written_at < stage.began_at) // else the site may be that of the teardown
+            evidence_clue("mapped by", leaf.site);
     }
     return evidence_walk(space, address);
 }

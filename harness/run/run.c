@@ -6,9 +6,15 @@
 #include "run/boot.h"
 #include "run/probe.h"
 
+#include <malloc.h>
 #include <string.h>
 
 static const double DEFAULT_PATIENCE = 2;
+
+enum { // in units of work
+    BIG_CASE = 2000,
+    TRIM_INTERVAL = 500000,
+};
 
 // What a repeat of the run leaves out, to learn whether a finding needs it.
 enum relief {
@@ -62,9 +68,24 @@ static enum verdict verdict_of_stop(struct run_result *result)
     return VERDICT_FINDING;
 }
 
+// Without this, a night's campaign would hold the peaks of all its biggest cases at once.
+static void trim_memory(void)
+{
+    world_reset();
+    world_trim();
+    stage_free_buffers();
+    malloc_trim(0);
+}
+
 static void set_stage(const struct run_request *request, enum relief relief,
                       struct run_result *result)
 {
+    static uint64_t work_since_trim;
+    work_since_trim += pool.work > BIG_CASE ? pool.work : 0;
+    if (work_since_trim > TRIM_INTERVAL) {
+        work_since_trim = 0;
+        trim_memory();
+    }
     boot_restore();
     memset(blocks, 0, sizeof blocks);
     stage = (struct stage){.observer = request->observer,

@@ -38,6 +38,7 @@ struct kernel_profile {
     uint64_t trampoline, trapframe; // their addresses in a process, or 0 if it has none
     uint64_t break_limit;    // the highest legal break; the harness lowers it below any other
                              // page that it finds at the top of the first process
+    uint64_t promised_break; // a heap or an image past it may be refused; 0 for no such limit
     uint64_t sbrk_limit;     // the largest change of one sbrk; longer ones go in several calls
     unsigned process_limit;  // live processes that must be possible; fork may fail past it
     unsigned argument_limit; // arguments that exec must take
@@ -69,7 +70,8 @@ struct kernel_profile {
     const char *unchecked; // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
-    uint64_t kernel_root;           // the kernel's own table, or 0 if there is none to check
+    bool is_up;           // set midway: the kernel has booted, so a crash in making p0 is a finding
+    uint64_t kernel_root; // the kernel's own table, or 0 if there is none to check
     struct kernel_span bookkeeping; // usable RAM that the allocator kept for itself (exact only)
     struct kernel_span constants, device; // in its table: read-only, and a device (exact only)
     struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it
