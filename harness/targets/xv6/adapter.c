@@ -1,6 +1,8 @@
 // An xv6 tree as a kernel for the harness: what it promises, and how it boots.
 #include "targets/xv6/adapter.h"
 
+#define LOWEST_DEVICE 0x2000000 // the CLINT of QEMU's virt machine
+
 struct xv6_hart xv6_harts[HART_LIMIT];
 bool xv6_booted;
 
@@ -71,8 +73,10 @@ static void state_promises(struct kernel_profile *profile)
     profile->switches_tables = profile->options.strict && xv6_tree.entering;
     if (xv6_tree.cannot_copy_in)
         profile->process_operations &= ~reads;
-    if (xv6_tree.has_kernel_tables)
-        profile->break_limit = xv6_constants.interrupt_controller; // the devices share the table
+    if (xv6_tree.has_kernel_tables) { // the devices share those tables with the heap
+        profile->break_limit = xv6_constants.interrupt_controller;
+        profile->promised_break = LOWEST_DEVICE;
+    }
 }
 
 static const char *describe(const struct machine_options *options, struct kernel_profile *profile)
