@@ -57,14 +57,25 @@ static bool is_orphan(const struct frame *frame)
            !uses->from_boot;
 }
 
-static void consider(uint64_t physical, const uint8_t *word, struct frame *in)
+static struct frame *orphan_at(uint64_t physical)
 {
     struct frame *frame = ram_frame(physical);
-    if (!frame || !is_orphan(frame))
-        return;
-    ram_touch(frame);
-    frame->uses.held = true;
-    *VECTOR_PUSH(&holdings) = (struct holding){frame, word, in, word_at(word)};
+    return frame && is_orphan(frame) ? frame : NULL;
+}
+
+// A pointer into a block, such as a stack of several frames, holds all of it.
+static void consider(uint64_t physical, const uint8_t *word, struct frame *in)
+{
+    struct frame *frame = orphan_at(physical);
+    while (frame && frame->continues && orphan_at(physical - FRAME_SIZE))
+        frame = orphan_at(physical -= FRAME_SIZE);
+    while (frame) {
+        ram_touch(frame);
+        frame->uses.held = true;
+        *VECTOR_PUSH(&holdings) = (struct holding){frame, word, in, word_at(word)};
+        frame = orphan_at(physical += FRAME_SIZE);
+        frame = frame && frame->continues ? frame : NULL;
+    }
 }
 
 static void consider_word(const uint8_t *word, struct frame *in)

@@ -169,7 +169,7 @@ static bool is_kernel_subtree(uint64_t entry, unsigned index)
         return false;
     if (frame->state == FRAME_KERNEL)
         return true;
-    if (!pool.booting)
+    if (!pool.booting || frame->issued_at < pool.up_at)
         return frame->state == FRAME_ISSUED && frame->uses.from_boot;
     return world.profile->kernel_root &&
            ram_load(NULL, world.profile->kernel_root + index * bytes, bytes, &kernels) &&

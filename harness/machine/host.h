@@ -27,6 +27,10 @@ _Noreturn void host_unsupported(const char *reason);
 // `root`. For adapters without `switches_tables`.
 void host_return_to_user(uint64_t satp, uint64_t root);
 
+// During the boot: the kernel has started, and the first process comes next. A crash from here on
+// is a finding, and the tables made so far are the kernel's own, which any space may link.
+void host_kernel_is_up(void);
+
 // Wrappers around the kernel's allocator call these; the outermost pair counts when they nest.
 // If `host_allocation_begin` returns false, the wrapper must fail without calling the allocator or
 // `host_allocation_end`. Otherwise `frames` at the end is how many were issued, or 0.

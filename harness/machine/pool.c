@@ -27,7 +27,7 @@ static void issue(struct frame *frame, site_t site)
     frame->issued_by = site;
     frame->issued_at = ++ram.clock;
     frame->just_issued = true;
-    frame->handled = frame->offered = false;
+    frame->handled = frame->offered = frame->continues = false;
     frame->uses.from_boot = pool.booting;
 }
 
@@ -54,6 +54,11 @@ void pool_stray_access(struct frame *frame, bool writes, const struct call_frame
     tell_history(incident_note(INCIDENT_USE_AFTER_FREE, site, "%s frame 0x%lx, which is free", verb,
                                ram_address(frame)),
                  frame);
+}
+
+void host_kernel_is_up(void)
+{
+    pool.up_at = ++ram.clock;
 }
 
 static void starve(const struct call_frame *wrapper)
@@ -166,8 +171,11 @@ void host_allocation_end(uint64_t physical, uint64_t frames)
     } else if (pool.tracks_frames) {
         site_t site = site_of(THIS_FRAME->caller);
         bool back = may_be_back(physical);
-        for (uint64_t i = 0; i < frames; i++)
-            track_issue(physical + i * FRAME_SIZE, site, back);
+        for (uint64_t i = 0; i < frames; i++) {
+            uint64_t address = physical + i * FRAME_SIZE;
+            track_issue(address, site, back || may_be_back(address));
+            ram_frame(address)->continues = i > 0;
+        }
     } else if (ram.describes_frames) {
         watcher_allow(host_pointer(physical), frames * FRAME_SIZE);
     }

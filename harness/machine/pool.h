@@ -11,6 +11,7 @@ extern struct pool {
     uint64_t largest_block; // it must issue blocks up to this many frames while it has them; or 0
 
     bool booting, tracks_frames;
+    uint64_t up_at;       // by the clock: host_kernel_is_up in this boot, or 0
     uint64_t free_frames; // how many are FRAME_FREE
     uint64_t budget;      // frames left under pressure, or PRESSURE_OFF
     uint64_t work, work_limit;

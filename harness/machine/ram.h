@@ -59,6 +59,7 @@ struct frame {
     bool just_issued; // since the list was last cleared
     bool handled;     // likewise: passed to a free function, or written other than while allocating
     bool offered;     // passed to a free function since it was issued
+    bool continues;   // it was issued in one block with the frame below
     uint8_t epoch;    // equals `ram.epoch` once its earlier state has been saved
     uint64_t content; // lines that may differ from `fill`
     uint64_t behind;  // lines whose host bytes have yet to be filled; never any of `content`

@@ -159,8 +159,14 @@ bool action_spend(uint64_t work)
 uint64_t action_span_of(const struct space *space)
 {
     uint64_t pages = space->end >> FRAME_SHIFT, frames = world.profile->options.ram >> FRAME_SHIFT;
-    if (!world.profile->exact)
+    if (!world.profile->exact && !world.profile->sparse_tables)
         return pages;
+    if (!world.profile->exact) { // its memory may start far above 0
+        pages = 0;
+        VECTOR_EACH(region, &space->memory.regions)
+            pages += (region->end - region->start) >> FRAME_SHIFT;
+        return pages;
+    }
     return space_is_process(space) ? MINIMUM(pages, frames - pool.free_frames)
                                    : frames - pool.free_frames;
 }

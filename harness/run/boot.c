@@ -109,6 +109,7 @@ static void prepare_world(void)
     pool.largest_block = boot.profile.largest_block;
     pool.is_allocator_code = NULL;
     pool.booting = true;
+    pool.up_at = 0;
     pool.tracks_frames = !ram.unwatched || pool.exact; // pages.h must know which frames are free
     tlb_open(world.geometry, boot.profile.options.asids);
 }
@@ -233,7 +234,7 @@ static bool is_unbootable(const struct machine_options *options)
     bool crashed = incident.kind >= INCIDENT_PANIC && incident.kind <= INCIDENT_LOCK_MISUSE;
     bool usual = options->layout <= LAYOUT_FLAT && !options->ram;
     return incident.kind == INCIDENT_UNSUPPORTED ||
-           (crashed && !evidence.found && !boot.profile.is_up && (usual || !boot.profile.exact));
+           (crashed && !evidence.found && !pool.up_at && (usual || !boot.profile.exact));
 }
 
 static bool explain_failure(struct text *error)

@@ -19,6 +19,7 @@ static void plan_sbrk(struct action *action)
     uint64_t end = action->space->end, size = MINIMUM(action->sbrk.left, profile->sbrk_limit);
     if (size < action->sbrk.left)
         size = frame_down(size);
+    uint64_t extent = end + size - (profile->first_image ? action->space->text : 0);
     action->sbrk.left -= size;
     action->call.operands[0] = action->sbrk.shrinks ? -size : size;
     action->promise = (struct promise){0};
@@ -28,7 +29,7 @@ static void plan_sbrk(struct action *action)
         action_refuse(action, KERNEL_ERROR_INVALID, "a break below zero");
     else if (!action->sbrk.shrinks && size > profile->break_limit - end)
         action_refuse(action, KERNEL_ERROR_INVALID, "a break past the top of user memory");
-    else if (!profile->exact && (action->sbrk.shrinks ? size > end : may_refuse(end + size)))
+    else if (!profile->exact && (action->sbrk.shrinks ? size > end : may_refuse(extent)))
         action->promise.duty = DUTY_EITHER;
 }
 

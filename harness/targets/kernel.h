@@ -70,8 +70,7 @@ struct kernel_profile {
     const char *unchecked; // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
-    bool is_up;           // set midway: the kernel has booted, so a crash in making p0 is a finding
-    uint64_t kernel_root; // the kernel's own table, or 0 if there is none to check
+    uint64_t kernel_root;           // the kernel's own table, or 0 if there is none to check
     struct kernel_span bookkeeping; // usable RAM that the allocator kept for itself (exact only)
     struct kernel_span constants, device; // in its table: read-only, and a device (exact only)
     struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it
