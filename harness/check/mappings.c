@@ -68,7 +68,8 @@ static bool report_contents(const struct leaf *leaf, struct frame *frame, uint64
     if (frame->written && !frame->just_issued &&
         (frame->uses.leaves > 1 || leaf->space->acted_in != world.check))
         evidence_begin(RULE_SHARED_WRITE, writer, "wrote a frame that another process still maps");
-    else if (frame->just_issued && !frame->content && expected == 0)
+    else if (frame->just_issued && frame->as_issued & lines_of(frame_offset(address), 1) &&
+             expected == 0)
         evidence_begin(RULE_NOT_ZEROED, frame->issued_by,
                        "gave a process a frame without clearing it");
     else if (frame->written)

@@ -27,6 +27,7 @@ static void issue(struct frame *frame, site_t site)
     frame->issued_by = site;
     frame->issued_at = ++ram.clock;
     frame->just_issued = true;
+    frame->as_issued = ALL_LINES;
     frame->handled = frame->offered = frame->continues = false;
     frame->uses.from_boot = pool.booting;
 }

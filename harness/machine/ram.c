@@ -186,7 +186,7 @@ void ram_fill(struct frame *frame, uint8_t byte)
 {
     ram_touch(frame);
     frame->fill = byte;
-    frame->content = 0;
+    frame->content = frame->as_issued = 0;
     frame->behind = frame->written = frame->touched = ALL_LINES;
     ram_publish(frame);
 }

@@ -65,6 +65,7 @@ struct frame {
     uint64_t behind;  // lines whose host bytes have yet to be filled; never any of `content`
     uint64_t written; // lines written since the list was last cleared
     uint64_t touched; // and since the last restore
+    uint64_t as_issued;                        // lines that have not been written since it was
     uint64_t issued_at, written_at, filled_at; // by the clock; filled is the last write when new
     site_t issued_by, freed_by, written_by;
     uint32_t saved; // 1 + the index of its state at the snapshot, once that has been copied
@@ -161,6 +162,7 @@ static inline uint8_t *ram_write(struct frame *frame, uint64_t lines)
     frame->content |= lines;
     frame->written |= lines;
     frame->touched |= lines;
+    frame->as_issued &= ~lines;
     return ram_raw(frame);
 }
 

@@ -1,25 +1,18 @@
 #include "run/boot.h"
 
 #include "check/check.h"
-#include "check/frames.h"
-#include "check/symbols.h"
 #include "check/verdict.h"
 #include "machine/globals.h"
-#include "machine/host.h"
 #include "machine/lock.h"
 #include "machine/pages.h"
 #include "machine/watcher.h"
-#include "run/image.h"
-#include "run/trapframe.h"
-
-#include <string.h>
+#include "run/startup.h"
 
 struct boot boot;
 
 static struct machine_options last_asked;
 static struct space first; // p0 as each trace finds it
 static uint64_t free_at_boot;
-static const char *allocator_file;
 
 struct description {
     const struct machine_options *options;
@@ -120,113 +113,6 @@ static void call_boot(void *unused)
     guest.adapter->boot(&boot.profile, &boot.call, &boot.reply);
 }
 
-// The first fetch after the write to satp is translated already.
-static bool check_paging_start(void)
-{
-    site_t site;
-    uint64_t fenced_at = tlb_fenced_before_paging(&site), root = boot.profile.kernel_root;
-    struct mmu mmu = {
-        .geometry = world.geometry, .root = root, .supervisor = true, .read = ram_load};
-    struct translation translation;
-    if (!tlb_check_satp(host_satp(), root, site))
-        return false;
-    if (mmu_translate(&mmu, boot.profile.text.start, ACCESS_FETCH, &translation) != MMU_OK) {
-        evidence_begin(RULE_BAD_SATP, site,
-                       "switched to a table that does not map the running code");
-        evidence_detail("a fetch at 0x%lx faults: %s", boot.profile.text.start,
-                        mmu_reason(translation.fault));
-    } else if (boot.profile.options.strict && fenced_at < tlb_root_at(root).issued_at) {
-        evidence_begin(RULE_STALE_TRANSLATION, site,
-                       "turned paging on with no fence to order the stores that built the table");
-        evidence_detail(
-            "`sfence.vma x0, x0` on hart %u, before the write to satp, would have covered it",
-            hart->id);
-    } else {
-        return true;
-    }
-    return evidence_clue("satp set by", site);
-}
-
-static bool start_harts(void)
-{
-    for (unsigned i = 0; boot.profile.switches_tables && i < boot.profile.options.harts; i++) {
-        struct kernel_reply reply;
-        hart = &harts[i];
-        if (i > 0 && !guest_call(&(struct kernel_call){.request = REQUEST_START_HART, .hart = i}, 0,
-                                 &reply, 0))
-            return false;
-        if (!ram.unwatched && boot.profile.kernel_root && !check_paging_start())
-            return false;
-    }
-    return true;
-}
-
-static const char *file_at(site_t site)
-{
-    struct place places[PLACE_LIMIT];
-    return symbols_places(site, places) ? places[0].file : NULL;
-}
-
-static bool is_in_allocator_file(site_t site)
-{
-    const char *file = file_at(site);
-    return file && strcmp(file, allocator_file) == 0;
-}
-
-// The allocator lives in the source file that last wrote to a free frame.
-static bool learn_allocator(void)
-{
-    for (uint64_t address = boot.profile.bookkeeping.start; address < boot.profile.bookkeeping.end;
-         address += FRAME_SIZE)
-        if (ram_frame(address) && ram_frame(address)->state == FRAME_FREE)
-            pool_believe(ram_frame(address), FRAME_KERNEL);
-    if (boot.profile.exact || ram.unwatched)
-        return true;
-    if (!frames_learn_pool())
-        return false;
-    allocator_file =
-        pool.answers.count ? file_at(ram_frame(pool.answers.items[0])->written_by) : NULL;
-    pool.is_allocator_code = allocator_file ? is_in_allocator_file : NULL;
-    return true;
-}
-
-static void copy_space(struct space *to, const struct space *from)
-{
-    to->root = from->root;
-    space_inherit(to, from);
-}
-
-static bool adopt_first_process(const struct image *image)
-{
-    struct space *space = &world.spaces[0];
-    model_clear(&first.memory);
-    if (!boot.profile.process_operations)
-        return true;
-    space->saved_register = 0;
-    image_learn_layout(image, &boot.reply, &boot.profile);
-    if (!image_adopt(space, image, &boot.reply))
-        return false;
-    copy_space(&first, space);
-    return true;
-}
-
-static bool boot_and_check(const struct image *image)
-{
-    if (!run_on_first_hart(call_boot, NULL, &boot.profile) || incident.kind != INCIDENT_NONE ||
-        !start_harts())
-        return false;
-    if (boot.reply.outcome != OUTCOME_OK) {
-        incident_note(INCIDENT_PANIC, 0,
-                      "could not exec a program of two pages as its first process");
-        return false;
-    }
-    lock_forget(); // a scheduler may have been left with one
-    if (!learn_allocator() || (!ram.unwatched && !check_kernel_table()) ||
-        !adopt_first_process(image))
-        return false;
-    return ram.unwatched || (check_changes(false) && trapframe_check(&world.spaces[0]));
-}
-
 // A kernel that crashes at once cannot be fuzzed. One that does so only on an unusual machine has a
 // bug.
 static bool is_unbootable(const struct machine_options *options)
@@ -248,6 +134,9 @@ static bool explain_failure(struct text *error)
 
 static void take_snapshot(void)
 {
+    model_clear(&first.memory);
+    first.root = world.spaces[0].root;
+    space_inherit(&first, &world.spaces[0]);
     space_end(&world.spaces[0]); // so that no frame counts as used; each trace adopts it again
     free_at_boot = pool.free_frames;
     if (boot.profile.exact)
@@ -273,17 +162,16 @@ static bool boot_afresh(const struct machine_options *options, struct text *erro
     boot.call = (struct kernel_call){.operation = OP_EXEC};
     image_fill_call(image, &boot.call);
     sites.deep = true;
-    boot.has_finding = !boot_and_check(image);
+    boot.has_finding = false;
+    boot.takes_steps = run_on_first_hart(call_boot, NULL, &boot.profile) &&
+                       incident.kind == INCIDENT_NONE && startup_run(image);
     sites.deep = pool.booting = false;
-    if (boot.has_finding && is_unbootable(options))
+    if (!boot.takes_steps && !boot.has_finding && is_unbootable(options))
         return explain_failure(error);
-    if (boot.has_finding) {
-        evidence_from_incident();
-        evidence_detail("this happens during the boot, before any step");
-        verdict_write(&(struct circumstances){.operation = OP_EXEC}, true, &boot.finding);
-    } else {
+    if (boot.takes_steps)
         take_snapshot();
-    }
+    else
+        startup_keep_finding();
     boot.done = true;
     return true;
 }
@@ -324,7 +212,7 @@ void boot_restore(void)
     if (!boot.profile.process_operations)
         return;
     space_begin(&world.spaces[0], first.root);
-    copy_space(&world.spaces[0], &first);
+    space_inherit(&world.spaces[0], &first);
     if (!ram.unwatched)
         check_accept();
 }

@@ -7,7 +7,7 @@ extern struct boot {
     bool done;
     struct kernel_profile profile;
 
-    bool has_finding;
+    bool takes_steps, has_finding; // at least one is true
     struct finding finding;
 
     // The exec that made p0, if the kernel has processes.

@@ -44,7 +44,7 @@ bool reach_is_known(const struct space *space, uint64_t address, uint64_t length
 
 uint32_t reach_situation(const struct space *space, uint64_t address)
 {
-    if (ram.unwatched)
+    if (ram.unwatched || !stage.observer)
         return 0;
     const struct region *region = model_region(&space->memory, address);
     if (!region)

@@ -16,6 +16,10 @@ enum { // in units of work
     TRIM_INTERVAL = 500000,
 };
 
+enum {
+    BOOT_FINDING_ODDS = 16
+};
+
 // What a repeat of the run leaves out, to learn whether a finding needs it.
 enum relief {
     RELIEF_NONE,
@@ -174,6 +178,12 @@ static void describe(const struct trace *trace, const struct run_request *reques
         verdict_write(&player.circumstances, true, &result->finding);
 }
 
+// While fuzzing, most cases must pass for their coverage to count.
+static bool shows_boot_finding(const struct trace *trace)
+{
+    return boot.has_finding && (!world.hasty || seed_of(trace) % BOOT_FINDING_ODDS == 0);
+}
+
 enum verdict run_trace(const struct trace *trace, const struct run_request *request,
                        struct run_result *result)
 {
@@ -189,7 +199,12 @@ enum verdict run_trace(const struct trace *trace, const struct run_request *requ
     result->options = boot.profile.options;
     trace_clear(&probes);
     result->verdict =
-        boot.has_finding ? VERDICT_FINDING : play(trace, request, RELIEF_NONE, &player);
+        boot.takes_steps ? play(trace, request, RELIEF_NONE, &player) : VERDICT_PASSED;
+    bool from_boot = result->verdict == VERDICT_PASSED && shows_boot_finding(trace);
+    if (from_boot) {
+        trace_clear(&probes);
+        result->verdict = VERDICT_FINDING;
+    }
     if (result->verdict != VERDICT_FINDING)
         return result->verdict;
 
@@ -197,7 +212,7 @@ enum verdict run_trace(const struct trace *trace, const struct run_request *requ
         trace_copy(request->extended, trace);
         trace_add_steps(request->extended, &probes, 0, probes.steps.count);
     }
-    if (boot.has_finding) {
+    if (from_boot) {
         result->finding = boot.finding;
         return VERDICT_FINDING;
     }

@@ -20,7 +20,8 @@ void run_close(void);
 
 // Boots with these options unless that is the current state, and returns the kernel's profile,
 // valid until the next boot. NULL with an error (the panic, its place, what to do next) if it
-// cannot. A rule broken during boot is no error: every trace then has that finding, at step 0.
+// cannot. A rule broken during boot is no error: it is the finding, at step 0, of every trace that
+// has no other.
 const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error);
 
 // What happened in one execution of a step.
