@@ -21,6 +21,10 @@ extern struct evidence {
     // A count that goes wrong on a failure path shows only later, so the failure is to blame for
     // it.
     bool may_stem_from_failure;
+
+    // Of a leak: who unmapped the frame without freeing it, and whether this step never offered it.
+    site_t dropped_by;
+    bool abandoned;
 } evidence;
 
 // Starts the evidence, and returns false for `return evidence_begin(...)`. Only the first in a case

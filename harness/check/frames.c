@@ -103,8 +103,23 @@ static bool check_use(struct frame *frame)
     return true;
 }
 
+// A reference that is never given up shows only when the last user goes, which may be much later.
+static void note_drops(void)
+{
+    VECTOR_EACH(leaf, &mirror_news.gone) {
+        struct frame *frame = ram_frame(entry_physical(leaf->entry));
+        struct leaf successor;
+        if (frame && !frame->handled &&
+            !(mirror_next_leaf(leaf->space, leaf->address, leaf->address + 1, &successor) &&
+              entry_physical(successor.entry) == entry_physical(leaf->entry)))
+            frame->dropped_by = leaf->site;
+    }
+}
+
 bool frames_check_uses(void)
 {
+    if (sites.deep)
+        note_drops();
     orphans.count = 0;
     for (size_t i = 0; i < ram.changed.count; i++) {
         struct frame *frame = ram.changed.items[i];
@@ -128,6 +143,9 @@ static bool report_leak(const struct frame *frame, size_t count)
     proven_leaks[frame->issued_by % COUNT_OF(proven_leaks)] = frame->issued_by;
     evidence_begin(RULE_LEAK, frame->issued_by, "leaks a frame");
     evidence.may_stem_from_failure = !frame->just_issued;
+    evidence.dropped_by = frame->dropped_by;
+    evidence.abandoned = !frame->just_issued && !frame->handled;
+    evidence_clue("unmapped by", frame->dropped_by);
     evidence_detail("frame 0x%lx is in no table, and the allocator does not have it back",
                     ram_address(frame));
     if (count > 1)

@@ -28,6 +28,7 @@ struct mirror *mirror_create(struct space *space, struct frame *frame, unsigned 
     memset(mirror->linked, 0, sizeof mirror->linked);
     mirror->notes.entry_shift = world.geometry->entry_bytes == sizeof(uint64_t) ? 3 : 2;
     notes_cover_all(&mirror->notes, (struct store_note){frame->written_at, frame->written_by});
+    notes_adopt_early(&mirror->notes, ram_address(frame));
     ram_touch(frame);
     frame->uses.table = mirror->number;
     frame->notes = &mirror->notes;

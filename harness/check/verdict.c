@@ -169,11 +169,28 @@ static uint64_t hash_words(uint64_t hash, const char *text)
     return hash;
 }
 
+// Whoever allocated the frame in an earlier step is the least likely to have lost it.
+static const char *blame_old_leak(const struct circumstances *circumstances, const char *allocator)
+{
+    enum operation operation = circumstances->operation;
+    if (evidence.dropped_by)
+        return function_at(evidence.dropped_by, is_helper, allocator);
+    if (!evidence.abandoned)
+        return allocator;
+    if (operation < OP_UVMCREATE && operation != OP_EXEC)
+        operation = OP_EXIT; // only a process that ends gives up a whole space
+    return world.profile->functions[operation] ?: operation_name(operation);
+}
+
 static const char *refine_blame(const struct circumstances *circumstances, const char *function)
 {
     site_t failure = circumstances->last_failure;
     if (evidence.rule == RULE_ENDLESS_LOOP)
         return common_function(incident.samples, INCIDENT_SAMPLES, is_lock_code, function);
+    if (evidence.rule == RULE_LEAK && evidence.may_stem_from_failure && !failure)
+        return blame_old_leak(circumstances, function);
+    if (evidence.rule == RULE_GUARD && circumstances->operation == OP_EXEC)
+        return default_function(circumstances); // it is for exec to close the page
     if (evidence.may_stem_from_failure)
         return function_at(failure, is_helper, function);
     // A frame that is lost on the way out was dropped by whoever saw both it and the failure.

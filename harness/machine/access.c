@@ -51,6 +51,8 @@ static inline void note_writer(struct frame *frame, size_t offset, size_t length
     if (frame->notes)
         notes_cover(frame->notes, offset, length,
                     (struct store_note){ram.clock, frame->written_by});
+    else if (sites.deep && length <= sizeof(uint64_t) && !hart->releasing)
+        notes_keep_early(ram_address(frame) + offset, length, frame->written_by);
     if (hart->releasing)
         pool_note_release_write(frame);
 }

@@ -43,3 +43,9 @@ static inline struct store_note notes_last_store(const struct store_notes *notes
 {
     return notes->noted[index / 64] >> index % 64 & 1 ? notes->entries[index] : notes->whole;
 }
+
+// A frame is known to be a table only after the step that filled it. So while sites are deep, the
+// step's stores to frames without notes are kept, and a new table takes the sites of its own.
+void notes_keep_early(uint64_t physical, size_t length, site_t site);
+void notes_adopt_early(struct store_notes *notes, uint64_t table);
+void notes_forget_early(void);

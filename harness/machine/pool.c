@@ -25,6 +25,7 @@ static void issue(struct frame *frame, site_t site)
 {
     pool_believe(frame, FRAME_ISSUED);
     frame->issued_by = site;
+    frame->dropped_by = 0;
     frame->issued_at = ++ram.clock;
     frame->just_issued = true;
     frame->as_issued = ALL_LINES;

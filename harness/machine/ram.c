@@ -272,4 +272,5 @@ void ram_settle(void)
         frame->written = 0;
     }
     ram.changed.count = 0;
+    notes_forget_early();
 }

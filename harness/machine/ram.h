@@ -68,7 +68,8 @@ struct frame {
     uint64_t as_issued;                        // lines that have not been written since it was
     uint64_t issued_at, written_at, filled_at; // by the clock; filled is the last write when new
     site_t issued_by, freed_by, written_by;
-    uint32_t saved; // 1 + the index of its state at the snapshot, once that has been copied
+    site_t dropped_by; // last took it out of a table without a free; kept while sites are deep
+    uint32_t saved;    // 1 + the index of its state at the snapshot, once that has been copied
     struct store_notes *notes;
     struct frame_uses uses;
 };

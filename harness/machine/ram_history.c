@@ -89,6 +89,7 @@ void ram_restore(void)
     VECTOR_EACH(frame, &ram.changed_since_boot)
         put_back(&snapshot, &snapshot.pictures.items[(*frame)->saved - 1], (*frame)->touched);
     ram.changed_since_boot.count = ram.changed.count = 0;
+    notes_forget_early();
 }
 
 void ram_try(void)

@@ -12,8 +12,9 @@ enum {
 
 // These would wait for devices. They are still compiled, for their errors and their signatures.
 static const char *const replaced_files[] = {
-    "start.c", "console.c", "uart.c",  "print[fk].c", "plic.c", "virtio*",  "ramdisk.c", "bio.c",
-    "fs.c",    "log.c",     "e1000.c", "pci.c",       "net.c",  "sysnet.c", "kcsan.c"};
+    "start.c",   "console.c", "uart.c", "print[fk].c", "plic.c",  "virtio*",
+    "ramdisk.c", "bio.c",     "fs.c",   "log.c",       "e1000.c", "pci.c",
+    "net.c",     "rtc.c",     "sbi.c",  "sysnet.c",    "kcsan.c"};
 
 static const char *const adapter_files[] = {"adapter.c", "devices.c", "kernel_table.c", "process.c",
                                             "switch.c",  "tables.c",  "trap.c"};
