@@ -1,11 +1,13 @@
 """Measures speed and memory side by side, so that the ratios hold on any machine.
 
-Each speed is the best of a few interleaved rounds, since other load only ever slows one.
+Host speeds are in CPU time, each the best of a few interleaved rounds, so other load matters
+little. A trace's first, cold run is left out. QEMU and whole campaigns go by the wall clock.
 """
 
 import argparse
 import json
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -73,13 +75,24 @@ def best_of_rounds(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
 
 def repeats_for(bench: Bench, traces: Path, *flags: str) -> int:
     repeats = 1
-    while (seconds := bench.run("replay", traces, "--repeat", repeats, *flags)["seconds"]) < 0.1:
-        repeats *= 8
-    return max(1, round(repeats * ROUND_SECONDS / float(seconds)))
+    while True:
+        summary = bench.run("replay", traces, "--repeat", repeats, *flags)
+        seconds = float(summary.get("cpu_seconds", summary["seconds"]))
+        if seconds > ROUND_SECONDS / 2:
+            return max(2, round(repeats * ROUND_SECONDS / seconds))
+        repeats *= 4
 
 
 def replayer(bench: Bench, traces: Path, repeats: int, *flags: str) -> Callable[[], float]:
-    return lambda: speed(bench.run("replay", traces, "--repeat", repeats, *flags))
+    def measure() -> float:
+        cold, warm = (bench.run("replay", traces, "--repeat", n, *flags) for n in (1, 1 + repeats))
+        return float((warm["steps"] - cold["steps"]) / (warm["cpu_seconds"] - cold["cpu_seconds"]))
+    return measure
+
+
+def children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def fuzzer(bench: Bench, traces: Path, repeats: int) -> Callable[[], float]:
@@ -89,14 +102,16 @@ def fuzzer(bench: Bench, traces: Path, repeats: int) -> Callable[[], float]:
     shutil.copy(bench.build / "harness/engines/worker-pinned", resources / "worker-libfuzzer")
     once = bench.run("replay", traces)
 
-    def measure() -> float:
+    def cost(times: int) -> float:
+        start = children_cpu_seconds()
         summary = bench.run("fuzz", "--jobs", 1, "--no-corpus", "--out", bench.folder(),
-                            "--cases", once["cases"] * repeats, VMFUZZ_RESOURCES=resources,
-                            VMFUZZ_PINNED=traces, VMFUZZ_PINNED_REPEAT=repeats)
+                            "--cases", once["cases"] * times, VMFUZZ_RESOURCES=resources,
+                            VMFUZZ_PINNED=traces, VMFUZZ_PINNED_REPEAT=times)
         if summary["abandoned"] or summary["failing_cases"]:
             sys.exit(f"the fuzzer did not finish every trace: {summary['abandoned']}")
-        return float(once["steps"] * repeats / summary["seconds"])
-    return measure
+        return children_cpu_seconds() - start
+    cold = min(cost(1) for _ in range(2))
+    return lambda: float(once["steps"] * repeats / (cost(1 + repeats) - cold))
 
 
 def corpus_for(bench: Bench) -> list[str]:
@@ -117,26 +132,29 @@ def is_cheap(bench: Bench, text: str) -> bool:
     except subprocess.TimeoutExpired:
         return False
     summary = json.loads(result.stdout)
-    return bool(summary.get("passed") == 1 and summary["seconds"] < 0.02)
+    return bool(summary.get("passed") == 1 and summary["cpu_seconds"] < 0.02)
 
 
-def workload_speeds(bench: Bench, traces: Path) -> dict[str, float]:
-    """All variants repeat equally often, so a trace's first, cold run weighs the same."""
+def workload_speeds(bench: Bench, texts: list[str]) -> dict[str, float]:
+    traces = bench.workload(*texts)
     repeats = repeats_for(bench, traces)
     runs = {"off": replayer(bench, traces, repeats, "--checks", "none"),
             "on": replayer(bench, traces, repeats),
             "fuzzer": fuzzer(bench, traces, 3 * repeats)}
     if not bench.kernel:
-        runs |= {ram: replayer(bench, traces, repeats, "--ram", ram) for ram in ("64M", "640M")}
+        # A drain takes every free frame, so with more RAM it is another step.
+        alike = bench.workload(*(text for text in texts if "\ndrain" not in text))
+        runs |= {ram: replayer(bench, alike, repeats, "--ram", ram) for ram in ("64M", "640M")}
     speeds = best_of_rounds(runs)
     if not bench.kernel:
-        speeds["qemu"] = replayer(bench, traces, repeats_for(bench, traces, "--qemu"), "--qemu")()
+        speeds["qemu"] = speed(bench.run("replay", traces, "--qemu",
+                                         "--repeat", repeats_for(bench, traces, "--qemu")))
     return speeds
 
 
 def bench_speed(bench: Bench, name: str) -> None:
     corpus = corpus_for(bench)
-    speeds = [workload_speeds(bench, bench.workload(*texts))
+    speeds = [workload_speeds(bench, texts)
               for texts in ([(ROOT / "corpus/round.trace").read_text()], corpus)]
     heading(f"{name}: steps a second", "round.trace", f"corpus ({len(corpus)})")
     for key, label in (("off", "checks off"), ("on", "checks on"), ("fuzzer", "inside the fuzzer"),
@@ -146,7 +164,7 @@ def bench_speed(bench: Bench, name: str) -> None:
     for over, under, label in (("off", "on", "time with checks on / off"),
                                ("fuzzer", "on", "speed inside the fuzzer / checks on"),
                                ("on", "qemu", "speed with checks on / in QEMU"),
-                               ("64M", "640M", "time with 640M / 64M of RAM")):
+                               ("64M", "640M", "time with 640M / 64M of RAM, without drains")):
         if over in speeds[0] and under in speeds[0]:
             row(f"  {label}", [s[over] / s[under] for s in speeds], ".2f")
 
@@ -154,10 +172,11 @@ def bench_speed(bench: Bench, name: str) -> None:
 def growth(bench: Bench, make: Callable[[int], str], size: int) -> float:
     """The time of a trace of ten times the size, over that of the first."""
     small, large = (bench.workload("vmfuzz-trace 1\n" + make(n)) for n in (size, 10 * size))
-    repeats = max(2, repeats_for(bench, large))
+    repeats = repeats_for(bench, large)
 
     def rate(traces: Path, times: int) -> Callable[[], float]:
-        return lambda: float(times / bench.run("replay", traces, "--repeat", times)["seconds"])
+        steps, measure = bench.run("replay", traces)["steps"], replayer(bench, traces, times)
+        return lambda: float(measure() / steps)
     rates = best_of_rounds({"small": rate(small, 10 * repeats), "large": rate(large, repeats)})
     return rates["small"] / rates["large"]
 

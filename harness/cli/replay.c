@@ -17,7 +17,7 @@ struct replay {
     struct junit junit;
     json_t *summary;
     struct run_result result;
-    double seconds; // of running, without building and booting
+    double seconds, cpu_seconds; // of running, without building and booting
 };
 
 static void append(struct replay *replay, const char *field, json_t *value)
@@ -31,11 +31,12 @@ static void run_repeatedly(struct replay *replay, const struct trace *trace)
     struct run_request request = {.options = replay->options->machine, .describe = true};
     struct run_result *result = &replay->result;
     uint64_t cases = 0, steps = 0;
-    double start = clock_seconds();
+    double start = clock_seconds(), cpu_start = clock_cpu_seconds();
     do {
         run_trace(trace, &request, result);
         steps += result->steps;
     } while (++cases < replay->options->repeat && result->verdict == VERDICT_PASSED);
+    replay->cpu_seconds += clock_cpu_seconds() - cpu_start;
     replay->seconds += clock_seconds() - start;
     field_add(replay->summary, "cases", (json_int_t)cases);
     field_add(replay->summary, "steps", (json_int_t)steps);
@@ -126,6 +127,7 @@ static int conclude(struct replay *replay)
     json_t *summary = replay->summary;
     struct text error = {0};
     json_object_set_new(summary, "seconds", json_real(replay->seconds));
+    json_object_set_new(summary, "cpu_seconds", json_real(replay->cpu_seconds));
     if (!junit_finish(&replay->junit, options->junit, replay->seconds, &error))
         cli_fail("%s", text_string(&error));
     int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;

@@ -1,8 +1,7 @@
 #include "engines/breeder.h"
 
+#include "base/clock.h"
 #include "engines/importer.h"
-
-#include <time.h>
 
 enum {
     CASES_PER_MACHINE = 400,
@@ -95,7 +94,7 @@ size_t breeder_next(struct parent first, struct parent second, uint8_t *out, siz
 {
     if (++breeder.handed_over % CASES_PER_GLANCE == 0) {
         if (breeder.slot->engine == ENGINE_AFL)
-            breeder.slot->afl_seconds = (double)clock() / CLOCKS_PER_SEC;
+            breeder.slot->afl_seconds = clock_cpu_seconds();
         importer_scan();
     }
     size_t size = importer_next(out, room);

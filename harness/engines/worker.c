@@ -36,8 +36,7 @@ static struct {
 static struct moment now(void)
 {
     return (struct moment){.seconds = clock_seconds() - worker.board->started,
-                           .cpu_seconds =
-                               (double)clock() / CLOCKS_PER_SEC + worker.slot->afl_seconds,
+                           .cpu_seconds = clock_cpu_seconds() + worker.slot->afl_seconds,
                            .cases = board_cases(worker.board) + 1};
 }
 
