@@ -43,7 +43,10 @@ static const struct kind {
     bool (*plan)(struct plan *plan, struct text *error);
     const char *advice;
 } kinds[] = {
-    {{"port.c", "port.c"}, port_plan, "Fix that and run vmfuzz again; docs/ports.md may help."},
+    {{"port.c", "port.c"},
+     port_plan,
+     "Fix that and run vmfuzz again. A port must define the functions of the files that it leaves "
+     "out, and give the symbols of the linker script a VMFUZZ_SYMBOL: see docs/ports.md."},
     {{"hw.h", "vm.c"}, plan_core, "Fix that and run vmfuzz again."},
     {{"core/hw.h", "core/vm.c"}, plan_core, "Fix that and run vmfuzz again."},
     {{"Makefile", "kernel"},

@@ -56,3 +56,6 @@ struct port_leaf {
 
 // The first mapped page that overlaps the range.
 struct port_leaf vmfuzz_first_page(uint64_t root, uint64_t from, uint64_t to);
+
+// The start of the largest range around the address for which both tables have the same entry.
+uint64_t vmfuzz_shared_start(uint64_t root, uint64_t other_root, uint64_t address);

@@ -21,18 +21,33 @@ static uint64_t address_of(unsigned page)
     return vmfuzz_machine.user.start + page * PAGE;
 }
 
-// Many kernels map themselves or their devices into every space.
+// Many kernels map themselves or their devices into every space, often through tables that all
+// spaces share. A second space shows which those are, and stays the kernel's.
 static void leave_room_for_the_kernel(struct kernel_profile *profile)
 {
     struct kernel_span *user = &vmfuzz_machine.user;
     struct port_leaf taken = vmfuzz_first_page(first->root, user->start, user->end);
+    static struct vmfuzz_space second;
     if (taken.permissions)
-        profile->maxva = profile->break_limit = user->end = taken.address;
+        user->end = taken.address;
+    if (taken.permissions && vmfuzz_create(&second) == 0)
+        user->end = vmfuzz_shared_start(first->root, second.root, taken.address);
+    profile->maxva = profile->break_limit = user->end;
     if (user->end < address_of(2 * IMAGE_PAGES))
         host_unsupported("a new space has no room for a process at the port's .user_start: is its "
                          "table cleared, and are .modes, .user_start and .user_end right?");
 }
 
+// NULL unless the page is there with these permissions. If it should be, the rules will say so.
+static uint8_t *find_page(unsigned page, unsigned permissions)
+{
+    struct port_leaf leaf = vmfuzz_first_page(first->root, address_of(page), address_of(page + 1));
+    bool in_ram =
+        leaf.physical >= vmfuzz_machine.ram.start && leaf.physical < vmfuzz_machine.ram.end;
+    return in_ram && leaf.permissions & permissions ? (uint8_t *)leaf.physical : NULL;
+}
+
+// It is cleared here, as a finding during the boot would hide all others.
 static void add_page(unsigned page, int permissions)
 {
     if ((vmfuzz_port.map ? vmfuzz_map_fresh : vmfuzz_port.grow)(first, address_of(page), PAGE,
@@ -40,20 +55,13 @@ static void add_page(unsigned page, int permissions)
         host_unsupported("the port's map or grow refused a page of the first process: they must "
                          "return 0 for success, and take addresses from .user_start on");
     first->size = address_of(page + 1);
-}
-
-// If the page is not there to be written, the rules will say so better than a failed boot.
-static uint8_t *reach(unsigned page)
-{
-    static uint8_t nowhere[PAGE];
-    uint64_t address = address_of(page);
-    struct port_leaf leaf = vmfuzz_first_page(first->root, address, address + PAGE);
-    if (!(leaf.permissions & MAY_WRITE) && vmfuzz_port.fault &&
-        vmfuzz_port.fault(first, address, VMFUZZ_WRITE) == 0)
-        leaf = vmfuzz_first_page(first->root, address, address + PAGE);
-    bool in_ram =
-        leaf.physical >= vmfuzz_machine.ram.start && leaf.physical < vmfuzz_machine.ram.end;
-    return in_ram ? (uint8_t *)leaf.physical : nowhere;
+    if (page == DATA_PAGE && !find_page(page, MAY_WRITE) && vmfuzz_port.fault)
+        vmfuzz_port.fault(first, address_of(page), VMFUZZ_WRITE);
+    uint8_t *bytes = find_page(page, MAY_ALL);
+    if (bytes)
+        host_fill(bytes, 0, PAGE);
+    if (bytes && page == DATA_PAGE)
+        host_fill(bytes, DATA_FILL, DATA_BYTES);
 }
 
 void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
@@ -64,6 +72,7 @@ void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
     if (vmfuzz_port.boot)
         vmfuzz_port.boot(vmfuzz_machine.ram.start, vmfuzz_machine.ram.end);
     vmfuzz_check_wrappers();
+    host_kernel_is_up();
     if (vmfuzz_create(first) != 0)
         host_unsupported("the port's create failed at boot: it must return 0 for success");
     leave_room_for_the_kernel(profile);
@@ -73,7 +82,6 @@ void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
     if (vmfuzz_port.dense)
         add_page(GUARD_PAGE, VMFUZZ_READ | VMFUZZ_WRITE);
     add_page(STACK_PAGE, USER_DATA);
-    host_fill(reach(DATA_PAGE), DATA_FILL, DATA_BYTES);
     reply->stack_pointer = address_of(STACK_PAGE);
     reply->root = first->root;
     reply->size = first->size;

@@ -11,6 +11,7 @@ void vmfuzz_host_release_begin(unsigned long physical) __asm__("host_release_beg
 
 void vmfuzz_note_allocation(unsigned long frames);
 void vmfuzz_note_allocation_end(void);
+void vmfuzz_note_kept(void);
 
 VMFUZZ_INLINE int vmfuzz_allocating(unsigned long frames)
 {
@@ -26,7 +27,12 @@ VMFUZZ_INLINE void vmfuzz_allocated(unsigned long physical, unsigned long frames
     vmfuzz_host_allocation_end(physical, physical ? frames : 0);
 }
 
-VMFUZZ_INLINE void vmfuzz_freeing(unsigned long physical)
+// The machine follows one release at a time, so it only hears that the other frames may come back.
+VMFUZZ_INLINE void vmfuzz_freeing(unsigned long physical, unsigned long frames)
 {
+    for (unsigned long i = 1; i < frames; i++) {
+        vmfuzz_host_release_begin(physical + i * 4096);
+        vmfuzz_note_kept();
+    }
     vmfuzz_host_release_begin(physical);
 }

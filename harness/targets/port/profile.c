@@ -127,6 +127,7 @@ static void name_culprits(struct kernel_profile *profile)
     const char **functions = profile->functions;
     for (unsigned i = 0; i < OPERATION_COUNT; i++)
         functions[i] = members[i];
+    functions[OP_KALLOC] = functions[OP_DRAIN];
     functions[OP_SBRK] = functions[OP_EXEC] = port->grow ? "port.grow" : "port.map";
     functions[OP_LOAD] = functions[OP_STORE] = functions[OP_FETCH] =
         port->fault ? "port.fault" : functions[OP_SBRK];

@@ -45,6 +45,11 @@ void vmfuzz_note_allocation_end(void)
         asking.open_wrappers--;
 }
 
+void vmfuzz_note_kept(void)
+{
+    host_release_end(HOST_RELEASE_KEPT);
+}
+
 void vmfuzz_freed(void)
 {
     if (!vmfuzz_machine.booted)

@@ -124,7 +124,7 @@ extern const struct vmfuzz_port vmfuzz_port;
 // original. If vmfuzz_allocating returns 0, fail at once, as if memory had run out.
 int vmfuzz_allocating(unsigned long frames);
 void vmfuzz_allocated(unsigned long physical, unsigned long frames); // physical is 0 on failure
-void vmfuzz_freeing(unsigned long physical); // it may turn out to drop only a reference
+void vmfuzz_freeing(unsigned long physical, unsigned long frames);   // or dropping a reference
 void vmfuzz_freed(void);
 
 __attribute__((noreturn)) void vmfuzz_panic(const char *message);
