@@ -4,3 +4,6 @@ vmfuzz_library(export SOURCES export.c layout.c recast.c score.c source.c witnes
 foreach(part step.h layout.h program.c)
   vmfuzz_resource("guest/${part}" "export/${part}")
 endforeach()
+
+vmfuzz_test(export SOURCES tests/export.c USES drive)
+target_compile_definitions(test-export PRIVATE CLANG="${CMAKE_C_COMPILER}")

@@ -24,6 +24,7 @@ struct recorder {
     // The step under way, or NULL.
     const struct step *step;
     struct kernel_call call;
+    bool outlives_code; // it is a step of a process that would really have ended
 };
 
 static void refuse(struct recorder *recorder, const char *reason)
@@ -183,10 +184,17 @@ static void before(void *context, const struct step *step, const struct kernel_c
         recorder->step = step;
         if (step->operation != OP_SBRK)
             add_request(recorder);
-    } else if (step->subject == SUBJECT_PROCESS && step->operation != OP_EXIT) {
+    } else if (step->subject == SUBJECT_PROCESS) {
+        recorder->outlives_code = step->operation != OP_EXIT;
+    }
+}
+
+// A real process ends as soon as it has no code, which is as good as an exit or a fatal fault.
+static void refuse_ghost(struct recorder *recorder)
+{
+    if (recorder->outlives_code)
         refuse(recorder, "a process takes steps after it has lost its code, to sbrk or to an exec "
                          "of anything but `default`");
-    }
 }
 
 // A large sbrk takes several calls.
@@ -214,6 +222,8 @@ static void after(void *context, const struct run_event *event)
     struct recorder *recorder = context;
     enum operation operation = event->step->operation;
     bool succeeded = event->outcome == OUTCOME_OK;
+    recorder->outlives_code &= event->outcome != OUTCOME_KILLED;
+    refuse_ghost(recorder);
     if (recorder->step && operation != OP_SBRK) {
         last_line(recorder)->want = succeeded ? "OK" : "ERROR";
         if (operation == OP_FORK && succeeded)
@@ -247,6 +257,7 @@ bool score_record(struct score *score, const struct witness *witness, struct tex
     if (!command_build(&recorder.usual, "default", MODE_SV39, error))
         return false;
     run_trace(&witness->trace, &(struct run_request){.observer = &observer}, &result);
+    refuse_ghost(&recorder);
     mark_testimony(&recorder, witness);
     if (score->lines.count == 0)
         refuse(&recorder, "it shows during the boot, before any program runs");

@@ -79,7 +79,7 @@ static void add_line(const struct exhibit *exhibit, const struct score_line *lin
         struct text words = {0};
         trace_print_step(&exhibit->witness->trace, line->step, &words);
         text_add(out, ".text = ");
-        add_literal(out, words.bytes, words.length);
+        add_literal(out, text_string(&words), words.length);
         text_add(out, ",\n     ");
         text_free(&words);
     }
@@ -96,7 +96,7 @@ static void add_line(const struct exhibit *exhibit, const struct score_line *lin
     if (line->head.bytes || line->file_size) {
         text_printf(out, ", .file_size = %d, .head_size = %zu, .head =\n     ", line->file_size,
                     line->head.length);
-        add_literal(out, line->head.bytes, line->head.length);
+        add_literal(out, text_string(&line->head), line->head.length);
     }
     if (is_last)
         add_remark(exhibit->witness, out);
@@ -117,13 +117,15 @@ static void add_steps(const struct exhibit *exhibit, struct text *out)
     const struct score_line *last = NULL;
     enum testimony testimony = exhibit->witness->testimony;
     text_printf(out,
-                "\n#define EVIDENCE %s\n#define CODE_START %#" PRIx64 "\n#define TEXT_FILL %#x\n",
+                "\nstatic const enum evidence evidence = %s;\n#define CODE_START %#" PRIx64
+                "\n#define TEXT_FILL %#x\n",
                 testimony == TESTIMONY_CRASH  ? "BY_CRASH"
                 : testimony == TESTIMONY_LEAK ? "BY_LEAK"
                                               : "BY_RESULTS",
                 exhibit->layout.code_start, text_fill(score));
     text_add(out, "\nstatic const char exec_arguments[] = ");
-    add_literal(out, exhibit->layout.exec_arguments.bytes, exhibit->layout.exec_arguments.length);
+    add_literal(out, text_string(&exhibit->layout.exec_arguments),
+                exhibit->layout.exec_arguments.length);
     text_add(out, ";\n\nstatic const struct step steps[] = {\n");
     VECTOR_EACH(line, &score->lines)
         last = line->step ? line : last;

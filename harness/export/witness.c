@@ -13,6 +13,7 @@ struct suspect {
     uint16_t process;
     uint64_t address;
     unsigned must, may; // permissions
+    uint64_t growth;    // that brings it below the break, past which nothing is promised
     bool known;         // the model has its byte
     uint8_t byte;
 };
@@ -21,6 +22,7 @@ struct proposer {
     const struct trace *trace;
     witness_list *witnesses;
     struct trace *current;
+    uint64_t address; // in the last step of `trace`
 };
 
 static struct witness *begin(struct proposer *proposer, enum testimony testimony)
@@ -63,6 +65,8 @@ static void expect(struct step *step, enum expectation expectation, uint64_t exp
 
 static void add_load(struct proposer *proposer, const struct suspect *suspect)
 {
+    if (suspect->growth)
+        add(proposer, OP_SBRK, suspect->process, suspect->growth, 0);
     expect(add(proposer, OP_LOAD, suspect->process, suspect->address, 0), EXPECT_VALUE,
            suspect->byte);
 }
@@ -74,7 +78,8 @@ static bool study_address(uint16_t process, uint64_t address, struct suspect *su
     if (!space->alive)
         return false;
     const struct region *region = model_region(&space->memory, address);
-    suspect->must = region && address < space->end ? region->must : 0;
+    suspect->growth = region && address >= space->end ? address + 1 - space->end : 0;
+    suspect->must = region ? region->must : 0;
     suspect->may = region ? region->may : 0;
     suspect->known = suspect->must & MAY_READ && region->kind == REGION_PRIVATE;
     if (suspect->known)
@@ -144,12 +149,24 @@ static void propose_loads(struct proposer *proposer, const struct suspect *suspe
     add_load(proposer, suspect);
 }
 
+// A finding may come between a store's fault and its retry, before the model has the byte.
+static void finish_store(const struct proposer *proposer, struct suspect *suspect)
+{
+    size_t count = proposer->trace->steps.count;
+    const struct step *last = count ? &proposer->trace->steps.items[count - 1] : NULL;
+    if (last && last->operation == OP_STORE && last->name == suspect->process &&
+        proposer->address == suspect->address)
+        suspect->byte = last->operands[1].offset;
+}
+
 static void propose_for_walks(struct proposer *proposer, const struct finding *finding)
 {
     struct suspect suspects[PICTURE_WALKS];
     unsigned count = 0;
     for (unsigned i = 0; i < finding->walk_count; i++)
         count += study(&finding->walks[i], &suspects[count]);
+    for (unsigned i = 0; i < count; i++)
+        finish_store(proposer, &suspects[i]);
     for (unsigned i = 0; i < count; i++) {
         if (suspects[i].known)
             propose_loads(proposer, &suspects[i], count > 1 ? &suspects[1 - i] : NULL);
@@ -159,9 +176,9 @@ static void propose_for_walks(struct proposer *proposer, const struct finding *f
 
 // A real copy goes in pieces, and a long one may overwrite the text. But a copy grants nothing, so
 // one forbidden byte can take its place: the first, or the one that the finding is about.
-static void propose_in_place_of_copy(const struct proposer *proposer, const struct finding *finding,
-                                     uint64_t address)
+static void propose_in_place_of_copy(const struct proposer *proposer, const struct finding *finding)
 {
+    uint64_t address = proposer->address;
     struct trace shorter = *proposer->trace;
     struct proposer earlier = {&shorter, .witnesses = proposer->witnesses};
     struct suspect suspect;
@@ -178,9 +195,14 @@ static void propose_in_place_of_copy(const struct proposer *proposer, const stru
     }
 }
 
-// For a damaged allocator or table, wherever it may be.
-static void propose_for_all(struct proposer *proposer)
+// For a damaged allocator, table or lock, wherever it may be.
+static void propose_for_all(struct proposer *proposer, const struct step *last)
 {
+    const char *command = trace_command(proposer->trace, last);
+    struct step again = *last;
+    again.expectation = EXPECT_NOTHING;
+    begin_probes(proposer);
+    trace_add(proposer->current, &again, command);
     for (unsigned process = 0, tried = 0; process < PROCESS_LIMIT && tried < 2; process++) {
         if (!world.spaces[process].alive)
             continue;
@@ -229,8 +251,8 @@ static void note_address(void *address, const struct step *step, const struct ke
     *(uint64_t *)address = call->operands[0];
 }
 
-// Returns the address in the last step, and leaves the model as it is at the finding.
-static uint64_t run_to_finding(const struct trace *trace)
+// Returns the address in the last step, and leaves the model as it is where the run stops.
+static uint64_t run_to_end(const struct trace *trace)
 {
     uint64_t address = 0;
     struct run_observer observer = {&address, .before = note_address};
@@ -240,18 +262,31 @@ static uint64_t run_to_finding(const struct trace *trace)
     return address;
 }
 
+// The store may have covered up the very byte that was wrong.
+static void propose_in_place_of_store(const struct proposer *proposer,
+                                      const struct finding *finding)
+{
+    struct trace shorter = *proposer->trace;
+    shorter.steps.count--;
+    uint64_t address = run_to_end(&shorter);
+    propose_for_walks(&(struct proposer){&shorter, proposer->witnesses, .address = address},
+                      finding);
+}
+
 void witness_propose(const struct trace *trace, const struct finding *finding,
                      witness_list *witnesses)
 {
     struct proposer proposer = {.trace = trace, .witnesses = witnesses};
     const struct step *last = &trace->steps.items[trace->steps.count - 1];
     enum rule rule = finding->rule;
-    uint64_t address = run_to_finding(trace);
+    proposer.address = run_to_end(trace);
     if ((last->operation == OP_COPYIN || last->operation == OP_COPYOUT) &&
         last->operands[1].offset > 1 && (rule == RULE_FORBIDDEN_ACCESS || rule == RULE_WRONG_BYTES))
-        propose_in_place_of_copy(&proposer, finding, address);
+        propose_in_place_of_copy(&proposer, finding);
     if (rule == RULE_UNEXPECTED) {
-        begin(&proposer, TESTIMONY_OUTCOME)->trace.steps.items[finding->step] = *last;
+        begin(&proposer, TESTIMONY_OUTCOME);
+        proposer.current->steps.count--;
+        trace_add(proposer.current, last, trace_command(trace, last)); // with its `=>`
     } else if (rule == RULE_REFUSED || rule == RULE_ACCEPTED || rule == RULE_FORBIDDEN_ACCESS ||
                rule == RULE_DENIED_ACCESS) {
         begin(&proposer, TESTIMONY_OUTCOME)->evident = true;
@@ -263,7 +298,9 @@ void witness_propose(const struct trace *trace, const struct finding *finding,
             (last->operation == OP_COPYIN || last->operation == OP_COPYINSTR))
             propose_copy(&proposer, &finding->walks[0]);
         propose_for_walks(&proposer, finding);
-        propose_for_all(&proposer);
+        propose_for_all(&proposer, last);
+        if (last->operation == OP_STORE)
+            propose_in_place_of_store(&proposer, finding);
     }
 }
 

@@ -192,7 +192,7 @@ static void end_hog(void)
 // Returns the frames that the hog took; its negative if it died of that.
 static long start_hog(long pages, long spare)
 {
-    int orders[2], reports[2];
+    int orders[2] = {0}, reports[2] = {0};
     end_hog();
     insist(call(SYS_pipe, (long)orders, 0, 0) == 0 && call(SYS_pipe, (long)reports, 0, 0) == 0 &&
                (state.hog = call(SYS_fork, 0, 0, 0)) >= 0,
@@ -387,7 +387,7 @@ static void conduct(const struct step *step)
 static void start_first_process(void)
 {
     static const char *const no_arguments[] = {0};
-    int ends[2], last = IDLE_PIPE + 2;
+    int ends[2] = {0}, last = IDLE_PIPE + 2;
     for (const struct step *step = steps; step < steps + STEP_COUNT; step++)
         last = step->pipe > last ? step->pipe : last;
     write_image(IDLE_PIPE + 2, -1);
@@ -417,9 +417,9 @@ static void remove_files(void)
     struct {
         unsigned short inode;
         char name[15];
-    } entry;
+    } entry = {0};
     int folder = (int)call(SYS_open, (long)".", 0, 0);
-    for (entry.name[14] = 0; receive(folder, &entry, 16);)
+    while (receive(folder, &entry, 16))
         if (entry.inode)
             call(SYS_unlink, (long)entry.name, 0, 0);
     call(SYS_close, folder, 0, 0);
@@ -429,18 +429,18 @@ static void remove_files(void)
 
 static int give_verdict(long lost)
 {
-    if (EVIDENCE == BY_LEAK && lost > 0) {
+    if (evidence == BY_LEAK && lost > 0) {
         say("REPRODUCED: frames lost for good: ");
         say_number(lost, 10);
         say("\n");
         return 1;
     }
-    if (EVIDENCE == BY_RESULTS && !state.astray) {
+    if (evidence == BY_RESULTS && !state.astray) {
         say("REPRODUCED: the last step did what a correct kernel would not\n");
         return 1;
     }
     say(state.astray          ? "NOT REPRODUCED: a step did not go as in vmfuzz\n"
-        : EVIDENCE == BY_LEAK ? "NOT REPRODUCED: every frame came back\n"
+        : evidence == BY_LEAK ? "NOT REPRODUCED: every frame came back\n"
                               : "NOT REPRODUCED: the kernel survived\n");
     return 0;
 }
@@ -450,14 +450,14 @@ int main(void)
     close_from(IDLE_PIPE - 1, 1);
     call(SYS_mkdir, (long)"vmfuzz.tmp", 0, 0);
     insist(call(SYS_chdir, (long)"vmfuzz.tmp", 0, 0) == 0, "make a folder to work in");
-    if (EVIDENCE == BY_CRASH)
+    if (evidence == BY_CRASH)
         say("If the kernel panics or hangs before the verdict, the finding has reproduced.\n");
-    long before = EVIDENCE == BY_LEAK ? count_free_frames() : 0;
+    long before = evidence == BY_LEAK ? count_free_frames() : 0;
     start_first_process();
     for (const struct step *step = steps; step < steps + STEP_COUNT && !state.astray; step++)
         conduct(step);
     end_processes();
-    long lost = EVIDENCE == BY_LEAK ? before - count_free_frames() : 0;
+    long lost = evidence == BY_LEAK ? before - count_free_frames() : 0;
     remove_files();
     return (int)call(SYS_exit, give_verdict(lost), 0, 0);
 }

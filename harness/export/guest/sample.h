@@ -1,5 +1,5 @@
 // Stands for what `vmfuzz export` generates, so that program.c can be compiled and linted alone.
-#define EVIDENCE BY_RESULTS
+static const enum evidence evidence = BY_RESULTS;
 #define CODE_START 0x800
 #define TEXT_FILL 0x13
 static const char exec_arguments[] = "";

@@ -1,0 +1,154 @@
+// Exports the bugs that are seeded in the xv6-style example. That kernel cannot boot in QEMU, so
+// the programs are only compiled; their steps are replayed on it, with the bug and without.
+#include "cli/tests/drive.h"
+
+#include <string.h>
+
+#define EXAMPLE (SOURCE_ROOT "/harness/examples/xv6-style")
+#define PORT (SOURCE_ROOT "/harness/examples/port/minimal")
+
+static void seed(const char *bug)
+{
+    char *patch = text_format(SOURCE_ROOT "/ci/faults/xv6/%s.patch", bug);
+    char *trace = text_format(SOURCE_ROOT "/crash_repro/xv6/%s.trace", bug);
+    folder_remove("tree");
+    drive_expect(drive_start(WORDS("cp", "-R", EXAMPLE, "tree")), 0);
+    drive_expect(drive_start(WORDS("patch", "-s", "-p1", "-d", "tree", "-i", patch)), 0);
+    drive_write("a.trace", drive_read(trace));
+    free(patch);
+    free(trace);
+}
+
+static void write_trace(const char *steps)
+{
+    char *text = text_format("vmfuzz-trace 1\n%s", steps);
+    drive_write("a.trace", text);
+    free(text);
+}
+
+// With the numbers of the system calls that the example lacks.
+static void compile(const char *program)
+{
+    drive_write("program.c", program);
+    drive_expect(
+        drive_start(WORDS(CLANG, "--target=riscv64-unknown-elf", "-march=rv64gc", "-O", "-Wall",
+                          "-Wextra", "-Werror", "-ffreestanding", "-nostdlib", "-mno-relax",
+                          "-fuse-ld=lld", "-Wl,-e,main", "-Itree", "-DSYS_pipe=20",
+                          "-DSYS_chdir=21", "-DSYS_pause=22", "-DSYS_unlink=23", "-DSYS_mkdir=24",
+                          "-DSYS_close=25", "program.c")),
+        0);
+}
+
+static const char *export_program(const char *evidence)
+{
+    const char *program = RUN(0, "export", "--kernel", "tree", "a.trace")->output.bytes;
+    ASSERT_HAS(program, evidence);
+    compile(program);
+    return program;
+}
+
+// Makes a.trace the steps that the program prints, the last with this result.
+static void extract_steps(const char *program, const char *result)
+{
+    static const char opening[] = "{.text = \"";
+    struct text steps = {0};
+    for (const char *next = program; (next = strstr(next, opening));) {
+        next += strlen(opening);
+        text_printf(&steps, "\n%.*s", (int)strcspn(next, "\""), next);
+    }
+    text_printf(&steps, " => %s\n", result);
+    write_trace(steps.bytes);
+    text_free(&steps);
+}
+
+// What the program calls right is what the sound kernel gives, and the buggy one does not.
+static void assert_tells_them_apart(const char *program)
+{
+    static const char opening[] = "<- should be ";
+    const char *byte = strstr(program, opening);
+    char *right = byte ? text_format("%#lx", strtoul(byte + strlen(opening), NULL, 0)) : NULL;
+    extract_steps(program, right ? right : "error");
+    RUN(0, "replay", "--kernel", EXAMPLE, "a.trace");
+    ASSERT_HAS(RUN(1, "replay", "--checks", "none", "--kernel", "tree", "a.trace")->output.bytes,
+               "result/unexpected");
+    free(right);
+}
+
+static void assert_refused(const char *reason)
+{
+    ASSERT_HAS(RUN(2, "export", "--kernel", "tree", "a.trace", "--out", "out.c")->errors.bytes,
+               reason);
+    ck_assert(!file_exists("out.c"));
+}
+
+START_TEST(a_failed_allocation_becomes_exhaustion_and_a_load_shows_the_harm)
+{
+    drive_begin();
+    seed("starved-copyout-writes-shared-page");
+    write_trace("p0 fork p1\np1 load TEXT hart=1\np1 copyout DATA 1 0x42 fail=1\np1 exit\n");
+    const char *program = export_program("evidence = BY_RESULTS");
+    ASSERT_HAS(program, "\"pressure 0\"");
+    ASSERT_HAS(program, ".want = OTHER_BYTE,");
+    ASSERT_LACKS(program, "\"p1 exit\"");
+    assert_tells_them_apart(program);
+}
+
+START_TEST(a_store_is_not_taken_for_the_wrong_byte)
+{
+    drive_begin();
+    seed("lazy-page-not-cleared");
+    write_trace("p0 sbrk 0x1000 lazy\np0 store HEAP 0x41\n");
+    assert_tells_them_apart(export_program("evidence = BY_RESULTS"));
+}
+
+START_TEST(the_code_keeps_clear_of_writes_to_the_text)
+{
+    drive_begin();
+    seed("copyout-writes-text");
+    write_trace("p0 copyout TEXT+0xf00 1 0x41\n");
+    const char *program = export_program("evidence = BY_RESULTS");
+    ASSERT_HAS(program, "#define CODE_START 0xce0\n"); // 512 bytes and one step end at 0xf00
+    assert_tells_them_apart(program);
+}
+
+START_TEST(leaks_are_counted_and_crashes_announced)
+{
+    drive_begin();
+    seed("missing-file-leaks");
+    write_trace("p0 fork p1 repeat=4\np1 exec default one \"t w o\"\np1 exec missing\n");
+    const char *program = export_program("evidence = BY_LEAK");
+    ASSERT_HAS(program, ".count = 3,"); // the children that take no step
+    ASSERT_HAS(program, "one\\000t w o\\000");
+    ASSERT_HAS(program, ".file_size = -1");
+
+    seed("maxva-reaches-walk");
+    RUN(0, "export", "--kernel", "tree", "a.trace", "--out", "out.c");
+    ASSERT_HAS(drive_read("out.c"), "evidence = BY_CRASH");
+    const json_t *answer = drive_json(RUN(0, "export", "--json", "--kernel", "tree", "a.trace"));
+    ck_assert_str_eq(field_text(answer, "rule"), "liveness/panic");
+    ck_assert(strcmp(field_text(answer, "program"), drive_read("out.c")) == 0);
+}
+
+START_TEST(what_no_program_can_show_is_refused_with_the_reason)
+{
+    drive_begin();
+    seed("race-unlocked-count");
+    assert_refused("it is a race");
+    seed("trampoline-failure-ignored");
+    assert_refused("one allocation that fails while others succeed");
+    write_trace("p0 load TEXT\n");
+    assert_refused("it has no finding");
+    write_trace("t0 uvmcreate => error\n");
+    assert_refused("steps on a table");
+    write_trace("p0 sbrk 1M\np0 copyin HEAP 1M => error\n");
+    assert_refused("than an xv6 file can hold");
+    write_trace("p0 sbrk TEXT\np0 sbrk 1 => error\n");
+    assert_refused("lost its code");
+    ASSERT_HAS(RUN(2, "export", "a.trace")->errors.bytes, "needs --kernel");
+    ASSERT_HAS(RUN(2, "export", "--kernel", PORT, "a.trace")->errors.bytes, "not an xv6 tree");
+}
+
+TEST_MAIN("export", a_failed_allocation_becomes_exhaustion_and_a_load_shows_the_harm,
+          a_store_is_not_taken_for_the_wrong_byte, the_code_keeps_clear_of_writes_to_the_text,
+          leaks_are_counted_and_crashes_announced,
+          what_no_program_can_show_is_refused_with_the_reason)
