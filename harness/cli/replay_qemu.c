@@ -64,7 +64,8 @@ static const char *note_agreement(struct comparison *comparison, const char *pat
     junit_add(&comparison->junit, path, JUNIT_PASSED, "");
     field_add(comparison->summary, "passed", 1);
     field_add(comparison->summary, "cases", (json_int_t)repeat);
-    field_add(comparison->summary, "steps", (json_int_t)(repeat * comparison->result.steps));
+    field_add(comparison->summary, "steps",
+              (json_int_t)repeat * (json_int_t)comparison->result.steps);
     for (unsigned caveat = 0; caveat < CAVEAT_COUNT; caveat++)
         comparison->caveats[caveat] += comparison->script.caveats >> caveat & 1;
     return "passed";

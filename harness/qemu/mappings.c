@@ -6,13 +6,17 @@
 #include <inttypes.h>
 #include <string.h>
 
+static bool continues(const struct stretch *last, const struct stretch *next)
+{
+    return last->address + last->size == next->address &&
+           last->physical + last->size == next->physical &&
+           strcmp(last->attributes, next->attributes) == 0;
+}
+
 static void add(stretch_list *list, const struct stretch *next)
 {
-    struct stretch *last = list->count ? &list->items[list->count - 1] : NULL;
-    if (last && last->address + last->size == next->address &&
-        last->physical + last->size == next->physical &&
-        strcmp(last->attributes, next->attributes) == 0)
-        last->size += next->size;
+    if (list->count && continues(&list->items[list->count - 1], next))
+        list->items[list->count - 1].size += next->size;
     else
         *VECTOR_PUSH(list) = *next;
 }

@@ -79,7 +79,7 @@ static enum agreement flush(struct playback *playback)
     size_t count = playback->lines.count;
     size_t came = session_exchange(playback->session, &playback->requests, replies, count, &error);
     enum agreement agreement = AGREEMENT_FULL;
-    for (size_t i = 0; i < came && agreement == AGREEMENT_FULL; i++) {
+    for (size_t i = 0; i < MINIMUM(came, count) && agreement == AGREEMENT_FULL; i++) {
         const struct script_line *line = playback->lines.items[i];
         playback->ticks += line->step ? replies[i].ticks : 0;
         if (!line_agrees(playback, line, &replies[i]))
