@@ -214,17 +214,21 @@ static void run_case(enum origin origin)
     slot->racing_cases += worker.raced;
     slot->unsupported += worker.result.unsupported;
     slot->modes[worker.result.options.mode]++;
-    if (worker.result.verdict == VERDICT_PASSED) {
-        worker.outcome.is_new = coverage_add(&worker.coverage, &worker.board->coverage);
-        if (worker.outcome.is_new && origin != ORIGIN_CORPUS)
-            save_case();
-        return;
-    }
-    if (worker.result.verdict == VERDICT_FINDING)
+    enum verdict verdict = worker.result.verdict;
+    // A kernel that fails at every exit would otherwise be fuzzed without any guidance.
+    bool own_steps_pass =
+        verdict == VERDICT_PASSED ||
+        (verdict == VERDICT_FINDING && worker.result.finding.step >= worker.trace.steps.count);
+    worker.outcome.is_new =
+        own_steps_pass && coverage_add(&worker.coverage, &worker.board->coverage);
+    if (worker.outcome.is_new && origin != ORIGIN_CORPUS)
+        save_case();
+    if (verdict == VERDICT_FINDING)
         report_finding(work_limit);
-    else
+    else if (verdict != VERDICT_PASSED)
         report_no_verdict();
-    coverage_clear(&worker.coverage);
+    if (!own_steps_pass)
+        coverage_clear(&worker.coverage);
 }
 
 struct worker_outcome worker_run(const uint8_t *bytes, size_t size)

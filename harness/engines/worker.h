@@ -5,8 +5,8 @@
 #include "campaign/packed.h"
 
 struct worker_outcome {
-    // What the engine should credit the case with: nothing unless it passed, so that failing cases
-    // do not breed.
+    // What the engine should credit the case with: nothing unless its own steps passed, so that
+    // failing cases do not breed.
     const struct coverage *coverage;
     enum origin origin;
     bool is_new; // it reached something that the whole campaign had not
