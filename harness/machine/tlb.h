@@ -54,9 +54,6 @@ void tlb_settle(void);
 // The table is gone. What the tag may hold of it matters only if the ASID is used again unfenced.
 void tlb_drop(struct tlb_tag tag);
 
-// Notes an incident unless `satp` selects the table at `root` in this machine's mode.
-bool tlb_check_satp(uint64_t value, uint64_t root, site_t site);
-
 // The current hart starts to run code under its satp, which must select `root`. Notes an incident
 // if something cached could do harm. `has_globals` says that the table marks private pages global.
 struct tlb_tag tlb_enter(uint64_t root, bool has_globals);

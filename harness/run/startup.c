@@ -6,6 +6,7 @@
 #include "check/verdict.h"
 #include "machine/host.h"
 #include "machine/lock.h"
+#include "machine/satp.h"
 #include "run/trapframe.h"
 
 #include <string.h>
@@ -20,7 +21,7 @@ static bool check_paging_start(void)
     struct mmu mmu = {
         .geometry = world.geometry, .root = root, .supervisor = true, .read = ram_load};
     struct translation translation;
-    if (!tlb_check_satp(host_satp(), root, site))
+    if (!satp_check_selects(world.geometry, host_satp(), root, site))
         return false;
     if (mmu_translate(&mmu, boot.profile.text.start, ACCESS_FETCH, &translation) != MMU_OK) {
         evidence_begin(RULE_BAD_SATP, site,
