@@ -244,6 +244,8 @@ static void add_crowd(struct builder *builder, struct focus focus)
     uint64_t most = 24;
     if (builder->style.scale >= SCALE_TABLES)
         most = one_in(builder, 8) ? 600 : ONE_OF(builder, 128, 256, 256);
+    if (builder->style.scale == SCALE_VAST && step.operation == OP_KSHARE)
+        most = 65536;
     if (step.operation == OP_FORK) // the limit is a promise; a few more may fit
         most = MINIMUM(most, builder->profile->process_limit + 3 * HART_LIMIT);
     step.repeat = most + 2 - below(builder, 5);
@@ -420,7 +422,8 @@ void situation_add_opening(struct builder *builder)
     }
     if (builder->style.situations[SITUATION_EXHAUSTION] && one_in(builder, 3)) {
         add_exhaustion(builder, focus);
-    } else if (one_in(builder, 8)) {
+    } else if (one_in(builder, focus.space ? 8 : 2)) {
+        add_any(builder, focus, OF(KALLOC));
         add_crowd(builder, focus);
     } else {
         builder->opening = true;
