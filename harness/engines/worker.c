@@ -96,7 +96,8 @@ static void after_step(void *context, const struct run_event *event)
     coverage_note(&worker.coverage, event->feature);
     mutate_learn(&slot->mutator, &worker.trace,
                  &(struct mutate_report){event->step, event->index, event->outcome,
-                                         event->allocations, event->switch_points, event->feature});
+                                         event->allocations, event->odd_allocation,
+                                         event->switch_points, event->feature});
 }
 
 // A stored case has earned its room, except that what is cheap for the core may not be for others.

@@ -25,6 +25,8 @@ struct allowance {
     bool keeps_failing;
     bool exempt; // from both that and pressure
     uint32_t attempts;
+    uint32_t deeper_attempt; // the last that came from a deeper call than the one before it
+    uintptr_t last_frame;    // on the stack
     bool starved;
     site_t starved_at;
 };

@@ -94,6 +94,9 @@ bool host_allocation_begin(uint64_t frames)
             return false;
         }
         hart->asked_frames = frames;
+        if ((uintptr_t)THIS_FRAME < hart->allowance.last_frame)
+            hart->allowance.deeper_attempt = hart->allowance.attempts;
+        hart->allowance.last_frame = (uintptr_t)THIS_FRAME;
     }
     hart->allocating++;
     return true;

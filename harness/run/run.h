@@ -29,11 +29,12 @@ struct run_event {
     size_t index; // in the trace
     const struct step *step;
     enum outcome outcome;
-    uint64_t value;         // the byte loaded, or the kernel's value
-    uint32_t allocations;   // attempts, so fail= is useful from 1 to this
-    uint32_t switch_points; // passed, if it ran concurrently
-    bool starved;           // an allocation failed
-    uint32_t feature;       // a hash of the situation in the model's terms, to guide fuzzing
+    uint64_t value;          // the byte loaded, or the kernel's value
+    uint32_t allocations;    // attempts, so fail= is useful from 1 to this
+    uint32_t odd_allocation; // the last made deeper in the kernel than its forerunner: for a table
+    uint32_t switch_points;  // passed, if it ran concurrently
+    bool starved;            // an allocation failed
+    uint32_t feature;        // a hash of the situation in the model's terms, to guide fuzzing
 };
 
 // For those who follow a run: every member may be NULL.

@@ -64,6 +64,7 @@ static bool report(struct player *player, const struct member *member)
         .outcome = action->reply.outcome,
         .value = action->reply.value,
         .allocations = member->runs ? allowance->attempts : 0,
+        .odd_allocation = member->runs ? allowance->deeper_attempt : 0,
         .switch_points = member->switch_points,
         .starved = member->runs && allowance->starved,
     };

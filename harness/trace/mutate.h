@@ -11,7 +11,7 @@ enum {
     MUTATE_TEXT_LIMIT = 64 << 10, // or prints to more bytes than this
     MUTATE_MEMORY = 16,
     MUTATE_SWEEP_TEXT = 4096,
-    MUTATE_SWEEP_KINDS = 1 << 17,
+    MUTATE_SWEPT_BITS = 1 << 17,
 };
 
 // What recent executions of one operation took. Only the mutator reads it.
@@ -25,8 +25,15 @@ struct mutate_sweep {
     struct step steps[MUTATE_STEP_LIMIT]; // it is the last
     size_t step_count;                    // 0 between sweeps
     char commands[MUTATE_SWEEP_TEXT];
-    uint32_t allocations;
-    uint8_t swept[MUTATE_SWEEP_KINDS / 8]; // a bit for each kind of step and count of allocations
+    uint32_t odd, last; // among its allocations
+};
+
+// They go on side by side, so that none holds up the others.
+enum mutate_sweep_kind {
+    SWEEP_CHEAP,
+    SWEEP_COSTLY,
+    SWEEP_FAR, // of one allocation, far into a long step
+    SWEEP_KIND_COUNT
 };
 
 // Zero it, then set the first five members; they may change between calls. It owns no memory.
@@ -38,8 +45,10 @@ struct mutator {
     bool frugal; // a case that reaches far would be cut short now, so make few
 
     struct mutate_costs costs[OPERATION_COUNT][2]; // when it succeeded, and when it did not
-    struct mutate_sweep sweep;
-    bool grows_lazily; // an sbrk has been seen to take no frames
+    struct mutate_sweep sweeps[SWEEP_KIND_COUNT];
+    uint8_t swept[MUTATE_SWEPT_BITS / 8]; // a bit for each kind of step and count of allocations
+    uint64_t case_allocations;            // so far in the case that is running
+    bool grows_lazily;                    // an sbrk has been seen to take no frames
 };
 
 // These three leave `trace->options` as they are: the engine decides when the machine changes.
@@ -62,7 +71,7 @@ struct mutate_report {
     const struct step *step;
     size_t index; // in the trace, or past its end for a step that the run added
     enum outcome outcome;
-    uint32_t allocations, switch_points, feature;
+    uint32_t allocations, odd_allocation, switch_points, feature;
 };
 
 // Teaches the mutator which sizes, fail= and switch= suit this kernel, and which steps to sweep.

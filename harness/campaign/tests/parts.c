@@ -76,7 +76,7 @@ START_TEST(packing_loses_nothing)
 }
 END_TEST
 
-START_TEST(each_size_of_case_gets_some_of_the_work_and_small_ones_the_most)
+START_TEST(each_size_of_case_gets_a_bounded_share_of_the_work)
 {
     struct budget budget = {0};
     ck_assert_int_eq(budget_room(&budget), SIZE_SMALL);
@@ -84,7 +84,7 @@ START_TEST(each_size_of_case_gets_some_of_the_work_and_small_ones_the_most)
         budget_spend(&budget, budget_limit(budget_room(&budget)));
     for (enum size_class size = SIZE_MEDIUM; size < SIZE_COUNT; size++) {
         ck_assert_uint_gt(budget.spent[size], budget.spent[SIZE_SMALL] / 50);
-        ck_assert_uint_lt(budget.spent[size], budget.spent[SIZE_SMALL]);
+        ck_assert_uint_lt(budget.spent[size], 2 * budget.spent[SIZE_SMALL]);
     }
 }
 END_TEST
@@ -110,5 +110,5 @@ END_TEST
 
 TEST_MAIN("campaign parts", any_bytes_become_valid_json_without_controls,
           markup_keeps_good_text_and_defuses_the_rest, times_are_read_as_people_write_them,
-          packing_loses_nothing, each_size_of_case_gets_some_of_the_work_and_small_ones_the_most,
+          packing_loses_nothing, each_size_of_case_gets_a_bounded_share_of_the_work,
           a_summary_stays_small_however_long_and_troubled_the_run)

@@ -80,8 +80,12 @@ uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
     if (scale == SCALE_VAST && !free && one_in(builder, 4)) // more than a pool of superpages holds
         return from + between(builder, 1, builder->profile->options.ram / PAGE) * PAGE;
     if (scale == SCALE_VAST && (free || one_in(builder, 16))) {
-        uint64_t edge = one_in(builder, 4) ? builder->profile->break_limit : choose_edge(builder);
-        uint64_t end = edge + choose_jitter(builder);
+        // Sizes that outgrow a word are still cheap enough to fork and to free, page by page.
+        uint64_t limit = builder->profile->break_limit, edge = choose_edge(builder);
+        uint64_t word = BIT(between(builder, 31, 32)) + ONE_OF(builder, 0, 4 * PAGE);
+        uint64_t end = ONE_OF(builder, limit, edge, edge, word < limit ? word : edge,
+                              word < limit ? word : limit);
+        end += choose_jitter(builder);
         if (end > from)
             return end;
     }

@@ -125,13 +125,21 @@ static void spoil_segment(struct builder *builder, struct recipe *recipe)
 
 static void spoil_field(struct builder *builder, struct recipe *recipe)
 {
-    enum field field = one_in(builder, 2) ? between(builder, FIELD_PH_OFFSET, FIELD_PH_MEMSZ)
-                                          : below(builder, FIELD_COUNT);
+    enum field size = between(builder, FIELD_PH_OFFSET, FIELD_PH_MEMSZ);
+    enum field place =
+        ONE_OF(builder, FIELD_ENTRY, FIELD_PHOFF, FIELD_PHNUM, FIELD_CUT, FIELD_TRIM);
+    enum field any = below(builder, FIELD_COUNT);
+    enum field field = ONE_OF(builder, size, place, any);
     uint64_t small = choose_magnitude(builder, 4 * PAGE);
     uint64_t value = one_in(builder, 2) ? choose_extreme(builder)
                                         : ONE_OF(builder, 0, 1, 2, 3, small, small, -small);
     if (field == FIELD_CUT || field == FIELD_TRIM)
         value = ONE_OF(builder, small, small % 256, small % 4);
+    if (field == FIELD_ENTRY && recipe->header_count && one_in(builder, 2)) {
+        const struct recipe_header *header = &recipe->headers[below(builder, recipe->header_count)];
+        value =
+            header->address + ONE_OF(builder, -1, 1, header->memory_size - 1, header->memory_size);
+    }
     add_override(recipe, field, choose_header(builder, recipe), value);
 }
 

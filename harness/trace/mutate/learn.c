@@ -5,10 +5,12 @@
 #include <string.h>
 
 enum {
-    SWEPT_WHOLE = 24,   // allocations; past these only the ends, and where a new table is due
-    SWEPT_MARGIN = 8,   // around those places
-    TABLE_PAGES = 512,  // or a multiple
+    SWEPT_WHOLE = 24, // allocations; of more, only the first few, the odd one and the last
+    SWEPT_FIRST = 6,
+    COSTLY = 400,       // allocations in a case, up to and with the swept step
+    TOO_COSTLY = 8000,  // it has then used up RAM, which no sweep adds to
     RESWEEP_ODDS = 512, // steps of one kind still differ in ways that no feature shows
+    FAR_ODDS = 3,
 };
 
 static void remember(uint32_t *counts, unsigned *seen, uint32_t count)
@@ -27,32 +29,49 @@ static bool is_lazy_growth(const struct mutate_report *report)
            delta.offset < INT32_MAX;
 }
 
-static bool deserves_sweep(struct mutator *mutator, const struct mutate_report *report)
+static bool can_sweep(const struct trace *trace, const struct mutate_report *report)
+{
+    return report->allocations && report->outcome == OUTCOME_OK && !report->step->fail &&
+           !report->step->repeat && !report->switch_points && report->index < trace->steps.count &&
+           report->index + 1 < MUTATE_STEP_LIMIT && trace->commands.length <= MUTATE_SWEEP_TEXT;
+}
+
+static bool is_new_kind(struct mutator *mutator, const struct mutate_report *report)
 {
     uint32_t count = report->allocations;
     uint32_t class = count <= SWEPT_WHOLE ? count : SWEPT_WHOLE + 32 - __builtin_clz(count);
-    uint64_t kind = hash_mix(report->feature, (uint64_t) class << 32) % MUTATE_SWEEP_KINDS;
-    uint8_t *cell = &mutator->sweep.swept[kind / 8], bit = 1 << kind % 8;
+    uint64_t kind = hash_mix(report->feature, (uint64_t) class << 32) % MUTATE_SWEPT_BITS;
+    uint8_t *cell = &mutator->swept[kind / 8], bit = 1 << kind % 8;
     bool is_new = !(*cell & bit);
     *cell |= bit;
-    return is_new || (count <= SWEPT_WHOLE && random_one_in(&mutator->random, RESWEEP_ODDS));
+    return is_new;
 }
 
-static void consider_sweep(struct mutator *mutator, const struct trace *trace,
-                           const struct mutate_report *report)
+static void start_sweep(struct mutate_sweep *sweep, const struct trace *trace,
+                        const struct mutate_report *report, uint32_t first, uint32_t last)
 {
-    struct mutate_sweep *sweep = &mutator->sweep;
-    const struct step *step = report->step;
-    if (sweep->step_count || !report->allocations || step->fail || step->repeat ||
-        report->switch_points || report->index >= trace->steps.count ||
-        report->index + 1 >= MUTATE_STEP_LIMIT || trace->commands.length > MUTATE_SWEEP_TEXT ||
-        !deserves_sweep(mutator, report))
-        return;
     sweep->step_count = report->index + 1;
-    sweep->allocations = report->allocations;
+    sweep->last = last;
+    sweep->odd = report->odd_allocation;
     memcpy(sweep->steps, trace->steps.items, sweep->step_count * sizeof *sweep->steps);
     memcpy(sweep->commands, text_string(&trace->commands), trace->commands.length);
-    sweep->steps[report->index].keeps_failing = false;
+    sweep->steps[report->index].fail = first - 1; // as if that had had its turns
+    sweep->steps[report->index].keeps_failing = true;
+}
+
+// A failure far into a long step is seldom drawn, so those are tried again and again.
+static void consider_sweeps(struct mutator *mutator, const struct trace *trace,
+                            const struct mutate_report *report)
+{
+    struct mutate_sweep *far = &mutator->sweeps[SWEEP_FAR];
+    struct mutate_sweep *whole =
+        &mutator->sweeps[mutator->case_allocations > COSTLY ? SWEEP_COSTLY : SWEEP_CHEAP];
+    uint32_t odd = report->odd_allocation;
+    if (!whole->step_count &&
+        (is_new_kind(mutator, report) || random_one_in(&mutator->random, RESWEEP_ODDS)))
+        start_sweep(whole, trace, report, 1, report->allocations);
+    else if (!far->step_count && odd > SWEPT_WHOLE && random_one_in(&mutator->random, FAR_ODDS))
+        start_sweep(far, trace, report, odd, odd);
 }
 
 void mutate_learn(struct mutator *mutator, const struct trace *trace,
@@ -63,41 +82,50 @@ void mutate_learn(struct mutator *mutator, const struct trace *trace,
     remember(costs->allocations, &costs->allocations_seen, report->allocations);
     remember(costs->switch_points, &costs->switch_points_seen, report->switch_points);
     mutator->grows_lazily |= is_lazy_growth(report);
-    consider_sweep(mutator, trace, report);
+    if (report->index == 0)
+        mutator->case_allocations = 0;
+    mutator->case_allocations += report->allocations;
+    if (can_sweep(trace, report) && mutator->case_allocations < TOO_COSTLY)
+        consider_sweeps(mutator, trace, report);
 }
 
-static bool is_swept(uint32_t allocation, uint32_t count)
+// The odd allocation and the next may be for tables of two levels.
+static bool is_swept(const struct mutate_sweep *sweep, uint32_t allocation)
 {
-    bool near_table =
-        count <= 4 * TABLE_PAGES && (allocation + SWEPT_MARGIN) % TABLE_PAGES <= 2 * SWEPT_MARGIN;
-    return count <= SWEPT_WHOLE || allocation <= SWEPT_MARGIN ||
-           allocation + SWEPT_MARGIN > count || near_table;
+    return sweep->last <= SWEPT_WHOLE || allocation <= SWEPT_FIRST ||
+           allocation - sweep->odd <= 1 || allocation >= sweep->last;
 }
 
-// False once the last allocation has had both its turns.
-static bool advance(struct step *step, uint32_t count)
+// False, with the sweep over, once the last allocation has had both its turns.
+static bool advance(struct mutate_sweep *sweep)
 {
-    step->keeps_failing = step->fail && !step->keeps_failing;
+    struct step *step = &sweep->steps[sweep->step_count - 1];
+    step->keeps_failing = !step->keeps_failing;
     if (!step->keeps_failing)
         do
             step->fail++;
-        while (!is_swept(step->fail, count));
-    return step->fail <= count;
+        while (!is_swept(sweep, step->fail));
+    if (step->fail > sweep->last)
+        sweep->step_count = 0;
+    return sweep->step_count;
+}
+
+// Costly sweeps wait while their cases would be cut short.
+static struct mutate_sweep *choose_sweep(struct mutator *mutator)
+{
+    if (mutator->frugal || !random_one_in(&mutator->random, 3))
+        return &mutator->sweeps[SWEEP_CHEAP];
+    return &mutator->sweeps[random_one_in(&mutator->random, 2) ? SWEEP_COSTLY : SWEEP_FAR];
 }
 
 bool learn_continue_sweep(struct mutator *mutator, struct trace *trace)
 {
-    struct mutate_sweep *sweep = &mutator->sweep;
-    if (!sweep->step_count)
+    struct mutate_sweep *sweep = choose_sweep(mutator);
+    if (mutator->profile->panics_without_memory || !sweep->step_count || !advance(sweep))
         return false;
-    struct step *last = &sweep->steps[sweep->step_count - 1];
-    if (mutator->profile->panics_without_memory || !advance(last, sweep->allocations)) {
-        sweep->step_count = 0;
-        return false;
-    }
     trace->steps.count = 0;
     text_clear(&trace->commands);
-    for (const struct step *step = sweep->steps; step <= last; step++)
+    for (const struct step *step = sweep->steps; step < sweep->steps + sweep->step_count; step++)
         trace_add(trace, step, step->operation == OP_EXEC ? sweep->commands + step->command : NULL);
     // What the failure left behind often shows when the step is tried again.
     struct step again = trace->steps.items[sweep->step_count - 1];

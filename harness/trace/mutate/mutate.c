@@ -19,7 +19,7 @@ static void start(struct builder *builder, struct mutator *mutator, struct trace
     builder->trace = trace;
     builder->step_limit = MUTATE_STEP_LIMIT;
     builder->opening = false;
-    sketch_start(&builder->sketch, mutator->profile);
+    sketch_start(&builder->sketch, mutator->profile, mutator->grows_lazily);
     style_choose(builder);
 }
 
@@ -257,7 +257,7 @@ static void change_once(struct builder *builder)
     trace->steps.count = place;
     builder->step_limit = MUTATE_STEP_LIMIT - tail.end;
 
-    sketch_start(&builder->sketch, builder->profile);
+    sketch_start(&builder->sketch, builder->profile, builder->mutator->grows_lazily);
     for (size_t i = 0; i < place; i++)
         sketch_apply(&builder->sketch, trace, &trace->steps.items[i]);
     changes[tail.end ? below(builder, COUNT_OF(changes)) : 0](builder, &tail);

@@ -106,9 +106,10 @@ static void remove_space(struct sketch *sketch, struct sketch_space *space)
     space->subject = SUBJECT_NONE;
 }
 
-void sketch_start(struct sketch *sketch, const struct kernel_profile *profile)
+void sketch_start(struct sketch *sketch, const struct kernel_profile *profile, bool grows_lazily)
 {
     sketch->profile = profile;
+    sketch->grows_lazily = grows_lazily;
     for (unsigned i = 0; i < SKETCH_SPACES; i++)
         sketch->spaces[i].subject = SUBJECT_NONE;
     memset(sketch->names, 0, sizeof sketch->names);
@@ -204,7 +205,8 @@ static void apply_sbrk(struct sketch *sketch, struct sketch_space *space, const 
     uint64_t end = delta.anchor ? sketch_resolve(sketch, space, delta)
                                 : space->end + delta.offset * MAXIMUM(step->repeat, 1);
     if (end <= sketch->profile->break_limit)
-        move_end(sketch, space, space->end, end, !step->operands[1].offset, step);
+        move_end(sketch, space, space->end, end,
+                 !(step->operands[1].offset && sketch->grows_lazily), step);
 }
 
 static void apply_copy(struct sketch *sketch, const struct sketch_space *from,

@@ -31,12 +31,12 @@ struct sketch {
     struct sketch_space spaces[SKETCH_SPACES];
     uint64_t names[SUBJECT_COUNT][PROCESS_LIMIT / 64]; // a bit for each that is in use
     uint8_t orders[BLOCK_LIMIT];
-    bool pressure;
+    bool grows_lazily, pressure;
     unsigned hot_count;
     struct operand hot[SKETCH_HOT]; // addresses that recent steps used
 };
 
-void sketch_start(struct sketch *sketch, const struct kernel_profile *profile);
+void sketch_start(struct sketch *sketch, const struct kernel_profile *profile, bool grows_lazily);
 void sketch_apply(struct sketch *sketch, const struct trace *trace, const struct step *step);
 
 // NULL if it is not followed. A table is created on demand, as its first step would create it.

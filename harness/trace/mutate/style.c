@@ -19,7 +19,7 @@ static const uint8_t situation_weights[SITUATION_COUNT] = {
 
 // A kernel with the core's contracts has superpages and pays only for what is mapped. Any other may
 // visit every page of a range.
-static const uint16_t scale_weights[2][SCALE_COUNT] = {{700, 150, 130, 20}, {700, 150, 110, 40}};
+static const uint16_t scale_weights[2][SCALE_COUNT] = {{620, 140, 200, 40}, {700, 150, 110, 40}};
 static const uint16_t frugal_weights[2][SCALE_COUNT] = {{830, 160, 9, 1}, {790, 160, 40, 10}};
 
 enum {
