@@ -6,6 +6,15 @@
 
 struct block blocks[BLOCK_LIMIT];
 
+// The core promises it of each frame that it issues or frees.
+static bool check_junk(const struct frame *frame, const char *verb)
+{
+    if (!world.profile->exact || ram.unwatched || frame->written == ALL_LINES)
+        return true;
+    return evidence_begin(RULE_WRONG_VALUE, 0, "%s frame 0x%lx without filling it with junk", verb,
+                          ram_address(frame));
+}
+
 static bool prepare_take(struct action *action)
 {
     const struct block *block = &blocks[action->step->name];
@@ -28,6 +37,8 @@ static bool conclude_take(struct action *action)
             return evidence_begin(RULE_WRONG_VALUE, 0,
                                   "issued a block at 0x%lx, which is not aligned to its size",
                                   block.start);
+        if (!check_junk(frame, "issued"))
+            return false;
         ram_touch(frame);
         frame->uses.loans++;
     }
@@ -55,7 +66,8 @@ static bool conclude_reference(struct action *action)
     struct frame *frame = ram_frame(action->call.operands[0]);
     ram_touch(frame);
     frame->uses.loans += action->step->operation == OP_KSHARE ? 1 : -1;
-    return action_judge(action);
+    return action_judge(action) &&
+           (frame->state != FRAME_FREE || frame->uses.loans || check_junk(frame, "freed"));
 }
 
 static bool prepare_pressure(struct action *action)

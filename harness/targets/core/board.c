@@ -43,6 +43,7 @@ static void lay_out_ram(struct kernel_profile *profile)
         uint64_t low = smaller(page_down(ram / 4), 64 * MEBIBYTE);
         profile->ram[0] = span(0, low);
         profile->ram[1] = span(UINT64_C(0x100000000) + 7 * PAGE_SIZE, ram - low);
+        profile->reserved[0] = span(profile->ram[1].start + 0x9800, 2 * PAGE_SIZE);
         image = 16 * PAGE_SIZE;
     } else {
         profile->ram[0] = span(RAM_BASE, ram);
