@@ -37,6 +37,10 @@ void host_kernel_is_up(void);
 bool host_allocation_begin(uint64_t frames);
 void host_allocation_end(uint64_t physical, uint64_t frames);
 
+// Whether this hart's allocations are exempt from pressure and fail=, for work that an adapter adds
+// to a step. Returns what held before, which the adapter must put back.
+bool host_exempt(bool exempt);
+
 enum host_release {
     HOST_RELEASE_UNKNOWN, // the machine judges by whether the allocator wrote to the frame
     HOST_RELEASE_KEPT,    // other references remain

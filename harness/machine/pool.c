@@ -86,6 +86,13 @@ static bool is_refused(struct allowance *allowance, uint64_t frames)
     return false;
 }
 
+bool host_exempt(bool exempt)
+{
+    bool before = hart->allowance.exempt;
+    hart->allowance.exempt = exempt;
+    return before;
+}
+
 bool host_allocation_begin(uint64_t frames)
 {
     if (hart->allocating == 0) {

@@ -161,7 +161,9 @@ static bool do_exit(struct process *process, const struct kernel_call *call,
 static bool do_wait(struct process *process, const struct kernel_call *call,
                     struct kernel_reply *reply)
 {
+    bool exempt = host_exempt(true);
     struct process *child = fork_hidden(xv6_hart()->reaper);
+    host_exempt(exempt);
     if (!child) {
         reply->outcome = OUTCOME_SKIPPED;
         return true;

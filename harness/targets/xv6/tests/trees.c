@@ -207,6 +207,22 @@ START_TEST(each_race_is_found_and_replays_exactly)
 }
 END_TEST
 
+START_TEST(a_shortage_in_wait_is_that_of_its_copy)
+{
+    boot(FAULTS "starved-copyout-writes-shared-page", usual);
+    expect_finding("p0 fork p1\np0 wait DATA fail=1\n", RULE_SHARED_WRITE, "copyout");
+}
+END_TEST
+
+START_TEST(a_leak_is_blamed_on_whoever_let_go_of_the_frame)
+{
+    copy_make();
+    copy_edit("kernel/vm.c", "        kfree(frame);\n        frame = copy;", "frame = copy;");
+    open_copy();
+    expect_finding("p0 fork p1\np1 store DATA 1\np0 exit\n", RULE_LEAK, "unshare");
+}
+END_TEST
+
 START_TEST(harts_may_start_each_others_children)
 {
     boot(NULL, usual);
@@ -258,5 +274,6 @@ TEST_MAIN("xv6", the_example_is_clean_even_on_strict_hardware,
           a_page_below_the_trapframe_is_a_feature, what_is_not_exercised_is_named,
           superpages_are_checked, reads_go_through_the_kernel_table_of_the_process,
           hardware_rules_apply_only_when_asked_for, each_race_is_found_and_replays_exactly,
+          a_shortage_in_wait_is_that_of_its_copy, a_leak_is_blamed_on_whoever_let_go_of_the_frame,
           harts_may_start_each_others_children, a_tree_that_cannot_run_never_passes,
           options_that_a_tree_cannot_have_are_refused)
