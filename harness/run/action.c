@@ -138,8 +138,13 @@ bool action_prepare(struct action *action, unsigned hart_number, unsigned round)
     if (action->unsupported || (has_space && !find_spaces(action, round)))
         return false;
     resolve_operands(action);
-    if (!handler_of(action)->prepare(action) || stage_has_stopped())
+    if (!handler_of(action)->prepare(action) || stage_has_stopped()) {
+        // A request that only the core takes may have its result written beside it.
+        action->unsupported = !world.profile->exact && step->expectation != EXPECT_NOTHING &&
+                              step->operation != OP_FORK &&
+                              action->reply.outcome == OUTCOME_SKIPPED;
         return false;
+    }
     bool exempt = action->implied || stage.plentiful || world.profile->panics_without_memory;
     harts[hart_number].allowance = (struct allowance){
         .fail_at = step->fail, .keeps_failing = step->keeps_failing, .exempt = exempt};

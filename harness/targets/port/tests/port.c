@@ -59,6 +59,8 @@ START_TEST(steps_that_a_port_lacks_are_skipped_and_listed)
     ASSERT_HAS(run->errors.bytes, "a port with map\n");
     ASSERT_HAS(run->errors.bytes, "not checked: leaks");
     ASSERT_HAS(run->output.bytes, "steps skipped since this kernel lacks them");
+    drive_write("b.trace", "vmfuzz-trace 1\np0 protect HEAP+0x1000 0x1000 rw => error\n");
+    ASSERT_HAS(RUN(0, "replay", "--kernel", EXAMPLE, "b.trace")->output.bytes, "lacks them: 1");
 }
 
 START_TEST(one_function_over_a_bump_allocator_is_checked)
@@ -96,8 +98,9 @@ START_TEST(a_leak_shows_even_if_the_allocator_panics_when_empty)
     drive_write("port/compile_flags.txt", "-DPANICS\n");
     replace("port/kernel.c", "put_frames(space, 2);", "put_frames(space, 1);");
     drive_write("a.trace", "vmfuzz-trace 1\nt0 uvmcreate\nt0 uvmfree\nt1 uvmcreate\nt1 uvmfree\n");
-    ASSERT_HAS(RUN(1, "replay", "--kernel", "port", "a.trace")->output.bytes,
-               "frames/leak: space_new");
+    const char *output = RUN(1, "replay", "--kernel", "port", "a.trace")->output.bytes;
+    ASSERT_HAS(output, "frames/leak: port.destroy");
+    ASSERT_HAS(output, "allocated by  space_new");
 }
 
 START_TEST(reserved_memory_must_not_be_issued)
