@@ -39,27 +39,29 @@ static const json_t *finding_at(const json_t *summary, size_t index)
     return json_array_get(json_object_get(summary, "findings"), index);
 }
 
-// Both bugs let copyout write a shared frame, but only one of them takes a shortage.
+// Two of the three bugs are in copyout, and the third has two symptoms.
 START_TEST(symptoms_go_with_their_cause_and_hide_no_other)
 {
     begin_campaign();
     drive_expect(drive_start(WORDS("cp", "-R", BUGGY_KERNEL, "kernel")), 0);
     seed_bug(FAULT("copyout-ignores-write-bit"));
-    suspect("a", "p0 copyout TEXT 1 0x41\n");
-    suspect("b", "p0 fork p1\np0 store DATA 0x41\np0 copyout TEXT 0x3000 0x41\n");
-    suspect("c", "p0 fork p1\npressure 0\np1 copyout DATA 1 0x42\n");
+    seed_bug(FAULT("lazy-frame-not-zeroed"));
+    suspect("a", "p0 sbrk 1 lazy\np0 load HEAP\n");
+    suspect("b", "p0 sbrk 1 lazy\np0 copyin HEAP 1\n");
+    suspect("c", "p0 copyout TEXT 1 0x41\n");
+    suspect("d", "p0 fork p1\npressure 0\np1 copyout DATA 1 0x42\n");
     json_t *summary = drive_json(RUN(1, RECHECK, "--json"));
-    ck_assert_uint_eq(field_count(summary, "findings"), 2);
-    ck_assert_uint_ge(field_count(finding_at(summary, 0), "related"), 1);
-    ck_assert(field_flag(finding_at(summary, 1), "needs_shortage"));
-    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 2);
+    ck_assert_uint_eq(field_count(summary, "findings"), 3);
+    ck_assert_uint_eq(field_count(finding_at(summary, 0), "related"), 1);
+    ck_assert(field_flag(finding_at(summary, 2), "needs_shortage"));
+    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 3);
     ck_assert_uint_eq(store_count("vmfuzz-out", "unconfirmed"), 0);
     RUN(1, "replay", "--kernel", "kernel", "vmfuzz-out/related");
 
-    drive_write("known", "permission/forbidden-access copyout\n");
+    drive_write("known", "contents/not-zeroed *\n");
     summary = drive_json(RUN(1, RECHECK, "--json", "--known", "known"));
-    ck_assert(field_count(summary, "known") == 1 && field_count(summary, "findings") == 1);
-    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 2);
+    ck_assert(field_count(summary, "known") == 1 && field_count(summary, "findings") == 2);
+    ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 3);
 }
 END_TEST
 

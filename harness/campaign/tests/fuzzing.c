@@ -76,13 +76,14 @@ END_TEST
 START_TEST(one_engine_takes_up_the_corpus_of_the_other)
 {
     drive_begin();
-    json_t *first = drive_json(RUN(0, FUZZ, "--cases", "4000", "--json"));
-    char *cases = text_format("%lld", 5 * field_integer(first, "corpus"));
-    struct command_run *run = RUN(0, FUZZ, "--engine", "afl", "--cases", cases, "--json");
+    json_int_t saved = field_integer(drive_json(RUN(0, FUZZ, "--cases", "50", "--json")), "corpus");
+    ck_assert_int_gt(saved, 0);
+    // It is handed over last, and no mutant has so many of these steps.
+    drive_write("vmfuzz-out/corpus/0.trace", "vmfuzz-trace 1\np0 sp STACK repeat=30000\n");
+    struct command_run *run = RUN(0, FUZZ, "--engine", "afl", "--cases", "1000", "--json");
     ASSERT_HAS(run->errors.bytes, "resuming vmfuzz-out: loaded ");
-    ck_assert_int_eq(inner(drive_json(run), "loaded", "corpus"), field_integer(first, "corpus"));
-    ck_assert_int_ge(field_integer(drive_json(run), "edges"), field_integer(first, "edges"));
-    free(cases);
+    ck_assert_int_eq(inner(drive_json(run), "loaded", "corpus"), saved + 1);
+    ck_assert_int_ge(inner(json_object_get(drive_json(run), "operations"), "sp", "ok"), 30000);
 }
 END_TEST
 
@@ -145,6 +146,7 @@ static const char *watch_on_terminal(const char *setting)
                                       .environment = WORDS("TERM=xterm", setting),
                                       .output = device,
                                       .errors = device};
+    folder_remove("vmfuzz-out");
     text_clear(&screen);
     pid_t process = process_start(&request, &screen);
     close(device);
@@ -152,7 +154,8 @@ static const char *watch_on_terminal(const char *setting)
     char block[256];
     for (ssize_t got; (got = read(terminal, block, sizeof block)) > 0;) {
         text_append(&screen, block, got);
-        if (!interrupted && strstr(screen.bytes, "\033[K\r") && store_count("vmfuzz-out", "corpus"))
+        if (!interrupted && strstr(screen.bytes, "\033[K\r") &&
+            store_count("vmfuzz-out", "corpus") > 1)
             interrupted = kill(process, SIGINT) == 0;
     }
     close(terminal);

@@ -38,7 +38,7 @@ START_TEST(ctrl_c_ends_with_the_summary_after_plain_lines)
     drive_begin();
     struct command_run *run = START(ENDLESS, "--jobs", "1");
     drive_await(run, " edges | ");
-    await_corpus(1);
+    await_corpus(2);
     interrupt(run, 0);
     ASSERT_HAS(run->output.bytes, "interrupted");
     ASSERT_HAS(run->output.bytes, "\nno findings\n");
