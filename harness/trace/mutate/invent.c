@@ -112,6 +112,8 @@ static void spoil_segment(struct builder *builder, struct recipe *recipe)
         header->address = -page_ceiling(header->memory_size) + (slack & -PAGE);
         break;
     case 3: // no room above it for the stack, or none for itself
+        if (one_in(builder, 3))
+            header->file_size = header->memory_size = 0;
         header->address = page_floor(builder->profile->break_limit - header->memory_size);
         header->address += PAGE * between(builder, 0, 6) - 3 * PAGE;
         break;
@@ -204,7 +206,10 @@ static void add_argument(struct recipe *recipe, uint64_t length)
 static void add_long_arguments(struct builder *builder, struct recipe *recipe, unsigned count)
 {
     uint64_t total = PAGE * ONE_OF(builder, 1, 1, 1, 1, 2, 4);
-    total += one_in(builder, 4) ? below(builder, PAGE) : 8 - below(builder, 32 * (count + 1));
+    uint64_t pointer = builder->profile->options.mode == MODE_SV32 ? 4 : 8;
+    uint64_t packed = count + (count + 1) * pointer; // the NULs and the vector
+    uint64_t padded = below(builder, 32 * (count + 1)), over = below(builder, PAGE);
+    total += ONE_OF(builder, -packed, 1 - packed, 8 - padded, 8 - padded, 8 - padded, over);
     for (; count > 0; count--) {
         uint64_t length = count == 1 || one_in(builder, 2) ? total / count : below(builder, total);
         add_argument(recipe, length);
