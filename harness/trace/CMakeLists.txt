@@ -3,7 +3,8 @@ add_subdirectory(../programs programs)
 set(language trace.c syntax.c decode.c scan.c parse.c print.c options.c recipe.c image.c command.c)
 vmfuzz_library(trace USES base SOURCES ${language}
   shrink/shrink.c shrink/steps.c shrink/substitute.c shrink/timing.c shrink/values.c
-  mutate/sketch.c mutate/style.c mutate/choose.c mutate/invent.c mutate/compose.c mutate/situation.c
+  mutate/sketch.c mutate/style.c mutate/choose.c mutate/invent.c mutate/compose.c
+  mutate/focus.c mutate/race.c mutate/large.c mutate/situation.c
   mutate/learn.c mutate/mutate.c)
 add_dependencies(trace programs)
 

@@ -5,7 +5,7 @@
 //   choose.c     numbers, addresses and ranges
 //   invent.c     images and arguments
 //   compose.c    whole steps
-//   situation.c  a few steps that belong together
+//   situation.c  a few steps that belong together, with focus.c, race.c and large.c
 //   learn.c      what runs have shown, and sweeps of a step's allocations
 //   mutate.c     whole traces
 #pragma once
@@ -141,7 +141,7 @@ void compose_switches(struct builder *builder, struct step *step);
 // Appends the step to the trace.
 void compose_add(struct builder *builder, const struct step *step);
 
-// situation.c
+// situation.c, large.c and race.c
 void situation_add(struct builder *builder);
 // Builds the large state of a far-reaching case.
 void situation_add_opening(struct builder *builder);

@@ -1,0 +1,90 @@
+// States that are costly to build: crowds, all of RAM in use, and large spaces.
+#include "trace/mutate/focus.h"
+
+// So many share a frame that a count overflows, or that the kernel's table of processes fills.
+void large_add_crowd(struct builder *builder, struct focus focus)
+{
+    struct step step;
+    if (!focus_draw(builder, focus, COPIES | OF(KSHARE), &step) ||
+        (focus.space && focus.space->pages > 32))
+        return;
+    uint64_t most = 24;
+    if (builder->style.scale >= SCALE_TABLES)
+        most = one_in(builder, 8) ? 600 : ONE_OF(builder, 128, 256, 256);
+    if (builder->style.scale == SCALE_VAST && step.operation == OP_KSHARE)
+        most = 65536;
+    if (step.operation == OP_FORK) // the limit is a promise; a few more may fit
+        most = MINIMUM(most, builder->profile->process_limit + 3 * HART_LIMIT);
+    step.repeat = most + 2 - below(builder, 5);
+    if (step.operation == OP_FORK)
+        step.other = sketch_free_name(&builder->sketch, SUBJECT_PROCESS, step.repeat);
+    step.repeat = MINIMUM(step.repeat, syntax_repeat_limit(&step));
+    compose_add(builder, &step);
+    for (uint64_t turns = between(builder, 1, 3); turns > 0; turns--) {
+        focus.space = focus.space ? compose_space(builder, focus.subject) : NULL;
+        if (focus.space || focus.subject == SUBJECT_BLOCK)
+            focus_add_aimed(builder, focus, WRITES | RELEASES | OF(KFREE));
+    }
+}
+
+// Takes all of RAM in ever smaller pieces, so that the allocator itself runs dry.
+static void use_up_ram(struct builder *builder, struct step step)
+{
+    unsigned order = 63 - __builtin_clzll(builder->profile->options.ram / PAGE);
+    while (order > 0) {
+        order -= MINIMUM(order, step.operation == OP_KALLOC ? 1 : 5);
+        if (step.operation == OP_KALLOC) {
+            step.name = sketch_free_name(&builder->sketch, SUBJECT_BLOCK, 1);
+            step.operands[0].offset = MINIMUM(order, ORDER_LIMIT);
+        } else {
+            step.operands[0] = (struct operand){ANCHOR_NONE, PAGE << order};
+            step.operands[1].offset = 0;
+            step.repeat = 64;
+        }
+        compose_add(builder, &step);
+    }
+}
+
+// Others are there beforehand, to look for memory when there is none.
+void large_add_exhaustion(struct builder *builder, struct focus focus)
+{
+    struct step step;
+    for (uint64_t others = between(builder, 0, 3); others > 0; others--)
+        focus_add_relative(builder, focus);
+    if (!focus_draw(builder, focus, OF(SBRK) | OF(KALLOC), &step))
+        return;
+    use_up_ram(builder, step);
+    bool races = one_in(builder, 2) && builder->profile->options.harts > 1;
+    bool pressure = builder->sketch.pressure;
+    builder->sketch.pressure = true;
+    for (uint64_t turns = between(builder, 2, 16); turns > 0; turns--) {
+        struct sketch_space *space = compose_space(builder, focus.subject);
+        focus.space = space ? space : focus.space;
+        if (focus_draw(builder, focus, one_in(builder, 3) ? ALLOCATIONS : GROWTHS | COPIES, &step))
+            compose_add(builder, &step);
+        if (races)
+            race_add_rival(builder, NULL, GROWTHS | COPIES);
+    }
+    builder->sketch.pressure = pressure;
+}
+
+void situation_add_opening(struct builder *builder)
+{
+    struct focus focus = {.subject = style_subject(builder)};
+    if (focus.subject != SUBJECT_BLOCK) {
+        focus.space = compose_space(builder, focus.subject);
+        if (!focus.space)
+            return;
+        focus.address = choose_address(builder, focus.space);
+    }
+    if (builder->style.situations[SITUATION_EXHAUSTION] && one_in(builder, 3)) {
+        large_add_exhaustion(builder, focus);
+    } else if (one_in(builder, focus.space ? 8 : 2)) {
+        focus_add_any(builder, focus, OF(KALLOC));
+        large_add_crowd(builder, focus);
+    } else {
+        builder->opening = true;
+        focus_add_any(builder, focus, GROWTHS | OF(KALLOC));
+        builder->opening = false;
+    }
+}

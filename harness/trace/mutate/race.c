@@ -1,0 +1,82 @@
+// Steps that run at once.
+#include "trace/mutate/focus.h"
+
+// A followed process that is in none of the last `members` steps, or NULL.
+static struct sketch_space *find_outsider(struct builder *builder, unsigned members)
+{
+    const struct step *end = builder->trace->steps.items + builder->trace->steps.count;
+    uint64_t first = below(builder, SKETCH_SPACES);
+    for (unsigned i = 0; i < SKETCH_SPACES; i++) {
+        struct sketch_space *space = &builder->sketch.spaces[(first + i) % SKETCH_SPACES];
+        bool outside = space->subject == SUBJECT_PROCESS;
+        for (const struct step *step = end - members; step < end; step++)
+            outside = outside && step->name != space->name;
+        if (outside)
+            return space;
+    }
+    return NULL;
+}
+
+static uint64_t choose_racers(struct builder *builder)
+{
+    return ONE_OF(builder, WRITES, WRITES, RELEASES, RELEASES, COPIES, ANY);
+}
+
+void race_add_rival(struct builder *builder, struct sketch_space *rival, uint64_t wanted)
+{
+    size_t count = builder->trace->steps.count;
+    if (count == 0 || count >= builder->step_limit)
+        return;
+    struct step *last = &builder->trace->steps.items[count - 1];
+    unsigned members = 1;
+    while (members < count && builder->trace->steps.items[count - members].concurrent)
+        members++;
+    struct focus focus = {SUBJECT_PROCESS, rival ? rival : find_outsider(builder, members),
+                          last->operands[0]};
+    if (last->subject != SUBJECT_PROCESS || !focus.space ||
+        (last->operation == OP_FORK && focus.space->name == last->other))
+        return;
+
+    // Two runs of the same code on the same page are the likeliest to meet.
+    struct step step;
+    uint64_t same = OPERATION_BIT(last->operation);
+    if (!focus_draw(builder, focus, one_in(builder, 3) ? same : wanted, &step))
+        return;
+    if ((same & ACCESSES) && !one_in(builder, 8))
+        focus_aim(builder, focus, &step);
+    step.concurrent = true;
+    if (!last->switches[0])
+        compose_switches(builder, last);
+    if (one_in(builder, 3))
+        compose_switches(builder, &step);
+    compose_add(builder, &step);
+}
+
+void situation_add_rival(struct builder *builder)
+{
+    race_add_rival(builder, NULL, choose_racers(builder));
+}
+
+// Processes that share memory act at once.
+void race_add(struct builder *builder, struct focus focus)
+{
+    if (focus.subject != SUBJECT_PROCESS)
+        return;
+    struct focus other = {0};
+    if (sketch_count(&builder->sketch, SUBJECT_PROCESS) < 2 || !one_in(builder, 3)) {
+        if (one_in(builder, 2)) // so that the two are the last to share the page
+            focus_add_aimed(builder, focus, WRITES);
+        other = focus_add_relative(builder, focus);
+    }
+    struct step first;
+    if (!focus_draw(builder, focus, choose_racers(builder), &first))
+        return;
+    focus_aim(builder, focus, &first);
+    if (chance(builder, builder->style.starving / 2))
+        first.fail = compose_failure(builder, &first);
+    compose_add(builder, &first);
+    race_add_rival(builder, other.space == focus.space ? NULL : other.space,
+                   choose_racers(builder));
+    for (unsigned hart = 2; hart < builder->profile->options.harts && one_in(builder, 4); hart++)
+        situation_add_rival(builder);
+}
