@@ -32,7 +32,7 @@ static void judge(struct image *image)
         .narrow = world.geometry->mode == MODE_SV32,
         .limit =
             profile->break_limit - (profile->exact ? layout.guard_size + layout.stack_size : 0),
-        .exact = profile->exact,
+        .exact = profile->exact || profile->first_image, // which its adapter lays out exactly
         .ignores_flags = profile->ignores_segment_flags,
     };
     executable_judge(&image->executable, (const uint8_t *)image->command.image.bytes,

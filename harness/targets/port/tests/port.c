@@ -123,6 +123,18 @@ START_TEST(a_dense_kernel_meets_no_hole)
     assert_succeeded(FUZZ(0, "1000", "--kernel", "port"), "fork exit mappages uvmfree ");
 }
 
+START_TEST(nothing_may_be_read_below_the_user_range)
+{
+    drive_begin();
+    copy_port(EXAMPLE);
+    replace("port/port.c", ".harts = 4,", ".user_start = 0x80400000,");
+    drive_write("a.trace", "vmfuzz-trace 1\np0 load 0x80401000 => 0x22\np0 copyin 0x1000 1\n");
+    RUN(0, "replay", "--kernel", "port", "a.trace");
+    replace("port/port.c", "to, address, size);", "to, address | 0x80400000, size);");
+    ASSERT_HAS(RUN(1, "replay", "--kernel", "port", "a.trace")->output.bytes,
+               "permission/forbidden-access");
+}
+
 START_TEST(flags_are_read_as_people_write_them)
 {
     drive_begin();
@@ -180,5 +192,6 @@ TEST_MAIN("port", the_example_is_clean_in_both_widths_and_on_several_harts,
           a_crash_in_mapping_the_first_process_is_a_finding,
           an_unusual_kernel_raises_no_false_alarm,
           a_leak_shows_even_if_the_allocator_panics_when_empty, reserved_memory_must_not_be_issued,
-          a_dense_kernel_meets_no_hole, flags_are_read_as_people_write_them,
-          mistakes_in_a_port_are_named, the_guide_shows_the_minimal_port_as_it_is)
+          a_dense_kernel_meets_no_hole, nothing_may_be_read_below_the_user_range,
+          flags_are_read_as_people_write_them, mistakes_in_a_port_are_named,
+          the_guide_shows_the_minimal_port_as_it_is)
