@@ -165,9 +165,10 @@ static bool share_a_line(const json_t *a, const json_t *b)
     const json_t *second = json_array_get(json_object_get(b, "clues"), 0);
     if (!same(first, second, "file") || !same(first, second, "line"))
         return false;
-    return agree(a, b, "needs_shortage") &&
-           ((has_rule(a, RULE_PANIC) && has_rule(b, RULE_PANIC)) ||
-            (is_stray_access(a) && is_stray_access(b) && same(a, b, "function")));
+    bool one_function = same(a, b, "function"), alike = agree(a, b, "needs_shortage");
+    if (has_rule(a, RULE_PANIC) && has_rule(b, RULE_PANIC))
+        return one_function || alike;
+    return is_stray_access(a) && is_stray_access(b) && one_function && alike;
 }
 
 // Whoever meets a lock that was left held, the clues name the line that took it.

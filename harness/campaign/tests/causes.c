@@ -120,7 +120,9 @@ START_TEST(it_takes_evidence_to_join_two_findings)
     ck_assert_uint_eq(add("a", "liveness/panic", 10, "{}"), 1);
     ck_assert_uint_eq(add("b", "liveness/panic", 10, "{}"), 1);
     ck_assert_uint_eq(add("c", "liveness/panic", 11, "{}"), 2);
-    ck_assert_uint_eq(add("d", "liveness/panic", 10, "{\"needs_shortage\": true}"), 3);
+    ck_assert_uint_eq(
+        add("d", "liveness/panic", 10, "{\"needs_shortage\": true, \"function\": \"g\"}"), 3);
+    ck_assert_uint_eq(add("c2", "liveness/panic", 11, "{\"needs_shortage\": true}"), 3);
     ck_assert_uint_eq(add("e", "frames/leak", 10, "{}"), 4);
     ck_assert_uint_eq(add("f", "liveness/wild-access", 20, "{}"), 5);
     ck_assert_uint_eq(add("g", "frames/use-after-free", 20, "{}"), 5);
