@@ -1,12 +1,14 @@
 #include "targets/build/makefile.h"
 
 #include "base/process.h"
+#include "base/random.h"
 #include "targets/build/cache.h"
 #include "targets/build/words.h"
 
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define COMPILER "vmfuzz-marker-gcc"
 
@@ -14,11 +16,12 @@ enum {
     COPY_SIZE_LIMIT = 1 << 20,
     COPY_DEPTH_LIMIT = 6,
     MAKE_SECONDS = 60,
+    OUTPUT_LIMIT = 64 << 20,
 };
 
 // Products and large files need only exist. Dependency files may name headers that have
-// gone, so they are left out.
-static bool copy_file(const char *from, const struct stat *status, const char *to,
+// gone, so they are left out. `key` takes in all that make is likely to read, which is not C files.
+static bool copy_file(const char *from, const struct stat *status, const char *to, uint64_t *key,
                       struct text *error)
 {
     if (file_has_suffix(from, ".d"))
@@ -27,6 +30,9 @@ static bool copy_file(const char *from, const struct stat *status, const char *t
     struct text contents = {0}, ignored = {0};
     if (!suffix || !words_include(".o .asm .sym .img", suffix))
         file_read(from, COPY_SIZE_LIMIT, &contents, &ignored);
+    *key = hash_string(*key, from);
+    if (!file_has_suffix(from, ".c"))
+        *key = hash_bytes(*key, text_string(&contents), contents.length);
     FILE *copy = fopen(to, "we");
     bool good = copy && fwrite(text_string(&contents), 1, contents.length, copy) == contents.length;
     good = copy && fclose(copy) == 0 && good && chmod(to, (status->st_mode & 0700) | 0600) == 0;
@@ -44,7 +50,8 @@ static bool holds_results(const char *folder)
     return found;
 }
 
-static bool copy_tree(const char *from, const char *to, int depth, struct text *error)
+static bool copy_tree(const char *from, const char *to, int depth, uint64_t *key,
+                      struct text *error)
 {
     string_list entries = {0};
     struct text ignored = {0}; // if make needs an unreadable folder, it will say so
@@ -56,9 +63,9 @@ static bool copy_tree(const char *from, const char *to, int depth, struct text *
             continue;
         char *copy = text_format("%s/%s", to, file_base_name(*entry));
         if (S_ISREG(status.st_mode))
-            good = copy_file(*entry, &status, copy, error);
+            good = copy_file(*entry, &status, copy, key, error);
         else if (S_ISDIR(status.st_mode) && depth < COPY_DEPTH_LIMIT && !holds_results(*entry))
-            good = copy_tree(*entry, copy, depth + 1, error);
+            good = copy_tree(*entry, copy, depth + 1, key, error);
         free(copy);
     }
     strings_free(&entries);
@@ -122,11 +129,12 @@ static void read_command(const char *line, const char *copy, make_rules *rules)
     strings_free(&words);
 }
 
-static void read_commands(struct text *output, const char *copy, make_rules *rules)
+static void read_commands(char *answer, make_rules *rules)
 {
-    for (char *splice = output->bytes; splice && (splice = strstr(splice, "\\\n"));)
+    const char *copy = strsep(&answer, "\n");
+    for (char *splice = answer; splice && (splice = strstr(splice, "\\\n"));)
         memset(splice, ' ', 2);
-    for (char *rest = output->bytes; rest;)
+    for (char *rest = answer; rest;)
         read_command(strsep(&rest, "\n"), copy, rules);
 }
 
@@ -150,15 +158,35 @@ static const char *complaint(struct text *output)
     return end_of_previous ? end_of_previous + 1 : text_string(output);
 }
 
+// Course Makefiles start hundreds of shells, so the answer is kept. Its first line is the folder in
+// which make gave it.
+static bool answer_of_make(const char *copy, uint64_t key, struct text *answer, struct text *error)
+{
+    for (char **variable = environ; *variable; variable++)
+        key = hash_string(key, *variable);
+    char *path = cache_path(key, ".commands");
+    struct text output = {0};
+    bool good = cache_holds(path) && file_read(path, OUTPUT_LIMIT, answer, &output);
+    if (!good && (ask_make(copy, "kernel/kernel", &output) || ask_make(copy, NULL, &output))) {
+        text_clear(answer);
+        text_printf(answer, "%s\n%s", copy, text_string(&output));
+        good = file_write(path, answer->bytes, answer->length, error);
+    } else if (!good) {
+        text_fail(error, "%s", complaint(&output));
+    }
+    text_free(&output);
+    free(path);
+    return good;
+}
+
 bool makefile_read(const char *tree, make_rules *rules, struct text *error)
 {
     char *copy = cache_scratch_path();
     struct text output = {0};
-    bool good = copy_tree(tree, copy, 0, error);
-    if (good && !ask_make(copy, "kernel/kernel", &output) && !ask_make(copy, NULL, &output))
-        good = text_fail(error, "%s", complaint(&output));
+    uint64_t key = 0;
+    bool good = copy_tree(tree, copy, 0, &key, error) && answer_of_make(copy, key, &output, error);
     if (good)
-        read_commands(&output, copy, rules);
+        read_commands(output.bytes, rules);
     if (good && rules->count == 0)
         good = text_fail(error, "`make -n` shows no kernel source being compiled with $(CC)");
     folder_remove(copy);
