@@ -56,8 +56,8 @@ struct mutator {
 // Replaces the steps with new ones.
 void mutate_generate(struct mutator *mutator, struct trace *trace);
 
-// Makes a few changes. A trace without steps is replaced, and so now and then is any other: by a
-// new one, or by the next of a sweep.
+// Makes a few changes. A trace without steps is replaced, and so more often than not is any other:
+// by a new one, or by the next of a sweep.
 void mutate_trace(struct mutator *mutator, struct trace *trace);
 
 // Mixes steps of `other` into `trace`.

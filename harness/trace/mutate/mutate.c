@@ -281,7 +281,8 @@ void mutate_trace(struct mutator *mutator, struct trace *trace)
         finish(trace);
         return;
     }
-    if (trace->steps.count == 0 || random_one_in(&mutator->random, 3)) {
+    // New traces find most seeded bugs sooner than varied ones, which are longer and costlier.
+    if (trace->steps.count == 0 || !random_one_in(&mutator->random, 4)) {
         mutate_generate(mutator, trace);
         return;
     }
