@@ -122,16 +122,17 @@ START_TEST(a_users_program_is_run_and_travels_with_its_traces)
     drive_begin();
     drive_write("start.s", ".globl _start\n_start: j _start\n");
     drive_expect(drive_start(WORDS("sh", "-c",
-                                   "riscv64-linux-gnu-as start.s -o start.o &&"
-                                   "riscv64-linux-gnu-ld start.o -o 'my program'")),
+                                   ("riscv64-linux-gnu-as start.s -o start.o &&"
+                                    "riscv64-linux-gnu-ld start.o -o 'my program'"))),
                  0);
     ASSERT_HAS(RUN(2, FUZZ, "--elf", "start.s")->errors.bytes, "start.s");
     RUN(0, FUZZ, "--elf", "my program", "--mode", "sv39", "--cases", "3000");
-    drive_expect(drive_start(WORDS("sh", "-c",
-                                   "\"$0\" keep $(grep -l file:my vmfuzz-out/corpus/* | head -1) &&"
-                                   "rm -r vmfuzz-out 'my program'",
-                                   VMFUZZ)),
-                 0);
+    drive_expect(
+        drive_start(WORDS("sh", "-c",
+                          ("\"$0\" keep $(grep -l file:my vmfuzz-out/corpus/* | head -1) &&"
+                           "rm -r vmfuzz-out 'my program'"),
+                          VMFUZZ)),
+        0);
     RUN(0, "replay", "crash_repro");
 }
 END_TEST

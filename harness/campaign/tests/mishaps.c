@@ -100,8 +100,8 @@ static void replace_program(const char *name, const char *script)
 {
     drive_write("script", script);
     drive_expect(drive_start(WORDS("sh", "-c",
-                                   "cp -Rs \"$0\" resources && chmod +x script &&"
-                                   "mv script resources/$1",
+                                   ("cp -Rs \"$0\" resources && chmod +x script &&"
+                                    "mv script resources/$1"),
                                    (BUILD_ROOT "/lib/vmfuzz"), name)),
                  0);
     setenv("VMFUZZ_RESOURCES", "resources", 1);

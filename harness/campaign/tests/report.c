@@ -80,7 +80,7 @@ START_TEST(a_class_gets_a_row_for_each_tree_also_if_it_never_ran)
 {
     drive_begin();
     ck_assert(folder_create("class/forgotten", &(struct text){0}));
-    RUN(0, FUZZ, "50", "--out", "class/" MARKUP);
+    RUN(0, FUZZ, "50", "--out", ("class/" MARKUP));
     RUN(2, FUZZ, "50", "--out", "class/empty", "--kernel", "class/forgotten");
     RUN(0, FUZZ, "1", "--out", "class/buggy");
     drive_write("class/buggy/findings/old.trace", SEEDED_TRACE);
