@@ -252,7 +252,8 @@ START_TEST(the_debugger_port_is_on_loopback)
 {
     static const char mock[] = "#!/bin/sh\necho \"$@\"\n";
     const char *arguments[] = {
-        "env", "PATH=mock", "GDB_PORT=4321", SOURCE_ROOT "/fw/boot.sh", BUILD_ROOT, "--gdb", NULL};
+        "env",   "PATH=mock", "GDB_PORT=4321", (SOURCE_ROOT "/fw/boot.sh"), BUILD_ROOT,
+        "--gdb", NULL};
     ck_assert(folder_create("mock", &screen) &&
               file_write("mock/qemu-system-riscv64", mock, sizeof mock - 1, &screen) &&
               chmod("mock/qemu-system-riscv64", 0755) == 0);
