@@ -125,14 +125,11 @@ def corpus_for(bench: Bench) -> list[str]:
 
 
 def is_cheap(bench: Bench, text: str) -> bool:
-    """The core pays only for what is mapped, but xv6 may walk every page of a huge range."""
-    try:
-        result = subprocess.run(bench.command("replay", bench.workload(text)), timeout=5,
-                                capture_output=True)
-    except subprocess.TimeoutExpired:
-        return False
-    summary = json.loads(result.stdout)
-    return bool(summary.get("passed") == 1 and summary["cpu_seconds"] < 0.02)
+    """Whether a worker runs it to its end: xv6 may walk every page of a huge range."""
+    campaign = bench.folder()
+    bench.workload(text).rename(campaign / "corpus")
+    return not bench.run("fuzz", "--jobs", 1, "--no-corpus", "--cases", 1,
+                         "--out", campaign)["abandoned"]
 
 
 def workload_speeds(bench: Bench, texts: list[str]) -> dict[str, float]:
@@ -185,9 +182,10 @@ def bench_growth(bench: Bench, name: str) -> None:
     one_round = (ROOT / "corpus/round.trace").read_text().partition("\n")[2]
     heading(f"{name}: time for ten times the")
     row("  steps (1,000 rounds / 100)", [growth(bench, lambda n: one_round * n, 100)], ".1f")
-    row("  mapped pages (5,000 / 500)", [growth(
+    pages = 200 if bench.kernel else 400  # the example has less RAM
+    row(f"  mapped pages ({10 * pages:,} / {pages})", [growth(
         bench, lambda n: f"p0 sbrk 0x1000 repeat={n} => ok\np0 fork p1 => ok\n"
-                         f"p1 copyout HEAP {n * 4096} 0x41 => ok\np1 exit\n", 500)], ".1f")
+                         f"p1 copyout HEAP {n * 4096} 0x41 => ok\np1 exit\n", pages)], ".1f")
 
 
 def peak_memory(process: int) -> int:
