@@ -88,9 +88,14 @@ static void protect_firmware(void)
     __asm__ volatile("sfence.vma" : : : "memory");
 }
 
+static bool is_called(void)
+{
+    return CSR_READ(mip) & MACHINE_SOFTWARE;
+}
+
 static uintptr_t wait_for_start(uintptr_t hart_id)
 {
-    while (!(CSR_READ(mip) & MACHINE_SOFTWARE))
+    while (!is_called())
         wait_for_interrupt();
     __asm__ volatile("fence" : : : "memory");
     return start_addresses[hart_id];

@@ -48,6 +48,7 @@ int main(int count, char **arguments)
                      seed,
                      length,
                      "-len_control=0",
+                     "-entropic=0", // its bookkeeping costs more than a short case
                      "-verbosity=0",
                      "-print_funcs=0",
                      "-timeout=0",

@@ -5,8 +5,14 @@
 #include <string.h>
 #include <sys/mman.h>
 
+enum {
+    PAGES_KEPT = 256,
+    IDLE_LIMIT = 4,
+};
+
 struct saved_page {
     uint8_t *place;
+    unsigned idle; // restores in a row that found it unchanged
     uint8_t bytes[FRAME_SIZE];
 };
 
@@ -50,8 +56,20 @@ void pages_release(void)
     active = false;
 }
 
+// So that one big trace does not slow all that follow it.
+static void protect_idle_pages(void)
+{
+    for (size_t i = saved.count; i-- > PAGES_KEPT;) {
+        struct saved_page *page = &saved.items[i];
+        page->idle = memcmp(page->place, page->bytes, FRAME_SIZE) == 0 ? page->idle + 1 : 0;
+        if (page->idle >= IDLE_LIMIT && mprotect(page->place, FRAME_SIZE, PROT_READ) == 0)
+            *page = saved.items[--saved.count];
+    }
+}
+
 void pages_restore(void)
 {
+    protect_idle_pages();
     VECTOR_EACH(page, &saved)
         memcpy(page->place, page->bytes, FRAME_SIZE);
     for (struct area *area = areas; area < areas + AREA_COUNT; area++) {
@@ -75,6 +93,7 @@ bool pages_handle_fault(uintptr_t address)
     if (!frame || frame->state != FRAME_FREE || saves_free_frames) {
         struct saved_page *page = VECTOR_PUSH(&saved);
         page->place = place;
+        page->idle = 0;
         memcpy(page->bytes, place, FRAME_SIZE);
     }
     return mprotect(place, FRAME_SIZE, PROT_READ | PROT_WRITE) == 0;

@@ -1,5 +1,5 @@
 // Snapshots for a kernel that is not instrumented. Its memory is write-protected, a page is saved
-// at the first fault, and from then on it is copied back at each restore.
+// at the first fault, and is copied back at each restore while traces use it.
 #pragma once
 
 #include <stdbool.h>

@@ -85,7 +85,7 @@ static void set_stage(const struct run_request *request, enum relief relief,
                       struct run_result *result)
 {
     static uint64_t work_since_trim;
-    work_since_trim += pool.work > BIG_CASE ? pool.work : 0;
+    work_since_trim += request->work_limit && pool.work > BIG_CASE ? pool.work : 0;
     if (work_since_trim > TRIM_INTERVAL) {
         work_since_trim = 0;
         trim_memory();
