@@ -86,7 +86,7 @@ foreach(bits 32 64)
 
   fw_objects(agent agent/entry.S agent/access.c agent/budget.c agent/link.c agent/main.c
              agent/probe.c agent/steps.c)
-  fw_objects(calls "${harness}/targets/core/board.c" "${harness}/targets/core/calls.c")
+  fw_objects(calls "${harness}/backends/host/core/profile.c" "${harness}/backends/host/core/calls.c")
   target_include_directories(fw-agent-rv${bits} PRIVATE "${harness}")
   target_include_directories(fw-calls-rv${bits} PRIVATE "${harness}")
   set(script "-T${CMAKE_CURRENT_SOURCE_DIR}/agent/agent.ld")

@@ -1,8 +1,8 @@
 // One real load, store or fetch, made in user or supervisor mode through any page table.
 #pragma once
 
+#include "interface/kernel.h"
 #include "paging.h"
-#include "targets/kernel.h"
 
 enum {
     ACCESS_RANGE_LIMIT = 3

@@ -2,12 +2,12 @@
 #include "agent.h"
 
 #include "access.h"
+#include "backends/host/core/calls.h"
 #include "common/cpu.h"
 #include "common/library.h"
 #include "kalloc.h"
 #include "kvm.h"
 #include "link.h"
-#include "targets/core/calls.h"
 #include "tlb.h"
 
 enum {

@@ -1,5 +1,6 @@
 #include "campaign/campaign.h"
 
+#include "backends/host/target.h"
 #include "base/clock.h"
 #include "campaign/crew.h"
 #include "campaign/display.h"
@@ -10,7 +11,6 @@
 #include "campaign/summary.h"
 #include "campaign/words.h"
 #include "run/run.h"
-#include "targets/target.h"
 #include "trace/command.h"
 
 #include <errno.h>

@@ -4,7 +4,7 @@
 #include "base/file.h"
 #include "campaign/engine.h"
 #include "campaign/known.h"
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 struct campaign_request {
     const char *folder;

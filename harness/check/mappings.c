@@ -169,7 +169,7 @@ static bool check_rights(const struct leaf *leaf, uint64_t address, const struct
         return report_leaf(leaf, address, "that allows too much");
     }
     // W may be held back for a copy on write.
-    if (region->present && region->must & ~rights & ~MAY_WRITE) {
+    if (region->present && region->must & ~rights & ~ENTRY_W) {
         evidence_begin(RULE_WRONG_MAPPING, blame_for(leaf), "mapped a page other than as asked");
         return report_leaf(leaf, address, "that allows too little");
     }

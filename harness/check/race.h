@@ -2,8 +2,8 @@
 // one, since a race without harm is no bug.
 #pragma once
 
+#include "interface/operation.h"
 #include "machine/site.h"
-#include "trace/operation.h"
 
 #include <stddef.h>
 

@@ -118,7 +118,7 @@ static bool only_fetches(Dwarf_Die function)
 static bool is_kernels(const struct place *place)
 {
     return place->function && !strstr(place->function, "__wrap_") &&
-           !strstr(place->file, "targets/");
+           !strstr(place->file, "backends/host/");
 }
 
 static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *lookup)

@@ -1,10 +1,10 @@
 // The address spaces that exist: for each, what the model says and where the machine has it.
 #pragma once
 
+#include "interface/kernel.h"
 #include "machine/pool.h"
 #include "machine/tlb.h"
 #include "model/memory.h"
-#include "targets/kernel.h"
 
 struct mirror;
 

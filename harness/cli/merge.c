@@ -2,6 +2,7 @@
 
 #include "cli/cli.h"
 
+#include "backends/host/target.h"
 #include "campaign/coverage.h"
 #include "campaign/display.h"
 #include "campaign/escape.h"
@@ -9,7 +10,6 @@
 #include "campaign/record.h"
 #include "campaign/store.h"
 #include "campaign/words.h"
-#include "targets/target.h"
 
 #include <string.h>
 

@@ -1,11 +1,11 @@
 #include "cli/commands.h"
 
+#include "backends/host/target.h"
 #include "campaign/display.h"
 #include "campaign/escape.h"
 #include "campaign/field.h"
 #include "campaign/record.h"
 #include "campaign/summary.h"
-#include "targets/target.h"
 #include "trace/command.h"
 
 #include <errno.h>

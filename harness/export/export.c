@@ -1,8 +1,8 @@
 #include "export/export.h"
 
+#include "backends/host/target.h"
 #include "export/recast.h"
 #include "export/source.h"
-#include "targets/target.h"
 
 static bool open_kernel(const char *kernel, enum checks checks, struct text *error)
 {

@@ -81,7 +81,7 @@ static bool study_address(uint16_t process, uint64_t address, struct suspect *su
     suspect->growth = region && address >= space->end ? address + 1 - space->end : 0;
     suspect->must = region ? region->must : 0;
     suspect->may = region ? region->may : 0;
-    suspect->known = suspect->must & MAY_READ && region->kind == REGION_PRIVATE;
+    suspect->known = suspect->must & ENTRY_R && region->kind == REGION_PRIVATE;
     if (suspect->known)
         model_read(&space->memory, address, &suspect->byte, 1);
     return true;
@@ -99,11 +99,11 @@ static void propose_trespasses(struct proposer *proposer, const struct suspect *
         enum operation operation;
         unsigned needs;
         enum outcome refusal;
-    } attempts[] = {{OP_LOAD, MAY_READ, OUTCOME_KILLED},
-                    {OP_STORE, MAY_WRITE, OUTCOME_KILLED},
-                    {OP_COPYIN, MAY_READ, OUTCOME_ERROR},
-                    {OP_COPYOUT, MAY_WRITE, OUTCOME_ERROR},
-                    {OP_FETCH, MAY_EXECUTE, OUTCOME_KILLED}};
+    } attempts[] = {{OP_LOAD, ENTRY_R, OUTCOME_KILLED},
+                    {OP_STORE, ENTRY_W, OUTCOME_KILLED},
+                    {OP_COPYIN, ENTRY_R, OUTCOME_ERROR},
+                    {OP_COPYOUT, ENTRY_W, OUTCOME_ERROR},
+                    {OP_FETCH, ENTRY_X, OUTCOME_KILLED}};
     for (size_t i = 0; i < COUNT_OF(attempts); i++) {
         enum operation operation = attempts[i].operation;
         uint64_t address = suspect->address & ~UINT64_C(1);
@@ -138,7 +138,7 @@ static void propose_loads(struct proposer *proposer, const struct suspect *suspe
 {
     begin_probes(proposer);
     add_load(proposer, suspect);
-    if (other && other->must & MAY_WRITE &&
+    if (other && other->must & ENTRY_W &&
         (other->process != suspect->process || other->address != suspect->address)) {
         begin_probes(proposer);
         add(proposer, OP_STORE, other->process, other->address, suspect->byte ^ 0x5a);
@@ -183,7 +183,7 @@ static void propose_in_place_of_copy(const struct proposer *proposer, const stru
     struct proposer earlier = {&shorter, .witnesses = proposer->witnesses};
     struct suspect suspect;
     const struct step *copy = &shorter.steps.items[--shorter.steps.count];
-    unsigned needs = copy->operation == OP_COPYIN ? MAY_READ : MAY_WRITE;
+    unsigned needs = copy->operation == OP_COPYIN ? ENTRY_R : ENTRY_W;
     for (unsigned i = 0; i <= MINIMUM(finding->walk_count, 1); i++) {
         if (!study_address(copy->name, i ? finding->walks[0].address : address, &suspect) ||
             suspect.may & needs)

@@ -1,12 +1,9 @@
 // The four paging modes, and the fields of an entry and of satp, by the privileged specification.
 #pragma once
 
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 #include <stdbool.h>
-
-#define FRAME_SHIFT 12
-#define FRAME_SIZE (UINT64_C(1) << FRAME_SHIFT)
 
 enum {
     LEVEL_LIMIT = 5,
@@ -14,15 +11,6 @@ enum {
 };
 
 enum {
-    ENTRY_V = 1 << 0,
-    ENTRY_R = 1 << 1,
-    ENTRY_W = 1 << 2,
-    ENTRY_X = 1 << 3,
-    ENTRY_U = 1 << 4,
-    ENTRY_G = 1 << 5,
-    ENTRY_A = 1 << 6,
-    ENTRY_D = 1 << 7,
-    ENTRY_RWX = ENTRY_R | ENTRY_W | ENTRY_X,
     ENTRY_FRAME_SHIFT = 10,
     ENTRY_RESERVED_SHIFT = 54, // reserved bits, PBMT and N: this machine has neither extension
 };
@@ -35,21 +23,6 @@ struct geometry {
 };
 
 const struct geometry *geometry_of(enum paging_mode mode);
-
-static inline uint64_t frame_down(uint64_t address)
-{
-    return address & ~(FRAME_SIZE - 1);
-}
-
-static inline uint64_t frame_up(uint64_t address)
-{
-    return frame_down(address + FRAME_SIZE - 1);
-}
-
-static inline uint64_t frame_offset(uint64_t address)
-{
-    return address & (FRAME_SIZE - 1);
-}
 
 static inline unsigned geometry_shift(const struct geometry *geometry, unsigned level)
 {

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/memory.h"
+#include "interface/operation.h"
 #include "machine/incident.h"
-#include "trace/operation.h"
 
 #include <setjmp.h>
 

@@ -1,7 +1,7 @@
 // What the emulated machine offers to code inside a kernel's library. Freestanding.
 //
 // The library also gets memset, memcpy and memmove that report to the machine, from
-// targets/runtime.c or from its adapter. Nothing else of the host is visible to it.
+// backends/host/runtime.c or from its adapter. Nothing else of the host is visible to it.
 #pragma once
 
 #include <stdbool.h>

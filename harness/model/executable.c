@@ -15,16 +15,6 @@ struct judge {
     Elf64_Ehdr header;
 };
 
-static uint64_t page_down(uint64_t address)
-{
-    return address - address % MODEL_PAGE;
-}
-
-static uint64_t page_up(uint64_t address)
-{
-    return page_down(address + MODEL_PAGE - 1);
-}
-
 static bool lies_within(uint64_t start, uint64_t length, uint64_t limit)
 {
     uint64_t end;
@@ -135,7 +125,7 @@ static void judge_segment(struct judge *judge, const Elf64_Phdr *segment)
             judge, "segment lies outside the file");
     if (segment->p_memsz && segment->p_vaddr < previous_end)
         unsound(judge, "segments overlap or are out of order");
-    if (segment->p_memsz == 0 || segment->p_vaddr % MODEL_PAGE || !(segment->p_flags & PF_R))
+    if (segment->p_memsz == 0 || segment->p_vaddr % FRAME_SIZE || !(segment->p_flags & PF_R))
         unusual(judge, "segment is empty, unreadable or not page aligned");
 }
 
@@ -173,19 +163,19 @@ static void judge_segments(struct judge *judge)
 static void place_segment(struct judge *judge, const Elf64_Phdr *segment, uint64_t mapped_end)
 {
     struct memory *memory = &judge->executable->memory;
-    uint64_t start = page_down(segment->p_vaddr),
-             end = page_up(segment->p_vaddr + segment->p_memsz);
-    unsigned must = (segment->p_flags & (PF_R | PF_W) ? MAY_READ : 0) |
-                    (segment->p_flags & PF_W ? MAY_WRITE : 0) |
-                    (segment->p_flags & PF_X ? MAY_EXECUTE : 0);
+    uint64_t start = frame_down(segment->p_vaddr),
+             end = frame_up(segment->p_vaddr + segment->p_memsz);
+    unsigned must = (segment->p_flags & (PF_R | PF_W) ? ENTRY_R : 0) |
+                    (segment->p_flags & PF_W ? ENTRY_W : 0) |
+                    (segment->p_flags & PF_X ? ENTRY_X : 0);
     unsigned may = must;
     if (!judge->rules->exact) {
-        may |= judge->rules->ignores_flags ? MAY_ALL : must & MAY_WRITE ? MAY_EXECUTE : 0;
-        model_add(memory, (struct region){.start = mapped_end, .end = start, .may = MAY_ALL});
+        may |= judge->rules->ignores_flags ? ENTRY_RWX : must & ENTRY_W ? ENTRY_X : 0;
+        model_add(memory, (struct region){.start = mapped_end, .end = start, .may = ENTRY_RWX});
     }
     const struct region *shared = model_region(memory, start);
     if (shared)
-        model_protect(memory, start, start + MODEL_PAGE, shared->must | must);
+        model_protect(memory, start, start + FRAME_SIZE, shared->must | must);
     model_add(
         memory,
         (struct region){.start = MAXIMUM(start, mapped_end), .end = end, .must = must, .may = may});
@@ -208,7 +198,7 @@ void executable_judge(struct executable *executable, const uint8_t *bytes, size_
         Elf64_Phdr segment = read_program_header(&judge, i);
         if (segment.p_type == PT_LOAD && segment.p_memsz) {
             place_segment(&judge, &segment, mapped_end);
-            mapped_end = page_up(segment.p_vaddr + segment.p_memsz);
+            mapped_end = frame_up(segment.p_vaddr + segment.p_memsz);
         }
     }
 }

@@ -4,11 +4,9 @@
 #pragma once
 
 #include "base/memory.h"
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 #include <stdbool.h>
-
-#define MODEL_PAGE UINT64_C(4096)
 
 enum {
     MODEL_LINE = 64,
@@ -26,10 +24,10 @@ enum region_kind {
 struct region {
     uint64_t start, end;
     uint8_t must,
-        may; // MAY_* bits: user accesses that have to succeed, and those that are allowed to
+        may; // ENTRY_* bits: user accesses that have to succeed, and those that are allowed to
     uint8_t kind;
     bool present;      // it must be mapped now, not at first touch
-    uint8_t flags;     // foreign: the permissions asked for, with MAY_USER
+    uint8_t flags;     // foreign: the permissions asked for, with ENTRY_U
     uint64_t physical; // foreign: where `start` leads
 };
 
@@ -38,7 +36,7 @@ struct model_page {
     uint64_t stamp; // changes with the contents
     uint64_t lines; // a bit for each line of `bytes` that is in use; the others stand for zeroes
     uint32_t references;
-    uint8_t bytes[MODEL_PAGE];
+    uint8_t bytes[FRAME_SIZE];
 };
 
 struct model_entry {

@@ -49,7 +49,7 @@ static bool is_listed(const struct memory *memory, size_t index, uint64_t addres
 
 const struct model_page *model_page(const struct memory *memory, uint64_t address)
 {
-    address -= address % MODEL_PAGE;
+    address -= address % FRAME_SIZE;
     size_t index = index_from(memory, address);
     return is_listed(memory, index, address) ? memory->pages.items[index].page : NULL;
 }
@@ -118,8 +118,8 @@ void model_write(struct memory *memory, uint64_t address, const void *bytes, siz
 {
     const uint8_t *next = bytes;
     for (size_t part; length; address += part, next += part, length -= part) {
-        size_t offset = address % MODEL_PAGE;
-        part = MINIMUM(length, MODEL_PAGE - offset);
+        size_t offset = address % FRAME_SIZE;
+        part = MINIMUM(length, FRAME_SIZE - offset);
         struct model_page *page = page_to_write(memory, address - offset);
         size_t first = offset / MODEL_LINE, last = (offset + part - 1) / MODEL_LINE;
         use_line(page, first);
@@ -145,9 +145,9 @@ void model_read(const struct memory *memory, uint64_t address, void *bytes, size
     uint8_t *next = bytes;
     for (size_t part; length; address += part, next += part, length -= part) {
         const struct model_page *page = model_page(memory, address);
-        part = MINIMUM(length, MODEL_PAGE - address % MODEL_PAGE);
+        part = MINIMUM(length, FRAME_SIZE - address % FRAME_SIZE);
         if (page)
-            read_page(page, address % MODEL_PAGE, next, part);
+            read_page(page, address % FRAME_SIZE, next, part);
         else
             memset(next, 0, part);
     }

@@ -87,7 +87,7 @@ void model_protect(struct memory *memory, uint64_t start, uint64_t end, unsigned
     for (size_t i = first; i < after; i++) {
         struct region *region = &memory->regions.items[i];
         region->must = region->may = permissions;
-        region->flags = permissions ? permissions | MAY_USER : 0;
+        region->flags = permissions ? permissions | ENTRY_U : 0;
         if (region->kind == REGION_GUARD && permissions)
             region->kind = REGION_PRIVATE;
     }

@@ -4,7 +4,7 @@
 // lay them out alike. Both ends always come from one build, so there is no version.
 #pragma once
 
-#include "targets/kernel.h"
+#include "interface/kernel.h"
 
 // QEMU's RAM is 2 GiB from AGENT_RAM. The agent keeps the top, and lends out the rest.
 #define AGENT_RAM UINT64_C(0x80000000)

@@ -214,7 +214,7 @@ bool image_adopt(struct space *space, const struct image *image, const struct ke
         lay_out(space, executable);
     else
         model_add(&space->memory,
-                  (struct region){.end = space->heap, .may = MAY_ALL, .kind = REGION_OPAQUE});
+                  (struct region){.end = space->heap, .may = ENTRY_RWX, .kind = REGION_OPAQUE});
     VECTOR_EACH(fixture, &layout.fixtures)
         if (model_is_vacant(&space->memory, fixture->start, fixture->end))
             model_add(&space->memory, *fixture);

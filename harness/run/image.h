@@ -32,7 +32,7 @@ bool image_adopt(struct space *space, const struct image *image, const struct ke
 // Pages that a process gets for its heap and stack.
 static inline struct region image_data_region(uint64_t start, uint64_t end)
 {
-    unsigned must = MAY_READ | MAY_WRITE;
+    unsigned must = ENTRY_R | ENTRY_W;
     return (struct region){
-        .start = start, .end = end, .must = must, .may = world.profile->exact ? must : MAY_ALL};
+        .start = start, .end = end, .must = must, .may = world.profile->exact ? must : ENTRY_RWX};
 }

@@ -63,7 +63,7 @@ static bool must_allow(const struct space *space, uint64_t address, unsigned acc
 static bool is_absent(struct space *space, uint64_t address)
 {
     struct leaf leaf;
-    return must_allow(space, address, MAY_READ) &&
+    return must_allow(space, address, ENTRY_R) &&
            !mirror_next_leaf(space, address, address + 1, &leaf);
 }
 
@@ -93,7 +93,7 @@ static void store_to_withheld_page(struct prober *prober, uint64_t seed)
 {
     uint64_t found[PAGES_PROBED], count = 0;
     EACH_LEAF(leaf, prober->space, 0, world.profile->maxva) {
-        if (!(leaf.entry & ENTRY_W) && must_allow(prober->space, leaf.address, MAY_WRITE))
+        if (!(leaf.entry & ENTRY_W) && must_allow(prober->space, leaf.address, ENTRY_W))
             found[count++] = leaf.address;
         if (count == PAGES_PROBED || leaf.address > 64 * FRAME_SIZE)
             break;

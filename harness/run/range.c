@@ -14,8 +14,8 @@ static bool is_valid_range(uint64_t address, uint64_t size)
 
 static bool are_valid_permissions(uint64_t permissions)
 {
-    return permissions && !(permissions & ~(uint64_t)MAY_ALL) &&
-           (permissions & (MAY_READ | MAY_WRITE)) != MAY_WRITE;
+    return permissions && !(permissions & ~(uint64_t)ENTRY_RWX) &&
+           (permissions & (ENTRY_R | ENTRY_W)) != ENTRY_W;
 }
 
 bool range_refuse_invalid(struct action *action)
@@ -65,7 +65,7 @@ bool range_conclude(struct action *action)
 // tree may count references in mappages, and so rely on that.
 static bool is_fair_to_xv6(uint64_t physical, uint64_t size, uint64_t flags)
 {
-    return physical == PHYSICAL_NEW || (!(flags & MAY_USER) && physical + size <= ram.base);
+    return physical == PHYSICAL_NEW || (!(flags & ENTRY_U) && physical + size <= ram.base);
 }
 
 // About how many entries a map takes before RAM runs out. Very many count for more, as their
@@ -89,7 +89,7 @@ static bool prepare_map(struct action *action)
     uint64_t physical_limit = UINT64_C(1) << world.geometry->physical_bits;
     if (size == 0 || !is_valid_range(address, size))
         return range_refuse_invalid(action);
-    if (!are_valid_permissions(operands[3] & ~(uint64_t)MAY_USER))
+    if (!are_valid_permissions(operands[3] & ~(uint64_t)ENTRY_U))
         return refuse_permissions(action);
     if (physical != PHYSICAL_NEW &&
         (frame_offset(physical) || physical > physical_limit || size > physical_limit - physical))
@@ -107,7 +107,7 @@ static bool conclude_map(struct action *action)
 {
     uint64_t physical = action->call.operands[2], flags = action->call.operands[3];
     struct region region = {.start = action->range.from, .end = action->range.to, .present = true};
-    region.must = region.may = flags & MAY_USER ? flags & MAY_ALL : 0;
+    region.must = region.may = flags & ENTRY_U ? flags & ENTRY_RWX : 0;
     if (physical != PHYSICAL_NEW) {
         region.kind = REGION_FOREIGN;
         region.flags = flags;
@@ -147,8 +147,8 @@ static bool conclude_grow(struct action *action)
                             .present = action->step->operation == OP_UVMALLOC};
     region.must = action->call.operands[2];
     region.may = region.must | (profile->exact                   ? 0
-                                : profile->ignores_segment_flags ? MAY_ALL
-                                                                 : MAY_READ);
+                                : profile->ignores_segment_flags ? ENTRY_RWX
+                                                                 : ENTRY_R);
     if (action_succeeded(action)) {
         model_add(&action->space->memory, region);
         action->space->end = action->call.operands[1];

@@ -50,7 +50,7 @@ uint32_t reach_situation(const struct space *space, uint64_t address)
     if (!region)
         return address < world.profile->break_limit ? 0 : address < world.profile->maxva ? 1 : 2;
     struct leaf leaf;
-    uint32_t situation = 3 + (region->kind == REGION_GUARD ? 0 : region->must & MAY_WRITE ? 1 : 2);
+    uint32_t situation = 3 + (region->kind == REGION_GUARD ? 0 : region->must & ENTRY_W ? 1 : 2);
     if (!mirror_next_leaf(space, address, address + 1, &leaf) || leaf.role != ROLE_PAGE)
         return situation;
     const struct frame *frame = ram_frame(entry_physical(leaf.entry) + (address - leaf.address));

@@ -4,8 +4,8 @@
 #pragma once
 
 #include "check/finding.h"
+#include "interface/kernel.h"
 #include "machine/mmu.h"
-#include "targets/kernel.h"
 #include "trace/trace.h"
 
 enum checks {

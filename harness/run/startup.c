@@ -102,7 +102,7 @@ static bool overlook(struct space *space)
         return false;
     startup_keep_finding();
     VECTOR_EACH(region, &space->memory.regions) {
-        region->may = MAY_ALL;
+        region->may = ENTRY_RWX;
         region->kind = region->kind == REGION_GUARD ? REGION_OPAQUE : region->kind;
         for (uint64_t address = region->start; address < region->end; address += FRAME_SIZE)
             if (space_frame(space, address))

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/text.h"
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 // The image `default`, the same for every kernel: one page of text at 0, with the entry at its
 // start, and one page at 0x1000 that is DEFAULT_DATA_BYTES of DEFAULT_DATA_FILL and then bss.

@@ -2,7 +2,7 @@
 // after them. The fuzzer prints every case, and printf would cost more than running some of them.
 #pragma once
 
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 enum {
     EMIT_ROOM = 320, // holds all the options, any step without its command, or any part of an image
@@ -46,7 +46,7 @@ static inline char *emit_permissions(char *at, uint64_t permissions)
     if (!permissions)
         return emit_string(at, "none");
     for (unsigned i = 0; i < 4; i++)
-        if (permissions & (uint64_t)MAY_READ << i)
+        if (permissions & (uint64_t)ENTRY_R << i)
             *at++ = "rwxu"[i];
     return at;
 }

@@ -7,8 +7,8 @@
 #include <elf.h>
 
 const struct recipe_header image_default[IMAGE_DEFAULT_SEGMENTS] = {
-    {HEADER_LOAD, DEFAULT_TEXT, PAGE_BYTES, PAGE_BYTES, MAY_READ | MAY_EXECUTE},
-    {HEADER_LOAD, DEFAULT_DATA, DEFAULT_DATA_BYTES, PAGE_BYTES, MAY_READ | MAY_WRITE},
+    {HEADER_LOAD, DEFAULT_TEXT, PAGE_BYTES, PAGE_BYTES, ENTRY_R | ENTRY_X},
+    {HEADER_LOAD, DEFAULT_DATA, DEFAULT_DATA_BYTES, PAGE_BYTES, ENTRY_R | ENTRY_W},
 };
 
 static const uint32_t header_codes[HEADER_TYPE_COUNT] = {
@@ -146,9 +146,9 @@ static void write_header(const struct elf *elf, unsigned index, const struct rec
 {
     set_field(elf, FIELD_PH_TYPE, index, header_codes[header->type]);
     set_field(elf, FIELD_PH_FLAGS, index,
-              (header->permissions & MAY_READ ? PF_R : 0) |
-                  (header->permissions & MAY_WRITE ? PF_W : 0) |
-                  (header->permissions & MAY_EXECUTE ? PF_X : 0));
+              (header->permissions & ENTRY_R ? PF_R : 0) |
+                  (header->permissions & ENTRY_W ? PF_W : 0) |
+                  (header->permissions & ENTRY_X ? PF_X : 0));
     set_field(elf, FIELD_PH_OFFSET, index, offset);
     set_field(elf, FIELD_PH_VADDR, index, header->address);
     set_field(elf, FIELD_PH_PADDR, index, header->address);
@@ -163,7 +163,7 @@ static void write_entry(const struct elf *elf, const struct recipe_header *heade
 {
     static const uint8_t loop[] = {0x01, 0xa0, 0x01, 0xa0}; // c.j . has no zero byte; j . has
     for (unsigned i = 0; i < count; i++) {
-        if (headers[i].type == HEADER_LOAD && (headers[i].permissions & MAY_EXECUTE)) {
+        if (headers[i].type == HEADER_LOAD && (headers[i].permissions & ENTRY_X)) {
             set_field(elf, FIELD_ENTRY, 0, headers[i].address);
             memcpy(elf->bytes + offsets[i], loop, MINIMUM(sizeof loop, headers[i].file_size));
             return;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "targets/kernel.h"
+#include "interface/kernel.h"
 #include "trace/trace.h"
 
 enum {

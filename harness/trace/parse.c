@@ -106,8 +106,9 @@ static bool parse_operand(struct scanner *scanner, enum operand_kind kind, struc
     if (kind == OPERAND_ADDRESS || kind == OPERAND_DELTA)
         return parse_address(scanner, word, operand);
     if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
-        return scan_permissions(
-            scanner, word, MAY_ALL | (kind == OPERAND_ENTRY_BITS ? MAY_USER : 0), &operand->offset);
+        return scan_permissions(scanner, word,
+                                ENTRY_RWX | (kind == OPERAND_ENTRY_BITS ? ENTRY_U : 0),
+                                &operand->offset);
     if (syntax_keywords[kind].word && word_is(word, syntax_keywords[kind].word)) {
         operand->offset = syntax_keywords[kind].value;
         return true;

@@ -83,7 +83,7 @@ static bool parse_header(struct scanner *scanner, struct word name, struct word 
                        &header->file_size) &&
            scan_number(scanner, word_split(&value, ':', NULL), "a header's memory size", 0,
                        UINT64_MAX, &header->memory_size) &&
-           scan_permissions(scanner, value, MAY_ALL, &header->permissions);
+           scan_permissions(scanner, value, ENTRY_RWX, &header->permissions);
 }
 
 static bool parse_override(struct scanner *scanner, struct word name, struct word value,

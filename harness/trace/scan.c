@@ -1,7 +1,7 @@
 #include "trace/scan.h"
 
+#include "interface/operation.h"
 #include "trace/decode.h"
-#include "trace/operation.h"
 
 #include <string.h>
 
@@ -164,13 +164,13 @@ bool scan_permissions(struct scanner *scanner, struct word word, uint64_t allowe
     bool sound = word.length > 0;
     for (size_t i = 0; sound && i < word.length; i++) {
         const char *letter = memchr(letters, scan_lower(word.start[i]), sizeof letters);
-        uint64_t bit = letter ? (uint64_t)MAY_READ << (letter - letters) : 0;
+        uint64_t bit = letter ? (uint64_t)ENTRY_R << (letter - letters) : 0;
         sound = word.start[i] == '-' || (bit & allowed & ~*value); // as in `r-x`
         *value |= bit;
     }
     return sound ||
            scan_fail(scanner, word, "permissions are letters of '%s' or 'none', not '%.*s'",
-                     allowed & MAY_USER ? "rwxu" : "rwx", WORD_QUOTE(word));
+                     allowed & ENTRY_U ? "rwxu" : "rwx", WORD_QUOTE(word));
 }
 
 size_t word_find(struct word word, const char *const *names, size_t count)

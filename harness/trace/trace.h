@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "trace/operation.h"
+#include "interface/operation.h"
 
 // What an operand counts from. The executor resolves it for the step's subject.
 enum anchor {

@@ -1,12 +1,12 @@
 #include "campaign/report/source.h"
 
+#include "backends/host/target.h"
 #include "base/file.h"
 #include "base/process.h"
 #include "campaign/escape.h"
 #include "campaign/report/profile.h"
 #include "campaign/store.h"
 #include "run/run.h"
-#include "targets/target.h"
 #include "trace/command.h"
 
 #include <errno.h>

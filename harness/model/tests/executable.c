@@ -42,9 +42,9 @@ START_TEST(a_shared_page_has_both_permissions)
 {
     ck_assert_int_eq(judge("elf,load=0x1000:8:0x1010:rx,load=0x2010:8:0x1000:rw", true), LOAD_MUST);
     ck_assert_ptr_null(model_region(&executable.memory, 0));
-    ck_assert_uint_eq(model_region(&executable.memory, 0x1000)->may, MAY_READ | MAY_EXECUTE);
-    ck_assert_uint_eq(model_region(&executable.memory, 0x2000)->must, MAY_ALL);
-    ck_assert_uint_eq(model_region(&executable.memory, 0x3000)->may, MAY_READ | MAY_WRITE);
+    ck_assert_uint_eq(model_region(&executable.memory, 0x1000)->may, ENTRY_R | ENTRY_X);
+    ck_assert_uint_eq(model_region(&executable.memory, 0x2000)->must, ENTRY_RWX);
+    ck_assert_uint_eq(model_region(&executable.memory, 0x3000)->may, ENTRY_R | ENTRY_W);
 }
 END_TEST
 

@@ -6,7 +6,7 @@
 
 enum {
     PAGES = 12,
-    SIZE = PAGES * MODEL_PAGE,
+    SIZE = PAGES * FRAME_SIZE,
     ABSENT = 0xff,
 };
 
@@ -20,7 +20,7 @@ static struct random dice = {4};
 static void clear(struct twin *twin, uint64_t start, uint64_t end)
 {
     model_remove(&twin->memory, start, end);
-    memset(twin->permissions + start / MODEL_PAGE, ABSENT, (end - start) / MODEL_PAGE);
+    memset(twin->permissions + start / FRAME_SIZE, ABSENT, (end - start) / FRAME_SIZE);
     memset(twin->bytes + start, 0, end - start);
 }
 
@@ -28,9 +28,9 @@ static void change(struct twin *twin, const struct twin *other)
 {
     uint64_t first = random_below(&dice, PAGES),
              after = first + 1 + random_below(&dice, PAGES - first);
-    uint64_t start = first * MODEL_PAGE, end = after * MODEL_PAGE,
+    uint64_t start = first * FRAME_SIZE, end = after * FRAME_SIZE,
              address = start + random_below(&dice, end - start);
-    uint8_t permissions = random_below(&dice, 4) * MAY_READ, data[2 * MODEL_PAGE];
+    uint8_t permissions = random_below(&dice, 4) * ENTRY_R, data[2 * FRAME_SIZE];
     size_t length =
         random_below(&dice, MINIMUM(sizeof data, end - address) >> random_below(&dice, 8));
     unsigned kind = random_below(&dice, 8);
@@ -61,13 +61,12 @@ static void compare(const struct twin *twin)
 {
     static uint8_t bytes[SIZE];
     uint64_t address = random_below(&dice, SIZE), reached = address;
-    while (reached < SIZE && twin->permissions[reached / MODEL_PAGE] != ABSENT &&
-           twin->permissions[reached / MODEL_PAGE] & MAY_WRITE)
-        reached += MODEL_PAGE - reached % MODEL_PAGE;
+    while (reached < SIZE && twin->permissions[reached / FRAME_SIZE] != ABSENT &&
+           twin->permissions[reached / FRAME_SIZE] & ENTRY_W)
+        reached += FRAME_SIZE - reached % FRAME_SIZE;
     model_read(&twin->memory, 0, bytes, SIZE);
     ck_assert(memcmp(bytes, twin->bytes, SIZE) == 0 &&
-              model_reach(&twin->memory, address, UINT64_MAX, MAY_WRITE).sure ==
-                  reached - address &&
+              model_reach(&twin->memory, address, UINT64_MAX, ENTRY_W).sure == reached - address &&
               model_is_full(&twin->memory, 0, SIZE) == !memchr(twin->permissions, ABSENT, PAGES));
 }
 
@@ -87,10 +86,10 @@ START_TEST(a_huge_heap_is_cheap)
 {
     struct memory memory = {0};
     uint64_t size = UINT64_C(200) << 30;
-    model_add(&memory, (struct region){.end = size, .must = MAY_READ, .may = MAY_ALL});
+    model_add(&memory, (struct region){.end = size, .must = ENTRY_R, .may = ENTRY_RWX});
     model_write(&memory, size - 1, "x", 1);
     ck_assert(memory.regions.count == 1 && memory.pages.count == 1);
-    struct reach reach = model_reach(&memory, 1, UINT64_MAX, MAY_WRITE);
+    struct reach reach = model_reach(&memory, 1, UINT64_MAX, ENTRY_W);
     ck_assert(reach.sure == 0 && reach.possible == size - 1);
     model_free(&memory);
 }

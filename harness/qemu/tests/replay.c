@@ -2,9 +2,9 @@
 // that misbehaves.
 #include "cli/tests/drive.h"
 
+#include "backends/host/target.h"
 #include "qemu/replay.h"
 #include "qemu/session.h"
-#include "targets/target.h"
 
 #include <signal.h>
 #include <string.h>

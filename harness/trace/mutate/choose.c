@@ -296,7 +296,7 @@ struct range choose_new_range(struct builder *builder, const struct sketch_space
 uint64_t choose_permissions(struct builder *builder)
 {
     if (chance(builder, builder->style.hostile))
-        return ONE_OF(builder, 0, MAY_WRITE, MAY_WRITE | MAY_EXECUTE);
-    return ONE_OF(builder, MAY_READ | MAY_WRITE, MAY_READ | MAY_WRITE, MAY_READ | MAY_WRITE,
-                  MAY_ALL, MAY_ALL, MAY_READ, MAY_READ, MAY_READ | MAY_EXECUTE, MAY_EXECUTE);
+        return ONE_OF(builder, 0, ENTRY_W, ENTRY_W | ENTRY_X);
+    return ONE_OF(builder, ENTRY_R | ENTRY_W, ENTRY_R | ENTRY_W, ENTRY_R | ENTRY_W, ENTRY_RWX,
+                  ENTRY_RWX, ENTRY_R, ENTRY_R, ENTRY_R | ENTRY_X, ENTRY_X);
 }

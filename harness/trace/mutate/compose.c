@@ -135,7 +135,7 @@ static void compose_mappages(struct builder *builder, const struct sketch_space 
     step->operands[1].offset = range.length;
     step->operands[2].offset = foreign ? choose_physical(builder, range) : PHYSICAL_NEW;
     step->operands[3].offset = choose_permissions(builder);
-    step->operands[3].offset |= one_in(builder, 6) ? 0 : MAY_USER;
+    step->operands[3].offset |= one_in(builder, 6) ? 0 : ENTRY_U;
 }
 
 static void set_ends(struct builder *builder, const struct sketch_space *space, struct step *step,

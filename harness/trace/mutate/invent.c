@@ -57,7 +57,7 @@ static uint64_t add_segment(struct builder *builder, struct recipe *recipe, uint
                             uint64_t permissions)
 {
     uint64_t file_size = choose_file_size(builder);
-    if (file_size == 0 && (permissions & MAY_EXECUTE))
+    if (file_size == 0 && (permissions & ENTRY_X))
         file_size = 16;
     uint64_t end = address + file_size;
     if (file_size == 0 ? !one_in(builder, 8) : one_in(builder, 2))
@@ -82,7 +82,7 @@ static void invent_segments(struct builder *builder, struct recipe *recipe)
             next = page_ceiling(choose_growth(builder, next, builder->profile->exact));
         uint64_t permissions = choose_permissions(builder);
         if (i == code)
-            permissions = ONE_OF(builder, MAY_READ | MAY_EXECUTE, permissions | MAY_EXECUTE);
+            permissions = ONE_OF(builder, ENTRY_R | ENTRY_X, permissions | ENTRY_X);
         next = add_segment(builder, recipe, next, permissions);
     }
     if (one_in(builder, 8))

@@ -168,7 +168,7 @@ static uint64_t nudged(struct builder *builder, enum operand_kind kind, uint64_t
     uint64_t span = builder->style.scale >= SCALE_TABLES ? choose_span(builder, 1) : 2 * PAGE;
     uint64_t distance = ONE_OF(builder, 1, 1, 8, PAGE, PAGE, PAGE, span);
     if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
-        return value ^ (uint64_t)MAY_READ << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
+        return value ^ (uint64_t)ENTRY_R << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
     if (!syntax_is_flag(kind) && syntax_is_keyword(kind, value))
         return value;
     if (kind == OPERAND_COUNT || kind == OPERAND_FRAMES || syntax_maximum(kind) < PAGE)

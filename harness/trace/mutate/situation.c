@@ -88,9 +88,9 @@ static void add_inspection(struct builder *builder, struct focus focus)
         uint64_t address = ONE_OF(builder, range->start, range->end - 1);
         focus.address = choose_anchor(builder, focus.space, address);
         focus_add_aimed(builder, focus,
-                        (range->permissions & MAY_READ ? OF(LOAD) | OF(COPYIN) : 0) |
-                            (range->permissions & MAY_WRITE ? WRITES : 0) |
-                            (range->permissions & MAY_EXECUTE ? OF(FETCH) : 0));
+                        (range->permissions & ENTRY_R ? OF(LOAD) | OF(COPYIN) : 0) |
+                            (range->permissions & ENTRY_W ? WRITES : 0) |
+                            (range->permissions & ENTRY_X ? OF(FETCH) : 0));
     }
 }
 

@@ -5,12 +5,12 @@
 #include <string.h>
 
 enum {
-    READ_WRITE = MAY_READ | MAY_WRITE,
+    READ_WRITE = ENTRY_R | ENTRY_W,
 };
 
 // Stands for any file: what a linker makes of a small program.
 static const struct recipe_header typical_file[] = {
-    {HEADER_LOAD, 0x10000, PAGE_BYTES, PAGE_BYTES, MAY_READ | MAY_EXECUTE},
+    {HEADER_LOAD, 0x10000, PAGE_BYTES, PAGE_BYTES, ENTRY_R | ENTRY_X},
     {HEADER_LOAD, 0x11000, PAGE_BYTES, 2 * PAGE_BYTES, READ_WRITE},
 };
 
@@ -58,9 +58,9 @@ static void load_segments(struct sketch_space *space, const struct recipe_header
             continue;
         add_range(space, header->address, header->address + header->memory_size,
                   header->permissions);
-        if (header->permissions & MAY_EXECUTE)
+        if (header->permissions & ENTRY_X)
             space->text = MINIMUM(space->text, header->address);
-        if (header->permissions & MAY_WRITE)
+        if (header->permissions & ENTRY_W)
             space->data = MINIMUM(space->data, header->address);
         space->end = MAXIMUM(space->end, header->address + header->memory_size);
         space->pages += header->memory_size / PAGE_BYTES + 1;
@@ -162,7 +162,7 @@ bool sketch_is_fatal(const struct sketch *sketch, const struct sketch_space *spa
                      const struct step *step)
 {
     static const uint64_t needs[OPERATION_COUNT] = {
-        [OP_LOAD] = MAY_READ, [OP_STORE] = MAY_WRITE, [OP_FETCH] = MAY_EXECUTE};
+        [OP_LOAD] = ENTRY_R, [OP_STORE] = ENTRY_W, [OP_FETCH] = ENTRY_X};
     uint64_t need = needs[step->operation];
     return space->subject == SUBJECT_PROCESS && need &&
            !(permissions_at(space, sketch_resolve(sketch, space, step->operands[0])) & need);

@@ -2,7 +2,7 @@
 // and is often wrong in detail: that wastes a step, but no verdict depends on it.
 #pragma once
 
-#include "targets/kernel.h"
+#include "interface/kernel.h"
 #include "trace/syntax.h"
 
 enum {

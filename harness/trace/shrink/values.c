@@ -114,7 +114,7 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
     if (kind == OPERAND_BYTE)
         try_value(shrinker, SLOT(*value), PLAIN_BYTE);
     else if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
-        try_value(shrinker, SLOT(*value), (*value & MAY_USER) | MAY_READ | MAY_WRITE);
+        try_value(shrinker, SLOT(*value), (*value & ENTRY_U) | ENTRY_R | ENTRY_W);
     else if (kind == OPERAND_PHYSICAL && try_value(shrinker, SLOT(*value), PHYSICAL_NEW))
         return;
     else if (syntax_is_flag(kind) || !syntax_is_keyword(kind, *value))

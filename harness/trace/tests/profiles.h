@@ -1,7 +1,7 @@
 // Kernels for the mutator to aim at, without running any.
 #pragma once
 
-#include "targets/kernel.h"
+#include "interface/kernel.h"
 
 #define OPERATIONS(first, last) (OPERATION_BIT((last) + 1) - OPERATION_BIT(first))
 

@@ -1,0 +1,37 @@
+# The core's libraries, and the sources from which a user's copy of the core is built.
+
+file(GLOB core_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/core/*.[ch]")
+file(GLOB adapter_files CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" core/*.[ch])
+
+foreach(file ${core_files})
+  get_filename_component(name "${file}" NAME)
+  vmfuzz_resource("${file}" "src/core/${name}")
+endforeach()
+foreach(file ${adapter_files} runtime.c)
+  vmfuzz_resource("${file}" "src/backends/host/${file}")
+endforeach()
+vmfuzz_resource(../../machine/host.h src/machine/host.h)
+foreach(file kernel.h operation.h page.h)
+  vmfuzz_resource("../../interface/${file}" "src/interface/${file}")
+endforeach()
+
+add_custom_target(core)
+foreach(variant plain checked fuzz)
+  set(library core-${variant})
+  add_library(${library} MODULE ${core_files} ${adapter_files} runtime.c)
+  target_include_directories(${library} PRIVATE "${PROJECT_SOURCE_DIR}/core" "${PROJECT_SOURCE_DIR}/harness")
+  list(JOIN VMFUZZ_KERNEL_${variant} " " flags)
+  target_compile_options(${library} PRIVATE "SHELL:${flags}" ${VMFUZZ_WARNINGS}
+    "-fdebug-prefix-map=${PROJECT_SOURCE_DIR}/=")
+  target_link_options(${library} PRIVATE ${VMFUZZ_KERNEL_link}
+    "-Wl,--version-script=${VMFUZZ_RESOURCES}/flags/exports"
+    -Wl,--wrap=kalloc,--wrap=kalloc_block,--wrap=kfree)
+  set_target_properties(${library} PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY "${VMFUZZ_RESOURCES}")
+  add_dependencies(core ${library})
+endforeach()
+
+foreach(part compile xv6 port)
+  if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${part}/CMakeLists.txt")
+    add_subdirectory(${part})
+  endif()
+endforeach()

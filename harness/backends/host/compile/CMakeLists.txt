@@ -1,0 +1,18 @@
+vmfuzz_library(target_build
+  SOURCES bind.c binder.c cache.c clang.c compile.c makefile.c object.c plan.c port.c rewrite.c
+          target.c trampoline.c tree.c words.c wrappers.c
+  USES base PkgConfig::LIBDW)
+add_dependencies(target_build core)
+
+# Objects in the cache depend on how their assembly was rewritten.
+file(SHA1 "${CMAKE_CURRENT_SOURCE_DIR}/rewrite.c" rewriter_hash)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS rewrite.c)
+set_source_files_properties(compile.c PROPERTIES COMPILE_DEFINITIONS REWRITER_HASH="${rewriter_hash}")
+set_source_files_properties(clang.c PROPERTIES COMPILE_DEFINITIONS BUILDING_CLANG="${CMAKE_C_COMPILER}")
+
+foreach(file assembly.c assembly.h prelude.h)
+  vmfuzz_resource("guest/${file}" "src/backends/host/compile/guest/${file}")
+endforeach()
+
+vmfuzz_test(build-rewrite SOURCES tests/rewrite.c USES target_build)
+vmfuzz_test(build-tree SOURCES tests/compile.c USES target_build)

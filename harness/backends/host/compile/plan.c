@@ -1,0 +1,194 @@
+#include "backends/host/compile/plan.h"
+
+#include "backends/host/compile/cache.h"
+#include "backends/host/compile/clang.h"
+#include "backends/host/compile/object.h"
+#include "backends/host/compile/words.h"
+#include "base/random.h"
+
+#define CACHE_LIMIT (UINT64_C(256) << 20)
+#define WRAPPER "__wrap_"
+
+// The library depends on no absolute path, so equal trees share their objects.
+static const char common_flags[] =
+    "-fdebug-compilation-dir=. -fcoverage-compilation-dir=. -fno-color-diagnostics -ferror-limit=5";
+
+// Warnings are the business of the kernel's own compiler. Interposition keeps calls inside a file
+// open to wrappers. Without relaxation a symbol may lie anywhere, such as in the emulated RAM.
+static const char foreign_flags[] =
+    "-O1 -fwrapv -fcommon -fdata-sections -fsemantic-interposition -Wa,-mrelax-relocations=no "
+    "-Wno-everything -D__riscv";
+
+struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
+                      enum variant variant, struct text *error)
+{
+    struct unit *unit = VECTOR_PUSH(&plan->units);
+    *unit = (struct unit){.folder = memory_string(folder), .source = memory_string(source)};
+    if (!clang_add_flags(&unit->flags, target_variant_name(variant), error))
+        return NULL;
+    words_split(common_flags, &unit->flags);
+    return unit;
+}
+
+struct unit *plan_add_shipped(struct plan *plan, const char *source, struct text *error)
+{
+    char *folder = resource_path("src");
+    enum variant variant = plan->variant == VARIANT_PLAIN ? VARIANT_PLAIN : VARIANT_CHECKED;
+    struct unit *unit = plan_add(plan, folder, source, variant, error);
+    if (unit)
+        words_split("-I. -I../include", &unit->flags);
+    free(folder);
+    return unit;
+}
+
+struct unit *plan_add_foreign(struct plan *plan, const char *source, enum variant variant,
+                              struct text *error)
+{
+    struct unit *unit = plan_add(plan, plan->folder, source, variant, error);
+    if (!unit)
+        return NULL;
+    unit->foreign = true;
+    words_split(foreign_flags, &unit->flags);
+    strings_add(&unit->flags, "-include");
+    *VECTOR_PUSH(&unit->flags) = resource_path("src/backends/host/compile/guest/prelude.h");
+    return unit;
+}
+
+bool plan_add_interpreter(struct plan *plan, struct text *error)
+{
+    char *folder = resource_path("src");
+    struct unit *unit =
+        plan_add(plan, folder, "backends/host/compile/guest/assembly.c", VARIANT_PLAIN, error);
+    if (unit)
+        strings_add(&unit->flags, "-I.");
+    free(folder);
+    return unit;
+}
+
+bool plan_list_sources(const char *folder, const char *prefix, string_list *sources,
+                       struct text *error)
+{
+    string_list entries = {0};
+    char *path = text_format("%s/%s", folder, prefix);
+    bool good = folder_list(path, &entries, error);
+    VECTOR_EACH(entry, &entries)
+        if (file_has_suffix(*entry, ".c"))
+            words_printf(sources, "%s%s", prefix, file_base_name(*entry));
+    strings_free(&entries);
+    free(path);
+    return good;
+}
+
+bool plan_add_adapter(struct plan *plan, const char *prefix, const char *headers,
+                      struct text *error)
+{
+    string_list sources = {0};
+    char *shipped = resource_path("src");
+    bool good = plan_list_sources(shipped, prefix, &sources, error);
+    strings_add(&sources, "backends/host/runtime.c");
+    VECTOR_EACH(source, &sources) {
+        struct unit *unit = good ? plan_add_shipped(plan, *source, error) : NULL;
+        good = unit;
+        if (good && headers)
+            words_printf(&unit->flags, "-I%s", headers);
+    }
+    strings_free(&sources);
+    free(shipped);
+    return good;
+}
+
+static bool add_object(string_list *arguments, const char *path, struct text *error)
+{
+    struct object object;
+    if (!object_open(&object, path, error))
+        return false;
+    strings_add(arguments, path);
+    VECTOR_EACH(symbol, &object.symbols)
+        if (symbol->defined && strncmp(symbol->name, WRAPPER, strlen(WRAPPER)) == 0)
+            words_printf(arguments, "-Wl,--wrap=%s", symbol->name + strlen(WRAPPER));
+    object_close(&object);
+    return true;
+}
+
+static bool is_the_harness(const char *name)
+{
+    static const char *const prefixes[] = {"host_",    "__asan_", "__sanitizer_",
+                                           "__start_", "__stop_", "__sancov_"};
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (strncmp(name, prefixes[i], strlen(prefixes[i])) == 0)
+            return true;
+    return false;
+}
+
+// The loader would bind whatever is left to the C library's function of that name.
+static bool is_complete(const char *path, struct text *error)
+{
+    string_list imports = {0};
+    bool readable = library_imports(path, &imports, error), complete = true;
+    VECTOR_EACH(name, &imports) {
+        if (is_the_harness(*name))
+            continue;
+        text_printf(error, "%s%s", complete ? "undefined reference to " : ", ", *name);
+        complete = false;
+    }
+    strings_free(&imports);
+    return readable && complete;
+}
+
+static bool link_into(const struct plan *plan, string_list *flags, const char *library,
+                      struct text *error)
+{
+    bool good = true;
+    VECTOR_EACH(unit, &plan->units)
+        good = good && add_object(flags, unit->object, error);
+    if (!good)
+        return false;
+    clang_jobs jobs = {0};
+    struct clang_job *job = VECTOR_PUSH(&jobs);
+    *job = (struct clang_job){.product = memory_string(library)};
+    words_copy(&job->arguments, flags);
+    good = clang_run(&jobs, error);
+    cache_trim(CACHE_LIMIT);
+    return good;
+}
+
+static char *library_path(const struct plan *plan, const string_list *flags)
+{
+    uint64_t key = clang_identity();
+    VECTOR_EACH(flag, flags)
+        key = hash_string(key, *flag);
+    VECTOR_EACH(unit, &plan->units)
+        key = hash_string(key, unit->object);
+    return cache_path(key, ".so");
+}
+
+char *plan_link(struct plan *plan, struct text *error)
+{
+    string_list flags = {0};
+    char *library = NULL, *exports = resource_path("flags/exports");
+    if (plan_compile(plan, error) && clang_add_flags(&flags, "link", error)) {
+        // Whoever reads source coverage writes the profile, so no runtime is linked for it.
+        words_split("-Wl,--defsym=__llvm_profile_runtime=0 -Xlinker", &flags);
+        words_printf(&flags, "--version-script=%s", exports);
+        library = library_path(plan, &flags);
+        if (!(cache_holds(library) || link_into(plan, &flags, library, error)) ||
+            !is_complete(library, error)) {
+            free(library);
+            library = NULL;
+        }
+    }
+    strings_free(&flags);
+    free(exports);
+    return library;
+}
+
+void plan_free(struct plan *plan)
+{
+    VECTOR_EACH(unit, &plan->units) {
+        free(unit->folder);
+        free(unit->source);
+        free(unit->object);
+        strings_free(&unit->flags);
+    }
+    VECTOR_FREE(&plan->units);
+}

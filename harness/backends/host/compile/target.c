@@ -1,0 +1,101 @@
+// Tells the kinds of kernel apart, and plans the core.
+#include "backends/host/target.h"
+
+#include "backends/host/compile/cache.h"
+#include "backends/host/compile/clang.h"
+#include "backends/host/compile/plan.h"
+#include "backends/host/compile/port.h"
+#include "backends/host/compile/tree.h"
+
+#include <errno.h>
+#include <string.h>
+
+const char *target_variant_name(enum variant variant)
+{
+    static const char *const names[VARIANT_COUNT] = {"plain", "checked", "fuzz", "cover"};
+    return names[variant];
+}
+
+static bool holds(const char *folder, const char *name)
+{
+    char *path = text_format("%s/%s", folder, name);
+    bool found = file_exists(path);
+    free(path);
+    return found;
+}
+
+static bool plan_core(struct plan *plan, struct text *error)
+{
+    string_list sources = {0};
+    const char *prefix = holds(plan->folder, "hw.h") ? "" : "core/";
+    char *headers = text_format("%s/%s", plan->folder, prefix);
+    bool good = plan_list_sources(plan->folder, prefix, &sources, error);
+    VECTOR_EACH(source, &sources)
+        good = good && plan_add(plan, plan->folder, *source, plan->variant, error);
+    good = good && plan_add_adapter(plan, "backends/host/core/", headers, error);
+    strings_free(&sources);
+    free(headers);
+    return good;
+}
+
+static const struct kind {
+    const char *marks[2]; // the folder holds both
+    bool (*plan)(struct plan *plan, struct text *error);
+    const char *advice;
+} kinds[] = {
+    {{"port.c", "port.c"},
+     port_plan,
+     "Fix that and run vmfuzz again. A port must define the functions of the files that it leaves "
+     "out, and give the symbols of the linker script a VMFUZZ_SYMBOL: see docs/ports.md."},
+    {{"hw.h", "vm.c"}, plan_core, "Fix that and run vmfuzz again."},
+    {{"core/hw.h", "core/vm.c"}, plan_core, "Fix that and run vmfuzz again."},
+    {{"Makefile", "kernel"},
+     tree_plan,
+     "Fix that and run vmfuzz again. If the tree does build with its own `make`, it is too far "
+     "from xv6 to be taken as it is: give it a port (docs/ports.md)."},
+};
+
+static const struct kind *recognize(const char *folder, struct text *error)
+{
+    for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++)
+        if (holds(folder, kind->marks[0]) && holds(folder, kind->marks[1]))
+            return kind;
+    if (!file_is_folder(folder))
+        text_fail(error, "%s: %s", folder, strerror(file_exists(folder) ? ENOTDIR : ENOENT));
+    else if (holds(folder, "../Makefile") && holds(folder, "proc.c"))
+        text_fail(error, "%s is part of an xv6 tree: name the folder with the Makefile", folder);
+    else
+        text_fail(error,
+                  "%s is not an xv6 tree (a Makefile and kernel/), a port (port.c) or a copy of "
+                  "the core (hw.h)",
+                  folder);
+    return NULL;
+}
+
+static char *build(const char *folder, enum variant variant, struct text *error)
+{
+    const struct kind *kind = recognize(folder, error);
+    if (!kind || !cache_open(error) || !clang_find(error))
+        return NULL;
+    char *absolute = realpath(folder, NULL), *library = NULL;
+    struct plan plan = {.folder = absolute ? absolute : folder, .variant = variant};
+    struct text cause = {0};
+    if (!kind->plan(&plan, &cause) || !(library = plan_link(&plan, &cause)))
+        text_fail(error, "cannot build %s:\n%s\n%s", folder, text_string(&cause), kind->advice);
+    text_free(&cause);
+    plan_free(&plan);
+    free(absolute);
+    return library;
+}
+
+char *target_build(const char *folder, enum variant variant, struct text *error)
+{
+    if (folder)
+        return build(folder, variant, error);
+    // Source coverage is rarely wanted, and must come from the clang whose llvm-cov will read it.
+    char *name = variant == VARIANT_COVER ? resource_path("src")
+                                          : text_format("core-%s.so", target_variant_name(variant));
+    char *library = variant == VARIANT_COVER ? build(name, variant, error) : resource_path(name);
+    free(name);
+    return library;
+}

@@ -1,0 +1,59 @@
+// A port as a kernel for the harness. A port knows only address spaces, so a process is one that
+// the adapter has given an image, a stack and a break.
+//
+// The library also holds the user's kernel, so every global name here starts with vmfuzz_.
+#pragma once
+
+#include "interface/kernel.h"
+#include "machine/host.h"
+
+#include <vmfuzz/port.h>
+
+enum {
+    FAILED = -1, // beside 0 and VMFUZZ_SKIP
+    USER_DATA = VMFUZZ_READ | VMFUZZ_WRITE | VMFUZZ_USER,
+};
+
+static inline uint64_t page_up(uint64_t address)
+{
+    return (address + FRAME_SIZE - 1) / FRAME_SIZE * FRAME_SIZE;
+}
+
+// What `describe` and `boot` settled.
+extern struct port_machine {
+    enum paging_mode mode;
+    struct kernel_span ram, user;
+    uint64_t guard, heap; // in every process: the guard page, and the lowest break
+    bool booted;
+} vmfuzz_machine;
+
+// profile.c
+const char *vmfuzz_describe(const struct machine_options *options, struct kernel_profile *profile);
+
+// services.c
+void vmfuzz_check_wrappers(void); // ends the boot if the allocator's calls go unseen
+bool vmfuzz_take(unsigned hart);
+bool vmfuzz_can_afford(uint64_t size);
+
+// steps.c
+void vmfuzz_serve(const struct kernel_call *call, struct kernel_reply *reply);
+int vmfuzz_create(struct vmfuzz_space *space);
+int vmfuzz_map_fresh(struct vmfuzz_space *space, unsigned long address, unsigned long size,
+                     int permissions);
+extern struct vmfuzz_space vmfuzz_spaces[SPACE_LIMIT];
+
+// boot.c
+void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
+                 struct kernel_reply *reply);
+
+// walk.c. These take a table that is not in RAM for an empty one, and leave it to the rules.
+struct port_leaf {
+    uint64_t address, physical; // of the page
+    unsigned permissions;       // 0 if there is no such page
+};
+
+// The first mapped page that overlaps the range.
+struct port_leaf vmfuzz_first_page(uint64_t root, uint64_t from, uint64_t to);
+
+// The start of the largest range around the address for which both tables have the same entry.
+uint64_t vmfuzz_shared_start(uint64_t root, uint64_t other_root, uint64_t address);

@@ -1,0 +1,279 @@
+// Copies of the xv6-style example, in each dialect and with bugs, run through the adapter.
+#define COPY_NAME "xv6"
+#include "backends/host/compile/tests/copy.h"
+#include "run/run.h"
+#include "trace/mutate.h"
+
+#define DIALECTS "harness/backends/host/xv6/tests/dialects/"
+#define FAULTS "ci/faults/xv6/"
+
+enum {
+    GENERATED_TRACES = 500,
+    WORK_LIMIT = 50000,
+    REPLAYS = 100,
+    MOST_SWITCH_POINTS = 2000,
+};
+
+static struct run_result result;
+static struct trace trace;
+
+static void open_copy(void)
+{
+    ck_assert_msg(run_open(copy_build(), CHECKS_STEP, &result.error), "%s",
+                  text_string(&result.error));
+}
+
+// `patch` may be NULL.
+static const struct kernel_profile *boot(const char *patch, struct machine_options options)
+{
+    copy_make();
+    if (patch)
+        copy_patch(patch);
+    open_copy();
+    const struct kernel_profile *profile = run_boot(&options, &result.error);
+    ck_assert_msg(profile, "%s", text_string(&result.error));
+    return profile;
+}
+
+static enum verdict play(const char *steps)
+{
+    char *text = text_format("vmfuzz-trace 1\n%s", steps);
+    text_clear(&result.error);
+    ck_assert_msg(trace_parse(&trace, "test", text, strlen(text), &result.error), "%s",
+                  text_string(&result.error));
+    free(text);
+    return run_trace(&trace, &(struct run_request){.describe = true, .patience = 0.2}, &result);
+}
+
+static void expect_pass(const char *steps)
+{
+    ck_assert_msg(play(steps) == VERDICT_PASSED, "%s%s", result.finding.title,
+                  text_string(&result.error));
+    ck_assert_uint_eq(result.unsupported, 0);
+}
+
+static void expect_finding(const char *steps, enum rule rule, const char *function)
+{
+    ck_assert_int_eq(play(steps), VERDICT_FINDING);
+    ck_assert_str_eq(rule_name(result.finding.rule), rule_name(rule));
+    ck_assert_str_eq(result.finding.function, function);
+}
+
+// Every kind of process step, and then whatever the generator thinks of.
+static void expect_clean(const struct kernel_profile *profile)
+{
+    expect_pass("p0 sbrk 0x2000 => ok\np0 fork p1 => ok\np1 copyout HEAP 2 0x41 => ok\n"
+                "p1 copyinstr HEAP 8 => 2\np1 copyin HEAP 2 => ok\np0 load HEAP => 0\n"
+                "p0 wait HEAP => ok\np0 load HEAP => 0x57\np1 exec default a b => ok\n"
+                "p1 fetch TEXT => ok\np1 store GUARD 1 => killed\np0 exit => ok\n");
+    struct mutator mutator = {.profile = profile};
+    struct run_request request = {.options = profile->options, .work_limit = WORK_LIMIT};
+    unsigned passed = 0;
+    for (unsigned i = 0; i < GENERATED_TRACES; i++) {
+        struct text text = {0};
+        mutate_generate(&mutator, &trace);
+        trace_print(&trace, &text);
+        passed += run_trace(&trace, &request, &result) == VERDICT_PASSED;
+        ck_assert_msg(result.verdict != VERDICT_FINDING, "%s\n%.2000s", result.finding.title,
+                      text.bytes);
+        text_free(&text);
+    }
+    ck_assert_uint_gt(passed, GENERATED_TRACES * 9 / 10);
+}
+
+static const struct machine_options usual = {0};
+
+START_TEST(the_example_is_clean_even_on_strict_hardware)
+{
+    const struct kernel_profile *profile = boot(NULL, (struct machine_options){.strict = 1});
+    ck_assert(profile->switches_tables);
+    ck_assert_uint_eq(profile->options.ram, 32 << 20);
+    expect_clean(profile);
+}
+END_TEST
+
+START_TEST(the_interfaces_of_2020_are_recognised)
+{
+    const struct kernel_profile *profile = boot(DIALECTS "2020", usual);
+    ck_assert(profile->ignores_segment_flags);
+    ck_assert_str_eq(profile->functions[OP_EXEC], "exec");
+    expect_clean(profile);
+}
+END_TEST
+
+START_TEST(the_interfaces_of_2026_are_recognised)
+{
+    const struct kernel_profile *profile = boot(DIALECTS "2026", usual);
+    ck_assert(!profile->ignores_segment_flags);
+    expect_clean(profile);
+}
+END_TEST
+
+START_TEST(a_page_below_the_trapframe_is_a_feature)
+{
+    expect_clean(boot(DIALECTS "shared-page", usual));
+    expect_pass("p0 load TRAPFRAME-1 => ok\np0 store TRAPFRAME-1 1 => killed\n");
+}
+END_TEST
+
+START_TEST(what_is_not_exercised_is_named)
+{
+    const struct kernel_profile *profile = boot(DIALECTS "odd", usual);
+    assert_mentions(profile->unchecked, "not exercised: mmap");
+    expect_clean(profile);
+}
+END_TEST
+
+START_TEST(superpages_are_checked)
+{
+    const struct kernel_profile *profile = boot(DIALECTS "superpages", usual);
+    assert_mentions(profile->detected, "superpages from superalloc");
+    expect_clean(profile);
+    copy_edit("kernel/vm.c", "? SUPERSIZE : PGSIZE", "? PGSIZE : PGSIZE");
+    open_copy();
+    expect_finding("p0 sbrk 0x400000\np0 copyout 0x201000 1 0x41\n", RULE_WRONG_BYTES, "copyout");
+}
+END_TEST
+
+START_TEST(reads_go_through_the_kernel_table_of_the_process)
+{
+    const struct kernel_profile *profile = boot(DIALECTS "kernel-tables", usual);
+    assert_mentions(profile->detected, "a kernel table for each process");
+    expect_clean(profile);
+    copy_edit("kernel/trap.c", "= process->pagetable;", "= proc[0].pagetable;");
+    copy_edit("kernel/trap.c", "enum {", "extern struct proc proc[];\nenum {");
+    open_copy();
+    expect_pass("p0 copyin TEXT 1 => ok\n");
+    expect_finding("p0 sbrk 1\np0 copyin HEAP 1\n", RULE_WILD_ACCESS, "transfer");
+}
+END_TEST
+
+START_TEST(hardware_rules_apply_only_when_asked_for)
+{
+    static const struct {
+        const char *patch;
+        enum rule rule;
+        const char *function;
+    } faults[] = {
+        {FAULTS "accessed-dirty-clear", RULE_ACCESSED_DIRTY, "usertrap"},
+        {FAULTS "no-fence-i", RULE_STALE_INSTRUCTION, "userret"},
+        {FAULTS "no-fence-after-satp", RULE_STALE_TRANSLATION, "userret"},
+    };
+    for (size_t i = 0; i < COUNT_OF(faults); i++) {
+        boot(faults[i].patch, usual);
+        expect_pass("p0 fetch TEXT\n");
+        expect_finding("option strict on\np0 fetch TEXT\n", faults[i].rule, faults[i].function);
+    }
+}
+END_TEST
+
+// Tries each switch point of p0's step, with p1's beside it, until there is a finding.
+static char *search_schedules(const char *first, const char *second)
+{
+    for (unsigned point = 1; point < MOST_SWITCH_POINTS; point++) {
+        char *steps = text_format("p0 fork p1\np0 %s switch=%u\np1 %s concurrent\ndrain\n", first,
+                                  point, second);
+        if (play(steps) == VERDICT_FINDING)
+            return steps;
+        free(steps);
+    }
+    return NULL;
+}
+
+START_TEST(each_race_is_found_and_replays_exactly)
+{
+    static const char *const races[][3] = {
+        {FAULTS "race-unlocked-count", "store DATA 1", "store DATA 2"},
+        {FAULTS "race-drop-and-test-apart", "exit", "exit"},
+        {FAULTS "race-drop-before-copy", "store DATA 1", "exit"},
+        {FAULTS "race-steal-in-opposite-order", "exit", "exit"},
+    };
+    for (size_t i = 0; i < COUNT_OF(races); i++) {
+        boot(races[i][0], usual);
+        char *steps = search_schedules(races[i][1], races[i][2]);
+        ck_assert_msg(steps, "%s was not found", races[i][0]);
+        struct finding first = result.finding;
+        for (unsigned replay = 0; replay < REPLAYS; replay++) {
+            expect_pass("p0 fork p1\np1 exec default\n");
+            expect_finding(steps, first.rule, first.function);
+            ck_assert_str_eq(result.finding.title, first.title);
+            ck_assert_str_eq(result.finding.detail, first.detail);
+            ck_assert_uint_eq(result.finding.clue_count, first.clue_count);
+            for (unsigned clue = 0; clue < first.clue_count; clue++)
+                ck_assert_uint_eq(result.finding.clues[clue].line, first.clues[clue].line);
+        }
+        free(steps);
+    }
+}
+END_TEST
+
+START_TEST(a_shortage_in_wait_is_that_of_its_copy)
+{
+    boot(FAULTS "starved-copyout-writes-shared-page", usual);
+    expect_finding("p0 fork p1\np0 wait DATA fail=1\n", RULE_SHARED_WRITE, "copyout");
+}
+END_TEST
+
+START_TEST(a_leak_is_blamed_on_whoever_let_go_of_the_frame)
+{
+    copy_make();
+    copy_edit("kernel/vm.c", "        kfree(frame);\n        frame = copy;", "frame = copy;");
+    open_copy();
+    expect_finding("p0 fork p1\np1 store DATA 1\np0 exit\n", RULE_LEAK, "unshare");
+}
+END_TEST
+
+START_TEST(harts_may_start_each_others_children)
+{
+    boot(NULL, usual);
+    for (unsigned point = 1; point < MOST_SWITCH_POINTS; point++) {
+        char *steps =
+            text_format("p0 fork p1\np0 wait DATA switch=%u\np1 wait DATA concurrent\n", point);
+        expect_pass(steps);
+        free(steps);
+    }
+}
+END_TEST
+
+START_TEST(a_tree_that_cannot_run_never_passes)
+{
+    static const struct {
+        const char *file, *old, *new;
+        enum verdict verdict;
+        const char *message;
+    } cases[] = {
+        {"kernel/main.c", "kvminit();", "panic(\"not yet\");", VERDICT_ERROR, "not yet"},
+        {"kernel/main.c", "kvminit();", "*(volatile int *)8 = 1;", VERDICT_ERROR,
+         "kernel/main.c:10"},
+        {"kernel/sysproc.c", "return kfork();", "return -1;", VERDICT_ERROR, "cannot fork"},
+        {"kernel/sysproc.c", "uint64 old_size", "asm(\"ecall\"); uint64 old_size",
+         VERDICT_ABANDONED, "does not emulate: ecall"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        copy_make();
+        copy_edit(cases[i].file, cases[i].old, cases[i].new);
+        open_copy();
+        ck_assert_int_eq(play("p0 sbrk 1\n"), cases[i].verdict);
+        assert_mentions(text_string(&result.error), cases[i].message);
+    }
+}
+END_TEST
+
+START_TEST(options_that_a_tree_cannot_have_are_refused)
+{
+    boot(NULL, usual);
+    ck_assert_int_eq(play("option mode sv48\n"), VERDICT_ERROR);
+    assert_mentions(text_string(&result.error), "its own paging mode");
+    ck_assert_int_eq(play("option ram 8M\n"), VERDICT_ERROR);
+    assert_mentions(text_string(&result.error), "PHYSTOP");
+}
+END_TEST
+
+TEST_MAIN("xv6", the_example_is_clean_even_on_strict_hardware,
+          the_interfaces_of_2020_are_recognised, the_interfaces_of_2026_are_recognised,
+          a_page_below_the_trapframe_is_a_feature, what_is_not_exercised_is_named,
+          superpages_are_checked, reads_go_through_the_kernel_table_of_the_process,
+          hardware_rules_apply_only_when_asked_for, each_race_is_found_and_replays_exactly,
+          a_shortage_in_wait_is_that_of_its_copy, a_leak_is_blamed_on_whoever_let_go_of_the_frame,
+          harts_may_start_each_others_children, a_tree_that_cannot_run_never_passes,
+          options_that_a_tree_cannot_have_are_refused)

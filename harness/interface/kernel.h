@@ -1,0 +1,175 @@
+// The one interface between the harness and a kernel.
+//
+// A kernel and its adapter are linked into a shared library that exports only `vmfuzz_kernel`. The
+// adapter keeps all its state in its globals, which are snapshotted and restored with the kernel's,
+// and reaches the machine through machine/host.h. Freestanding.
+#pragma once
+
+#include "interface/operation.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+
+// Address spaces are numbered: processes first, then the tables of table-level steps.
+enum {
+    FIRST_TABLE_SPACE = PROCESS_LIMIT,
+    SPACE_LIMIT = PROCESS_LIMIT + TABLE_LIMIT,
+    SPAN_LIMIT = 8,
+    KERNEL_STACK_LIMIT = 8,
+};
+
+struct kernel_span {
+    uint64_t start, end; // empty if they are equal
+};
+
+// What a kernel may promise beyond what every kernel owes. The core promises all of it. Where one
+// is missing, vmfuzz asks only what xv6 does.
+struct kernel_capabilities {
+    bool any_machine; // it boots in every paging mode, and on any size and layout of RAM
+
+    // The allocator.
+    bool reported_pool; // all usable RAM is in it, and every issue and release is reported
+    bool no_own_frames; // after the boot, the kernel keeps no frame that no table has
+    bool junk_fills;    // it fills each frame that it issues or frees
+
+    // Tables.
+    bool bare_user_tables;       // they map nothing of the kernel's but the trap pages
+    bool described_kernel_table; // it maps all RAM, and just what the profile says
+    bool largest_pages;          // a map uses the largest pages that fit
+    bool least_permissions;      // a page gets no permission that was not asked for
+    bool skips_holes;            // a call costs by the pages that are mapped, not by its range
+
+    // Calls.
+    bool checked_requests; // a bad request gets its documented error or panic, on a table too
+    bool error_codes;      // a refusal says which kernel_error it is
+    bool full_rollback;    // a call that fails keeps no table that it added
+    bool precise_break;    // sbrk fails only out of range or of memory; the last page is all usable
+    bool precise_copies;   // they take any address and length, and go as far as they may
+    bool sound_loader;     // exec takes exactly the sound images, and arguments that fit
+    bool kept_trapframe;   // it starts as zeroes, is copied by fork and is kept by exec
+};
+
+// What the kernel promises. The model asks for this much and no more.
+struct kernel_profile {
+    // describe() fills these.
+    struct machine_options options;          // as they will really be, with every field chosen
+    struct kernel_span ram[SPAN_LIMIT];      // ascending
+    struct kernel_span reserved[SPAN_LIMIT]; // firmware's part of it: never to be touched
+    struct kernel_span text, data;           // where the kernel's image would lie in RAM
+    bool ram_at_real_address;                // the kernel uses physical addresses as pointers
+
+    uint64_t process_operations; // OPERATION_BITs of what a process can do
+    uint64_t table_operations;   // and of the steps on tN and fN; pressure and drain are implied
+
+    uint64_t maxva;
+    uint64_t trampoline, trapframe; // their addresses in a process, or 0 if it has none
+    uint64_t break_limit;    // the highest legal break; the harness lowers it below any other
+                             // page that it finds at the top of the first process
+    uint64_t promised_break; // a heap or an image past it may be refused; 0 for no such limit
+    uint64_t sbrk_limit;     // the largest change of one sbrk; longer ones go in several calls
+    unsigned process_limit;  // live processes that must be possible; fork may fail past it
+    unsigned argument_limit; // arguments that exec must take
+    unsigned string_limit;   // copyinstr reads at most this many bytes; 0 for no limit
+    unsigned largest_block; // the allocator issues blocks of up to this many frames whenever it has
+    // an aligned run; 0 if it promises nothing
+
+    // The core's documented contracts hold: a bad table-level request gets its error or panic, maps
+    // are all or nothing and use the largest pages, the loader takes any valid image, all usable
+    // RAM is in the allocator, and the kernel keeps no frames of its own. Without it, table-level
+    // steps stay inside xv6's contracts, and xv6's loader is assumed.
+    bool exact;
+    struct kernel_capabilities has;
+    bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
+    bool arguments_from_user;   // exec reads its path and arguments from the process's memory
+    bool sparse_tables; // table-level steps may leave holes; xv6's uvmcopy and uvmfree cannot
+    bool clones_tables; // uvmcopy takes no size: it makes a new table, like fork, of all pages
+    bool never_frees;   // a bump allocator: nothing is a leak, and drain does not apply
+    bool panics_without_memory; // so pressure and fail= do not apply
+    bool switches_tables; // REQUEST_ENTER and REQUEST_LEAVE write satp and fence for themselves;
+                          // if not, the harness does both, with a full fence
+    bool handles_faults;  // REQUEST_FAULT exists; if not, a fault is final
+    const char *functions[OPERATION_COUNT]; // the function to blame for a wrong answer, if it is
+                                            // not named as the operation is
+    const char *first_image;     // the text after `exec` that makes p0; NULL for "default"
+    const char *switch_function; // likewise for a bad switch of tables
+    const char *helpers;   // functions that only serve others, so that their caller is blamed:
+                           // "walk kalloc ...", separated by spaces
+    const char *detected;  // lines for people: what kind of kernel this is
+    const char *unchecked; // lines for people: what vmfuzz does not exercise in it
+
+    // boot() fills these.
+    uint64_t kernel_root;           // the kernel's own table, or 0 if there is none to check
+    struct kernel_span bookkeeping; // usable RAM that the allocator kept for itself (exact only)
+    struct kernel_span constants, device; // in its table: read-only, and a device (exact only)
+    struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it
+};
+
+enum kernel_request {
+    REQUEST_STEP,  // the call's operation; never load, store, fetch, pressure or drain
+    REQUEST_ENTER, // about to run user code of the space
+    REQUEST_LEAVE, // that code has trapped
+    REQUEST_FAULT, // with a page fault: operation is OP_LOAD, OP_STORE or OP_FETCH, operand 0 the
+                   // address. Reply ok to have it retried, or killed.
+    REQUEST_START_HART, // once for each hart but 0, after boot; only with `switches_tables`
+};
+
+// A step with its operands resolved to numbers, as interface/operation.h lists them, except that:
+//   kshare, kfree  operand 0 is the physical address
+//   uvmfree        operand 0 is the end of the pages mapped densely from 0 (for xv6's size
+//   argument) uvmunmap       operand 2 is 1 if the pages are the table's own, 0 if they are foreign
+//   exec           with `arguments_from_user`, operands 0 and 1 are the user addresses of the path
+//                  and of argv
+struct kernel_call {
+    enum kernel_request request;
+    enum operation operation;
+    unsigned hart;
+    unsigned space, other;
+    uint64_t operands[OPERAND_LIMIT];
+    uint8_t *buffer; // copyout: LENGTH bytes to send; copyin, copyinstr: room for LENGTH or MAX
+
+    const uint8_t *image; // exec: the file, or NULL if it is missing
+    size_t image_size;
+    unsigned argument_count;
+    const char *const *arguments; // ends with NULL
+};
+
+enum kernel_error {
+    KERNEL_ERROR_UNKNOWN, // all that a kernel without `exact` need say
+    KERNEL_ERROR_MEMORY,
+    KERNEL_ERROR_INVALID,
+    KERNEL_ERROR_EXISTS,
+    KERNEL_ERROR_ADDRESS,
+    KERNEL_ERROR_FORMAT,
+    KERNEL_ERROR_TOO_LONG,
+};
+
+// OUTCOME_SKIPPED says that the request is outside the kernel's contract, and nothing has changed.
+// It arrives zeroed. A process that is killed or exits is fully gone when the call returns.
+struct kernel_reply {
+    enum outcome outcome;
+    enum kernel_error error;
+    uint64_t value; // kalloc, walkaddr: the physical address; copyinstr: the string's length
+    uint64_t root;  // boot, exec, fork, uvmcreate: the new table's physical address
+    uint64_t size;  // boot, exec, fork (of the child), sbrk: the break now, also after an error
+    uint64_t entry, stack_pointer, argument_count, argument_vector; // boot, exec: pc, sp, a0, a1
+};
+
+struct kernel_adapter {
+    // Fills the first part of the profile, which arrives zeroed. RAM does not exist yet. Returns
+    // NULL, or why the kernel cannot run with the options that the user chose.
+    const char *(*describe)(const struct machine_options *options, struct kernel_profile *profile);
+
+    // Boots, and if the kernel has processes, makes space 0 by the exec in `call` (whose arguments
+    // the adapter must place itself). The frames of any hidden process stay the kernel's own.
+    void (*boot)(struct kernel_profile *profile, const struct kernel_call *call,
+                 struct kernel_reply *reply);
+
+    void (*call)(const struct kernel_call *call, struct kernel_reply *reply);
+
+    // Asks the allocator for memory on this hart, from any of its pools, through the wrappers that
+    // report to the host. Returns false once all are empty. The harness undoes whatever this does.
+    // NULL if the allocator cannot say that it is empty.
+    bool (*take)(unsigned hart);
+};
+
+extern const struct kernel_adapter vmfuzz_kernel;

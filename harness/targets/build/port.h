@@ -1,7 +1,0 @@
-// Any C kernel, through the port.c in its folder.
-#pragma once
-
-#include "targets/build/plan.h"
-
-// Adds the folder's C files and the adapter for ports.
-bool port_plan(struct plan *plan, struct text *error);
