@@ -74,7 +74,6 @@ static bool import_images(struct campaign *campaign, struct plan *plan)
         snprintf(plan->images[plan->image_count++], sizeof plan->images[0], "%s", name);
         free(name);
     }
-    command_search_in(plan->folder);
     return true;
 }
 
@@ -83,9 +82,10 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
 {
     static struct coverage coverage;
     struct text *error = &campaign->error;
-    if (!run_open(plan->library, CHECKS_STEP, error))
+    struct runner *runner = run_open(plan->library, CHECKS_STEP, error);
+    if (!runner)
         return false;
-    const struct kernel_profile *profile = run_boot(&plan->chosen, error);
+    const struct kernel_profile *profile = run_boot(runner, &plan->chosen, error);
     bool works = profile && coverage_open(&coverage, plan->library, error);
     if (works) {
         summary_introduce(profile);
@@ -93,7 +93,7 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
         set(campaign, "edge_count", json_integer((json_int_t)coverage.edge_count));
         board_share_profile(&plan->profile, profile);
     }
-    run_close();
+    run_close(runner);
     return works;
 }
 

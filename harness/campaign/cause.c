@@ -20,6 +20,7 @@ static const bool corrupts[RULE_COUNT] = {
 };
 
 struct search {
+    struct runner *runner;
     const struct trace *trace;
     const struct finding *finding;
     struct trace varied;
@@ -33,7 +34,7 @@ static void try_variation(struct search *search, bool last_differs)
 {
     struct run_request request = {.describe = true, .work_limit = WORK_LIMIT, .patience = PATIENCE};
     const struct finding *found = &search->result.finding, *own = search->finding;
-    if (run_trace(&search->varied, &request, &search->result) != VERDICT_FINDING)
+    if (run_trace(search->runner, &search->varied, &request, &search->result) != VERDICT_FINDING)
         return;
     if (corrupts[found->rule] ||
         (last_differs ? found->rule == own->rule : strcmp(found->function, own->function) == 0)) {
@@ -92,9 +93,11 @@ static void try_shorter_copy(struct search *search)
     try_variation(search, false);
 }
 
-json_t *cause_find_kin(const struct trace *trace, const struct finding *finding)
+json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
+                       const struct finding *finding)
 {
-    struct search search = {.trace = trace, .finding = finding, .kin = json_object()};
+    struct search search = {
+        .runner = runner, .trace = trace, .finding = finding, .kin = json_object()};
     if (finding->step < trace->steps.count && trace->steps.count <= VARIED_STEP_LIMIT) {
         for (size_t i = 0; i < trace->steps.count; i++)
             try_without(&search, i);

@@ -8,7 +8,8 @@
 
 // Runs slight variations of a shrunk trace on the open kernel, and returns the names of the other
 // findings among them that probably have its cause. They go into its record as "kin".
-json_t *cause_find_kin(const struct trace *trace, const struct finding *finding);
+json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
+                       const struct finding *finding);
 
 // Copies a trace with its concurrent steps one after another, each group starting with its step
 // number `turn`. Returns false if no group has that many, or there is none.

@@ -10,7 +10,6 @@
 #include "campaign/escape.h"
 #include "campaign/record.h"
 #include "campaign/triage.h"
-#include "trace/command.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -22,43 +21,52 @@
 
 static const double FIRST_PATIENCE = 0.25;
 
-static struct trace trace;
-static struct run_result result;
+struct examination {
+    const char *library, *folder;
+    struct runner *runner;
+    struct trace trace;
+    struct run_result result;
+};
 
-static void open_kernel(const char *library, enum checks checks)
+static void open_kernel(struct examination *examination, enum checks checks)
 {
-    if (!run_open(library, checks, &result.error))
-        fatal("%s", text_string(&result.error));
+    run_close(examination->runner);
+    examination->runner = run_open(examination->library, checks, &examination->result.error);
+    if (!examination->runner)
+        fatal("%s", text_string(&examination->result.error));
+    run_find_images_in(examination->runner, examination->folder);
 }
 
 // From the start of the file, wherever its descriptor stands.
-static void read_trace(int file)
+static void read_trace(struct examination *examination, int file)
 {
     char *path = text_format("/proc/self/fd/%d", file);
-    if (!trace_read(&trace, path, &result.error))
-        fatal("%s", text_string(&result.error));
+    if (!trace_read(&examination->trace, path, &examination->result.error))
+        fatal("%s", text_string(&examination->result.error));
     free(path);
 }
 
-static void shrink_into(int file, double seconds)
+static void shrink_into(struct examination *examination, int file, double seconds)
 {
     struct triage_request request = {
         .extend = true, .patience = FIRST_PATIENCE, .seconds = seconds};
     struct text text = {0};
-    static struct trace serial;
-    triage_shrink(&trace, &request, &result);
+    struct trace serial = {0};
+    triage_shrink(examination->runner, &examination->trace, &request, &examination->result);
     // If the same steps fail one after another too, that is the finding to show.
     request.extend = false;
-    for (unsigned turn = 0; cause_make_serial(&serial, &trace, turn); turn++)
-        if (triage_shrink(&serial, &request, &result) == VERDICT_FINDING)
-            trace_copy(&trace, &serial);
-    trace_print(&trace, &text);
+    for (unsigned turn = 0; cause_make_serial(&serial, &examination->trace, turn); turn++)
+        if (triage_shrink(examination->runner, &serial, &request, &examination->result) ==
+            VERDICT_FINDING)
+            trace_copy(&examination->trace, &serial);
+    trace_print(&examination->trace, &text);
     if (write(file, text.bytes, text.length) != (ssize_t)text.length)
         fatal("cannot write a file in memory: %s", strerror(errno));
     text_free(&text);
+    trace_free(&serial);
 }
 
-static void shrink_in_child(double seconds)
+static void shrink_in_child(struct examination *examination, double seconds)
 {
     struct itimerval ticks; // the machine counts CPU time with it, and a child starts without
     getitimer(ITIMER_VIRTUAL, &ticks);
@@ -70,60 +78,69 @@ static void shrink_in_child(double seconds)
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         setitimer(ITIMER_VIRTUAL, &(struct itimerval){ticks.it_interval, ticks.it_interval}, NULL);
         if (getppid() == parent)
-            shrink_into(file, seconds);
+            shrink_into(examination, file, seconds);
         _exit(0);
     }
     int status = process_wait(child);
     if (status)
         exit(status);
-    read_trace(file);
+    read_trace(examination, file);
 }
 
-static json_t *refusal(const char *passes)
+static json_t *refusal(struct examination *examination, const char *passes)
 {
-    const char *reason = result.verdict == VERDICT_PASSED ? passes : text_string(&result.error);
+    const char *reason = examination->result.verdict == VERDICT_PASSED
+                             ? passes
+                             : text_string(&examination->result.error);
     return json_pack("{so}", "reason", escape_json(reason));
 }
 
-static json_t *describe(const struct finding *finding)
+static json_t *describe(struct examination *examination, const struct finding *finding)
 {
     struct text text = {0};
-    trace_print(&trace, &text);
-    json_t *record = record_create(&trace, finding);
-    json_object_set_new(record, "kin", cause_find_kin(&trace, finding));
+    trace_print(&examination->trace, &text);
+    json_t *record = record_create(&examination->trace, finding);
+    json_object_set_new(record, "kin",
+                        cause_find_kin(examination->runner, &examination->trace, finding));
     json_t *answer =
         json_pack("{so so}", "record", record, "text", escape_json(text_string(&text)));
     text_free(&text);
     return answer;
 }
 
-static json_t *judge(const char *library)
+static json_t *judge(struct examination *examination)
 {
-    if (run_trace(&trace, &(struct run_request){.describe = true}, &result) != VERDICT_FINDING)
-        return refusal("it passes");
-    json_t *answer = describe(&result.finding);
+    if (run_trace(examination->runner, &examination->trace, &(struct run_request){.describe = true},
+                  &examination->result) != VERDICT_FINDING)
+        return refusal(examination, "it passes");
+    json_t *answer = describe(examination, &examination->result.finding);
 
     // Full checks trust no record of what changed. A loop needs no second opinion.
-    if (result.finding.rule == RULE_ENDLESS_LOOP)
+    if (examination->result.finding.rule == RULE_ENDLESS_LOOP)
         return answer;
-    open_kernel(library, CHECKS_FULL);
-    if (run_trace(&trace, &(struct run_request){0}, &result) == VERDICT_FINDING)
+    open_kernel(examination, CHECKS_FULL);
+    if (run_trace(examination->runner, &examination->trace, &(struct run_request){0},
+                  &examination->result) == VERDICT_FINDING)
         return answer;
     json_decref(answer);
-    return refusal("it passes with full checks");
+    return refusal(examination, "it passes with full checks");
 }
 
 int main(int count, char **arguments)
 {
     if (count != 4)
         fatal("this program is a part of `vmfuzz fuzz`, which starts it");
-    command_search_in(arguments[2]);
-    read_trace(STDIN_FILENO);
-    open_kernel(arguments[1], CHECKS_STEP);
-    run_boot(&trace.options, &result.error); // once for both processes; a failure shows in the run
-    shrink_in_child(strtod(arguments[3], NULL));
-    json_t *answer = judge(arguments[1]);
+    struct examination *examination = &(struct examination){arguments[1], .folder = arguments[2]};
+    read_trace(examination, STDIN_FILENO);
+    open_kernel(examination, CHECKS_STEP);
+    // It boots once for both processes. A failure shows in the run.
+    run_boot(examination->runner, &examination->trace.options, &examination->result.error);
+    shrink_in_child(examination, strtod(arguments[3], NULL));
+    json_t *answer = judge(examination);
     int failed = json_dumpf(answer, stdout, 0);
     json_decref(answer);
+    run_close(examination->runner);
+    trace_free(&examination->trace);
+    text_free(&examination->result.error);
     return failed ? 2 : 0;
 }

@@ -46,7 +46,8 @@ static bool save(const struct ledger *ledger, struct ledger_entry *entry, struct
     char *path =
         path_in(ledger, finding_of(ledger, entry) == entry ? "findings" : "related", entry->record);
     record_locate(entry->record, path, ledger->kernel, NULL);
-    entry->saved = entry->saved || record_save_trace(&entry->trace, entry->record, path, error);
+    entry->saved = entry->saved ||
+                   record_save_trace(&entry->trace, entry->record, ledger->folder, path, error);
     free(path);
     return entry->saved;
 }

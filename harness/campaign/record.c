@@ -240,13 +240,13 @@ static bool copy_image(const char *image, const char *trace_path, struct text *e
     return done;
 }
 
-bool record_save_trace(const struct trace *trace, const json_t *record, const char *path,
-                       struct text *error)
+bool record_save_trace(const struct trace *trace, const json_t *record, const char *image_folder,
+                       const char *path, struct text *error)
 {
     bool done = true;
     VECTOR_EACH(step, &trace->steps) {
         const char *command = trace_command(trace, step);
-        char *image = command ? command_user_file(command) : NULL;
+        char *image = command ? command_user_file(command, image_folder) : NULL;
         done = done && (!image || copy_image(image, path, error));
         free(image);
     }

@@ -28,6 +28,7 @@ void record_show(const json_t *record);
 // The trace's text, with a comment that names the finding unless `record` is NULL.
 void record_print_trace(const struct trace *trace, const json_t *record, struct text *out);
 
-// Writes that text, after copying the user's programs that it runs into images/ beside it.
-bool record_save_trace(const struct trace *trace, const json_t *record, const char *path,
-                       struct text *error);
+// Writes that text, after copying the user's programs that it runs from `image_folder` into
+// images/ beside it.
+bool record_save_trace(const struct trace *trace, const json_t *record, const char *image_folder,
+                       const char *path, struct text *error);

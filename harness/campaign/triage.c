@@ -6,6 +6,7 @@
 static const double SHRINK_PATIENCE = 0.02;
 
 struct shrinking {
+    struct runner *runner;
     struct run_request request;
     struct run_result result;
     struct machine_options options; // in force for the last trace that was kept
@@ -18,24 +19,26 @@ static enum shrink_answer still_fails(void *context, const struct trace *candida
     struct shrinking *shrinking = context;
     if (clock_seconds() > shrinking->deadline)
         return SHRINK_STOP;
-    if (run_trace(candidate, &shrinking->request, &shrinking->result) != VERDICT_FINDING ||
+    if (run_trace(shrinking->runner, candidate, &shrinking->request, &shrinking->result) !=
+            VERDICT_FINDING ||
         shrinking->result.finding.signature != shrinking->signature)
         return SHRINK_LOST;
     shrinking->options = shrinking->result.options;
     return SHRINK_KEPT;
 }
 
-enum verdict triage_shrink(struct trace *trace, const struct triage_request *request,
-                           struct run_result *result)
+enum verdict triage_shrink(struct runner *runner, struct trace *trace,
+                           const struct triage_request *request, struct run_result *result)
 {
     struct trace extended = {0};
     struct run_request first = {.describe = true,
                                 .patience = request->patience,
                                 .extended = request->extend ? &extended : NULL};
-    if (run_trace(trace, &first, result) == VERDICT_FINDING) {
+    if (run_trace(runner, trace, &first, result) == VERDICT_FINDING) {
         if (extended.steps.count > trace->steps.count)
             trace_copy(trace, &extended);
         struct shrinking shrinking = {
+            .runner = runner,
             // A simpler operand can ask for far more work than the original did.
             .request = {.describe = true,
                         .patience = SHRINK_PATIENCE,

@@ -11,5 +11,5 @@ struct triage_request {
 
 // Runs the trace on the open kernel. If it has a finding, the trace is replaced by a shrunk one
 // with the options that replay it. That was run with little patience, so run it again to be sure.
-enum verdict triage_shrink(struct trace *trace, const struct triage_request *request,
-                           struct run_result *result);
+enum verdict triage_shrink(struct runner *runner, struct trace *trace,
+                           const struct triage_request *request, struct run_result *result);

@@ -1,7 +1,5 @@
 #include "cli/changes.h"
 
-#include "run/run.h"
-
 #include <stdio.h>
 
 enum {
@@ -73,12 +71,12 @@ static void print_difference(const char *name, char sign, const mapping_list *li
     VECTOR_FREE(&rest);
 }
 
-static void report_space(unsigned number, struct text *out)
+static void report_space(struct runner *runner, unsigned number, struct text *out)
 {
     struct seen *before = &spaces[number], now = {0};
     char name[12];
     changes_name_space(number, name);
-    now.exists = run_mappings(number, add_leaf, &now.leaves);
+    now.exists = run_mappings(runner, number, add_leaf, &now.leaves);
     if (before->exists != now.exists)
         text_printf(out, "%s %s\n", name, now.exists ? "begins" : "is gone");
     if (now.exists) {
@@ -151,12 +149,12 @@ static void print_frames(const frame_list *now, enum fate fate, struct text *out
     VECTOR_FREE(&runs);
 }
 
-void changes_report(struct text *out)
+void changes_report(struct runner *runner, struct text *out)
 {
     frame_list now = {0};
     for (unsigned space = 0; space < SPACE_LIMIT; space++)
-        report_space(space, out);
-    run_frames(add_frame, &now);
+        report_space(runner, space, out);
+    run_frames(runner, add_frame, &now);
     if (now.count)
         qsort(now.items, now.count, sizeof *now.items, by_address);
     for (enum fate fate = FATE_TABLE; fate < FATE_COUNT; fate++)
@@ -165,11 +163,11 @@ void changes_report(struct text *out)
     frames = now;
 }
 
-bool changes_list_space(unsigned space, unsigned digits, struct text *out)
+bool changes_list_space(struct runner *runner, unsigned space, unsigned digits, struct text *out)
 {
     static const char dashes[] = "----------------";
     mapping_list runs = {0};
-    if (!run_mappings(space, add_merged, &runs))
+    if (!run_mappings(runner, space, add_merged, &runs))
         return false;
     text_printf(out, "%-*s %-16s %-*s attr\n", digits, "vaddr", "paddr", digits, "size");
     text_printf(out, "%.*s %s %.*s -------\n", digits, dashes, dashes, digits, dashes);

@@ -52,18 +52,21 @@ _Noreturn void cli_fail(const char *format, ...) __attribute__((format(printf, 1
 // The helpers below end the program through cli_fail if they cannot do their work.
 
 // Builds the chosen kernel in the variant that suits `checks`, and calls run_open.
-void cli_open_kernel(const struct cli_options *options, enum checks checks);
+struct runner *cli_open_kernel(const struct cli_options *options, enum checks checks);
 
 // Boots with the trace's options under the user's. The first call says on standard error what was
 // detected and what is not checked.
-const struct kernel_profile *cli_boot(const struct cli_options *options, const struct trace *trace);
+const struct kernel_profile *cli_boot(struct runner *runner, const struct cli_options *options,
+                                      const struct trace *trace);
 
 // Appends the files named by the arguments, and the *.trace files in and below named folders.
 void cli_list_traces(const struct cli_options *options, string_list *paths);
 
-// Reads a trace, and makes its folder the place to look for the images that it names.
 void cli_read_trace(const char *path, struct trace *trace);
-void cli_search_beside(const char *path); // only the second, for a trace that was read earlier
+
+// The images that a trace names are looked for in its folder. The caller frees that name.
+char *cli_folder_of(const char *path);
+void cli_search_beside(struct runner *runner, const char *path);
 
 // Fails now, not after hours of work, if the file cannot be written. `path` may be NULL.
 void cli_check_writable(const char *path);

@@ -8,6 +8,7 @@
 #include <string.h>
 
 struct narrator {
+    struct runner *runner;
     const struct trace *trace;
     const struct geometry *geometry;
     json_t *steps;    // for --json; otherwise NULL, and each step is printed when it is over
@@ -39,7 +40,7 @@ static void tell(struct narrator *narrator, size_t number, const char *result)
         trace_print_step(narrator->trace, &narrator->trace->steps.items[number - 1], &step);
     else
         text_add(&step, "boot");
-    changes_report(&narrator->lines);
+    changes_report(narrator->runner, &narrator->lines);
     if (narrator->steps) {
         json_array_append_new(narrator->steps,
                               json_pack("{sI so ss so}", "number", (json_int_t)number, "step",
@@ -60,7 +61,8 @@ static void add_walk(struct narrator *narrator, unsigned space, uint64_t address
     enum access access = writes ? ACCESS_STORE : operation == OP_FETCH ? ACCESS_FETCH : ACCESS_LOAD;
     struct translation translation;
     char name[12];
-    if (!run_translate(space, address, access, &translation) || (only_faults && !translation.fault))
+    if (!run_translate(narrator->runner, space, address, access, &translation) ||
+        (only_faults && !translation.fault))
         return;
     changes_name_space(space, name);
     text_printf(&narrator->lines, "the walk for a %s by %s at 0x%lx, %s the step:\n",
@@ -127,7 +129,8 @@ static json_t *list_spaces(const struct narrator *narrator)
     for (unsigned space = 0; space < SPACE_LIMIT; space++) {
         char name[12];
         text_clear(&listing);
-        if (!changes_list_space(space, 2 * narrator->geometry->entry_bytes, &listing))
+        if (!changes_list_space(narrator->runner, space, 2 * narrator->geometry->entry_bytes,
+                                &listing))
             continue;
         changes_name_space(space, name);
         if (narrator->steps)
@@ -145,16 +148,18 @@ int cli_explain(const struct cli_options *options)
     static struct run_result result;
     const char *path = options->arguments.items[0];
     cli_read_trace(path, &trace);
-    cli_open_kernel(options, CHECKS_STEP);
+    struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
+    cli_search_beside(runner, path);
     struct narrator narrator = {
+        .runner = runner,
         .trace = &trace,
-        .geometry = geometry_of(cli_boot(options, &trace)->options.mode),
+        .geometry = geometry_of(cli_boot(runner, options, &trace)->options.mode),
         .steps = options->json ? json_array() : NULL,
         .rounds = memory_zeroed(trace.steps.count + 1, sizeof *narrator.rounds),
     };
     struct run_observer observer = {&narrator, before, called, after};
     run_trace(
-        &trace,
+        runner, &trace,
         &(struct run_request){.options = options->machine, .observer = &observer, .describe = true},
         &result);
     if (result.verdict == VERDICT_ERROR || result.verdict == VERDICT_ABANDONED)
@@ -173,6 +178,7 @@ int cli_explain(const struct cli_options *options)
         putchar('\n');
         cli_print_finding(options, path, &trace, &result.finding);
     }
+    run_close(runner);
     json_decref(spaces);
     free(narrator.rounds);
     text_free(&narrator.lines);

@@ -14,8 +14,11 @@ int cli_export(const struct cli_options *options)
     cli_check_writable(options->out);
     if (!options->kernel)
         cli_fail("export needs --kernel DIR, the xv6 tree in which the trace has a finding");
-    if (!export_program(options->kernel, &trace, &options->machine, &program, &finding, &error))
+    char *folder = cli_folder_of(path);
+    struct export_request request = {options->kernel, &trace, folder, options->machine};
+    if (!export_program(&request, &program, &finding, &error))
         cli_fail("cannot export %s: %s", path, text_string(&error));
+    free(folder);
     text_clear(&error);
     if (options->out && !file_write(options->out, program.bytes, program.length, &error))
         cli_fail("%s", text_string(&error));

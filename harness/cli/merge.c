@@ -26,24 +26,28 @@ struct entry {
 
 typedef VECTOR(struct entry) entry_list;
 
-static struct coverage coverage;
-static struct coverage_total total;
+struct merger {
+    const struct cli_options *options;
+    struct runner *runner;
+    struct run_result result;
+    struct coverage coverage;
+    struct coverage_total total;
+};
 
 // Runs the trace without its boot being counted. Returns its cost, or 0 unless it passes.
-static uint64_t measure(const struct cli_options *options, const struct entry *entry)
+static uint64_t measure(struct merger *merger, const struct entry *entry)
 {
-    static struct run_result result;
-    struct run_request request = {.options = options->machine, .work_limit = WORK_LIMIT};
+    struct run_request request = {.options = merger->options->machine, .work_limit = WORK_LIMIT};
     options_complete(&request.options, &entry->trace.options);
-    cli_search_beside(entry->path);
-    run_boot(&request.options, &result.error); // a failure shows in the run
-    coverage_clear(&coverage);
-    if (run_trace(&entry->trace, &request, &result) != VERDICT_PASSED)
+    cli_search_beside(merger->runner, entry->path);
+    run_boot(merger->runner, &request.options, &merger->result.error); // a failure shows in the run
+    coverage_clear(&merger->coverage);
+    if (run_trace(merger->runner, &entry->trace, &request, &merger->result) != VERDICT_PASSED)
         return 0;
-    return result.work + STEP_WORK * (entry->trace.steps.count + 1);
+    return merger->result.work + STEP_WORK * (entry->trace.steps.count + 1);
 }
 
-static void load(const struct cli_options *options, const char *folder, entry_list *entries)
+static void load(struct merger *merger, const char *folder, entry_list *entries)
 {
     string_list paths = {0};
     struct text error = {0};
@@ -55,7 +59,7 @@ static void load(const struct cli_options *options, const char *folder, entry_li
         struct entry *entry = VECTOR_PUSH(entries);
         *entry = (struct entry){.path = memory_string(*path)};
         cli_read_trace(*path, &entry->trace);
-        entry->cost = measure(options, entry);
+        entry->cost = measure(merger, entry);
     }
     strings_free(&paths);
 }
@@ -78,31 +82,31 @@ static int by_cost(const void *a, const void *b)
 }
 
 // Only an edge counts here, not how often it ran: a corpus in a repository must stay small.
-static bool reaches_more(const struct cli_options *options, const struct entry *entry)
+static bool reaches_more(struct merger *merger, const struct entry *entry)
 {
-    uint32_t before = total.edge_count;
-    if (entry->cost && measure(options, entry))
-        coverage_add(&coverage, &total);
-    return total.edge_count > before;
+    uint32_t before = merger->total.edge_count;
+    if (entry->cost && measure(merger, entry))
+        coverage_add(&merger->coverage, &merger->total);
+    return merger->total.edge_count > before;
 }
 
 // Cheap traces are chosen first. A later one often covers them, so the choice is made again from
 // the last to the first.
-static void choose(const struct cli_options *options, const entry_list *kept, entry_list *learned)
+static void choose(struct merger *merger, const entry_list *kept, entry_list *learned)
 {
     for (unsigned pass = 0; pass < 2; pass++) {
-        memset(&total, 0, sizeof total);
+        memset(&merger->total, 0, sizeof merger->total);
         VECTOR_EACH(entry, kept)
-            reaches_more(options, entry);
+            reaches_more(merger, entry);
         for (size_t i = 0; i < learned->count; i++) {
             struct entry *entry = &learned->items[pass ? learned->count - 1 - i : i];
-            if (!reaches_more(options, entry))
+            if (!reaches_more(merger, entry))
                 entry->cost = 0;
         }
     }
 }
 
-static json_t *save_chosen(const entry_list *learned, const char *folder)
+static json_t *save_chosen(const entry_list *learned, const char *source, const char *folder)
 {
     json_t *added = json_array();
     struct text error = {0};
@@ -110,8 +114,7 @@ static json_t *save_chosen(const entry_list *learned, const char *folder)
         if (!entry->cost)
             continue;
         char *path = store_path(folder, "%s", file_base_name(entry->path));
-        cli_search_beside(entry->path);
-        if (!file_exists(path) && !record_save_trace(&entry->trace, NULL, path, &error))
+        if (!file_exists(path) && !record_save_trace(&entry->trace, NULL, source, path, &error))
             cli_fail("%s", text_string(&error));
         json_array_append_new(added, escape_json(path));
         free(path);
@@ -119,15 +122,16 @@ static json_t *save_chosen(const entry_list *learned, const char *folder)
     return added;
 }
 
-static void open_kernel(const struct cli_options *options, const json_t *campaign)
+static void open_kernel(struct merger *merger, const json_t *campaign)
 {
+    const struct cli_options *options = merger->options;
     const char *fuzzed = json_string_value(json_object_get(campaign, "kernel"));
     struct text error = {0};
     char *library = target_build(options->kernel ? options->kernel : fuzzed, VARIANT_FUZZ, &error);
-    if (!library || !run_open(library, CHECKS_STEP, &error) ||
-        !coverage_open(&coverage, library, &error))
+    merger->runner = library ? run_open(library, CHECKS_STEP, &error) : NULL;
+    if (!merger->runner || !coverage_open(&merger->coverage, library, &error))
         cli_fail("%s", text_string(&error));
-    cli_boot(options, &(struct trace){0});
+    cli_boot(merger->runner, options, &(struct trace){0});
     free(library);
 }
 
@@ -138,32 +142,37 @@ int cli_merge(const struct cli_options *options)
     json_t *campaign = store_load(options->arguments.items[0], &error);
     if (!campaign || !folder_create(folder, &error))
         cli_fail("%s", text_string(&error));
-    open_kernel(options, campaign);
+    struct merger *merger = memory_zeroed(1, sizeof *merger);
+    merger->options = options;
+    open_kernel(merger, campaign);
 
     entry_list kept = {0}, learned = {0};
     char *source = store_path(options->arguments.items[0], "corpus");
-    load(options, folder, &kept);
-    load(options, source, &learned);
+    load(merger, folder, &kept);
+    load(merger, source, &learned);
     size_t unfit = 0;
     VECTOR_EACH(entry, &learned)
         unfit += !entry->cost;
     if (learned.count)
         qsort(learned.items, learned.count, sizeof *learned.items, by_cost);
-    choose(options, &kept, &learned);
-    json_t *added = save_chosen(&learned, folder);
+    choose(merger, &kept, &learned);
+    json_t *added = save_chosen(&learned, source, folder);
 
     if (unfit)
         display_note("left out %zu that are slow or do not pass", unfit);
     if (options->json)
-        cli_print_json(json_pack("{sO si}", "added", added, "edges", total.edge_count));
+        cli_print_json(json_pack("{sO si}", "added", added, "edges", merger->total.edge_count));
     else
         printf("added %zu of %zu trace%s to %s, which now reaches %u edges\n",
                json_array_size(added), learned.count, words_plural(learned.count), folder,
-               total.edge_count);
+               merger->total.edge_count);
     json_decref(added);
     json_decref(campaign);
     free_entries(&kept);
     free_entries(&learned);
     free(source);
+    run_close(merger->runner);
+    text_free(&merger->result.error);
+    free(merger);
     return STATUS_CLEAN;
 }

@@ -12,6 +12,7 @@
 #include <string.h>
 
 struct replay {
+    struct runner *runner;
     const struct cli_options *options;
     known_list known;
     struct junit junit;
@@ -33,7 +34,7 @@ static void run_repeatedly(struct replay *replay, const struct trace *trace)
     uint64_t cases = 0, steps = 0;
     double start = clock_seconds(), cpu_start = clock_cpu_seconds();
     do {
-        run_trace(trace, &request, result);
+        run_trace(replay->runner, trace, &request, result);
         steps += result->steps;
     } while (++cases < replay->options->repeat && result->verdict == VERDICT_PASSED);
     replay->cpu_seconds += clock_cpu_seconds() - cpu_start;
@@ -49,14 +50,15 @@ static void run(struct replay *replay, const struct trace *trace)
     struct machine_options machine = replay->options->machine;
     options_complete(&machine, &trace->options);
     text_clear(&replay->result.error);
-    const struct kernel_profile *profile = run_boot(&machine, &replay->result.error);
+    const struct kernel_profile *profile =
+        run_boot(replay->runner, &machine, &replay->result.error);
     if (!profile) {
         replay->result =
             (struct run_result){.verdict = VERDICT_ERROR, .error = replay->result.error};
         return;
     }
     if (!json_object_get(replay->summary, "detected"))
-        summary_add_profile(replay->summary, cli_boot(replay->options, trace));
+        summary_add_profile(replay->summary, cli_boot(replay->runner, replay->options, trace));
     run_repeatedly(replay, trace);
 }
 
@@ -158,16 +160,16 @@ int cli_replay(const struct cli_options *options)
     for (size_t i = 0; i < paths.count; i++)
         cli_read_trace(paths.items[i], &traces[i]);
 
-    cli_open_kernel(options, options->checks);
+    replay.runner = cli_open_kernel(options, options->checks);
     replay.summary = json_pack("{si si si si s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0,
                                "unsupported_steps", 0, "findings", "known", "traces");
     for (size_t i = 0; i < paths.count; i++) {
-        cli_search_beside(paths.items[i]);
+        cli_search_beside(replay.runner, paths.items[i]);
         run(&replay, &traces[i]);
         note_result(&replay, paths.items[i], &traces[i]);
         trace_free(&traces[i]);
     }
-    run_close();
+    run_close(replay.runner);
     int status = conclude(&replay);
     json_decref(replay.summary);
     text_free(&replay.result.error);

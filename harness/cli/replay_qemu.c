@@ -13,6 +13,7 @@
 #include <string.h>
 
 struct comparison {
+    struct runner *runner;
     const struct cli_options *options;
     known_list known;
     struct junit junit;
@@ -77,8 +78,8 @@ static const char *compare(struct comparison *comparison, const char *path,
 {
     const struct cli_options *options = comparison->options;
     text_clear(&comparison->result.error);
-    enum verdict verdict =
-        script_record(&comparison->script, trace, &options->machine, &comparison->result);
+    enum verdict verdict = script_record(&comparison->script, comparison->runner, trace,
+                                         &options->machine, &comparison->result);
     if (verdict == VERDICT_FINDING)
         return note_finding(comparison, path);
     if (verdict != VERDICT_PASSED) {
@@ -97,7 +98,7 @@ static void compare_and_list(struct comparison *comparison, const char *path,
                              const struct trace *trace)
 {
     struct text reason = {0};
-    cli_search_beside(path);
+    cli_search_beside(comparison->runner, path);
     const char *verdict = compare(comparison, path, trace, &reason);
     json_t *entry = json_pack("{so ss sI sI}", "trace", escape_json(path), "verdict", verdict,
                               "steps", (json_int_t)comparison->result.steps, "skipped",
@@ -184,7 +185,7 @@ int cli_replay_qemu(const struct cli_options *options)
     for (size_t i = 0; i < paths.count; i++)
         cli_read_trace(paths.items[i], &traces[i]);
 
-    cli_open_kernel(options, options->checks);
+    comparison.runner = cli_open_kernel(options, options->checks);
     comparison.summary =
         json_pack("{si si si s[] s[] s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0, "findings",
                   "known", "disagreements", "unchecked", "traces");
@@ -193,7 +194,7 @@ int cli_replay_qemu(const struct cli_options *options)
         trace_free(&traces[i]);
     }
     replay_end(&comparison.replayer);
-    run_close();
+    run_close(comparison.runner);
     int status = conclude(&comparison);
     json_decref(comparison.summary);
     script_free(&comparison.script);

@@ -6,7 +6,6 @@
 #include "campaign/field.h"
 #include "campaign/record.h"
 #include "campaign/summary.h"
-#include "trace/command.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -38,23 +37,26 @@ void cli_fail(const char *format, ...)
     exit(STATUS_ERROR);
 }
 
-void cli_open_kernel(const struct cli_options *options, enum checks checks)
+struct runner *cli_open_kernel(const struct cli_options *options, enum checks checks)
 {
     struct text error = {0};
     char *library = target_build(options->kernel,
                                  checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, &error);
-    if (!library || !run_open(library, checks, &error))
+    struct runner *runner = library ? run_open(library, checks, &error) : NULL;
+    if (!runner)
         cli_fail("%s", text_string(&error));
     free(library);
+    return runner;
 }
 
-const struct kernel_profile *cli_boot(const struct cli_options *options, const struct trace *trace)
+const struct kernel_profile *cli_boot(struct runner *runner, const struct cli_options *options,
+                                      const struct trace *trace)
 {
     static bool introduced;
     struct machine_options machine = options->machine;
     struct text error = {0};
     options_complete(&machine, &trace->options);
-    const struct kernel_profile *profile = run_boot(&machine, &error);
+    const struct kernel_profile *profile = run_boot(runner, &machine, &error);
     if (!profile)
         cli_fail("%s", text_string(&error));
     if (!introduced)
@@ -93,17 +95,23 @@ void cli_list_traces(const struct cli_options *options, string_list *paths)
         cli_fail("there is no .trace file in %s", options->arguments.items[0]);
 }
 
-void cli_search_beside(const char *path)
+char *cli_folder_of(const char *path)
 {
-    char *copy = memory_string(path);
-    command_search_in(dirname(copy));
+    char *copy = memory_string(path), *folder = memory_string(dirname(copy));
     free(copy);
+    return folder;
+}
+
+void cli_search_beside(struct runner *runner, const char *path)
+{
+    char *folder = cli_folder_of(path);
+    run_find_images_in(runner, folder);
+    free(folder);
 }
 
 void cli_read_trace(const char *path, struct trace *trace)
 {
     struct text error = {0};
-    cli_search_beside(path);
     if (!trace_read(trace, path, &error))
         cli_fail("%s", text_string(&error));
 }

@@ -21,8 +21,9 @@ static json_t *read_and_shrink(const struct cli_options *options, struct trace *
     static struct run_result result;
     const char *path = options->arguments.items[0];
     cli_read_trace(path, trace);
-    cli_open_kernel(options, CHECKS_STEP);
-    cli_boot(options, trace);
+    struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
+    cli_search_beside(runner, path);
+    cli_boot(runner, options, trace);
     struct machine_options machine = options->machine;
     options_complete(&machine, &trace->options);
     trace->options = machine;
@@ -30,13 +31,17 @@ static json_t *read_and_shrink(const struct cli_options *options, struct trace *
     size_t before = trace->steps.count;
     struct triage_request request = {.seconds =
                                          options->seconds > 0 ? options->seconds : DEFAULT_SECONDS};
-    enum verdict verdict = triage_shrink(trace, &request, &result);
-    if (verdict == VERDICT_PASSED)
+    enum verdict verdict = triage_shrink(runner, trace, &request, &result);
+    if (verdict == VERDICT_PASSED) {
+        run_close(runner);
         return NULL;
+    }
     if (verdict != VERDICT_FINDING)
         cli_fail("%s: %s", path, text_string(&result.error));
-    if (run_trace(trace, &(struct run_request){.describe = true}, &result) != VERDICT_FINDING)
+    if (run_trace(runner, trace, &(struct run_request){.describe = true}, &result) !=
+        VERDICT_FINDING)
         cli_fail("%s: the finding does not show every time, so it cannot be shrunk", path);
+    run_close(runner);
     display_note("shrunk from %zu step%s to %zu", before, words_plural(before), trace->steps.count);
     return record_create(trace, &result.finding);
 }
@@ -45,8 +50,10 @@ static void save(const struct cli_options *options, const struct trace *trace, j
                  const char *path)
 {
     struct text error = {0};
-    if (!record_save_trace(trace, record, path, &error))
+    char *source = cli_folder_of(options->arguments.items[0]);
+    if (!record_save_trace(trace, record, source, path, &error))
         cli_fail("%s", text_string(&error));
+    free(source);
     if (record)
         record_locate(record, path, options->kernel, NULL);
 }

@@ -15,6 +15,7 @@ enum {
     NEW_MACHINE_ODDS = 50,
 };
 
+static struct runner *runner;
 static struct trace trace;
 static struct text scratch;
 
@@ -25,9 +26,9 @@ static const struct kernel_profile *open_core(void)
     if (profile.maxva)
         return &profile;
     char *library = resource_path("core-checked.so");
-    const struct kernel_profile *booted = run_open(library, CHECKS_STEP, &scratch)
-                                              ? run_boot(&(struct machine_options){0}, &scratch)
-                                              : NULL;
+    runner = run_open(library, CHECKS_STEP, &scratch);
+    const struct kernel_profile *booted =
+        runner ? run_boot(runner, &(struct machine_options){0}, &scratch) : NULL;
     if (!booted)
         fatal("%s", text_string(&scratch));
     free(library);
@@ -53,7 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     struct run_request request = {
         .describe = true, .extended = &extended, .work_limit = WORK_LIMIT};
     open_core();
-    if (parse(bytes, size) && run_trace(&trace, &request, &result) == VERDICT_FINDING) {
+    if (parse(bytes, size) && run_trace(runner, &trace, &request, &result) == VERDICT_FINDING) {
         record_show(record_create(&extended, &result.finding));
         abort();
     }

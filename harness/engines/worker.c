@@ -6,7 +6,6 @@
 #include "campaign/record.h"
 #include "engines/budget.h"
 #include "run/run.h"
-#include "trace/command.h"
 #include "trace/options.h"
 
 #include <inttypes.h>
@@ -23,6 +22,7 @@ static const double PATIENCE = 0.5, PATIENCE_AFTER_LOOP = 0.02;
 static struct {
     struct board *board;
     struct slot *slot;
+    struct runner *runner;
     struct coverage coverage;
     struct budget budget;
     struct tally signatures;
@@ -80,11 +80,11 @@ void worker_open(void)
     worker.board = board_attach(&worker.slot);
     const struct plan *plan = &worker.board->plan;
     struct text error = {0};
-    if (!run_open(plan->library, CHECKS_STEP, &error) ||
-        !coverage_open(&worker.coverage, plan->library, &error))
+    worker.runner = run_open(plan->library, CHECKS_STEP, &error);
+    if (!worker.runner || !coverage_open(&worker.coverage, plan->library, &error))
         fatal("%s", text_string(&error));
     worker.patience = PATIENCE;
-    command_search_in(plan->folder);
+    run_find_images_in(worker.runner, plan->folder);
     examine_predecessor(worker.slot);
 }
 
@@ -119,7 +119,7 @@ static uint64_t attempt(enum origin origin)
                                   .work_limit = budget_limit(room),
                                   .patience = worker.patience};
     coverage_clear(&worker.coverage);
-    run_trace(&worker.trace, &request, &worker.result);
+    run_trace(worker.runner, &worker.trace, &request, &worker.result);
     slot->steps += worker.result.steps;
     if (origin == ORIGIN_MUTATOR)
         budget_spend(&worker.budget, MINIMUM(worker.result.work, request.work_limit));
@@ -174,7 +174,8 @@ static void report_finding(uint64_t work_limit)
                                   .extended = &worker.extended,
                                   .work_limit = work_limit,
                                   .patience = worker.patience};
-    bool repeats = run_trace(&worker.trace, &request, &worker.result) == VERDICT_FINDING;
+    bool repeats =
+        run_trace(worker.runner, &worker.trace, &request, &worker.result) == VERDICT_FINDING;
     budget_spend_description(&worker.budget, worker.result.work);
     char *name = repeats ? record_name(finding) : memory_string("unsteady");
     if (is_power_of_four(tally_add(&worker.board->findings, hash_string(table_level, name))))
@@ -188,7 +189,8 @@ static void report_no_verdict(void)
     if (worker.result.over_limit)
         board_remark(worker.slot, REMARK_ABANDONED,
                      "a big case was cut short, and its later steps did not run");
-    else if (worker.result.verdict == VERDICT_ERROR && !run_boot(&worker.trace.options, &boot))
+    else if (worker.result.verdict == VERDICT_ERROR &&
+             !run_boot(worker.runner, &worker.trace.options, &boot))
         board_remark(worker.slot, REMARK_ERROR, text_string(&boot));
     else
         board_remark(worker.slot, REMARK_ABANDONED, text_string(error));
@@ -201,7 +203,8 @@ static void share_profile(void)
     if (worker.result.verdict == VERDICT_ERROR ||
         options_equal(&worker.slot->profile.options, &worker.result.options))
         return;
-    const struct kernel_profile *profile = run_boot(&worker.trace.options, &worker.result.error);
+    const struct kernel_profile *profile =
+        run_boot(worker.runner, &worker.trace.options, &worker.result.error);
     if (profile)
         board_share_profile(&worker.slot->profile, profile);
 }

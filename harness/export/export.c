@@ -4,23 +4,28 @@
 #include "export/recast.h"
 #include "export/source.h"
 
-static bool open_kernel(const char *kernel, enum checks checks, struct text *error)
+static struct runner *open_kernel(const struct export_request *request, enum checks checks,
+                                  struct text *error)
 {
-    char *library =
-        target_build(kernel, checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, error);
-    bool opened = library && run_open(library, checks, error);
+    char *library = target_build(request->kernel,
+                                 checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, error);
+    struct runner *runner = library ? run_open(library, checks, error) : NULL;
+    if (runner)
+        run_find_images_in(runner, request->image_folder);
     free(library);
-    return opened;
+    return runner;
 }
 
-static bool find(const struct trace *trace, struct run_result *result, struct text *error)
+static bool find(struct runner *runner, const struct trace *trace, struct run_result *result,
+                 struct text *error)
 {
-    const struct kernel_profile *profile = run_boot(&trace->options, error);
+    const struct kernel_profile *profile = run_boot(runner, &trace->options, error);
     if (!profile)
         return false;
     if (profile->exact || !profile->trampoline)
         return text_fail(error, "the program is for xv6, and this kernel is not an xv6 tree");
-    enum verdict verdict = run_trace(trace, &(struct run_request){.describe = true}, result);
+    enum verdict verdict =
+        run_trace(runner, trace, &(struct run_request){.describe = true}, result);
     if (verdict == VERDICT_PASSED)
         return text_fail(error, "it has no finding on this kernel");
     if (verdict != VERDICT_FINDING)
@@ -37,18 +42,18 @@ static bool find(const struct trace *trace, struct run_result *result, struct te
 }
 
 // The first reason for which a witness cannot be written is the one that is given.
-static bool write_program(witness_list *witnesses, const struct finding *finding,
-                          struct text *program, struct text *error)
+static bool write_program(struct runner *runner, witness_list *witnesses,
+                          const struct finding *finding, struct text *program, struct text *error)
 {
     struct text later_reasons = {0};
     bool confirmed = false, written = false;
     for (size_t i = 0; i < witnesses->count && !written; i++) {
         struct exhibit exhibit = {finding, .witness = &witnesses->items[i]};
         struct text *reason = confirmed ? &later_reasons : error;
-        if (!witness_confirm(&witnesses->items[i]))
+        if (!witness_confirm(runner, &witnesses->items[i]))
             continue;
         confirmed = true;
-        written = score_record(&exhibit.score, exhibit.witness, reason) &&
+        written = score_record(&exhibit.score, runner, exhibit.witness, reason) &&
                   layout_score(&exhibit.score, &exhibit.layout, reason) &&
                   source_write(&exhibit, program, reason);
         score_free(&exhibit.score);
@@ -63,24 +68,25 @@ static bool write_program(witness_list *witnesses, const struct finding *finding
     return written;
 }
 
-bool export_program(const char *kernel, const struct trace *trace,
-                    const struct machine_options *options, struct text *program,
+bool export_program(const struct export_request *request, struct text *program,
                     struct finding *finding, struct text *error)
 {
     struct trace chosen = {0}, recast = {0};
     struct run_result result = {0};
     witness_list witnesses = {0};
-    trace_copy(&chosen, trace);
-    chosen.options = *options;
-    options_complete(&chosen.options, &trace->options);
-    bool good = open_kernel(kernel, CHECKS_STEP, error) && find(&chosen, &result, error);
+    trace_copy(&chosen, request->trace);
+    chosen.options = request->options;
+    options_complete(&chosen.options, &request->trace->options);
+    struct runner *runner = open_kernel(request, CHECKS_STEP, error);
+    bool good = runner && find(runner, &chosen, &result, error);
     *finding = result.finding;
-    good = good && recast_trace(&chosen, &recast, &result, error);
+    good = good && recast_trace(runner, &chosen, &recast, &result, error);
     if (good)
-        witness_propose(&recast, &result.finding, &witnesses);
-    good = good && open_kernel(kernel, CHECKS_NONE, error) &&
-           write_program(&witnesses, finding, program, error);
-    run_close();
+        witness_propose(runner, &recast, &result.finding, &witnesses);
+    run_close(runner);
+    runner = good ? open_kernel(request, CHECKS_NONE, error) : NULL;
+    good = runner && write_program(runner, &witnesses, finding, program, error);
+    run_close(runner);
     witness_free(&witnesses);
     text_free(&result.error);
     trace_free(&chosen);

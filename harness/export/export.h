@@ -4,9 +4,15 @@
 #include "check/finding.h"
 #include "trace/trace.h"
 
-// Appends the program's source. `options` win over the trace's own. `finding` gets what it shows.
+struct export_request {
+    const char *kernel;
+    const struct trace *trace;
+    const char *image_folder;       // see run_find_images_in
+    struct machine_options options; // these win over the trace's own
+};
+
+// Appends the program's source. `finding` gets what it shows.
 // Fails, with the reason, if the trace has no finding or no user program could show it. It opens
 // and closes the kernel itself.
-bool export_program(const char *kernel, const struct trace *trace,
-                    const struct machine_options *options, struct text *program,
+bool export_program(const struct export_request *request, struct text *program,
                     struct finding *finding, struct text *error);

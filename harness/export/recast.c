@@ -22,13 +22,14 @@ static void note_step(void *context, const struct run_event *event)
         event->step->operation == OP_FETCH && event->outcome == OUTCOME_OK;
 }
 
-static void run_with_history(const struct trace *trace, struct history *history, bool describe,
-                             struct run_result *result)
+static void run_with_history(struct runner *runner, const struct trace *trace,
+                             struct history *history, bool describe, struct run_result *result)
 {
     struct run_observer observer = {.context = history, .after = note_step};
     free(history->fetched);
     *history = (struct history){memory_zeroed(trace->steps.count + 1, sizeof(bool)), SIZE_MAX, 0};
-    run_trace(trace, &(struct run_request){.observer = &observer, .describe = describe}, result);
+    run_trace(runner, trace, &(struct run_request){.observer = &observer, .describe = describe},
+              result);
 }
 
 static void add_pressure(struct trace *trace, uint64_t frames)
@@ -100,20 +101,20 @@ static void end_at_finding(struct trace *trace, const struct history *history, s
         trace->steps.items[last].repeat = history->last_index == last ? history->rounds + 1 : 0;
 }
 
-bool recast_trace(const struct trace *trace, struct trace *recast, struct run_result *result,
-                  struct text *error)
+bool recast_trace(struct runner *runner, const struct trace *trace, struct trace *recast,
+                  struct run_result *result, struct text *error)
 {
     enum rule rule = result->finding.rule;
     size_t count = result->finding.step + 1;
     while (count < trace->steps.count && trace->steps.items[count].concurrent)
         count++;
     struct history original = {0}, history = {0};
-    run_with_history(trace, &original, false, result);
+    run_with_history(runner, trace, &original, false, result);
     recast->options = trace->options;
     bool persists = false;
     for (unsigned fewer = 0; !persists && fewer < BUDGETS_TRIED; fewer++) {
         rewrite(trace, count, &original, fewer, recast);
-        run_with_history(recast, &history, true, result);
+        run_with_history(runner, recast, &history, true, result);
         persists = result->verdict == VERDICT_FINDING && result->finding.rule == rule;
     }
     if (persists)

@@ -11,5 +11,5 @@ enum {
 
 // Runs on the open kernel, which must be checked. `result` holds the trace's finding, and
 // afterwards the same one in `recast`, whose last step makes it.
-bool recast_trace(const struct trace *trace, struct trace *recast, struct run_result *result,
-                  struct text *error);
+bool recast_trace(struct runner *runner, const struct trace *trace, struct trace *recast,
+                  struct run_result *result, struct text *error);

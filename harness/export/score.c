@@ -248,15 +248,16 @@ static void mark_testimony(struct recorder *recorder, const struct witness *witn
     last_line(recorder)->value = witness->right;
 }
 
-bool score_record(struct score *score, const struct witness *witness, struct text *error)
+bool score_record(struct score *score, struct runner *runner, const struct witness *witness,
+                  struct text *error)
 {
     struct recorder recorder = {.score = score, .error = error, .next_pipe = IDLE_PIPE + 2};
     struct run_observer observer = {&recorder, before, called, after};
     struct run_result result = {0};
     *VECTOR_PUSH(&score->players) = (struct player){SCORE_CONDUCTOR, .pipe = recorder.next_pipe};
-    if (!command_build(&recorder.usual, "default", MODE_SV39, error))
+    if (!command_build(&recorder.usual, "default", MODE_SV39, NULL, error))
         return false;
-    run_trace(&witness->trace, &(struct run_request){.observer = &observer}, &result);
+    run_trace(runner, &witness->trace, &(struct run_request){.observer = &observer}, &result);
     refuse_ghost(&recorder);
     mark_testimony(&recorder, witness);
     if (score->lines.count == 0)

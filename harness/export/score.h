@@ -40,5 +40,6 @@ struct score {
 
 // Runs the witness on the open kernel, which must be unchecked, and writes down what happens. The
 // lines point into its trace.
-bool score_record(struct score *score, const struct witness *witness, struct text *error);
+bool score_record(struct score *score, struct runner *runner, const struct witness *witness,
+                  struct text *error);
 void score_free(struct score *score);

@@ -1,7 +1,5 @@
 #include "export/witness.h"
 
-#include "check/world.h"
-
 #include <string.h>
 
 enum {
@@ -12,13 +10,12 @@ enum {
 struct suspect {
     uint16_t process;
     uint64_t address;
-    unsigned must, may; // permissions
-    uint64_t growth;    // that brings it below the break, past which nothing is promised
-    bool known;         // the model has its byte
+    struct run_promise promise;
     uint8_t byte;
 };
 
 struct proposer {
+    struct runner *runner;
     const struct trace *trace;
     witness_list *witnesses;
     struct trace *current;
@@ -65,32 +62,28 @@ static void expect(struct step *step, enum expectation expectation, uint64_t exp
 
 static void add_load(struct proposer *proposer, const struct suspect *suspect)
 {
-    if (suspect->growth)
-        add(proposer, OP_SBRK, suspect->process, suspect->growth, 0);
+    if (suspect->promise.growth)
+        add(proposer, OP_SBRK, suspect->process, suspect->promise.growth, 0);
     expect(add(proposer, OP_LOAD, suspect->process, suspect->address, 0), EXPECT_VALUE,
            suspect->byte);
 }
 
-static bool study_address(uint16_t process, uint64_t address, struct suspect *suspect)
+static bool study_address(struct runner *runner, uint16_t process, uint64_t address,
+                          struct suspect *suspect)
 {
     *suspect = (struct suspect){process, .address = address};
-    const struct space *space = &world.spaces[process];
-    if (!space->alive)
+    if (!run_space_exists(runner, process))
         return false;
-    const struct region *region = model_region(&space->memory, address);
-    suspect->growth = region && address >= space->end ? address + 1 - space->end : 0;
-    suspect->must = region ? region->must : 0;
-    suspect->may = region ? region->may : 0;
-    suspect->known = suspect->must & ENTRY_R && region->kind == REGION_PRIVATE;
-    if (suspect->known)
-        model_read(&space->memory, address, &suspect->byte, 1);
+    suspect->promise = run_model_promise(runner, process, address);
+    if (suspect->promise.has_byte)
+        run_model_bytes(runner, process, address, &suspect->byte, 1);
     return true;
 }
 
-static bool study(const struct picture_walk *walk, struct suspect *suspect)
+static bool study(struct runner *runner, const struct picture_walk *walk, struct suspect *suspect)
 {
     return walk->space[0] == 'p' &&
-           study_address(strtoul(walk->space + 1, NULL, 10), walk->address, suspect);
+           study_address(runner, strtoul(walk->space + 1, NULL, 10), walk->address, suspect);
 }
 
 static void propose_trespasses(struct proposer *proposer, const struct suspect *suspect)
@@ -107,7 +100,7 @@ static void propose_trespasses(struct proposer *proposer, const struct suspect *
     for (size_t i = 0; i < COUNT_OF(attempts); i++) {
         enum operation operation = attempts[i].operation;
         uint64_t address = suspect->address & ~UINT64_C(1);
-        if (suspect->may & attempts[i].needs)
+        if (suspect->promise.may & attempts[i].needs)
             continue;
         begin_probes(proposer);
         for (unsigned byte = 0; operation == OP_FETCH && byte < 2; byte++)
@@ -138,7 +131,7 @@ static void propose_loads(struct proposer *proposer, const struct suspect *suspe
 {
     begin_probes(proposer);
     add_load(proposer, suspect);
-    if (other && other->must & ENTRY_W &&
+    if (other && other->promise.must & ENTRY_W &&
         (other->process != suspect->process || other->address != suspect->address)) {
         begin_probes(proposer);
         add(proposer, OP_STORE, other->process, other->address, suspect->byte ^ 0x5a);
@@ -164,11 +157,11 @@ static void propose_for_walks(struct proposer *proposer, const struct finding *f
     struct suspect suspects[PICTURE_WALKS];
     unsigned count = 0;
     for (unsigned i = 0; i < finding->walk_count; i++)
-        count += study(&finding->walks[i], &suspects[count]);
+        count += study(proposer->runner, &finding->walks[i], &suspects[count]);
     for (unsigned i = 0; i < count; i++)
         finish_store(proposer, &suspects[i]);
     for (unsigned i = 0; i < count; i++) {
-        if (suspects[i].known)
+        if (suspects[i].promise.has_byte)
             propose_loads(proposer, &suspects[i], count > 1 ? &suspects[1 - i] : NULL);
         propose_trespasses(proposer, &suspects[i]);
     }
@@ -180,13 +173,14 @@ static void propose_in_place_of_copy(const struct proposer *proposer, const stru
 {
     uint64_t address = proposer->address;
     struct trace shorter = *proposer->trace;
-    struct proposer earlier = {&shorter, .witnesses = proposer->witnesses};
+    struct proposer earlier = {proposer->runner, &shorter, .witnesses = proposer->witnesses};
     struct suspect suspect;
     const struct step *copy = &shorter.steps.items[--shorter.steps.count];
     unsigned needs = copy->operation == OP_COPYIN ? ENTRY_R : ENTRY_W;
     for (unsigned i = 0; i <= MINIMUM(finding->walk_count, 1); i++) {
-        if (!study_address(copy->name, i ? finding->walks[0].address : address, &suspect) ||
-            suspect.may & needs)
+        if (!study_address(proposer->runner, copy->name, i ? finding->walks[0].address : address,
+                           &suspect) ||
+            suspect.promise.may & needs)
             continue;
         begin_probes(&earlier);
         struct step *step = add(&earlier, copy->operation, copy->name, suspect.address, 1);
@@ -204,7 +198,7 @@ static void propose_for_all(struct proposer *proposer, const struct step *last)
     begin_probes(proposer);
     trace_add(proposer->current, &again, command);
     for (unsigned process = 0, tried = 0; process < PROCESS_LIMIT && tried < 2; process++) {
-        if (!world.spaces[process].alive)
+        if (!run_space_exists(proposer->runner, process))
             continue;
         begin_probes(proposer);
         add_growth(proposer, process, true);
@@ -212,7 +206,7 @@ static void propose_for_all(struct proposer *proposer, const struct step *last)
     }
     begin_probes(proposer);
     for (unsigned process = PROCESS_LIMIT; process-- > 0;)
-        if (world.spaces[process].alive)
+        if (run_space_exists(proposer->runner, process))
             add(proposer, OP_EXIT, process, 0, 0);
 }
 
@@ -227,14 +221,15 @@ static void propose_copy(struct proposer *proposer, const struct picture_walk *w
 {
     struct suspect suspect;
     const struct step *copy = &proposer->trace->steps.items[proposer->trace->steps.count - 1];
-    if (!study(walk, &suspect) || !suspect.known || suspect.address < FRAME_SIZE)
+    if (!study(proposer->runner, walk, &suspect) || !suspect.promise.has_byte ||
+        suspect.address < FRAME_SIZE)
         return;
     uint64_t length = copy->operation == OP_COPYIN ? copy->operands[1].offset : 1;
     for (uint64_t before = 0; before < MINIMUM(length, 2); before++) {
         uint8_t bytes[2];
         uint32_t sum = 0;
-        model_read(&world.spaces[suspect.process].memory, suspect.address - before, bytes,
-                   before + 1);
+        run_model_bytes(proposer->runner, suspect.process, suspect.address - before, bytes,
+                        before + 1);
         for (uint64_t i = 0; i <= before; i++)
             sum = add_to_checksum(sum, bytes[i]);
         begin_probes(proposer);
@@ -252,12 +247,12 @@ static void note_address(void *address, const struct step *step, const struct ke
 }
 
 // Returns the address in the last step, and leaves the model as it is where the run stops.
-static uint64_t run_to_end(const struct trace *trace)
+static uint64_t run_to_end(struct runner *runner, const struct trace *trace)
 {
     uint64_t address = 0;
     struct run_observer observer = {&address, .before = note_address};
     struct run_result result = {0};
-    run_trace(trace, &(struct run_request){.observer = &observer}, &result);
+    run_trace(runner, trace, &(struct run_request){.observer = &observer}, &result);
     text_free(&result.error);
     return address;
 }
@@ -268,18 +263,19 @@ static void propose_in_place_of_store(const struct proposer *proposer,
 {
     struct trace shorter = *proposer->trace;
     shorter.steps.count--;
-    uint64_t address = run_to_end(&shorter);
-    propose_for_walks(&(struct proposer){&shorter, proposer->witnesses, .address = address},
-                      finding);
+    uint64_t address = run_to_end(proposer->runner, &shorter);
+    propose_for_walks(
+        &(struct proposer){proposer->runner, &shorter, proposer->witnesses, .address = address},
+        finding);
 }
 
-void witness_propose(const struct trace *trace, const struct finding *finding,
-                     witness_list *witnesses)
+void witness_propose(struct runner *runner, const struct trace *trace,
+                     const struct finding *finding, witness_list *witnesses)
 {
-    struct proposer proposer = {.trace = trace, .witnesses = witnesses};
+    struct proposer proposer = {.runner = runner, .trace = trace, .witnesses = witnesses};
     const struct step *last = &trace->steps.items[trace->steps.count - 1];
     enum rule rule = finding->rule;
-    proposer.address = run_to_end(trace);
+    proposer.address = run_to_end(runner, trace);
     if ((last->operation == OP_COPYIN || last->operation == OP_COPYOUT) &&
         last->operands[1].offset > 1 && (rule == RULE_FORBIDDEN_ACCESS || rule == RULE_WRONG_BYTES))
         propose_in_place_of_copy(&proposer, finding);
@@ -325,23 +321,23 @@ static void hear_call(void *context, const struct kernel_call *call,
         hearing->checksum = add_to_checksum(hearing->checksum, call->buffer[i]);
 }
 
-static enum verdict hear(const struct trace *trace, struct hearing *hearing,
+static enum verdict hear(struct runner *runner, const struct trace *trace, struct hearing *hearing,
                          struct finding *finding)
 {
     struct run_observer observer = {hearing, .called = hear_call, .after = hear_step};
     struct run_result result = {0};
-    run_trace(trace, &(struct run_request){.observer = &observer}, &result);
+    run_trace(runner, trace, &(struct run_request){.observer = &observer}, &result);
     text_free(&result.error);
     *finding = result.finding;
     return result.verdict;
 }
 
-bool witness_confirm(struct witness *witness)
+bool witness_confirm(struct runner *runner, struct witness *witness)
 {
     struct hearing hearing = {0};
     struct finding finding;
     struct trace *trace = &witness->trace;
-    enum verdict verdict = hear(trace, &hearing, &finding);
+    enum verdict verdict = hear(runner, trace, &hearing, &finding);
     if (verdict == VERDICT_PASSED)
         return witness->evident ||
                (witness->testimony == TESTIMONY_BYTES && hearing.outcome == OUTCOME_OK &&
@@ -356,7 +352,7 @@ bool witness_confirm(struct witness *witness)
         witness->testimony = TESTIMONY_CRASH;
         return true;
     }
-    hear(trace, &hearing, &finding);
+    hear(runner, trace, &hearing, &finding);
     bool by_value = last.expectation == EXPECT_VALUE && hearing.outcome == OUTCOME_OK;
     witness->testimony = by_value ? TESTIMONY_BYTE : TESTIMONY_OUTCOME;
     witness->right = last.expected;

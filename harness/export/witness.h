@@ -23,11 +23,11 @@ typedef VECTOR(struct witness) witness_list;
 
 // Lists the witnesses that the model suggests, likeliest first. The open kernel must be checked,
 // and the last step of `trace` must have the finding.
-void witness_propose(const struct trace *trace, const struct finding *finding,
-                     witness_list *witnesses);
+void witness_propose(struct runner *runner, const struct trace *trace,
+                     const struct finding *finding, witness_list *witnesses);
 
 // Runs it on the open kernel, which must be unchecked. If the harm shows, it ends the trace there,
 // settles the testimony and returns true.
-bool witness_confirm(struct witness *witness);
+bool witness_confirm(struct runner *runner, struct witness *witness);
 
 void witness_free(witness_list *witnesses);

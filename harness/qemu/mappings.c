@@ -1,7 +1,6 @@
 #include "qemu/mappings.h"
 
 #include "machine/geometry.h"
-#include "run/run.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -28,9 +27,9 @@ static void add_leaf(void *list, const struct run_mapping *leaf)
     add(list, &stretch);
 }
 
-bool mappings_from_host(unsigned space, stretch_list *list)
+bool mappings_from_host(struct runner *runner, unsigned space, stretch_list *list)
 {
-    return run_mappings(space, add_leaf, list);
+    return run_mappings(runner, space, add_leaf, list);
 }
 
 // Returns the next line, or NULL if this one is not a mapping.

@@ -1,10 +1,7 @@
 // A space's mappings in a form that the host's table and QEMU's `info mem` both reduce to.
 #pragma once
 
-#include "base/memory.h"
-#include "base/text.h"
-
-#include <stdint.h>
+#include "run/run.h"
 
 // As long as it can be: neighbours differ in attributes, or are not adjacent.
 struct stretch {
@@ -15,7 +12,7 @@ struct stretch {
 typedef VECTOR(struct stretch) stretch_list;
 
 // From the machine that the last trace left. Returns false if the space does not exist.
-bool mappings_from_host(unsigned space, stretch_list *list);
+bool mappings_from_host(struct runner *runner, unsigned space, stretch_list *list);
 
 bool mappings_from_listing(const char *listing, stretch_list *list, struct text *error);
 

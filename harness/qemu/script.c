@@ -148,23 +148,23 @@ static unsigned adapt(struct trace *trace)
     return caveats;
 }
 
-static void record_mappings(struct script *script)
+static void record_mappings(struct script *script, struct runner *runner)
 {
     for (unsigned number = 0; number < SPACE_LIMIT; number++) {
         struct script_space space = {.number = number};
-        if (mappings_from_host(number, &space.mappings))
+        if (mappings_from_host(runner, number, &space.mappings))
             *VECTOR_PUSH(&script->spaces) = space;
     }
 }
 
-enum verdict script_record(struct script *script, const struct trace *trace,
+enum verdict script_record(struct script *script, struct runner *runner, const struct trace *trace,
                            const struct machine_options *options, struct run_result *result)
 {
     script_free(script);
     trace_copy(&script->trace, trace);
     script->trace.options = *options;
     options_complete(&script->trace.options, &trace->options);
-    if (run_trace(&script->trace, &(struct run_request){.describe = true}, result) !=
+    if (run_trace(runner, &script->trace, &(struct run_request){.describe = true}, result) !=
         VERDICT_PASSED)
         return result->verdict;
 
@@ -172,8 +172,8 @@ enum verdict script_record(struct script *script, const struct trace *trace,
     struct recorder recorder = {.script = script};
     struct run_observer observer = {&recorder, before, called, after};
     add_line(&recorder, AGENT_BOOT);
-    run_trace(&script->trace, &(struct run_request){.observer = &observer, .describe = true},
-              result);
+    run_trace(runner, &script->trace,
+              &(struct run_request){.observer = &observer, .describe = true}, result);
     text_free(&recorder.payload);
     script->lines.items[0].request.options = result->options;
     script->mode = result->options.mode;
@@ -183,7 +183,7 @@ enum verdict script_record(struct script *script, const struct trace *trace,
         result->verdict = VERDICT_ERROR;
     }
     if (result->verdict == VERDICT_PASSED)
-        record_mappings(script);
+        record_mappings(script, runner);
     return result->verdict;
 }
 

@@ -43,6 +43,6 @@ struct script {
 // Runs the trace on the open kernel, which must be the core. Where QEMU cannot follow the trace as
 // written, the nearest one that it can follow is run and recorded, without its `=>` results. The
 // script is whole only after VERDICT_PASSED; a finding is in `script.trace`, and is described.
-enum verdict script_record(struct script *script, const struct trace *trace,
+enum verdict script_record(struct script *script, struct runner *runner, const struct trace *trace,
                            const struct machine_options *options, struct run_result *result);
 void script_free(struct script *script);

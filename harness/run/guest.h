@@ -4,7 +4,12 @@
 #include "check/world.h"
 #include "run/run.h"
 
+struct runner {
+    char *image_folder;
+};
+
 extern struct guest {
+    struct runner *runner;
     const struct kernel_adapter *adapter; // NULL while none is loaded
     enum checks checks;
     double patience; // in CPU seconds, for a call of no particular size

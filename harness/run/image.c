@@ -1,6 +1,7 @@
 #include "run/image.h"
 
 #include "check/evidence.h"
+#include "run/guest.h"
 #include "run/inspect.h"
 
 #include <string.h>
@@ -49,7 +50,8 @@ const struct image *image_get(unsigned hart_number, const char *text, struct tex
         command_free(&image->command);
         image->command = (struct command){0};
     }
-    if (!command_build(&image->command, text, world.geometry->mode, error))
+    if (!command_build(&image->command, text, world.geometry->mode, guest.runner->image_folder,
+                       error))
         return NULL;
     const char *next = image->command.arguments.bytes;
     for (unsigned i = 0; i < image->command.argument_count; i++, next += strlen(next) + 1)

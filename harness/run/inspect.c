@@ -33,29 +33,56 @@ void inspect_leaves(uint64_t root, void (*visit)(void *context, const struct run
                 world.geometry->levels - 1, 0);
 }
 
-bool run_mappings(unsigned space, void (*visit)(void *context, const struct run_mapping *mapping),
-                  void *context)
+bool run_mappings(struct runner *runner, unsigned space,
+                  void (*visit)(void *context, const struct run_mapping *mapping), void *context)
 {
-    if (space >= SPACE_LIMIT || !world.spaces[space].alive)
+    if (!run_space_exists(runner, space))
         return false;
     inspect_leaves(world.spaces[space].root, visit, context);
     return true;
 }
 
-bool run_translate(unsigned space, uint64_t address, enum access access, struct translation *result)
+bool run_translate(struct runner *runner, unsigned space, uint64_t address, enum access access,
+                   struct translation *result)
 {
-    if (space >= SPACE_LIMIT || !world.spaces[space].alive)
+    if (!run_space_exists(runner, space))
         return false;
     space_translate(&world.spaces[space], address, access, result);
     return true;
 }
 
-void run_frames(void (*visit)(void *context, const struct run_frame *frame), void *context)
+void run_frames(struct runner *runner, void (*visit)(void *context, const struct run_frame *frame),
+                void *context)
 {
+    (void)runner;
     VECTOR_EACH(listed, &ram.changed_since_boot) {
         const struct frame *frame = *listed;
         if (frame->state == FRAME_FREE || frame->state == FRAME_ISSUED)
             visit(context, &(struct run_frame){ram_address(frame), frame->state == FRAME_FREE,
                                                frame->uses.table, frame->uses.leaves});
     }
+}
+
+bool run_space_exists(struct runner *runner, unsigned space)
+{
+    (void)runner;
+    return space < SPACE_LIMIT && world.spaces[space].alive;
+}
+
+struct run_promise run_model_promise(struct runner *runner, unsigned space, uint64_t address)
+{
+    (void)runner;
+    const struct region *region = model_region(&world.spaces[space].memory, address);
+    uint64_t end = world.spaces[space].end;
+    if (!region)
+        return (struct run_promise){0};
+    return (struct run_promise){region->must, region->may, address >= end ? address + 1 - end : 0,
+                                region->must & ENTRY_R && region->kind == REGION_PRIVATE};
+}
+
+void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, uint8_t *bytes,
+                     size_t length)
+{
+    (void)runner;
+    model_read(&world.spaces[space].memory, address, bytes, length);
 }

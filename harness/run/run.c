@@ -29,24 +29,38 @@ enum relief {
 
 static struct trace probes;
 
-bool run_open(const char *library, enum checks checks, struct text *error)
+struct runner *run_open(const char *library, enum checks checks, struct text *error)
 {
-    run_close();
+    if (guest.runner)
+        fatal("a kernel is already open in this process");
     guest.checks = checks;
-    return guest_load(library, error);
+    if (!guest_load(library, error))
+        return NULL;
+    return guest.runner = memory_zeroed(1, sizeof *guest.runner);
 }
 
-void run_close(void)
+void run_close(struct runner *runner)
 {
-    if (!guest.adapter)
+    if (!runner)
         return;
     boot_forget();
     world_reset();
     guest_unload();
+    guest.runner = NULL;
+    free(runner->image_folder);
+    free(runner);
 }
 
-const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error)
+void run_find_images_in(struct runner *runner, const char *folder)
 {
+    free(runner->image_folder);
+    runner->image_folder = folder ? memory_string(folder) : NULL;
+}
+
+const struct kernel_profile *run_boot(struct runner *runner, const struct machine_options *options,
+                                      struct text *error)
+{
+    (void)runner;
     guest.patience = DEFAULT_PATIENCE;
     world.hasty = false;
     return boot_with(options, error) ? &boot.profile : NULL;
@@ -184,8 +198,8 @@ static bool shows_boot_finding(const struct trace *trace)
     return boot.has_finding && (!world.hasty || seed_of(trace) % BOOT_FINDING_ODDS == 0);
 }
 
-enum verdict run_trace(const struct trace *trace, const struct run_request *request,
-                       struct run_result *result)
+enum verdict run_trace(struct runner *runner, const struct trace *trace,
+                       const struct run_request *request, struct run_result *result)
 {
     struct machine_options options = request->options;
     struct player player = {.result = result};
@@ -194,7 +208,7 @@ enum verdict run_trace(const struct trace *trace, const struct run_request *requ
     result->steps = result->skipped = result->unsupported = result->work = 0;
     result->over_limit = false;
     result->options = options;
-    if (!run_boot(&options, &result->error))
+    if (!run_boot(runner, &options, &result->error))
         return result->verdict = VERDICT_ERROR;
     result->options = boot.profile.options;
     trace_clear(&probes);

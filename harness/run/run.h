@@ -1,6 +1,5 @@
-// Runs traces on a kernel and checks every step. A process has one machine, so these functions
-// share their state. Each trace starts from the freshly booted kernel; a change of options boots it
-// again.
+// Runs traces on a kernel and checks every step. Each trace starts from the freshly booted kernel;
+// a change of options boots it again.
 #pragma once
 
 #include "check/finding.h"
@@ -14,15 +13,23 @@ enum checks {
     CHECKS_FULL, // the same rules on everything, trusting no record of what changed
 };
 
-// Loads a library from target_build. It does not boot yet.
-bool run_open(const char *library, enum checks checks, struct text *error);
-void run_close(void);
+// A kernel, the machine under it and the checks on it. Only one may be open in a process.
+struct runner;
+
+// Loads a library from target_build, or returns NULL with an error. It does not boot yet.
+struct runner *run_open(const char *library, enum checks checks, struct text *error);
+void run_close(struct runner *runner); // NULL is allowed
+
+// Sets the folder that gives `exec file:NAME` its meaning (see trace/command.h): a trace's own, or
+// a campaign's. NULL, as at first, leaves only the programs that ship with vmfuzz.
+void run_find_images_in(struct runner *runner, const char *folder);
 
 // Boots with these options unless that is the current state, and returns the kernel's profile,
 // valid until the next boot. NULL with an error (the panic, its place, what to do next) if it
 // cannot. A rule broken during boot is no error: it is the finding, at step 0, of every trace that
 // has no other.
-const struct kernel_profile *run_boot(const struct machine_options *options, struct text *error);
+const struct kernel_profile *run_boot(struct runner *runner, const struct machine_options *options,
+                                      struct text *error);
 
 // What happened in one execution of a step.
 struct run_event {
@@ -92,8 +99,8 @@ struct run_result {
     struct text error;
 };
 
-enum verdict run_trace(const struct trace *trace, const struct run_request *request,
-                       struct run_result *result);
+enum verdict run_trace(struct runner *runner, const struct trace *trace,
+                       const struct run_request *request, struct run_result *result);
 
 // A leaf entry of a live space.
 struct run_mapping {
@@ -103,11 +110,11 @@ struct run_mapping {
 
 // Visits the space's leaves in ascending order, as they are now: during an observer's call, or
 // after a run. Returns false if the space does not exist.
-bool run_mappings(unsigned space, void (*visit)(void *context, const struct run_mapping *mapping),
-                  void *context);
+bool run_mappings(struct runner *runner, unsigned space,
+                  void (*visit)(void *context, const struct run_mapping *mapping), void *context);
 
 // Translates a user's access in the space as it is now. Returns false if the space does not exist.
-bool run_translate(unsigned space, uint64_t address, enum access access,
+bool run_translate(struct runner *runner, unsigned space, uint64_t address, enum access access,
                    struct translation *result);
 
 struct run_frame {
@@ -117,4 +124,19 @@ struct run_frame {
 };
 
 // Visits, in no order, each of the allocator's frames that this trace has had to do with.
-void run_frames(void (*visit)(void *context, const struct run_frame *frame), void *context);
+void run_frames(struct runner *runner, void (*visit)(void *context, const struct run_frame *frame),
+                void *context);
+
+// What the model promises a process about one address.
+struct run_promise {
+    unsigned must, may; // permissions
+    uint64_t growth;    // that brings the address below the break, past which nothing is promised
+    bool has_byte;      // it is readable and private, so run_model_bytes is binding
+};
+
+// These ask the model as it is now: during an observer's call, or after a run. The last two need a
+// space that exists.
+bool run_space_exists(struct runner *runner, unsigned space);
+struct run_promise run_model_promise(struct runner *runner, unsigned space, uint64_t address);
+void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, uint8_t *bytes,
+                     size_t length);

@@ -11,21 +11,25 @@ struct known_file {
     struct text contents;
 };
 
-static VECTOR(struct known_file) known_files;
-static char *search_folder;
-
-bool command_search_in(const char *folder)
+static void forget_files(struct command *command)
 {
-    if (folder && search_folder ? strcmp(folder, search_folder) == 0 : folder == search_folder)
-        return false;
-    free(search_folder);
-    search_folder = folder ? memory_string(folder) : NULL;
-    VECTOR_EACH(file, &known_files) {
+    VECTOR_EACH(file, &command->files) {
         free(file->name);
         text_free(&file->contents);
     }
-    VECTOR_FREE(&known_files);
-    return true;
+    VECTOR_FREE(&command->files);
+    free(command->folder);
+    command->folder = NULL;
+}
+
+// A name may mean another file in another folder.
+static void move_to(struct command *command, const char *folder)
+{
+    if (folder && command->folder ? strcmp(folder, command->folder) == 0
+                                  : folder == command->folder)
+        return;
+    forget_files(command);
+    command->folder = folder ? memory_string(folder) : NULL;
 }
 
 // A name in another letter case will do if the exact one is not there.
@@ -47,7 +51,7 @@ static char *find_in(const char *folder, struct word name)
     return path;
 }
 
-static char *find_user_file(struct word name)
+static char *find_user_file(const char *search_folder, struct word name)
 {
     static const char *const places[] = {"", "/images", "/../images"};
     char *path = NULL;
@@ -59,9 +63,9 @@ static char *find_user_file(struct word name)
     return path;
 }
 
-static char *find_file(struct word name, bool wide)
+static char *find_file(const char *folder, struct word name, bool wide)
 {
-    char *path = find_user_file(name);
+    char *path = find_user_file(folder, name);
     if (!path) {
         char *shipped = resource_path(wide ? "programs/rv64" : "programs/rv32");
         path = find_in(shipped, name);
@@ -70,14 +74,15 @@ static char *find_file(struct word name, bool wide)
     return path;
 }
 
-static const struct text *read_file(struct word name, bool wide, struct text *error)
+static const struct text *read_file(struct command *command, struct word name, bool wide,
+                                    struct text *error)
 {
-    VECTOR_EACH(file, &known_files)
+    VECTOR_EACH(file, &command->files)
         if (file->wide == wide && strlen(file->name) == name.length &&
             memcmp(file->name, name.start, name.length) == 0)
             return &file->contents;
 
-    char *path = find_file(name, wide);
+    char *path = find_file(command->folder, name, wide);
     struct text contents = {0};
     bool read = path ? file_read(path, IMAGE_LIMIT, &contents, error)
                      : text_fail(error,
@@ -89,7 +94,7 @@ static const struct text *read_file(struct word name, bool wide, struct text *er
         text_free(&contents);
         return NULL;
     }
-    struct known_file *file = VECTOR_PUSH(&known_files);
+    struct known_file *file = VECTOR_PUSH(&command->files);
     *file = (struct known_file){text_format("%.*s", (int)name.length, name.start), wide, contents};
     return &file->contents;
 }
@@ -106,7 +111,7 @@ static void add_argument(struct text *out, const struct recipe_argument *argumen
 }
 
 bool command_build(struct command *command, const char *text, enum paging_mode mode,
-                   struct text *error)
+                   const char *folder, struct text *error)
 {
     struct recipe recipe;
     recipe_read(text, &recipe);
@@ -118,7 +123,8 @@ bool command_build(struct command *command, const char *text, enum paging_mode m
     text_clear(&command->image);
     command->missing = recipe.base == BASE_MISSING;
     if (recipe.base == BASE_FILE) {
-        const struct text *contents = read_file(recipe.file, mode != MODE_SV32, error);
+        move_to(command, folder);
+        const struct text *contents = read_file(command, recipe.file, mode != MODE_SV32, error);
         if (!contents)
             return false;
         text_append(&command->image, contents->bytes, contents->length);
@@ -131,6 +137,7 @@ bool command_build(struct command *command, const char *text, enum paging_mode m
 
 void command_free(struct command *command)
 {
+    forget_files(command);
     text_free(&command->image);
     text_free(&command->arguments);
     *command = (struct command){0};
@@ -167,9 +174,9 @@ char *command_import(const char *path, const char *folder, struct text *error)
     return name;
 }
 
-char *command_user_file(const char *text)
+char *command_user_file(const char *text, const char *folder)
 {
     struct recipe recipe;
     recipe_read(text, &recipe);
-    return recipe.base == BASE_FILE ? find_user_file(recipe.file) : NULL;
+    return recipe.base == BASE_FILE ? find_user_file(folder, recipe.file) : NULL;
 }

@@ -1,6 +1,7 @@
 // The text after `exec`, turned into the bytes of an executable and its arguments.
 #pragma once
 
+#include "base/memory.h"
 #include "base/text.h"
 #include "interface/operation.h"
 
@@ -20,17 +21,18 @@ struct command {
     struct text image;
     unsigned argument_count;
     struct text arguments; // one after another, each ending with a NUL
+
+    // Private: the files that have been read from a folder.
+    char *folder;
+    VECTOR(struct known_file) files;
 };
 
 // Builds ELF32 for Sv32 and ELF64 otherwise. It fails only if a named file cannot be read.
-bool command_build(struct command *command, const char *text, enum paging_mode mode,
-                   struct text *error);
-void command_free(struct command *command);
-
 // The image `file:NAME` is FOLDER/NAME, FOLDER/images/NAME or FOLDER/../images/NAME, or else a
-// program that ships with vmfuzz. This sets FOLDER: a trace's own, or a campaign's; NULL for none.
-// Returns true if that changes what a name may mean.
-bool command_search_in(const char *folder);
+// program that ships with vmfuzz. `folder` may be NULL.
+bool command_build(struct command *command, const char *text, enum paging_mode mode,
+                   const char *folder, struct text *error);
+void command_free(struct command *command);
 
 // Copies the user's executable into FOLDER/images, under a NAME made of its own name and a hash of
 // its bytes. Returns NAME, which the caller frees, or NULL if it is not a static RISC-V ELF file.
@@ -38,4 +40,4 @@ char *command_import(const char *path, const char *folder, struct text *error);
 
 // The path of the user's file that the text after `exec` names, which the caller frees. NULL if the
 // image is generated, ships with vmfuzz or cannot be found. A trace that moves needs it too.
-char *command_user_file(const char *text);
+char *command_user_file(const char *text, const char *folder);

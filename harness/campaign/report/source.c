@@ -7,7 +7,6 @@
 #include "campaign/report/profile.h"
 #include "campaign/store.h"
 #include "run/run.h"
-#include "trace/command.h"
 
 #include <errno.h>
 #include <string.h>
@@ -49,8 +48,8 @@ static bool run_tool(const char **arguments, const char *folder, struct text *ou
 }
 
 // A trace that cannot run on this kernel reaches nothing, which is what the page then shows.
-static void replay_part(const char *campaign, const char *part, struct profile *profile,
-                        const struct run_request *request)
+static void replay_part(struct runner *runner, const char *campaign, const char *part,
+                        struct profile *profile, const struct run_request *request)
 {
     char *folder = store_path(campaign, "%s", part);
     string_list paths = {0};
@@ -59,7 +58,7 @@ static void replay_part(const char *campaign, const char *part, struct profile *
     folder_list(folder, &paths, &result.error);
     VECTOR_EACH(path, &paths) {
         if (file_has_suffix(*path, ".trace") && trace_read(&trace, *path, &result.error))
-            run_trace(&trace, request, &result);
+            run_trace(runner, &trace, request, &result);
         profile_collect(profile);
     }
     text_free(&result.error);
@@ -73,22 +72,23 @@ static bool write_profile(const char *library, const char *campaign,
                           struct text *error)
 {
     struct profile profile;
-    if (!run_open(library, CHECKS_STEP, error))
+    struct runner *runner = run_open(library, CHECKS_STEP, error);
+    if (!runner)
         return false;
-    bool written = run_boot(chosen, error) && profile_open(&profile, library, error);
+    bool written = run_boot(runner, chosen, error) && profile_open(&profile, library, error);
     if (written) {
         struct trace extended = {0};
         struct run_request request = {.options = *chosen, .extended = &extended, .patience = 0.1};
         profile_collect(&profile);
-        command_search_in(campaign);
-        replay_part(campaign, "corpus", &profile, &request);
-        replay_part(campaign, "findings", &profile, &request);
-        replay_part(campaign, "related", &profile, &request);
+        run_find_images_in(runner, campaign);
+        replay_part(runner, campaign, "corpus", &profile, &request);
+        replay_part(runner, campaign, "findings", &profile, &request);
+        replay_part(runner, campaign, "related", &profile, &request);
         written = profile_write(&profile, path, error);
         profile_close(&profile);
         trace_free(&extended);
     }
-    run_close();
+    run_close(runner);
     return written;
 }
 

@@ -9,7 +9,7 @@ static enum loadability judge(const char *image, bool exact)
 {
     static struct command command;
     struct text error = {0};
-    ck_assert(command_build(&command, image, MODE_SV39, &error));
+    ck_assert(command_build(&command, image, MODE_SV39, NULL, &error));
     executable_judge(&executable, (const uint8_t *)command.image.bytes, command.image.length,
                      &(struct loader_rules){.limit = UINT64_C(1) << 38, .exact = exact});
     return executable.loadability;

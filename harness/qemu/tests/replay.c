@@ -103,11 +103,12 @@ START_TEST(a_wrong_record_is_caught)
     struct replayer replayer = {.patience = SESSION_PATIENCE};
     setenv("VMFUZZ_RESOURCES", BUILD_ROOT "/lib/vmfuzz", 1);
     char *library = target_build(NULL, VARIANT_CHECKED, &report);
-    ck_assert_msg(library && run_open(library, CHECKS_STEP, &report) &&
-                      trace_parse(&trace, "text", text, strlen(text), &report),
-                  "%s", text_string(&report));
+    struct runner *runner = library ? run_open(library, CHECKS_STEP, &report) : NULL;
+    ck_assert_msg(runner && trace_parse(&trace, "text", text, strlen(text), &report), "%s",
+                  text_string(&report));
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        ck_assert(script_record(&script, &trace, &trace.options, &result) == VERDICT_PASSED);
+        ck_assert(script_record(&script, runner, &trace, &trace.options, &result) ==
+                  VERDICT_PASSED);
         if (cases[i].spoil)
             cases[i].spoil(&script);
         text_clear(&report);
@@ -115,6 +116,7 @@ START_TEST(a_wrong_record_is_caught)
                          cases[i].spoil ? AGREEMENT_BROKEN : AGREEMENT_FULL);
         ASSERT_HAS(text_string(&report), cases[i].place);
     }
+    run_close(runner);
     replay_end(&replayer);
     script_free(&script);
     trace_free(&trace);

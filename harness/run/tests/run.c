@@ -10,13 +10,16 @@ enum {
     WORK_LIMIT = 5000,
 };
 
+static struct runner *runner;
 static struct run_result result;
 
 static void open_core(enum checks checks)
 {
     const char *library = checks == CHECKS_NONE ? BUILD_ROOT "/lib/vmfuzz/core-plain.so"
                                                 : BUILD_ROOT "/lib/vmfuzz/core-checked.so";
-    ck_assert_msg(run_open(library, checks, &result.error), "%s", text_string(&result.error));
+    run_close(runner);
+    runner = run_open(library, checks, &result.error);
+    ck_assert_msg(runner, "%s", text_string(&result.error));
 }
 
 static enum verdict run(const char *steps, const struct run_request *request)
@@ -26,7 +29,8 @@ static enum verdict run(const char *steps, const struct run_request *request)
     ck_assert_msg(trace_parse(&trace, "test", text, strlen(text), &result.error), "%s",
                   text_string(&result.error));
     free(text);
-    return run_trace(&trace, request ? request : &(struct run_request){.describe = true}, &result);
+    return run_trace(runner, &trace, request ? request : &(struct run_request){.describe = true},
+                     &result);
 }
 
 static void assert_passes(const char *steps)
@@ -117,10 +121,10 @@ static uint64_t digest_of_case(unsigned number)
     trace.options = (struct machine_options){.ram = 8 << 20};
     mutate_options(&mutator.random, &trace.options);
     mutator.random.state = number;
-    mutator.profile = run_boot(&trace.options, &result.error);
+    mutator.profile = run_boot(runner, &trace.options, &result.error);
     mutate_generate(&mutator, &trace);
     struct run_observer observer = {.context = &digest, .after = digest_event};
-    run_trace(&trace,
+    run_trace(runner, &trace,
               &(struct run_request){
                   .observer = &observer, .extended = &extended, .work_limit = WORK_LIMIT},
               &result);

@@ -11,7 +11,7 @@ static struct command command;
 static void build(const char *text, enum paging_mode mode)
 {
     struct text error = {0};
-    ck_assert_msg(command_build(&command, text, mode, &error), "%s", text_string(&error));
+    ck_assert_msg(command_build(&command, text, mode, NULL, &error), "%s", text_string(&error));
 }
 
 // A negative index gives only the file's header.
@@ -90,7 +90,7 @@ START_TEST(a_shipped_program_follows_the_mode)
     build("file:WIDE-LLD", MODE_SV57);
     read_headers(-1, &file);
     ck_assert(file.e_ident[EI_CLASS] == ELFCLASS64 && file.e_machine == EM_RISCV);
-    ck_assert_ptr_null(command_user_file("file:wide-lld"));
+    ck_assert_ptr_null(command_user_file("file:wide-lld", NULL));
 }
 END_TEST
 
@@ -103,16 +103,16 @@ START_TEST(an_imported_program_is_found_from_a_findings_folder)
     ck_assert(file_write("imports/my é", command.image.bytes, command.image.length, &error));
     char *name = command_import("imports/my é", "imports", &error);
     char *text = text_format("file:%s", name);
-    ck_assert(!command_build(&command, text, MODE_SV39, &error));
+    ck_assert(!command_build(&command, text, MODE_SV39, NULL, &error));
     ck_assert_ptr_nonnull(strstr(error.bytes, "cannot find the image 'my___-"));
 
-    ck_assert(command_search_in("imports/findings") && !command_search_in("imports/findings"));
     GElf_Ehdr file;
-    build(text, MODE_SV39);
+    ck_assert(command_build(&command, text, MODE_SV39, "imports/findings", &error));
     read_headers(-1, &file);
     ck_assert_uint_eq(file.e_entry, 2);
-    char *path = command_user_file(text);
+    char *path = command_user_file(text, "imports/findings");
     ck_assert_str_eq(file_base_name(path), name);
+    ck_assert(!command_build(&command, text, MODE_SV39, ".", &error)); // though it was read
     free(path);
     free(text);
     free(name);

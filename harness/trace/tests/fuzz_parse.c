@@ -14,7 +14,7 @@ static void build_images(const struct trace *trace)
     for (size_t i = 0; i < trace->steps.count; i++) {
         const char *text = trace_command(trace, &trace->steps.items[i]);
         if (text)
-            command_build(&command, text, i % 2 ? MODE_SV32 : MODE_SV39, &no_such_file);
+            command_build(&command, text, i % 2 ? MODE_SV32 : MODE_SV39, NULL, &no_such_file);
     }
     text_free(&no_such_file);
 }

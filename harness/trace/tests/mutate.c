@@ -33,7 +33,7 @@ static void expect_round_trip(const struct trace *trace, enum paging_mode mode)
         if (!steps_equal(&trace->steps.items[i], &again.steps.items[i]) ||
             (before && strcmp(before, after) != 0))
             ck_abort_msg("step %zu changed: %s", i + 1, text);
-        if (before && !command_build(&command, before, mode, &error))
+        if (before && !command_build(&command, before, mode, NULL, &error))
             ck_abort_msg("%s", error.bytes);
     }
 }

@@ -57,7 +57,7 @@ static bool has_long_argument_in_sv32(const struct trace *trace)
     struct text error = {0};
     for (size_t i = 0; i < trace->steps.count; i++) {
         const char *text = trace_command(trace, &trace->steps.items[i]);
-        if (text && command_build(&command, text, MODE_SV32, &error) &&
+        if (text && command_build(&command, text, MODE_SV32, NULL, &error) &&
             command.arguments.length > 1000 && command.image.length < 100)
             return trace->options.mode == MODE_SV32;
     }

@@ -14,13 +14,15 @@ enum {
     MOST_SWITCH_POINTS = 2000,
 };
 
+static struct runner *runner;
 static struct run_result result;
 static struct trace trace;
 
 static void open_copy(void)
 {
-    ck_assert_msg(run_open(copy_build(), CHECKS_STEP, &result.error), "%s",
-                  text_string(&result.error));
+    run_close(runner);
+    runner = run_open(copy_build(), CHECKS_STEP, &result.error);
+    ck_assert_msg(runner, "%s", text_string(&result.error));
 }
 
 // `patch` may be NULL.
@@ -30,7 +32,7 @@ static const struct kernel_profile *boot(const char *patch, struct machine_optio
     if (patch)
         copy_patch(patch);
     open_copy();
-    const struct kernel_profile *profile = run_boot(&options, &result.error);
+    const struct kernel_profile *profile = run_boot(runner, &options, &result.error);
     ck_assert_msg(profile, "%s", text_string(&result.error));
     return profile;
 }
@@ -42,7 +44,8 @@ static enum verdict play(const char *steps)
     ck_assert_msg(trace_parse(&trace, "test", text, strlen(text), &result.error), "%s",
                   text_string(&result.error));
     free(text);
-    return run_trace(&trace, &(struct run_request){.describe = true, .patience = 0.2}, &result);
+    return run_trace(runner, &trace, &(struct run_request){.describe = true, .patience = 0.2},
+                     &result);
 }
 
 static void expect_pass(const char *steps)
@@ -73,7 +76,7 @@ static void expect_clean(const struct kernel_profile *profile)
         struct text text = {0};
         mutate_generate(&mutator, &trace);
         trace_print(&trace, &text);
-        passed += run_trace(&trace, &request, &result) == VERDICT_PASSED;
+        passed += run_trace(runner, &trace, &request, &result) == VERDICT_PASSED;
         ck_assert_msg(result.verdict != VERDICT_FINDING, "%s\n%.2000s", result.finding.title,
                       text.bytes);
         text_free(&text);
