@@ -12,8 +12,8 @@ include(harness/cmake/kernel.cmake)
 enable_testing()
 
 foreach(part
-    harness/base harness/trace harness/machine harness/model harness/check harness/backends/host
-    harness/run harness/qemu harness/export harness/campaign harness/engines harness/cli
+    harness/base harness/interface harness/trace harness/machine harness/model harness/check
+    harness/backends/host harness/run harness/qemu harness/export harness/campaign harness/engines harness/cli
     harness/examples core/tests fw ci)
   if(EXISTS "${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt")
     add_subdirectory(${part})

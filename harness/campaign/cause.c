@@ -55,15 +55,10 @@ static void try_without(struct search *search, size_t index)
     // A child that is never forked leaves its steps to its parent.
     const struct step *gone = &trace->steps.items[index];
     VECTOR_EACH(step, &varied->steps)
-        if (gone->operation == OP_FORK && step->subject == SUBJECT_PROCESS &&
-            step->name == gone->other)
+        if (operation_has(gone->operation, TRAIT_SPAWNS) && gone->subject == SUBJECT_PROCESS &&
+            step->subject == SUBJECT_PROCESS && step->name == gone->other)
             step->name = gone->name;
     try_variation(search, false);
-}
-
-static bool is_access(enum operation operation)
-{
-    return operation >= OP_LOAD && operation <= OP_COPYINSTR;
 }
 
 // What a load or a store of one byte shows too is not the fault of the copy.
@@ -71,14 +66,15 @@ static void try_plain_accesses(struct search *search)
 {
     trace_copy(&search->varied, search->trace);
     struct step *last = &search->varied.steps.items[search->finding->step], before = *last;
-    if (!is_access(last->operation))
+    if (!operation_table[last->operation].needs)
         return;
     for (enum operation operation = OP_LOAD; operation <= OP_STORE; operation++) {
         *last = before;
         last->operation = operation;
         last->expectation = EXPECT_NOTHING;
-        last->operands[1] = (struct operand){.offset = operation == OP_STORE};
-        last->operands[2] = (struct operand){0};
+        for (unsigned i = 1; i < OPERAND_LIMIT; i++)
+            last->operands[i] =
+                (struct operand){.offset = operation_operand(operation, i) == OPERAND_BYTE};
         try_variation(search, true);
     }
 }
@@ -87,9 +83,10 @@ static void try_shorter_copy(struct search *search)
 {
     trace_copy(&search->varied, search->trace);
     struct step *last = &search->varied.steps.items[search->finding->step];
-    if (last->operation < OP_COPYIN || last->operation > OP_COPYINSTR)
+    unsigned length = operation_find_operand(last->operation, OPERAND_COPY_LENGTH);
+    if (length == OPERAND_LIMIT)
         return;
-    last->operands[1] = (struct operand){.offset = 1};
+    last->operands[length] = (struct operand){.offset = 1};
     try_variation(search, false);
 }
 

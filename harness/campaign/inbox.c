@@ -51,7 +51,7 @@ static size_t resume_part(struct inbox *inbox, const struct plan *plan, const ch
         if (!trace_read(&claim->trace, *path, &error)) {
             display_note("passing over %s", text_string(&error));
             drop(inbox, claim);
-        } else if (!plan->profile.exact) {
+        } else if (!plan->profile.has.any_machine) {
             claim->trace.options.strict = plan->chosen.strict; // this run decides what is a finding
         }
     }

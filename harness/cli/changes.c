@@ -1,6 +1,6 @@
 #include "cli/changes.h"
 
-#include <stdio.h>
+#include "interface/space.h"
 
 enum {
     LINES_SHOWN = 10, // of each space's changes
@@ -15,12 +15,6 @@ static struct seen {
     mapping_list leaves;
 } spaces[SPACE_LIMIT];
 static frame_list frames;
-
-void changes_name_space(unsigned space, char name[12])
-{
-    bool table = space >= FIRST_TABLE_SPACE;
-    snprintf(name, 12, "%c%u", table ? 't' : 'p', space - (table ? FIRST_TABLE_SPACE : 0));
-}
 
 static void add_leaf(void *list, const struct run_mapping *mapping)
 {
@@ -74,8 +68,8 @@ static void print_difference(const char *name, char sign, const mapping_list *li
 static void report_space(struct runner *runner, unsigned number, struct text *out)
 {
     struct seen *before = &spaces[number], now = {0};
-    char name[12];
-    changes_name_space(number, name);
+    struct space_label label = space_label(number);
+    const char *name = label.text;
     now.exists = run_mappings(runner, number, add_leaf, &now.leaves);
     if (before->exists != now.exists)
         text_printf(out, "%s %s\n", name, now.exists ? "begins" : "is gone");

@@ -8,5 +8,3 @@ void changes_report(struct runner *runner, struct text *out);
 
 // Appends the space as QEMU's `info mem` would print it. False if it does not exist.
 bool changes_list_space(struct runner *runner, unsigned space, unsigned digits, struct text *out);
-
-void changes_name_space(unsigned space, char name[12]);

@@ -4,6 +4,7 @@
 #include "campaign/escape.h"
 #include "cli/changes.h"
 #include "cli/fields.h"
+#include "interface/space.h"
 
 #include <string.h>
 
@@ -56,31 +57,28 @@ static void tell(struct narrator *narrator, size_t number, const char *result)
 
 static void add_walk(struct narrator *narrator, unsigned space, uint64_t address, bool only_faults)
 {
-    enum operation operation = narrator->call.operation;
-    bool writes = operation == OP_STORE || operation == OP_COPYOUT || operation == OP_WAIT;
-    enum access access = writes ? ACCESS_STORE : operation == OP_FETCH ? ACCESS_FETCH : ACCESS_LOAD;
+    unsigned needs = operation_table[narrator->call.operation].needs;
+    enum access access = needs == ENTRY_W   ? ACCESS_STORE
+                         : needs == ENTRY_X ? ACCESS_FETCH
+                                            : ACCESS_LOAD;
     struct translation translation;
-    char name[12];
     if (!run_translate(narrator->runner, space, address, access, &translation) ||
         (only_faults && !translation.fault))
         return;
-    changes_name_space(space, name);
     text_printf(&narrator->lines, "the walk for a %s by %s at 0x%lx, %s the step:\n",
-                writes                  ? "store"
-                : operation == OP_FETCH ? "fetch"
-                                        : "load",
-                name, address, only_faults ? "before" : "after");
+                needs == ENTRY_W   ? "store"
+                : needs == ENTRY_X ? "fetch"
+                                   : "load",
+                space_label(space).text, address, only_faults ? "before" : "after");
     fields_describe_walk(narrator->geometry, &translation, &narrator->lines);
 }
 
 static void before(void *context, const struct step *step, const struct kernel_call *call)
 {
     struct narrator *narrator = context;
-    bool accesses = (step->operation >= OP_LOAD && step->operation <= OP_COPYINSTR) ||
-                    step->operation == OP_WAIT;
     narrator->call = *call;
     text_clear(&narrator->lines);
-    if (accesses)
+    if (operation_table[step->operation].needs)
         add_walk(narrator, call->space, call->operands[0], true);
 }
 
@@ -101,9 +99,8 @@ static void after(void *context, const struct run_event *event)
     char result[48];
     if (++narrator->rounds[event->index] < event->step->repeat)
         return;
-    bool has_value =
-        event->outcome == OUTCOME_OK &&
-        (operation == OP_LOAD || operation == OP_COPYINSTR || operation == OP_WALKADDR);
+    bool has_value = event->outcome == OUTCOME_OK &&
+                     (operation_table[operation].result || operation == OP_WALKADDR);
     snprintf(result, sizeof result, has_value ? "%s, 0x%02lx" : "%s", outcome_name(event->outcome),
              event->value);
     if (event->starved)
@@ -115,8 +112,7 @@ static void tell_failure(struct narrator *narrator, const struct finding *findin
 {
     for (unsigned i = 0; i < finding->walk_count; i++) {
         const struct picture_walk *walk = &finding->walks[i];
-        unsigned first = walk->space[0] == 't' ? FIRST_TABLE_SPACE : 0;
-        add_walk(narrator, first + strtoul(walk->space + 1, NULL, 10), walk->address, false);
+        add_walk(narrator, space_from_label(walk->space), walk->address, false);
     }
     bool in_step = finding->step < narrator->trace->steps.count;
     tell(narrator, in_step ? finding->step + 1 : 0, rule_name(finding->rule));
@@ -127,16 +123,14 @@ static json_t *list_spaces(const struct narrator *narrator)
     json_t *spaces = json_object();
     struct text listing = {0};
     for (unsigned space = 0; space < SPACE_LIMIT; space++) {
-        char name[12];
         text_clear(&listing);
         if (!changes_list_space(narrator->runner, space, 2 * narrator->geometry->entry_bytes,
                                 &listing))
             continue;
-        changes_name_space(space, name);
         if (narrator->steps)
-            json_object_set_new(spaces, name, split_lines(&listing));
+            json_object_set_new(spaces, space_label(space).text, split_lines(&listing));
         else
-            printf("\n%s at the end:\n%s", name, listing.bytes);
+            printf("\n%s at the end:\n%s", space_label(space).text, listing.bytes);
     }
     text_free(&listing);
     return spaces;

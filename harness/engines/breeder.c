@@ -21,8 +21,8 @@ static struct {
 static void change_machine(struct slot *slot)
 {
     const struct plan *plan = breeder.plan;
-    slot->machine = plan->profile.exact ? plan->chosen : plan->profile.options;
-    if (plan->profile.exact)
+    slot->machine = plan->profile.has.any_machine ? plan->chosen : plan->profile.options;
+    if (plan->profile.has.any_machine)
         mutate_options(&slot->mutator.random, &slot->machine);
 }
 

@@ -57,7 +57,7 @@ void importer_open(const struct plan *plan, struct slot *slot)
 static void adapt(struct trace *trace)
 {
     struct machine_options options = importer.plan->chosen;
-    if (importer.plan->profile.exact)
+    if (importer.plan->profile.has.any_machine)
         options_complete(&options, &trace->options);
     options_complete(&options, &importer.slot->machine);
     trace->options = options;

@@ -105,7 +105,8 @@ static enum size_class first_class(enum origin origin)
 {
     if (origin == ORIGIN_MUTATOR)
         return SIZE_SMALL;
-    return origin == ORIGIN_SEED && !worker.board->plan.profile.exact ? SIZE_MEDIUM : SIZE_LARGE;
+    return origin == ORIGIN_SEED && !worker.board->plan.profile.has.skips_holes ? SIZE_MEDIUM
+                                                                                : SIZE_LARGE;
 }
 
 // Runs the case with as much room as the budget has. Returns that limit.

@@ -5,5 +5,5 @@ foreach(part step.h layout.h program.c)
   vmfuzz_resource("guest/${part}" "export/${part}")
 endforeach()
 
-vmfuzz_test(export SOURCES tests/export.c USES drive)
+vmfuzz_test(export SOURCES tests/export.c USES drive export)
 target_compile_definitions(test-export PRIVATE CLANG="${CMAKE_C_COMPILER}")

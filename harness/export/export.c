@@ -22,7 +22,7 @@ static bool find(struct runner *runner, const struct trace *trace, struct run_re
     const struct kernel_profile *profile = run_boot(runner, &trace->options, error);
     if (!profile)
         return false;
-    if (profile->exact || !profile->trampoline)
+    if (profile->has.any_machine || !profile->trampoline)
         return text_fail(error, "the program is for xv6, and this kernel is not an xv6 tree");
     enum verdict verdict =
         run_trace(runner, trace, &(struct run_request){.describe = true}, result);

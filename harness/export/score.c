@@ -119,6 +119,15 @@ static void add_sbrk(struct recorder *recorder, const struct kernel_call *call)
              call->operands[1] ? SBRK_LAZY : SBRK_EAGER, 0);
 }
 
+static void refuse_operation(struct recorder *recorder, enum operation operation)
+{
+    char *reason = text_format("it has a `%s` step, which export cannot write as a program",
+                               operation_name(operation));
+    refuse(recorder, reason);
+    free(reason);
+    recorder->step = NULL;
+}
+
 static void add_request(struct recorder *recorder)
 {
     const uint64_t *operands = recorder->call.operands;
@@ -146,8 +155,10 @@ static void add_request(struct recorder *recorder)
         return add_exec(recorder);
     case OP_EXIT:
         return add_step(recorder, "CALL", "exit", WAIT_STATUS, 0, 0);
+    case OP_SBRK: // it is written when the kernel has answered
+        return;
     default:
-        return add_sbrk(recorder, &recorder->call);
+        return refuse_operation(recorder, operation);
     }
 }
 
@@ -182,10 +193,11 @@ static void before(void *context, const struct step *step, const struct kernel_c
         line->step = step;
     } else if (step->subject == SUBJECT_PROCESS && !has_ended(recorder)) {
         recorder->step = step;
-        if (step->operation != OP_SBRK)
-            add_request(recorder);
+        add_request(recorder);
     } else if (step->subject == SUBJECT_PROCESS) {
         recorder->outlives_code = step->operation != OP_EXIT;
+    } else if (step->operation != OP_DRAIN) {
+        refuse_operation(recorder, step->operation);
     }
 }
 

@@ -1,5 +1,7 @@
 #include "export/witness.h"
 
+#include "interface/space.h"
+
 #include <string.h>
 
 enum {
@@ -82,8 +84,8 @@ static bool study_address(struct runner *runner, uint16_t process, uint64_t addr
 
 static bool study(struct runner *runner, const struct picture_walk *walk, struct suspect *suspect)
 {
-    return walk->space[0] == 'p' &&
-           study_address(runner, strtoul(walk->space + 1, NULL, 10), walk->address, suspect);
+    unsigned space = space_from_label(walk->space);
+    return space < FIRST_TABLE_SPACE && study_address(runner, space, walk->address, suspect);
 }
 
 static void propose_trespasses(struct proposer *proposer, const struct suspect *suspect)

@@ -1,50 +1,58 @@
 // The vocabulary that traces, the model and kernel adapters share. Freestanding.
+//
+// Each operation is described once, by its row in operation.c. Parsing, printing, generation,
+// mutation and shrinking all follow from that row. Kernels and their adapters use only the
+// constants here: they are not linked with the tables.
 #pragma once
 
 #include "interface/page.h"
 
-// Beside each operation: its subjects, then its operands in the order of `step.operands`.
+#include <stdbool.h>
+
+// docs/traces.md says what each one does.
 enum operation {
-    OP_SBRK,      // p      DELTA [lazy]         (operand 1 is 1 for lazy)
-    OP_LOAD,      // p, t   ADDRESS
-    OP_STORE,     // p, t   ADDRESS BYTE
-    OP_FETCH,     // p, t   ADDRESS
-    OP_COPYIN,    // p, t   ADDRESS LENGTH
-    OP_COPYOUT,   // p, t   ADDRESS LENGTH BYTE [ramp]
-    OP_COPYINSTR, // p, t   ADDRESS MAX
-    OP_FORK,      // p      pN                   (in `step.other`)
-    OP_EXEC,      // p      IMAGE [ARGUMENT...]  (in `step.command`)
-    OP_EXIT,      // p
-    OP_WAIT,      // p      ADDRESS              reaps a child; WAIT_STATUS goes to the address
-    OP_PROTECT,   // p, t   ADDRESS LENGTH PERMISSIONS
-    OP_SP,        // p      ADDRESS              moves the user stack pointer
+    OP_SBRK,
+    OP_LOAD,
+    OP_STORE,
+    OP_FETCH,
+    OP_COPYIN,
+    OP_COPYOUT,
+    OP_COPYINSTR,
+    OP_FORK,
+    OP_EXEC,
+    OP_EXIT,
+    OP_WAIT,
+    OP_PROTECT,
+    OP_SP,
 
-    OP_UVMCREATE,  // t
-    OP_MAPPAGES,   // t     ADDRESS LENGTH PHYSICAL|new PERMISSIONS
-    OP_UVMALLOC,   // t     OLD NEW PERMISSIONS
-    OP_UVMRESERVE, // t     OLD NEW PERMISSIONS  the lazy twin of uvmalloc
-    OP_UVMDEALLOC, // t     OLD NEW
-    OP_UVMUNMAP,   // t     ADDRESS PAGES
-    OP_UVMCOPY,    // t     tN SIZE              (tN in `step.other`, SIZE is operand 0)
-    OP_UVMCLEAR,   // t     ADDRESS
-    OP_UVMFREE,    // t
-    OP_FREEWALK,   // t
-    OP_WALKADDR,   // t     ADDRESS
+    OP_UVMCREATE,
+    OP_MAPPAGES,
+    OP_UVMALLOC,
+    OP_UVMRESERVE,
+    OP_UVMDEALLOC,
+    OP_UVMUNMAP,
+    OP_UVMCOPY,
+    OP_UVMCLEAR,
+    OP_UVMFREE,
+    OP_FREEWALK,
+    OP_WALKADDR,
 
-    OP_KALLOC, // f         ORDER                takes a block of 2^ORDER frames
-    OP_KSHARE, // f         OFFSET               one more reference to the frame at block + OFFSET
-    OP_KFREE,  // f         OFFSET               one reference fewer
+    OP_KALLOC,
+    OP_KSHARE,
+    OP_KFREE,
 
-    OP_PRESSURE, // none    FRAMES|off           (off is PRESSURE_OFF)
-    OP_DRAIN, // none                         audits the allocator by emptying it; changes nothing
+    OP_PRESSURE,
+    OP_DRAIN,
     OPERATION_COUNT
 };
 
 #define OPERATION_BIT(operation) (UINT64_C(1) << (operation))
+_Static_assert(OPERATION_COUNT < 64, "a set of operations is one word");
 
-#define PRESSURE_OFF UINT64_MAX
-#define PHYSICAL_NEW UINT64_MAX // mappages onto fresh zeroed frames that the table then owns
-#define WAIT_STATUS 0x57575757  // four bytes, all alike
+#define OPERAND_KEYWORD UINT64_MAX // the value of an operand that is written as its type's keyword
+#define PRESSURE_OFF OPERAND_KEYWORD
+#define PHYSICAL_NEW OPERAND_KEYWORD // mappages onto fresh zeroed frames that the table then owns
+#define WAIT_STATUS 0x57575757       // what wait writes: four bytes, all alike
 
 // The byte at `index` of what a copyout sends. A ramp counts up from BYTE, and on from 1 after
 // 0xff, so that a copy which loses its place in the source shows.
@@ -82,6 +90,112 @@ enum {
     ARGUMENT_LIMIT = 64,         // arguments of one exec
     ARGUMENT_LENGTH_LIMIT = 8192 // bytes in one of them
 };
+
+// Who takes a step.
+enum subject {
+    SUBJECT_NONE,
+    SUBJECT_PROCESS,
+    SUBJECT_TABLE,
+    SUBJECT_BLOCK,
+    SUBJECT_COUNT
+};
+
+#define SUBJECT_BIT(subject) (1U << (subject))
+
+struct subject_description {
+    char letter;    // that its names start with
+    unsigned limit; // of their numbers
+    const char *noun;
+};
+
+// What an operand stands for.
+enum operand_kind {
+    OPERAND_NONE,
+    OPERAND_ADDRESS,     // after another address, it is the other end of a range
+    OPERAND_LENGTH,      // of a range of pages, in bytes
+    OPERAND_PAGES,       // the same, in pages
+    OPERAND_DELTA,       // by which the break moves; a flag after it asks for no frames yet
+    OPERAND_COPY_LENGTH, // bytes that are copied
+    OPERAND_BYTE,
+    OPERAND_FLAG,
+    OPERAND_OFFSET,
+    OPERAND_ORDER, // of a block of 2^ORDER frames
+    OPERAND_PHYSICAL,
+    OPERAND_FRAMES,
+    OPERAND_PERMISSIONS,
+    OPERAND_ENTRY_BITS, // permissions and U
+    OPERAND_KIND_COUNT
+};
+
+// How an operand is written. Any number may be read in either base.
+enum operand_notation {
+    NOTATION_HEXADECIMAL,
+    NOTATION_DECIMAL,
+    NOTATION_BYTE,     // two hexadecimal digits
+    NOTATION_ANCHORED, // a number, or an anchor with an offset
+    NOTATION_SIGNED,   // the same, but a plain number has a sign
+    NOTATION_LETTERS,  // of the entry bits that are set
+    NOTATION_WORD,     // the operand's name for 1, and nothing for 0
+};
+
+struct operand_type {
+    enum operand_notation notation;
+    uint64_t maximum;    // for letters, the bits that are allowed
+    const char *noun;    // for errors in a plain number
+    const char *keyword; // may stand in place of the number; or NULL
+};
+
+// What steps of an operation do, as far as those who make and shrink traces need to know. A wrong
+// trait wastes steps, but no verdict depends on one.
+enum operation_trait {
+    TRAIT_SPAWNS = 1 << 0,      // a second name, `step.other`, becomes a copy of the subject
+    TRAIT_COMMAND = 1 << 1,     // an image and its arguments follow the operands
+    TRAIT_AT_ADDRESS = 1 << 2,  // it uses the byte at operand 0, or looks it up
+    TRAIT_INSTRUCTION = 1 << 3, // it does so by a user's instruction, which dies if it may not
+    TRAIT_AT_PAGES = 1 << 4,    // operand 0 starts some pages that the subject has
+    TRAIT_GROWS = 1 << 5,       // it may add pages to its subject
+    TRAIT_RELEASES = 1 << 6,    // it may take some away
+    TRAIT_ENDS = 1 << 7,        // the subject is gone afterwards
+    TRAIT_CHANGES = 1 << 8,     // it is meant to change mappings, bytes or frames that stay in use
+    TRAIT_PER_PAGE = 1 << 9,    // it may take a frame for each page that it covers or copies
+};
+
+struct operation_description {
+    const char *name;
+    unsigned subjects; // SUBJECT_BITs
+    unsigned traits;
+    struct operand_description {
+        enum operand_kind kind;
+        const char *name;
+    } operands[OPERAND_LIMIT]; // in the order of `step.operands`
+    unsigned needs;            // the permission that it needs at operand 0: ENTRY_R, W or X; or 0
+    enum operand_kind result;  // of the number that `=>` may give
+};
+
+extern const struct subject_description subject_table[SUBJECT_COUNT];
+extern const struct operand_type operand_types[OPERAND_KIND_COUNT];
+extern const struct operation_description operation_table[OPERATION_COUNT];
+
+const char *operation_name(enum operation operation);
+
+// Whether it has any of the traits.
+static inline bool operation_has(enum operation operation, unsigned traits)
+{
+    return operation_table[operation].traits & traits;
+}
+
+// OPERAND_NONE past the last.
+static inline enum operand_kind operation_operand(enum operation operation, unsigned index)
+{
+    return index < OPERAND_LIMIT ? operation_table[operation].operands[index].kind : OPERAND_NONE;
+}
+
+// The index of its first operand of this kind, or OPERAND_LIMIT if it has none.
+unsigned operation_find_operand(enum operation operation, enum operand_kind kind);
+
+// The OPERATION_BITs of those that have any of the traits, and of those that a subject may take.
+uint64_t operations_with(unsigned traits);
+uint64_t operations_of(enum subject subject);
 
 // How the RAM of the core's machine is laid out. Other kernels bring their own.
 enum ram_layout {

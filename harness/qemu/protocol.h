@@ -28,6 +28,19 @@ enum {
     PROBE_LANDED = 3, // the cause of the breakpoint that follows a successful access
 };
 
+// The operations that can be compared with the agent. A trace with any other is refused.
+#define AGENT_OPERATIONS                                                                           \
+    (OPERATION_BIT(OP_SBRK) | OPERATION_BIT(OP_LOAD) | OPERATION_BIT(OP_STORE) |                   \
+     OPERATION_BIT(OP_FETCH) | OPERATION_BIT(OP_COPYIN) | OPERATION_BIT(OP_COPYOUT) |              \
+     OPERATION_BIT(OP_COPYINSTR) | OPERATION_BIT(OP_FORK) | OPERATION_BIT(OP_EXEC) |               \
+     OPERATION_BIT(OP_EXIT) | OPERATION_BIT(OP_WAIT) | OPERATION_BIT(OP_PROTECT) |                 \
+     OPERATION_BIT(OP_SP) | OPERATION_BIT(OP_UVMCREATE) | OPERATION_BIT(OP_MAPPAGES) |             \
+     OPERATION_BIT(OP_UVMALLOC) | OPERATION_BIT(OP_UVMRESERVE) | OPERATION_BIT(OP_UVMDEALLOC) |    \
+     OPERATION_BIT(OP_UVMUNMAP) | OPERATION_BIT(OP_UVMCOPY) | OPERATION_BIT(OP_UVMCLEAR) |         \
+     OPERATION_BIT(OP_UVMFREE) | OPERATION_BIT(OP_FREEWALK) | OPERATION_BIT(OP_WALKADDR) |         \
+     OPERATION_BIT(OP_KALLOC) | OPERATION_BIT(OP_KSHARE) | OPERATION_BIT(OP_KFREE) |               \
+     OPERATION_BIT(OP_PRESSURE) | OPERATION_BIT(OP_DRAIN))
+
 enum agent_verb {
     AGENT_BOOT,     // `options`: starts the core afresh, with no process
     AGENT_STEP,     // `step`

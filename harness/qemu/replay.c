@@ -1,5 +1,6 @@
 #include "qemu/replay.h"
 
+#include "interface/space.h"
 #include "qemu/session.h"
 
 #include <inttypes.h>
@@ -136,9 +137,8 @@ static enum agreement compare_space(struct playback *playback, const struct scri
         !mappings_from_listing(text_string(&listing), &theirs, playback->report)) {
         agreement = AGREEMENT_UNKNOWN;
     } else if (!mappings_agree(&space->mappings, &theirs, &difference)) {
-        bool table = space->number >= FIRST_TABLE_SPACE;
-        text_printf(playback->report, "the final mappings of %c%u\n%s", table ? 't' : 'p',
-                    space->number - (table ? FIRST_TABLE_SPACE : 0), difference.bytes);
+        text_printf(playback->report, "the final mappings of %s\n%s",
+                    space_label(space->number).text, difference.bytes);
         agreement = AGREEMENT_BROKEN;
     }
     playback->replayer->spaces++;

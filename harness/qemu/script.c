@@ -25,11 +25,6 @@ struct recorder {
     size_t last_payload;
 };
 
-static bool is_access(enum operation operation)
-{
-    return operation == OP_LOAD || operation == OP_STORE || operation == OP_FETCH;
-}
-
 static bool is_too_long(const struct script *script)
 {
     return script->lines.count * sizeof(struct script_line) + script->payloads.length >
@@ -81,7 +76,7 @@ static struct script_line *add_call(struct recorder *recorder, const struct kern
         .exempt = implied,
     };
     memcpy(step->operands, call->operands, sizeof step->operands);
-    if (call->operation == OP_EXEC)
+    if (operation_has(call->operation, TRAIT_COMMAND))
         add_payload(recorder, call, line);
     return line;
 }
@@ -120,7 +115,7 @@ static void after(void *context, const struct run_event *event)
         add_line(recorder, AGENT_PRESSURE)->request.frames = event->step->operands[0].offset;
         return;
     }
-    if (is_access(operation))
+    if (operation_has(operation, TRAIT_INSTRUCTION))
         add_call(recorder, &recorder->call, false)->expected.kernel = (struct kernel_reply){
             .outcome = event->outcome, .value = operation == OP_LOAD ? event->value : 0};
     script->lines.items[script->lines.count - 1].expected.allocations = event->allocations;
@@ -157,10 +152,24 @@ static void record_mappings(struct script *script, struct runner *runner)
     }
 }
 
+bool script_can_follow(const struct trace *trace, uint64_t operations, struct text *error)
+{
+    VECTOR_EACH(step, &trace->steps)
+        if (!(operations & OPERATION_BIT(step->operation)))
+            return text_fail(error,
+                             "line %u: `%s` steps cannot run in QEMU; replay it without --qemu",
+                             step->line, operation_name(step->operation));
+    return true;
+}
+
 enum verdict script_record(struct script *script, struct runner *runner, const struct trace *trace,
                            const struct machine_options *options, struct run_result *result)
 {
     script_free(script);
+    if (!script_can_follow(trace, AGENT_OPERATIONS, &result->error)) {
+        result->steps = result->skipped = 0;
+        return result->verdict = VERDICT_ERROR;
+    }
     trace_copy(&script->trace, trace);
     script->trace.options = *options;
     options_complete(&script->trace.options, &trace->options);

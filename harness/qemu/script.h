@@ -40,6 +40,9 @@ struct script {
     unsigned caveats;                   // a bit for each
 };
 
+// Fails, naming the step, unless the trace has only these operations.
+bool script_can_follow(const struct trace *trace, uint64_t operations, struct text *error);
+
 // Runs the trace on the open kernel, which must be the core. Where QEMU cannot follow the trace as
 // written, the nearest one that it can follow is run and recorded, without its `=>` results. The
 // script is whole only after VERDICT_PASSED; a finding is in `script.trace`, and is described.

@@ -5,7 +5,8 @@
 #include "interface/operation.h"
 
 enum {
-    EMIT_ROOM = 320, // holds all the options, any step without its command, or any part of an image
+    // It holds all the options, any step without its command, or any part of an image.
+    EMIT_ROOM = 200 + 30 * OPERAND_LIMIT,
 };
 
 static inline char *emit_string(char *at, const char *string)

@@ -7,8 +7,8 @@
 #include <elf.h>
 
 const struct recipe_header image_default[IMAGE_DEFAULT_SEGMENTS] = {
-    {HEADER_LOAD, DEFAULT_TEXT, PAGE_BYTES, PAGE_BYTES, ENTRY_R | ENTRY_X},
-    {HEADER_LOAD, DEFAULT_DATA, DEFAULT_DATA_BYTES, PAGE_BYTES, ENTRY_R | ENTRY_W},
+    {HEADER_LOAD, DEFAULT_TEXT, FRAME_SIZE, FRAME_SIZE, ENTRY_R | ENTRY_X},
+    {HEADER_LOAD, DEFAULT_DATA, DEFAULT_DATA_BYTES, FRAME_SIZE, ENTRY_R | ENTRY_W},
 };
 
 static const uint32_t header_codes[HEADER_TYPE_COUNT] = {
@@ -119,7 +119,7 @@ static uint64_t lay_out(const struct recipe_header *headers, unsigned count, uin
     for (unsigned i = 0; i < count; i++) {
         offsets[i] = end;
         if (headers[i].type == HEADER_LOAD)
-            offsets[i] += (headers[i].address - end) % PAGE_BYTES;
+            offsets[i] += (headers[i].address - end) % FRAME_SIZE;
         end = offsets[i] + headers[i].file_size;
     }
     return end;
@@ -154,7 +154,7 @@ static void write_header(const struct elf *elf, unsigned index, const struct rec
     set_field(elf, FIELD_PH_PADDR, index, header->address);
     set_field(elf, FIELD_PH_FILESZ, index, header->file_size);
     set_field(elf, FIELD_PH_MEMSZ, index, header->memory_size);
-    set_field(elf, FIELD_PH_ALIGN, index, header->type == HEADER_LOAD ? PAGE_BYTES : 1);
+    set_field(elf, FIELD_PH_ALIGN, index, header->type == HEADER_LOAD ? FRAME_SIZE : 1);
 }
 
 // The entry is the start of the first executable segment, which holds an endless loop.
@@ -182,7 +182,7 @@ void image_generate(struct text *image, const struct recipe *recipe, bool wide)
 
     size_t first_header = wide ? sizeof(Elf64_Ehdr) : sizeof(Elf32_Ehdr);
     uint64_t end = lay_out(headers, count, first_header + count * header_size(wide), offsets);
-    fill_with_pattern(image, (end / PAGE_BYTES + 1) * PAGE_BYTES);
+    fill_with_pattern(image, (end / FRAME_SIZE + 1) * FRAME_SIZE);
 
     struct elf elf = {image->bytes, image->length, wide, first_header};
     write_file_header(&elf, count);

@@ -36,14 +36,24 @@ enum mutate_sweep_kind {
     SWEEP_KIND_COUNT
 };
 
-// Zero it, then set the first five members; they may change between calls. It owns no memory.
+// Sets of OPERATION_BITs, worked out once from the table of operations. Only the mutator reads it.
+struct mutate_groups {
+    uint64_t of_subject[SUBJECT_COUNT];
+    uint64_t accesses, touches;      // at one address; and of those, the user's own instructions
+    uint64_t reads, writes, fetches; // `writes` are of bytes that the trace chooses
+    uint64_t copies, growths, releases, changes, allocations;
+};
+
+// Zero it, then set the first six members; they may change between calls. It owns no memory.
 struct mutator {
     struct random random;
     const struct kernel_profile *profile; // of the booted kernel, from run_boot
     const char *const *images;            // the user's programs, each a NAME for `file:NAME`
     size_t image_count;
-    bool frugal; // a case that reaches far would be cut short now, so make few
+    bool frugal;    // a case that reaches far would be cut short now, so make few
+    bool unrefined; // treat every operation as a new one, which has only its description
 
+    struct mutate_groups groups;
     struct mutate_costs costs[OPERATION_COUNT][2]; // when it succeeded, and when it did not
     struct mutate_sweep sweeps[SWEEP_KIND_COUNT];
     uint8_t swept[MUTATE_SWEPT_BITS / 8]; // a bit for each kind of step and count of allocations

@@ -34,7 +34,7 @@ static bool parse_ram(struct scanner *scanner, struct word word, struct machine_
     uint64_t bytes = 0;
     if (!scan_number(scanner, word, "ram", 0, UINT64_MAX, &bytes))
         return false;
-    if (bytes < RAM_MINIMUM || bytes > RAM_MAXIMUM || bytes % PAGE_BYTES)
+    if (bytes < RAM_MINIMUM || bytes > RAM_MAXIMUM || bytes % FRAME_SIZE)
         return scan_fail(scanner, word, "ram must be whole 4K pages from %luM to %luG, not %.*s",
                          RAM_MINIMUM >> 20, RAM_MAXIMUM >> 30, WORD_QUOTE(word));
     options->ram = bytes;

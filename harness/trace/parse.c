@@ -18,37 +18,52 @@ static enum subject subject_of(struct word word)
         if (!is_digit(word.start[i]))
             return SUBJECT_NONE;
     for (unsigned subject = SUBJECT_PROCESS; word.length > 1 && subject < SUBJECT_COUNT; subject++)
-        if (scan_lower(word.start[0]) == syntax_subjects[subject].letter)
+        if (scan_lower(word.start[0]) == subject_table[subject].letter)
             return (enum subject)subject;
     return SUBJECT_NONE;
 }
 
 static bool parse_name(struct scanner *scanner, enum subject subject, uint16_t *name)
 {
-    const struct subject_syntax *syntax = &syntax_subjects[subject];
+    const struct subject_description *description = &subject_table[subject];
     struct word word = scan_take(scanner);
     unsigned number = 0;
     if (subject_of(word) != subject)
-        return scan_fail(scanner, word, "expected a %s such as %c1", syntax->noun, syntax->letter);
-    for (size_t i = 1; i < word.length && number < syntax->limit; i++)
+        return scan_fail(scanner, word, "expected a %s such as %c1", description->noun,
+                         description->letter);
+    for (size_t i = 1; i < word.length && number < description->limit; i++)
         number = 10 * number + (unsigned)(word.start[i] - '0');
-    if (number >= syntax->limit)
+    if (number >= description->limit)
         return scan_fail(scanner, word, "%.*s is past the last %s, %c%u", WORD_QUOTE(word),
-                         syntax->noun, syntax->letter, syntax->limit - 1);
+                         description->noun, description->letter, description->limit - 1);
     *name = (uint16_t)number;
     return true;
 }
 
 static bool refuse_subject(struct scanner *scanner, struct word word, enum operation operation)
 {
-    const struct operation_syntax *syntax = &syntax_operations[operation];
-    enum subject first = (enum subject)__builtin_ctz(syntax->subjects);
+    const struct operation_description *description = &operation_table[operation];
+    enum subject first = (enum subject)__builtin_ctz(description->subjects);
     if (first == SUBJECT_NONE)
-        return scan_fail(scanner, word, "%s stands alone, with no name before it", syntax->name);
-    return scan_fail(scanner, word, "%s is a step of a %s%s, as in '%c0 %s'", syntax->name,
-                     syntax_subjects[first].noun,
-                     syntax->subjects != SUBJECT_BIT(first) ? " or table" : "",
-                     syntax_subjects[first].letter, syntax->name);
+        return scan_fail(scanner, word, "%s stands alone, with no name before it",
+                         description->name);
+    return scan_fail(scanner, word, "%s is a step of a %s%s, as in '%c0 %s'", description->name,
+                     subject_table[first].noun,
+                     description->subjects != SUBJECT_BIT(first) ? " or table" : "",
+                     subject_table[first].letter, description->name);
+}
+
+static bool refuse_start(struct scanner *scanner, struct word word)
+{
+    struct text starts = {0};
+    for (enum subject subject = SUBJECT_PROCESS; subject < SUBJECT_COUNT; subject++)
+        text_printf(&starts, "%s%cN", starts.length ? ", " : "", subject_table[subject].letter);
+    for (uint64_t rest = operations_of(SUBJECT_NONE); rest; rest &= rest - 1)
+        text_printf(&starts, rest & (rest - 1) ? ", %s" : " or %s",
+                    operation_name(__builtin_ctzll(rest)));
+    scan_fail(scanner, word, "a step starts with %s, not '%.*s'", starts.bytes, WORD_QUOTE(word));
+    text_free(&starts);
+    return false;
 }
 
 static bool parse_operation(struct scanner *scanner, struct step *step)
@@ -57,16 +72,15 @@ static bool parse_operation(struct scanner *scanner, struct step *step)
     if (word.length == 0)
         return scan_fail(scanner, word, "the operation is missing");
     for (unsigned operation = 0; operation < OPERATION_COUNT; operation++) {
-        if (!word_is(word, syntax_operations[operation].name))
+        if (!word_is(word, operation_table[operation].name))
             continue;
         step->operation = (enum operation)operation;
-        return (syntax_operations[operation].subjects & SUBJECT_BIT(step->subject)) ||
+        return (operation_table[operation].subjects & SUBJECT_BIT(step->subject)) ||
                refuse_subject(scanner, word, step->operation);
     }
     if (step->subject)
         return scan_fail(scanner, word, "unknown operation '%.*s'", WORD_QUOTE(word));
-    return scan_fail(scanner, word, "a step starts with pN, tN, fN, pressure or drain, not '%.*s'",
-                     WORD_QUOTE(word));
+    return refuse_start(scanner, word);
 }
 
 static bool parse_address(struct scanner *scanner, struct word word, struct operand *operand)
@@ -91,52 +105,60 @@ static bool parse_address(struct scanner *scanner, struct word word, struct oper
                        UINT64_MAX, &operand->offset);
 }
 
-static bool parse_operand(struct scanner *scanner, enum operand_kind kind, struct operand *operand)
+static bool parse_operand(struct scanner *scanner, const struct operand_type *type,
+                          struct operand *operand)
 {
-    static const char *const nouns[OPERAND_KIND_COUNT] = {
-        [OPERAND_BYTE] = "a byte",
-        [OPERAND_COPY_LENGTH] = "the length of a copy",
-        [OPERAND_COUNT] = "a count",
-        [OPERAND_OFFSET] = "an offset",
-        [OPERAND_ORDER] = "an order",
-        [OPERAND_PHYSICAL] = "a physical address that is not 'new'",
-        [OPERAND_FRAMES] = "pressure that is not 'off'",
-    };
     struct word word = scan_take(scanner);
-    if (kind == OPERAND_ADDRESS || kind == OPERAND_DELTA)
+    if (type->notation == NOTATION_ANCHORED || type->notation == NOTATION_SIGNED)
         return parse_address(scanner, word, operand);
-    if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
-        return scan_permissions(scanner, word,
-                                ENTRY_RWX | (kind == OPERAND_ENTRY_BITS ? ENTRY_U : 0),
-                                &operand->offset);
-    if (syntax_keywords[kind].word && word_is(word, syntax_keywords[kind].word)) {
-        operand->offset = syntax_keywords[kind].value;
+    if (type->notation == NOTATION_LETTERS)
+        return scan_permissions(scanner, word, type->maximum, &operand->offset);
+    if (type->keyword && word_is(word, type->keyword)) {
+        operand->offset = OPERAND_KEYWORD;
         return true;
     }
     if (word.start[0] == '-')
-        return scan_fail(scanner, word, "%s cannot be negative", nouns[kind]);
-    return scan_number(scanner, word, nouns[kind], 0, syntax_maximum(kind), &operand->offset);
+        return scan_fail(scanner, word, "%s cannot be negative", type->noun);
+    return scan_number(scanner, word, type->noun, 0, type->maximum, &operand->offset);
 }
 
-static bool refuse_shortage(struct scanner *scanner, const struct operation_syntax *syntax)
+static bool refuse_shortage(struct scanner *scanner, enum operation operation)
 {
-    return scan_fail(scanner, scanner->word, "an operand is missing: %s takes %s", syntax->name,
-                     syntax->usage);
+    char *usage = syntax_usage(operation);
+    scan_fail(scanner, scanner->word, "an operand is missing: %s takes %s",
+              operation_name(operation), usage);
+    free(usage);
+    return false;
+}
+
+static bool refuse_surplus(struct scanner *scanner, struct word word, enum operation operation)
+{
+    char *usage = syntax_usage(operation);
+    scan_fail(scanner, word,
+              "unexpected '%.*s': %s takes %s, then any of repeat=N, fail=N, hart=N, "
+              "concurrent, switch=N and => RESULT",
+              WORD_QUOTE(word), operation_name(operation), usage);
+    free(usage);
+    return false;
 }
 
 static bool parse_operands(struct scanner *scanner, struct step *step)
 {
-    const struct operation_syntax *syntax = &syntax_operations[step->operation];
-    if (syntax->has_other && !parse_name(scanner, step->subject, &step->other))
+    const struct operand_description *operands = operation_table[step->operation].operands;
+    if (operation_has(step->operation, TRAIT_SPAWNS) &&
+        !parse_name(scanner, step->subject, &step->other))
         return false;
-    for (unsigned i = 0; i < OPERAND_LIMIT && syntax->operands[i]; i++) {
-        if (syntax_is_flag(syntax->operands[i]) &&
-            !word_is(scanner->word, syntax_keywords[syntax->operands[i]].word))
-            continue;
-        if (scan_at_suffix(scanner))
-            return refuse_shortage(scanner, syntax);
-        if (!parse_operand(scanner, syntax->operands[i], &step->operands[i]))
+    for (unsigned i = 0; operation_operand(step->operation, i); i++) {
+        const struct operand_type *type = &operand_types[operands[i].kind];
+        if (type->notation == NOTATION_WORD) {
+            step->operands[i].offset = word_is(scanner->word, operands[i].name);
+            if (step->operands[i].offset)
+                scan_take(scanner);
+        } else if (scan_at_suffix(scanner)) {
+            return refuse_shortage(scanner, step->operation);
+        } else if (!parse_operand(scanner, type, &step->operands[i])) {
             return false;
+        }
     }
     return true;
 }
@@ -145,7 +167,7 @@ static bool parse_command(struct scanner *scanner, struct trace *trace, struct s
 {
     struct recipe recipe;
     if (scanner->word.length == 0 || word_is(scanner->word, "=>"))
-        return refuse_shortage(scanner, &syntax_operations[OP_EXEC]);
+        return refuse_shortage(scanner, step->operation);
     if (!recipe_parse(scanner, &recipe))
         return false;
     recipe_store(&recipe, trace, step);
@@ -208,18 +230,18 @@ static bool parse_concurrent(struct scanner *scanner, struct word value, struct 
 static bool parse_expectation(struct scanner *scanner, struct word value, struct step *step)
 {
     value = scan_take(scanner);
-    bool has_value = syntax_operations[step->operation].has_value;
+    enum operand_kind result = operation_table[step->operation].result;
     step->expectation = EXPECT_OUTCOME;
     step->expected = word_find(value, syntax_outcomes, OUTCOME_COUNT);
     if (step->expected < OUTCOME_COUNT)
         return true;
-    if (!has_value || value.length == 0 || !is_digit(value.start[0]))
+    if (!result || value.length == 0 || !is_digit(value.start[0]))
         return scan_fail(scanner, value,
                          "the result of %s is %sok, error, killed, panic or skipped",
-                         operation_name(step->operation), has_value ? "a number, " : "");
+                         operation_name(step->operation), result ? "a number, " : "");
     step->expectation = EXPECT_VALUE;
-    return scan_number(scanner, value, "the result", 0,
-                       step->operation == OP_LOAD ? UINT8_MAX : COPY_LIMIT, &step->expected);
+    return scan_number(scanner, value, "the result", 0, operand_types[result].maximum,
+                       &step->expected);
 }
 
 static const struct suffix {
@@ -240,12 +262,7 @@ static bool parse_suffixes(struct scanner *scanner, struct step *step)
         while (i < COUNT_OF(suffixes) && !word_is(name, suffixes[i].name))
             i++;
         if (i == COUNT_OF(suffixes))
-            return scan_fail(
-                scanner, word,
-                "unexpected '%.*s': %s takes %s, then any of repeat=N, fail=N, hart=N, "
-                "concurrent, switch=N and => RESULT",
-                WORD_QUOTE(word), operation_name(step->operation),
-                syntax_operations[step->operation].usage);
+            return refuse_surplus(scanner, word, step->operation);
         if (seen & 1U << i)
             return scan_fail(scanner, word, "the step has '%s' twice", suffixes[i].name);
         seen |= 1U << i;
@@ -265,7 +282,7 @@ static bool parse_step(struct scanner *scanner, struct trace *trace, uint64_t *w
     *step = (struct step){.subject = subject_of(first), .line = scanner->line};
     if ((step->subject && !parse_name(scanner, step->subject, &step->name)) ||
         !parse_operation(scanner, step) || !parse_operands(scanner, step) ||
-        (step->operation == OP_EXEC && !parse_command(scanner, trace, step)) ||
+        (operation_has(step->operation, TRAIT_COMMAND) && !parse_command(scanner, trace, step)) ||
         !parse_suffixes(scanner, step))
         return false;
     *work += syntax_work(step);

@@ -4,7 +4,7 @@
 
 static char *emit_name(char *at, enum subject subject, unsigned name)
 {
-    *at++ = syntax_subjects[subject].letter;
+    *at++ = subject_table[subject].letter;
     return emit_decimal(at, name);
 }
 
@@ -21,43 +21,44 @@ static char *emit_anchored(char *at, struct operand operand)
     return operand.offset ? emit_signed(at, operand.offset) : at;
 }
 
-static char *emit_operand(char *at, enum operand_kind kind, struct operand operand)
+static char *emit_value(char *at, enum operand_kind kind, uint64_t value)
 {
-    uint64_t value = operand.offset;
-    if (syntax_is_flag(kind) && !value)
-        return at;
-    *at++ = ' ';
     if (syntax_is_keyword(kind, value))
-        return emit_string(at, syntax_keywords[kind].word);
-    if (operand.anchor)
-        return emit_anchored(at, operand);
-    switch (kind) {
-    case OPERAND_DELTA:
+        return emit_string(at, operand_types[kind].keyword);
+    switch (operand_types[kind].notation) {
+    case NOTATION_SIGNED:
         return emit_signed(at, value);
-    case OPERAND_BYTE:
+    case NOTATION_BYTE:
         return emit_byte(at, value);
-    case OPERAND_COUNT:
-    case OPERAND_ORDER:
-    case OPERAND_FRAMES:
+    case NOTATION_DECIMAL:
         return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
-    case OPERAND_PERMISSIONS:
-    case OPERAND_ENTRY_BITS:
+    case NOTATION_LETTERS:
         return emit_permissions(at, value);
     default:
         return emit_number(at, value);
     }
 }
 
+static char *emit_operand(char *at, const struct operand_description *description,
+                          struct operand operand)
+{
+    if (operand_types[description->kind].notation == NOTATION_WORD)
+        return operand.offset ? emit_string(emit_string(at, " "), description->name) : at;
+    *at++ = ' ';
+    return operand.anchor ? emit_anchored(at, operand)
+                          : emit_value(at, description->kind, operand.offset);
+}
+
 static char *emit_call(char *at, const struct step *step)
 {
-    const struct operation_syntax *syntax = &syntax_operations[step->operation];
+    const struct operation_description *description = &operation_table[step->operation];
     if (step->subject)
         at = emit_string(emit_name(at, step->subject, step->name), " ");
-    at = emit_string(at, syntax->name);
-    if (syntax->has_other)
+    at = emit_string(at, description->name);
+    if (operation_has(step->operation, TRAIT_SPAWNS))
         at = emit_name(emit_string(at, " "), step->subject, step->other);
-    for (unsigned i = 0; i < OPERAND_LIMIT && syntax->operands[i]; i++)
-        at = emit_operand(at, syntax->operands[i], step->operands[i]);
+    for (unsigned i = 0; operation_operand(step->operation, i); i++)
+        at = emit_operand(at, &description->operands[i], step->operands[i]);
     return at;
 }
 
@@ -85,8 +86,7 @@ static char *emit_expectation(char *at, const struct step *step)
     at = emit_string(at, " => ");
     if (step->expectation == EXPECT_OUTCOME)
         return emit_string(at, syntax_outcomes[step->expected]);
-    return step->operation == OP_LOAD ? emit_byte(at, step->expected)
-                                      : emit_number(at, step->expected);
+    return emit_value(at, operation_table[step->operation].result, step->expected);
 }
 
 static void print_step(const struct trace *trace, const struct step *step, const char *ending,
@@ -94,7 +94,7 @@ static void print_step(const struct trace *trace, const struct step *step, const
 {
     char line[EMIT_ROOM];
     char *at = emit_call(line, step);
-    if (step->operation == OP_EXEC) {
+    if (operation_has(step->operation, TRAIT_COMMAND)) {
         *at++ = ' ';
         text_append(out, line, (size_t)(at - line));
         text_add(out, trace_command(trace, step));

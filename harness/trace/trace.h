@@ -27,13 +27,6 @@ struct operand {
     uint64_t offset;
 };
 
-enum subject {
-    SUBJECT_NONE,
-    SUBJECT_PROCESS,
-    SUBJECT_TABLE,
-    SUBJECT_BLOCK
-};
-
 enum expectation {
     EXPECT_NOTHING,
     EXPECT_OUTCOME, // => ok, error, killed, panic, skipped
@@ -91,7 +84,8 @@ void trace_add_steps(struct trace *trace, const struct trace *from, size_t first
 
 static inline const char *trace_command(const struct trace *trace, const struct step *step)
 {
-    return step->operation == OP_EXEC ? trace->commands.bytes + step->command : NULL;
+    return operation_has(step->operation, TRAIT_COMMAND) ? trace->commands.bytes + step->command
+                                                         : NULL;
 }
 
 // Replaces the trace with the one in `bytes`. An error reads "NAME:LINE:COLUMN: cause".
@@ -103,7 +97,6 @@ bool trace_read(struct trace *trace, const char *path, struct text *error);
 void trace_print(const struct trace *trace, struct text *out);
 void trace_print_step(const struct trace *trace, const struct step *step, struct text *out);
 
-const char *operation_name(enum operation operation);
 const char *outcome_name(enum outcome outcome);
 const char *mode_name(enum paging_mode mode);
 

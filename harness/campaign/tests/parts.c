@@ -56,7 +56,7 @@ START_TEST(packing_loses_nothing)
                                      .process_operations = UINT64_MAX,
                                      .table_operations = UINT64_MAX,
                                      .maxva = UINT64_C(1) << 38,
-                                     .exact = true};
+                                     .has.any_machine = true};
     struct mutator mutator = {.random = {2}, .profile = &profile};
     struct trace trace = {.options = profile.options}, back = {0};
     struct text before = {0}, after = {0};

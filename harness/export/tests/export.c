@@ -1,6 +1,7 @@
 // Exports the bugs that are seeded in the xv6-style example. That kernel cannot boot in QEMU, so
 // the programs are only compiled; their steps are replayed on it, with the bug and without.
 #include "cli/tests/drive.h"
+#include "export/score.h"
 
 #include <string.h>
 
@@ -148,7 +149,25 @@ START_TEST(what_no_program_can_show_is_refused_with_the_reason)
     ASSERT_HAS(RUN(2, "export", "--kernel", PORT, "a.trace")->errors.bytes, "not an xv6 tree");
 }
 
+// No xv6 tree has `protect`, so the core stands in for one that has learned a new step.
+START_TEST(an_operation_that_export_lacks_is_refused_by_name)
+{
+    static const char text[] = "vmfuzz-trace 1\np0 protect DATA 0x1000 r\np0 load DATA\n";
+    struct witness witness = {0};
+    struct score score = {0};
+    struct text error = {0};
+    struct runner *runner = run_open(BUILD_ROOT "/lib/vmfuzz/core-plain.so", CHECKS_NONE, &error);
+    ck_assert(runner && trace_parse(&witness.trace, "text", text, strlen(text), &error));
+    ck_assert(!score_record(&score, runner, &witness, &error));
+    ASSERT_HAS(text_string(&error), "a `protect` step, which export cannot write");
+    run_close(runner);
+    score_free(&score);
+    trace_free(&witness.trace);
+    text_free(&error);
+}
+
 TEST_MAIN("export", a_failed_allocation_becomes_exhaustion_and_a_load_shows_the_harm,
           a_store_is_not_taken_for_the_wrong_byte, the_code_keeps_clear_of_writes_to_the_text,
           leaks_are_counted_and_crashes_announced,
-          what_no_program_can_show_is_refused_with_the_reason)
+          what_no_program_can_show_is_refused_with_the_reason,
+          an_operation_that_export_lacks_is_refused_by_name)

@@ -124,6 +124,19 @@ START_TEST(a_wrong_record_is_caught)
     free(library);
 }
 
+START_TEST(an_operation_that_the_agent_lacks_is_refused_by_name)
+{
+    static const char text[] = "vmfuzz-trace 1\np0 fork p1\np1 sp 0\n";
+    struct trace trace = {0};
+    struct text error = {0};
+    ck_assert(trace_parse(&trace, "text", text, strlen(text), &error));
+    ck_assert(script_can_follow(&trace, AGENT_OPERATIONS, &error));
+    ck_assert(!script_can_follow(&trace, AGENT_OPERATIONS & ~OPERATION_BIT(OP_SP), &error));
+    ASSERT_HAS(text_string(&error), "line 3: `sp` steps cannot run in QEMU");
+    trace_free(&trace);
+    text_free(&error);
+}
+
 // Runs a stand-in for QEMU, and returns what vmfuzz says of it.
 static const char *complaint_about(const char *commands)
 {
@@ -152,4 +165,5 @@ START_TEST(a_missing_crashed_or_hung_qemu_is_named_and_leaves_nothing)
 
 TEST_MAIN("qemu-replay", the_corpus_and_the_reproducers_agree, every_mode_agrees,
           what_qemu_cannot_follow_is_listed, a_wrong_record_is_caught,
+          an_operation_that_the_agent_lacks_is_refused_by_name,
           a_missing_crashed_or_hung_qemu_is_named_and_leaves_nothing)

@@ -46,7 +46,7 @@ void shrink_copies(struct shrinker *shrinker, shrink_attempt *attempt)
 {
     for (size_t i = shrinker->best->steps.count; i-- > 0;) {
         struct step copy = shrinker->best->steps.items[i];
-        if (!syntax_operations[copy.operation].has_other)
+        if (!operation_has(copy.operation, TRAIT_SPAWNS))
             continue;
         struct trace *candidate = &shrinker->candidate;
         shrink_new_candidate(shrinker);

@@ -1,39 +1,50 @@
 #include "trace/shrink/shrinker.h"
 
-#define OF(operation) OPERATION_BIT(OP_##operation)
-
 enum {
     PLAIN_NAMES = 3,
 };
 
 static bool has_other(const struct step *step)
 {
-    return syntax_operations[step->operation].has_other;
+    return operation_has(step->operation, TRAIT_SPAWNS);
 }
 
 // A step often matters only because it ends its process, or touches a page.
+static bool may_stand_for(enum operation plainer, enum operation original)
+{
+    unsigned needs = operation_table[original].needs;
+    if (plainer == original)
+        return false;
+    if (plainer == OP_EXIT)
+        return operation_has(original, TRAIT_INSTRUCTION | TRAIT_COMMAND);
+    if (plainer == OP_LOAD)
+        return operation_has(original, TRAIT_INSTRUCTION) || needs == ENTRY_R;
+    return needs == ENTRY_W;
+}
+
+// Only the address stays.
+static void substitute(struct step *step, enum operation plainer)
+{
+    step->operation = plainer;
+    step->other = 0;
+    for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
+        enum operand_kind kind = operation_operand(plainer, i);
+        if (kind != OPERAND_ADDRESS)
+            step->operands[i] = (struct operand){.offset = kind == OPERAND_BYTE ? PLAIN_BYTE : 0};
+    }
+}
+
 void shrink_operations(struct shrinker *shrinker, shrink_attempt *attempt)
 {
-    static const struct {
-        uint64_t originals;
-        enum operation plainer;
-    } substitutes[] = {
-        {OF(LOAD) | OF(STORE) | OF(FETCH) | OF(EXEC), OP_EXIT},
-        {OF(STORE) | OF(FETCH) | OF(COPYIN) | OF(COPYINSTR), OP_LOAD},
-        {OF(COPYOUT) | OF(WAIT), OP_STORE},
-    };
+    static const enum operation plain[] = {OP_EXIT, OP_LOAD, OP_STORE};
     for (size_t i = 0; i < shrinker->best->steps.count; i++) {
-        for (size_t row = 0; row < COUNT_OF(substitutes); row++) {
+        for (const enum operation *plainer = plain; plainer < plain + COUNT_OF(plain); plainer++) {
             struct step *step = &shrink_new_candidate(shrinker)[i];
-            const struct operation_syntax *syntax = &syntax_operations[substitutes[row].plainer];
-            if (!(substitutes[row].originals & OPERATION_BIT(step->operation)) ||
-                !(syntax->subjects & SUBJECT_BIT(step->subject)) || step->expectation)
+            if (!may_stand_for(*plainer, step->operation) ||
+                !(operation_table[*plainer].subjects & SUBJECT_BIT(step->subject)) ||
+                step->expectation)
                 continue;
-            step->operation = substitutes[row].plainer;
-            for (unsigned operand = 0; operand < OPERAND_LIMIT; operand++)
-                if (syntax->operands[operand] != OPERAND_ADDRESS)
-                    step->operands[operand] = (struct operand){
-                        .offset = syntax->operands[operand] == OPERAND_BYTE ? PLAIN_BYTE : 0};
+            substitute(step, *plainer);
             attempt(shrinker);
         }
     }
@@ -58,9 +69,9 @@ void shrink_heap_addresses(struct shrinker *shrinker)
     shrink_new_candidate(shrinker);
     VECTOR_EACH(step, &shrinker->candidate.steps) {
         struct operand *address = &step->operands[0];
-        if (step->operation != OP_SBRK &&
+        if (operation_operand(step->operation, 0) == OPERAND_ADDRESS &&
             (address->anchor == ANCHOR_HEAP || address->anchor == ANCHOR_BRK)) {
-            *address = (struct operand){ANCHOR_DATA, address->offset % PAGE_BYTES};
+            *address = (struct operand){ANCHOR_DATA, address->offset % FRAME_SIZE};
             moved = true;
         }
     }

@@ -43,7 +43,7 @@ static void round_number(struct shrinker *shrinker, struct slot slot)
 {
     uint64_t sign = (int64_t)slot_value(slot) < 0 ? UINT64_MAX : 1;
     uint64_t size = slot_value(slot) * sign;
-    const uint64_t plain[] = {0, 1, PAGE_BYTES, size % PAGE_BYTES, size - size % PAGE_BYTES};
+    const uint64_t plain[] = {0, 1, FRAME_SIZE, size % FRAME_SIZE, size - size % FRAME_SIZE};
     for (size_t i = 0; i < COUNT_OF(plain) && size == slot_value(slot) * sign; i++)
         if (plain[i] < size)
             try_value(shrinker, slot, plain[i] * sign);
@@ -113,11 +113,11 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
 {
     if (kind == OPERAND_BYTE)
         try_value(shrinker, SLOT(*value), PLAIN_BYTE);
-    else if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
+    else if (operand_types[kind].notation == NOTATION_LETTERS)
         try_value(shrinker, SLOT(*value), (*value & ENTRY_U) | ENTRY_R | ENTRY_W);
     else if (kind == OPERAND_PHYSICAL && try_value(shrinker, SLOT(*value), PHYSICAL_NEW))
         return;
-    else if (syntax_is_flag(kind) || !syntax_is_keyword(kind, *value))
+    else if (!syntax_is_keyword(kind, *value))
         round_number(shrinker, SLOT(*value));
 }
 
@@ -163,11 +163,11 @@ void shrink_values(struct shrinker *shrinker)
 {
     for (size_t index = shrinker->best->steps.count; index-- > 0 && !shrinker->stopped;) {
         struct step *step = &shrinker->best->steps.items[index];
-        const enum operand_kind *kinds = syntax_operations[step->operation].operands;
         simplify_suffixes(shrinker, step);
-        for (unsigned i = 0; i < OPERAND_LIMIT && kinds[i]; i++)
-            simplify_operand(shrinker, kinds[i], &step->operands[i].offset);
-        if (step->operation == OP_EXEC)
+        for (unsigned i = 0; operation_operand(step->operation, i); i++)
+            simplify_operand(shrinker, operation_operand(step->operation, i),
+                             &step->operands[i].offset);
+        if (operation_has(step->operation, TRAIT_COMMAND))
             simplify_command(shrinker, step);
     }
 }

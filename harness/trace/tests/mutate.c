@@ -1,49 +1,15 @@
 #include "trace/mutate.h"
-#include "trace/command.h"
-#include "trace/tests/parsing.h"
 #include "trace/tests/profiles.h"
-
-static bool steps_equal(const struct step *a, const struct step *b)
-{
-    bool equal = a->operation == b->operation && a->subject == b->subject && a->name == b->name &&
-                 a->other == b->other && a->repeat == b->repeat && a->fail == b->fail &&
-                 a->keeps_failing == b->keeps_failing && a->hart == b->hart &&
-                 a->concurrent == b->concurrent && a->expectation == b->expectation &&
-                 memcmp(a->switches, b->switches, sizeof a->switches) == 0;
-    for (unsigned i = 0; i < OPERAND_LIMIT; i++)
-        equal = equal && a->operands[i].anchor == b->operands[i].anchor &&
-                a->operands[i].offset == b->operands[i].offset;
-    return equal;
-}
-
-// Check's assertions are slow even when they hold, so these loops only call it to fail.
-static void expect_round_trip(const struct trace *trace, enum paging_mode mode)
-{
-    static struct trace again;
-    static struct command command;
-    struct text error = {0};
-    const char *text = printed(trace);
-    parse(&again, text);
-    if (trace->steps.count > MUTATE_STEP_LIMIT || strlen(text) > MUTATE_TEXT_LIMIT ||
-        again.steps.count != trace->steps.count)
-        ck_abort_msg("wrong length: %s", text);
-    for (size_t i = 0; i < trace->steps.count; i++) {
-        const char *before = trace_command(trace, &trace->steps.items[i]);
-        const char *after = trace_command(&again, &again.steps.items[i]);
-        if (!steps_equal(&trace->steps.items[i], &again.steps.items[i]) ||
-            (before && strcmp(before, after) != 0))
-            ck_abort_msg("step %zu changed: %s", i + 1, text);
-        if (before && !command_build(&command, before, mode, NULL, &error))
-            ck_abort_msg("%s", error.bytes);
-    }
-}
+#include "trace/tests/round_trip.h"
 
 START_TEST(every_mutant_survives_printing_and_parsing)
 {
     struct trace pool[8] = {0};
     for (enum paging_mode mode = MODE_SV32; mode < MODE_COUNT; mode++) {
         struct kernel_profile profile = profile_of_core(mode);
-        profile.exact = profile.sparse_tables = mode != MODE_SV39;
+        profile.sparse_tables = mode != MODE_SV39;
+        if (mode == MODE_SV39)
+            profile.has = (struct kernel_capabilities){0};
         struct mutator mutator = {.random = {mode}, .profile = &profile};
         for (unsigned i = 0; i < 8000; i++) {
             struct trace *trace = &pool[i % COUNT_OF(pool)];
@@ -114,7 +80,8 @@ START_TEST(the_whole_language_comes_up_the_same_way_each_time)
     uint64_t operations = 0;
     char *text = generate_many(mutator, &operations), *again = generate_many(mutator, &operations);
     ck_assert(strcmp(text, again) == 0);
-    ck_assert_uint_eq(operations, OPERATION_BIT(OPERATION_COUNT) - 1);
+    ck_assert_uint_eq(operations, profile.process_operations | profile.table_operations |
+                                      OPERATION_BIT(OP_PRESSURE) | OPERATION_BIT(OP_DRAIN));
     for (size_t i = 0; i < COUNT_OF(words); i++)
         ck_assert_msg(strstr(text, words[i]), "never generated: %s", words[i]);
     free(text);

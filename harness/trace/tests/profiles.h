@@ -18,7 +18,10 @@ static inline struct kernel_profile profile_of_core(enum paging_mode mode)
         .break_limit = maxva - 0x2000,
         .process_limit = PROCESS_LIMIT,
         .argument_limit = 32,
-        .exact = true,
+        .has = {.largest_pages = true,
+                .skips_holes = true,
+                .checked_requests = true,
+                .sound_loader = true},
         .sparse_tables = true,
     };
 }

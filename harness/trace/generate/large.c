@@ -1,11 +1,12 @@
 // States that are costly to build: crowds, all of RAM in use, and large spaces.
-#include "trace/mutate/focus.h"
+#include "trace/generate/focus.h"
 
 // So many share a frame that a count overflows, or that the kernel's table of processes fills.
 void large_add_crowd(struct builder *builder, struct focus focus)
 {
+    const struct mutate_groups *groups = builder->groups;
     struct step step;
-    if (!focus_draw(builder, focus, COPIES | OF(KSHARE), &step) ||
+    if (!focus_draw(builder, focus, groups->copies | OF(KSHARE), &step) ||
         (focus.space && focus.space->pages > 32))
         return;
     uint64_t most = 24;
@@ -13,31 +14,31 @@ void large_add_crowd(struct builder *builder, struct focus focus)
         most = one_in(builder, 8) ? 600 : ONE_OF(builder, 128, 256, 256);
     if (builder->style.scale == SCALE_VAST && step.operation == OP_KSHARE)
         most = 65536;
-    if (step.operation == OP_FORK) // the limit is a promise; a few more may fit
+    if (step.subject == SUBJECT_PROCESS) // the limit is a promise; a few more may fit
         most = MINIMUM(most, builder->profile->process_limit + 3 * HART_LIMIT);
     step.repeat = most + 2 - below(builder, 5);
-    if (step.operation == OP_FORK)
-        step.other = sketch_free_name(&builder->sketch, SUBJECT_PROCESS, step.repeat);
+    if (step.subject == SUBJECT_PROCESS)
+        step.other = forecast_free_name(&builder->forecast, SUBJECT_PROCESS, step.repeat);
     step.repeat = MINIMUM(step.repeat, syntax_repeat_limit(&step));
     compose_add(builder, &step);
     for (uint64_t turns = between(builder, 1, 3); turns > 0; turns--) {
         focus.space = focus.space ? compose_space(builder, focus.subject) : NULL;
         if (focus.space || focus.subject == SUBJECT_BLOCK)
-            focus_add_aimed(builder, focus, WRITES | RELEASES | OF(KFREE));
+            focus_add_aimed(builder, focus, groups->writes | groups->releases | OF(KFREE));
     }
 }
 
 // Takes all of RAM in ever smaller pieces, so that the allocator itself runs dry.
 static void use_up_ram(struct builder *builder, struct step step)
 {
-    unsigned order = 63 - __builtin_clzll(builder->profile->options.ram / PAGE);
+    unsigned order = 63 - __builtin_clzll(builder->profile->options.ram / FRAME_SIZE);
     while (order > 0) {
         order -= MINIMUM(order, step.operation == OP_KALLOC ? 1 : 5);
         if (step.operation == OP_KALLOC) {
-            step.name = sketch_free_name(&builder->sketch, SUBJECT_BLOCK, 1);
+            step.name = forecast_free_name(&builder->forecast, SUBJECT_BLOCK, 1);
             step.operands[0].offset = MINIMUM(order, ORDER_LIMIT);
         } else {
-            step.operands[0] = (struct operand){ANCHOR_NONE, PAGE << order};
+            step.operands[0] = (struct operand){ANCHOR_NONE, FRAME_SIZE << order};
             step.operands[1].offset = 0;
             step.repeat = 64;
         }
@@ -48,6 +49,7 @@ static void use_up_ram(struct builder *builder, struct step step)
 // Others are there beforehand, to look for memory when there is none.
 void large_add_exhaustion(struct builder *builder, struct focus focus)
 {
+    const struct mutate_groups *groups = builder->groups;
     struct step step;
     for (uint64_t others = between(builder, 0, 3); others > 0; others--)
         focus_add_relative(builder, focus);
@@ -55,17 +57,19 @@ void large_add_exhaustion(struct builder *builder, struct focus focus)
         return;
     use_up_ram(builder, step);
     bool races = one_in(builder, 2) && builder->profile->options.harts > 1;
-    bool pressure = builder->sketch.pressure;
-    builder->sketch.pressure = true;
+    bool pressure = builder->forecast.pressure;
+    builder->forecast.pressure = true;
     for (uint64_t turns = between(builder, 2, 16); turns > 0; turns--) {
-        struct sketch_space *space = compose_space(builder, focus.subject);
+        struct forecast_space *space = compose_space(builder, focus.subject);
         focus.space = space ? space : focus.space;
-        if (focus_draw(builder, focus, one_in(builder, 3) ? ALLOCATIONS : GROWTHS | COPIES, &step))
+        if (focus_draw(builder, focus,
+                       one_in(builder, 3) ? groups->allocations : groups->growths | groups->copies,
+                       &step))
             compose_add(builder, &step);
         if (races)
-            race_add_rival(builder, NULL, GROWTHS | COPIES);
+            race_add_rival(builder, NULL, groups->growths | groups->copies);
     }
-    builder->sketch.pressure = pressure;
+    builder->forecast.pressure = pressure;
 }
 
 void situation_add_opening(struct builder *builder)
@@ -84,7 +88,7 @@ void situation_add_opening(struct builder *builder)
         large_add_crowd(builder, focus);
     } else {
         builder->opening = true;
-        focus_add_any(builder, focus, GROWTHS | OF(KALLOC));
+        focus_add_any(builder, focus, builder->groups->growths | OF(KALLOC));
         builder->opening = false;
     }
 }

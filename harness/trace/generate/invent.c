@@ -1,8 +1,6 @@
-#include "trace/mutate/builder.h"
+#include "trace/generate/builder.h"
 
 #include <string.h>
-
-#define PAGE ((uint64_t)PAGE_BYTES)
 
 // harness/programs/ builds these.
 static const char *const shipped[] = {"small-lld", "small-gnu", "wide-lld", "wide-gnu", "flat-lld"};
@@ -27,18 +25,20 @@ static void add_override(struct recipe *recipe, enum field field, unsigned heade
 
 static uint64_t choose_file_size(struct builder *builder)
 {
-    uint64_t any = between(builder, 1, 3 * PAGE);
-    return ONE_OF(builder, 0, 1, 16, PAGE - 1, PAGE, PAGE, PAGE + 1, 2 * PAGE, any, any, any);
+    uint64_t any = between(builder, 1, 3 * FRAME_SIZE);
+    return ONE_OF(builder, 0, 1, 16, FRAME_SIZE - 1, FRAME_SIZE, FRAME_SIZE, FRAME_SIZE + 1,
+                  2 * FRAME_SIZE, any, any, any);
 }
 
-// A loader that is not the core's gives frames to every page below a segment.
+// A loader like xv6's gives frames to every page below a segment.
 static uint64_t choose_base(struct builder *builder)
 {
-    bool far = builder->profile->exact || builder->style.scale >= SCALE_TABLES;
+    bool far = builder->profile->has.sound_loader || builder->style.scale >= SCALE_TABLES;
     if (!far || !one_in(builder, 3))
-        return ONE_OF(builder, 0, 0, 0, PAGE, 16 * PAGE);
-    uint64_t edge = builder->profile->exact ? choose_edge(builder) : choose_span(builder, 1);
-    return edge - PAGE * below(builder, 12);
+        return ONE_OF(builder, 0, 0, 0, FRAME_SIZE, 16 * FRAME_SIZE);
+    uint64_t edge =
+        builder->profile->has.sound_loader ? choose_edge(builder) : choose_span(builder, 1);
+    return edge - FRAME_SIZE * below(builder, 12);
 }
 
 // It must be ignored, so it may lie anywhere: on top of the segments, or nowhere possible.
@@ -47,7 +47,7 @@ static void add_bystander(struct builder *builder, struct recipe *recipe, uint64
     struct recipe_header header = {.type = between(builder, HEADER_NULL, HEADER_ATTRIBUTES)};
     header.address = one_in(builder, 3) ? choose_extreme(builder) : ONE_OF(builder, 0, near);
     header.file_size = ONE_OF(builder, 0, 16);
-    header.memory_size = ONE_OF(builder, 0, 16, PAGE, 8 * PAGE);
+    header.memory_size = ONE_OF(builder, 0, 16, FRAME_SIZE, 8 * FRAME_SIZE);
     header.permissions = choose_permissions(builder);
     add_header(recipe, header);
 }
@@ -61,7 +61,7 @@ static uint64_t add_segment(struct builder *builder, struct recipe *recipe, uint
         file_size = 16;
     uint64_t end = address + file_size;
     if (file_size == 0 ? !one_in(builder, 8) : one_in(builder, 2))
-        end = one_in(builder, 4) ? page_ceiling(end) : choose_growth(builder, end, false);
+        end = one_in(builder, 4) ? frame_up(end) : choose_growth(builder, end, false);
     add_header(recipe,
                (struct recipe_header){HEADER_LOAD, address, file_size, end - address, permissions});
     return end;
@@ -69,17 +69,17 @@ static uint64_t add_segment(struct builder *builder, struct recipe *recipe, uint
 
 static void invent_segments(struct builder *builder, struct recipe *recipe)
 {
-    bool aligned = !one_in(builder, builder->profile->exact ? 2 : 8);
+    bool aligned = !one_in(builder, builder->profile->has.sound_loader ? 2 : 8);
     unsigned count = one_in(builder, 16) ? between(builder, 5, 20) : ONE_OF(builder, 1, 2, 2, 3, 4);
     unsigned code = one_in(builder, 2) ? 0 : below(builder, count);
     uint64_t next = choose_base(builder);
     for (unsigned i = 0; i < count; i++) {
         if (one_in(builder, 6))
             add_bystander(builder, recipe, next);
-        uint64_t gap = below(builder, PAGE);
-        next = aligned ? page_ceiling(next) : next + ONE_OF(builder, 0, gap, gap, PAGE);
+        uint64_t gap = below(builder, FRAME_SIZE);
+        next = aligned ? frame_up(next) : next + ONE_OF(builder, 0, gap, gap, FRAME_SIZE);
         if (i > 0 && one_in(builder, 6))
-            next = page_ceiling(choose_growth(builder, next, builder->profile->exact));
+            next = frame_up(choose_growth(builder, next, builder->profile->has.sound_loader));
         uint64_t permissions = choose_permissions(builder);
         if (i == code)
             permissions = ONE_OF(builder, ENTRY_R | ENTRY_X, permissions | ENTRY_X);
@@ -100,22 +100,22 @@ static void spoil_segment(struct builder *builder, struct recipe *recipe)
 {
     struct recipe_header *header = &recipe->headers[below(builder, recipe->header_count)];
     const struct recipe_header *other = &recipe->headers[below(builder, recipe->header_count)];
-    uint64_t slack = ONE_OF(builder, 0, 1, -1, PAGE, -PAGE);
+    uint64_t slack = ONE_OF(builder, 0, 1, -1, FRAME_SIZE, -FRAME_SIZE);
     switch (below(builder, 6)) {
     case 0:
-        header->memory_size = header->file_size - ONE_OF(builder, 1, PAGE, header->file_size);
+        header->memory_size = header->file_size - ONE_OF(builder, 1, FRAME_SIZE, header->file_size);
         break;
     case 1: // the end wraps in either class
         header->memory_size = -header->address + ONE_OF(builder, slack, header->file_size);
         break;
     case 2:
-        header->address = -page_ceiling(header->memory_size) + (slack & -PAGE);
+        header->address = -frame_up(header->memory_size) + (slack & -FRAME_SIZE);
         break;
     case 3: // no room above it for the stack, or none for itself
         if (one_in(builder, 3))
             header->file_size = header->memory_size = 0;
-        header->address = page_floor(builder->profile->break_limit - header->memory_size);
-        header->address += PAGE * between(builder, 0, 6) - 3 * PAGE;
+        header->address = frame_down(builder->profile->break_limit - header->memory_size);
+        header->address += FRAME_SIZE * between(builder, 0, 6) - 3 * FRAME_SIZE;
         break;
     case 4:
         header->address = other->address + ONE_OF(builder, 0, slack, other->memory_size - 1);
@@ -132,7 +132,7 @@ static void spoil_field(struct builder *builder, struct recipe *recipe)
         ONE_OF(builder, FIELD_ENTRY, FIELD_PHOFF, FIELD_PHNUM, FIELD_CUT, FIELD_TRIM);
     enum field any = below(builder, FIELD_COUNT);
     enum field field = ONE_OF(builder, size, place, any);
-    uint64_t small = choose_magnitude(builder, 4 * PAGE);
+    uint64_t small = choose_magnitude(builder, 4 * FRAME_SIZE);
     uint64_t value = one_in(builder, 2) ? choose_extreme(builder)
                                         : ONE_OF(builder, 0, 1, 2, 3, small, small, -small);
     if (field == FIELD_CUT || field == FIELD_TRIM)
@@ -148,7 +148,7 @@ static void spoil_field(struct builder *builder, struct recipe *recipe)
 // A loader like xv6's tries to honour a huge size or address, and uses up RAM before it fails.
 static void bound_cost(struct builder *builder, struct recipe *recipe)
 {
-    if (builder->style.scale >= SCALE_TABLES || builder->profile->exact)
+    if (builder->style.scale >= SCALE_TABLES || builder->profile->has.sound_loader)
         return;
     const uint64_t far = choose_span(builder, 1);
     for (unsigned i = 0; i < recipe->header_count; i++) {
@@ -159,7 +159,7 @@ static void bound_cost(struct builder *builder, struct recipe *recipe)
     for (unsigned i = 0; i < recipe->override_count; i++) {
         struct recipe_override *override = &recipe->overrides[i];
         if (override->field == FIELD_PH_VADDR || override->field == FIELD_PH_MEMSZ)
-            override->value %= 16 * PAGE;
+            override->value %= 16 * FRAME_SIZE;
     }
 }
 
@@ -205,10 +205,10 @@ static void add_argument(struct recipe *recipe, uint64_t length)
 // Strings that about fill some pages. Alignment and the vector take up to 32 bytes for each.
 static void add_long_arguments(struct builder *builder, struct recipe *recipe, unsigned count)
 {
-    uint64_t total = PAGE * ONE_OF(builder, 1, 1, 1, 1, 2, 4);
+    uint64_t total = FRAME_SIZE * ONE_OF(builder, 1, 1, 1, 1, 2, 4);
     uint64_t pointer = builder->profile->options.mode == MODE_SV32 ? 4 : 8;
     uint64_t packed = count + (count + 1) * pointer; // the NULs and the vector
-    uint64_t padded = below(builder, 32 * (count + 1)), over = below(builder, PAGE);
+    uint64_t padded = below(builder, 32 * (count + 1)), over = below(builder, FRAME_SIZE);
     total += ONE_OF(builder, -packed, 1 - packed, 8 - padded, 8 - padded, 8 - padded, over);
     for (; count > 0; count--) {
         uint64_t length = count == 1 || one_in(builder, 2) ? total / count : below(builder, total);
@@ -239,7 +239,7 @@ void invent_command(struct builder *builder, struct recipe *recipe)
 
 static void nudge_part(struct builder *builder, struct recipe *recipe)
 {
-    uint64_t change = ONE_OF(builder, 1, -1, 8, -8, PAGE, -PAGE);
+    uint64_t change = ONE_OF(builder, 1, -1, 8, -8, FRAME_SIZE, -FRAME_SIZE);
     if (recipe->override_count && one_in(builder, 2)) {
         recipe->overrides[below(builder, recipe->override_count)].value += change;
     } else if (recipe->header_count) {

@@ -1,6 +1,5 @@
-#include "trace/mutate/builder.h"
+#include "trace/generate/builder.h"
 
-#define PAGE ((uint64_t)PAGE_BYTES)
 #define BIT(number) (UINT64_C(1) << (number))
 
 static const struct {
@@ -17,7 +16,7 @@ static unsigned top_level(const struct builder *builder)
 
 uint64_t choose_span(const struct builder *builder, unsigned level)
 {
-    return PAGE << level * shapes[builder->profile->options.mode].index_bits;
+    return FRAME_SIZE << level * shapes[builder->profile->options.mode].index_bits;
 }
 
 uint64_t choose_magnitude(struct builder *builder, uint64_t most)
@@ -43,20 +42,20 @@ uint64_t choose_extreme(struct builder *builder)
     uint64_t power = BIT(between(builder, 12, 63));
     uint64_t base = ONE_OF(builder, 0, 0, BIT(31), BIT(32), BIT(63), maxva, maxva, 2 * maxva,
                            -maxva, -BIT(31), power);
-    return base + ONE_OF(builder, 0, 0, 1, -1, PAGE, -PAGE, -2 * PAGE);
+    return base + ONE_OF(builder, 0, 0, 1, -1, FRAME_SIZE, -FRAME_SIZE, -2 * FRAME_SIZE);
 }
 
 static uint64_t choose_page_offset(struct builder *builder)
 {
-    uint64_t any = below(builder, PAGE);
-    return ONE_OF(builder, 0, 0, 0, 1, PAGE - 1, PAGE - 1 - any % 8, any, any);
+    uint64_t any = below(builder, FRAME_SIZE);
+    return ONE_OF(builder, 0, 0, 0, 1, FRAME_SIZE - 1, FRAME_SIZE - 1 - any % 8, any, any);
 }
 
 // Nothing, a byte or a few pages, either way.
 static uint64_t choose_jitter(struct builder *builder)
 {
-    uint64_t pages = between(builder, 1, 4) * PAGE;
-    return ONE_OF(builder, 0, 0, 1, -1, PAGE, -PAGE, pages, -pages);
+    uint64_t pages = between(builder, 1, 4) * FRAME_SIZE;
+    return ONE_OF(builder, 0, 0, 1, -1, FRAME_SIZE, -FRAME_SIZE, pages, -pages);
 }
 
 static uint64_t next_table_edge(struct builder *builder, uint64_t from)
@@ -75,14 +74,15 @@ static enum scale choose_scale(struct builder *builder)
 uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
 {
     enum scale scale = choose_scale(builder);
-    if (free && one_in(builder, builder->profile->exact ? 4 : 6))
-        scale = one_in(builder, builder->profile->exact ? 2 : 6) ? SCALE_VAST : SCALE_TABLES;
+    if (free && one_in(builder, builder->profile->has.skips_holes ? 4 : 6))
+        scale =
+            one_in(builder, builder->profile->has.skips_holes ? 2 : 6) ? SCALE_VAST : SCALE_TABLES;
     if (scale == SCALE_VAST && !free && one_in(builder, 4)) // more than a pool of superpages holds
-        return from + between(builder, 1, builder->profile->options.ram / PAGE) * PAGE;
+        return from + between(builder, 1, builder->profile->options.ram / FRAME_SIZE) * FRAME_SIZE;
     if (scale == SCALE_VAST && (free || one_in(builder, 16))) {
         // Sizes that outgrow a word are still cheap enough to fork and to free, page by page.
         uint64_t limit = builder->profile->break_limit, edge = choose_edge(builder);
-        uint64_t word = BIT(between(builder, 31, 32)) + ONE_OF(builder, 0, 4 * PAGE);
+        uint64_t word = BIT(between(builder, 31, 32)) + ONE_OF(builder, 0, 4 * FRAME_SIZE);
         uint64_t end = ONE_OF(builder, limit, edge, edge, word < limit ? word : edge,
                               word < limit ? word : limit);
         end += choose_jitter(builder);
@@ -95,13 +95,13 @@ uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
         end += one_in(builder, 4) ? choose_span(builder, 1) / 2 : 0;
         return MAXIMUM(end, from + 1);
     }
-    uint64_t end = from + PAGE * between(builder, 1, scale == SCALE_DOZENS ? 48 : 4);
-    uint64_t part = below(builder, PAGE);
-    return ONE_OF(builder, end, end, end, page_floor(end), page_floor(end), end + 1, end - part,
+    uint64_t end = from + FRAME_SIZE * between(builder, 1, scale == SCALE_DOZENS ? 48 : 4);
+    uint64_t part = below(builder, FRAME_SIZE);
+    return ONE_OF(builder, end, end, end, frame_down(end), frame_down(end), end + 1, end - part,
                   from + 1 + part % 16);
 }
 
-struct operand choose_anchor(const struct builder *builder, const struct sketch_space *space,
+struct operand choose_anchor(const struct builder *builder, const struct forecast_space *space,
                              uint64_t address)
 {
     uint64_t from_top = address - builder->profile->maxva;
@@ -115,59 +115,61 @@ struct operand choose_anchor(const struct builder *builder, const struct sketch_
     enum anchor anchor = ANCHOR_NONE;
     if (address >= space->heap)
         anchor = address - space->heap < choose_span(builder, 1) / 2 ? ANCHOR_HEAP : ANCHOR_NONE;
-    else if (address >= space->heap - 2 * PAGE)
-        anchor = address >= space->heap - PAGE ? ANCHOR_STACK : ANCHOR_GUARD;
+    else if (address >= space->heap - 2 * FRAME_SIZE)
+        anchor = address >= space->heap - FRAME_SIZE ? ANCHOR_STACK : ANCHOR_GUARD;
     else if (address >= space->text)
         anchor = address >= space->data && space->data > space->text ? ANCHOR_DATA : ANCHOR_TEXT;
-    uint64_t base = sketch_resolve(&builder->sketch, space, (struct operand){anchor, 0});
+    uint64_t base = forecast_resolve(&builder->forecast, space, (struct operand){anchor, 0});
     return (struct operand){anchor, address - base};
 }
 
-const struct sketch_range *choose_recent_range(struct builder *builder,
-                                               const struct sketch_space *space)
+const struct forecast_range *choose_recent_range(struct builder *builder,
+                                                 const struct forecast_space *space)
 {
-    unsigned age = choose_magnitude(builder, MINIMUM(space->range_count, SKETCH_RANGES));
-    return space->range_count ? &space->ranges[(space->range_count - age) % SKETCH_RANGES] : NULL;
+    unsigned age = choose_magnitude(builder, MINIMUM(space->range_count, FORECAST_RANGES));
+    return space->range_count ? &space->ranges[(space->range_count - age) % FORECAST_RANGES] : NULL;
 }
 
 // Something that the space probably has, newer things more often.
-static struct range choose_region(struct builder *builder, const struct sketch_space *space)
+static struct range choose_region(struct builder *builder, const struct forecast_space *space)
 {
     bool process = space->subject == SUBJECT_PROCESS;
     if (process && space->end > space->heap && one_in(builder, 2))
         return (struct range){space->heap, space->end - space->heap};
     if (process && one_in(builder, 3))
-        return (struct range){one_in(builder, 2) ? space->data : space->heap - PAGE, PAGE};
-    const struct sketch_range *range = choose_recent_range(builder, space);
+        return (struct range){one_in(builder, 2) ? space->data : space->heap - FRAME_SIZE,
+                              FRAME_SIZE};
+    const struct forecast_range *range = choose_recent_range(builder, space);
     if (!range)
-        return (struct range){builder->style.site, PAGE};
+        return (struct range){builder->style.site, FRAME_SIZE};
     return (struct range){range->start, range->end - range->start};
 }
 
 // A page of the region: at its ends, beside a table edge inside it, or anywhere.
 static uint64_t choose_page(struct builder *builder, struct range region)
 {
-    uint64_t first = page_floor(region.start), last = page_floor(region.start + region.length - 1);
-    uint64_t any = page_floor(region.start + below(builder, region.length));
+    uint64_t first = frame_down(region.start), last = frame_down(region.start + region.length - 1);
+    uint64_t any = frame_down(region.start + below(builder, region.length));
     uint64_t span = choose_span(builder, choose_magnitude(builder, top_level(builder)));
     uint64_t edge = last - last % span;
     if (edge > first && one_in(builder, 2))
-        return ONE_OF(builder, edge, edge - PAGE, edge - PAGE, MAXIMUM(any - any % span, first));
+        return ONE_OF(builder, edge, edge - FRAME_SIZE, edge - FRAME_SIZE,
+                      MAXIMUM(any - any % span, first));
     return ONE_OF(builder, first, last, any, any);
 }
 
 static struct operand choose_hot(struct builder *builder)
 {
-    const struct sketch *sketch = &builder->sketch;
-    unsigned age = choose_magnitude(builder, MINIMUM(sketch->hot_count, SKETCH_HOT));
-    struct operand address = sketch->hot[(sketch->hot_count - age) % SKETCH_HOT];
+    const struct forecast *forecast = &builder->forecast;
+    unsigned age = choose_magnitude(builder, MINIMUM(forecast->hot_count, FORECAST_HOT));
+    struct operand address = forecast->hot[(forecast->hot_count - age) % FORECAST_HOT];
     if (one_in(builder, 4))
-        address.offset = page_floor(address.offset) + choose_page_offset(builder);
+        address.offset = frame_down(address.offset) + choose_page_offset(builder);
     return address;
 }
 
 static struct operand choose_hostile_address(struct builder *builder,
-                                             const struct sketch_space *space)
+                                             const struct forecast_space *space)
 {
     uint64_t offset = choose_page_offset(builder);
     uint64_t inside = choose_page(builder, choose_region(builder, space)) + offset;
@@ -184,9 +186,10 @@ static struct operand choose_hostile_address(struct builder *builder,
             builder, space,
             offset + (one_in(builder, 4) ? builder->profile->data.start : choose_edge(builder)));
     case 3:
-        return (struct operand){ANCHOR_BRK, ONE_OF(builder, 0, 0, 1, PAGE - 1, PAGE, 2 * PAGE)};
+        return (struct operand){
+            ANCHOR_BRK, ONE_OF(builder, 0, 0, 1, FRAME_SIZE - 1, FRAME_SIZE, 2 * FRAME_SIZE)};
     case 4:
-        return (struct operand){ANCHOR_MAXVA, offset - PAGE * below(builder, 5)};
+        return (struct operand){ANCHOR_MAXVA, offset - FRAME_SIZE * below(builder, 5)};
     default:
         return (struct operand){ONE_OF(builder, ANCHOR_GUARD, ANCHOR_GUARD, ANCHOR_GUARD,
                                        ANCHOR_TEXT, ANCHOR_TEXT, ANCHOR_TRAPFRAME,
@@ -195,11 +198,11 @@ static struct operand choose_hostile_address(struct builder *builder,
     }
 }
 
-struct operand choose_address(struct builder *builder, const struct sketch_space *space)
+struct operand choose_address(struct builder *builder, const struct forecast_space *space)
 {
     if (chance(builder, builder->style.hostile))
         return choose_hostile_address(builder, space);
-    if (builder->sketch.hot_count && chance(builder, 100))
+    if (builder->forecast.hot_count && chance(builder, 100))
         return choose_hot(builder);
     if (space->end > space->heap && one_in(builder, 12))
         return (struct operand){ANCHOR_BRK, -choose_magnitude(builder, 16)};
@@ -207,17 +210,18 @@ struct operand choose_address(struct builder *builder, const struct sketch_space
     return choose_anchor(builder, space, page + choose_page_offset(builder));
 }
 
-uint64_t choose_length(struct builder *builder, const struct sketch_space *space, uint64_t address)
+uint64_t choose_length(struct builder *builder, const struct forecast_space *space,
+                       uint64_t address)
 {
     static const uint64_t pages[SCALE_COUNT] = {3, 32, 1100, 1100};
-    uint64_t most = PAGE * pages[one_in(builder, 4) ? builder->style.scale : SCALE_PAGES];
-    uint64_t to_page_end = PAGE - address % PAGE;
-    uint64_t to_break = page_ceiling(space->end) - address;
+    uint64_t most = FRAME_SIZE * pages[one_in(builder, 4) ? builder->style.scale : SCALE_PAGES];
+    uint64_t to_page_end = FRAME_SIZE - address % FRAME_SIZE;
+    uint64_t to_break = frame_up(space->end) - address;
     uint64_t few = between(builder, 1, 16);
     uint64_t any = between(builder, 0, most);
     uint64_t length =
-        ONE_OF(builder, 1, 1, few, few, 8, 0, to_page_end, to_page_end + 1, to_page_end + few, PAGE,
-               to_page_end + PAGE + few, any, to_break, to_break + 1);
+        ONE_OF(builder, 1, 1, few, few, 8, 0, to_page_end, to_page_end + 1, to_page_end + few,
+               FRAME_SIZE, to_page_end + FRAME_SIZE + few, any, to_break, to_break + 1);
     return length <= most ? length : few;
 }
 
@@ -226,64 +230,65 @@ static struct range spoil_range(struct builder *builder, struct range range)
     if (!chance(builder, builder->style.hostile))
         return range;
     uint64_t maxva = builder->profile->maxva;
-    uint64_t extreme = page_floor(choose_extreme(builder));
-    uint64_t odd = ONE_OF(builder, 1, 8, PAGE / 2, PAGE - 1);
+    uint64_t extreme = frame_down(choose_extreme(builder));
+    uint64_t odd = ONE_OF(builder, 1, 8, FRAME_SIZE / 2, FRAME_SIZE - 1);
     const struct range spoiled[] = {
         {range.start + odd, range.length},
         {range.start, range.length - odd},
         {range.start, 0},
-        {range.start, -range.start + PAGE * (odd & 1)}, // the end wraps
-        {maxva - PAGE, 2 * PAGE},
-        {maxva - PAGE * (odd & 1), PAGE},
+        {range.start, -range.start + FRAME_SIZE * (odd & 1)}, // the end wraps
+        {maxva - FRAME_SIZE, 2 * FRAME_SIZE},
+        {maxva - FRAME_SIZE * (odd & 1), FRAME_SIZE},
         {extreme, range.length},
         {range.start + 2 * maxva, range.length},
-        {range.start, extreme > maxva ? extreme : maxva + PAGE},
+        {range.start, extreme > maxva ? extreme : maxva + FRAME_SIZE},
     };
     return spoiled[below(builder, COUNT_OF(spoiled))];
 }
 
-struct range choose_used_range(struct builder *builder, const struct sketch_space *space)
+struct range choose_used_range(struct builder *builder, const struct forecast_space *space)
 {
     struct range region = choose_region(builder, space);
-    uint64_t first = page_floor(region.start), end = page_ceiling(region.start + region.length);
+    uint64_t first = frame_down(region.start), end = frame_up(region.start + region.length);
     uint64_t one = choose_page(builder, region), other = choose_page(builder, region);
-    if (builder->sketch.hot_count && one_in(builder, 3))
-        one = page_floor(sketch_resolve(&builder->sketch, space, choose_hot(builder)));
+    if (builder->forecast.hot_count && one_in(builder, 3))
+        one = frame_down(forecast_resolve(&builder->forecast, space, choose_hot(builder)));
     uint64_t span = choose_span(builder, choose_magnitude(builder, top_level(builder)));
     const struct range ranges[] = {
-        {one, PAGE},
-        {one, PAGE},
-        {one, 2 * PAGE},
+        {one, FRAME_SIZE},
+        {one, FRAME_SIZE},
+        {one, 2 * FRAME_SIZE},
         {first, end - first},
         {first, end - first},
-        {first, end - first + PAGE},
-        {first, one + PAGE - first},
+        {first, end - first + FRAME_SIZE},
+        {first, one + FRAME_SIZE - first},
         {one, end - one},
-        {MINIMUM(one, other), MAXIMUM(one, other) - MINIMUM(one, other) + PAGE},
-        {one - one % span, end - first >= span ? span : PAGE},
+        {MINIMUM(one, other), MAXIMUM(one, other) - MINIMUM(one, other) + FRAME_SIZE},
+        {one - one % span, end - first >= span ? span : FRAME_SIZE},
     };
     return spoil_range(builder, ranges[below(builder, COUNT_OF(ranges))]);
 }
 
-struct range choose_new_range(struct builder *builder, const struct sketch_space *space, bool free)
+struct range choose_new_range(struct builder *builder, const struct forecast_space *space,
+                              bool free)
 {
-    uint64_t unit = PAGE;
+    uint64_t unit = FRAME_SIZE;
     if (free && one_in(builder, 2))
         unit = choose_span(builder, between(builder, 1, top_level(builder)));
     else if (choose_scale(builder) >= SCALE_TABLES)
         unit = choose_span(builder, 1);
     uint64_t site = one_in(builder, 6) ? choose_edge(builder) : builder->style.site;
-    uint64_t length = unit * ONE_OF(builder, 1, 1, 2, unit == PAGE ? 4 : 1);
+    uint64_t length = unit * ONE_OF(builder, 1, 1, 2, unit == FRAME_SIZE ? 4 : 1);
     uint64_t start = site - site % unit - unit * ONE_OF(builder, 0, 0, 1, 1, 2, -1);
     if (space->range_count && one_in(builder, 3)) {
         struct range region = choose_region(builder, space);
-        uint64_t after = page_ceiling(region.start + region.length);
-        uint64_t before = page_floor(region.start) - length;
-        start = ONE_OF(builder, after, after, after + PAGE, before, before + PAGE);
-    } else if (unit > PAGE) { // with ragged ends
-        uint64_t head = ONE_OF(builder, 0, 0, 0, PAGE, -PAGE);
+        uint64_t after = frame_up(region.start + region.length);
+        uint64_t before = frame_down(region.start) - length;
+        start = ONE_OF(builder, after, after, after + FRAME_SIZE, before, before + FRAME_SIZE);
+    } else if (unit > FRAME_SIZE) { // with ragged ends
+        uint64_t head = ONE_OF(builder, 0, 0, 0, FRAME_SIZE, -FRAME_SIZE);
         start -= head;
-        length += head + ONE_OF(builder, 0, 0, PAGE, -PAGE);
+        length += head + ONE_OF(builder, 0, 0, FRAME_SIZE, -FRAME_SIZE);
     }
     uint64_t maxva = builder->profile->maxva;
     if ((int64_t)start < 0)

@@ -1,4 +1,4 @@
-#include "trace/mutate/focus.h"
+#include "trace/generate/focus.h"
 
 bool focus_draw(struct builder *builder, struct focus focus, uint64_t wanted, struct step *step)
 {
@@ -13,12 +13,12 @@ void focus_aim(struct builder *builder, struct focus focus, struct step *step)
 {
     if (!focus.space)
         return;
-    uint64_t address = sketch_resolve(&builder->sketch, focus.space, focus.address);
-    struct operand page = choose_anchor(builder, focus.space, page_floor(address));
-    uint64_t bit = OPERATION_BIT(step->operation);
-    bool takes_page = bit & (OF(PROTECT) | OF(UVMUNMAP) | OF(UVMCLEAR));
-    bool can_shrink_to_it = bit == OF(SBRK) && page.anchor && address < focus.space->end;
-    if (bit & ACCESSES)
+    uint64_t address = forecast_resolve(&builder->forecast, focus.space, focus.address);
+    struct operand page = choose_anchor(builder, focus.space, frame_down(address));
+    bool takes_page = operation_has(step->operation, TRAIT_AT_PAGES);
+    bool can_shrink_to_it = operation_operand(step->operation, 0) == OPERAND_DELTA && page.anchor &&
+                            address < focus.space->end;
+    if (operation_has(step->operation, TRAIT_AT_ADDRESS))
         step->operands[0] = focus.address;
     else if ((takes_page || can_shrink_to_it) && one_in(builder, 2))
         step->operands[0] = page;
@@ -28,11 +28,13 @@ void focus_aim(struct builder *builder, struct focus focus, struct step *step)
 // that would end it.
 void focus_add(struct builder *builder, struct step step)
 {
-    const struct sketch_space *space = sketch_find(&builder->sketch, step.subject, step.name);
-    bool ends =
-        space && (step.operation == OP_EXIT || sketch_is_fatal(&builder->sketch, space, &step));
-    if (ends && sketch_count(&builder->sketch, SUBJECT_PROCESS) == 1 && !builder->sketch.pressure &&
-        (style_supported(builder, SUBJECT_PROCESS) & OF(FORK)) && !one_in(builder, 16)) {
+    const struct forecast_space *space = forecast_find(&builder->forecast, step.subject, step.name);
+    bool ends = space && step.subject == SUBJECT_PROCESS &&
+                (operation_has(step.operation, TRAIT_ENDS) ||
+                 forecast_is_fatal(&builder->forecast, space, &step));
+    if (ends && forecast_count(&builder->forecast, SUBJECT_PROCESS) == 1 &&
+        !builder->forecast.pressure && (style_supported(builder, SUBJECT_PROCESS) & OF(FORK)) &&
+        !one_in(builder, 16)) {
         struct step fork = compose_step(builder, space, OP_FORK);
         compose_add(builder, &fork);
         if (one_in(builder, 2))
@@ -60,10 +62,10 @@ void focus_add_aimed(struct builder *builder, struct focus focus, uint64_t wante
 struct focus focus_add_relative(struct builder *builder, struct focus focus)
 {
     struct step step;
-    if (!focus_draw(builder, focus, COPIES, &step))
+    if (!focus_draw(builder, focus, builder->groups->copies, &step))
         return focus;
     compose_add(builder, &step);
-    struct sketch_space *copy = sketch_find(&builder->sketch, step.subject, step.other);
+    struct forecast_space *copy = forecast_find(&builder->forecast, step.subject, step.other);
     focus.space = copy ? copy : focus.space;
     return focus;
 }

@@ -1,13 +1,13 @@
 // Steps that run at once.
-#include "trace/mutate/focus.h"
+#include "trace/generate/focus.h"
 
 // A followed process that is in none of the last `members` steps, or NULL.
-static struct sketch_space *find_outsider(struct builder *builder, unsigned members)
+static struct forecast_space *find_outsider(struct builder *builder, unsigned members)
 {
     const struct step *end = builder->trace->steps.items + builder->trace->steps.count;
-    uint64_t first = below(builder, SKETCH_SPACES);
-    for (unsigned i = 0; i < SKETCH_SPACES; i++) {
-        struct sketch_space *space = &builder->sketch.spaces[(first + i) % SKETCH_SPACES];
+    uint64_t first = below(builder, FORECAST_SPACES);
+    for (unsigned i = 0; i < FORECAST_SPACES; i++) {
+        struct forecast_space *space = &builder->forecast.spaces[(first + i) % FORECAST_SPACES];
         bool outside = space->subject == SUBJECT_PROCESS;
         for (const struct step *step = end - members; step < end; step++)
             outside = outside && step->name != space->name;
@@ -19,10 +19,12 @@ static struct sketch_space *find_outsider(struct builder *builder, unsigned memb
 
 static uint64_t choose_racers(struct builder *builder)
 {
-    return ONE_OF(builder, WRITES, WRITES, RELEASES, RELEASES, COPIES, ANY);
+    const struct mutate_groups *groups = builder->groups;
+    return ONE_OF(builder, groups->writes, groups->writes, groups->releases, groups->releases,
+                  groups->copies, ANY);
 }
 
-void race_add_rival(struct builder *builder, struct sketch_space *rival, uint64_t wanted)
+void race_add_rival(struct builder *builder, struct forecast_space *rival, uint64_t wanted)
 {
     size_t count = builder->trace->steps.count;
     if (count == 0 || count >= builder->step_limit)
@@ -34,7 +36,7 @@ void race_add_rival(struct builder *builder, struct sketch_space *rival, uint64_
     struct focus focus = {SUBJECT_PROCESS, rival ? rival : find_outsider(builder, members),
                           last->operands[0]};
     if (last->subject != SUBJECT_PROCESS || !focus.space ||
-        (last->operation == OP_FORK && focus.space->name == last->other))
+        (operation_has(last->operation, TRAIT_SPAWNS) && focus.space->name == last->other))
         return;
 
     // Two runs of the same code on the same page are the likeliest to meet.
@@ -42,7 +44,7 @@ void race_add_rival(struct builder *builder, struct sketch_space *rival, uint64_
     uint64_t same = OPERATION_BIT(last->operation);
     if (!focus_draw(builder, focus, one_in(builder, 3) ? same : wanted, &step))
         return;
-    if ((same & ACCESSES) && !one_in(builder, 8))
+    if ((same & builder->groups->accesses) && !one_in(builder, 8))
         focus_aim(builder, focus, &step);
     step.concurrent = true;
     if (!last->switches[0])
@@ -63,9 +65,9 @@ void race_add(struct builder *builder, struct focus focus)
     if (focus.subject != SUBJECT_PROCESS)
         return;
     struct focus other = {0};
-    if (sketch_count(&builder->sketch, SUBJECT_PROCESS) < 2 || !one_in(builder, 3)) {
+    if (forecast_count(&builder->forecast, SUBJECT_PROCESS) < 2 || !one_in(builder, 3)) {
         if (one_in(builder, 2)) // so that the two are the last to share the page
-            focus_add_aimed(builder, focus, WRITES);
+            focus_add_aimed(builder, focus, builder->groups->writes);
         other = focus_add_relative(builder, focus);
     }
     struct step first;

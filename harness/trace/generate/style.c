@@ -1,14 +1,4 @@
-#include "trace/mutate/builder.h"
-
-static const uint8_t operation_weights[OPERATION_COUNT] = {
-    [OP_SBRK] = 14,      [OP_LOAD] = 6,       [OP_STORE] = 12,    [OP_FETCH] = 3,
-    [OP_COPYIN] = 4,     [OP_COPYOUT] = 8,    [OP_COPYINSTR] = 3, [OP_FORK] = 9,
-    [OP_EXEC] = 6,       [OP_EXIT] = 4,       [OP_WAIT] = 2,      [OP_PROTECT] = 6,
-    [OP_SP] = 1,         [OP_UVMCREATE] = 1,  [OP_MAPPAGES] = 16, [OP_UVMALLOC] = 12,
-    [OP_UVMRESERVE] = 6, [OP_UVMDEALLOC] = 6, [OP_UVMUNMAP] = 10, [OP_UVMCOPY] = 8,
-    [OP_UVMCLEAR] = 3,   [OP_UVMFREE] = 3,    [OP_FREEWALK] = 1,  [OP_WALKADDR] = 3,
-    [OP_KALLOC] = 10,    [OP_KSHARE] = 3,     [OP_KFREE] = 12,
-};
+#include "trace/generate/builder.h"
 
 static const uint8_t situation_weights[SITUATION_COUNT] = {
     [SITUATION_STEP] = 60,   [SITUATION_SHORTAGE] = 6,   [SITUATION_SWEEP] = 4,
@@ -17,8 +7,8 @@ static const uint8_t situation_weights[SITUATION_COUNT] = {
     [SITUATION_DRAIN] = 2,   [SITUATION_INSPECTION] = 8,
 };
 
-// A kernel with the core's contracts has superpages and pays only for what is mapped. Any other may
-// visit every page of a range.
+// The second row is for a kernel that pays only for what is mapped. Any other may visit every page
+// of a range.
 static const uint16_t scale_weights[2][SCALE_COUNT] = {{620, 140, 200, 40}, {700, 150, 110, 40}};
 static const uint16_t frugal_weights[2][SCALE_COUNT] = {{830, 160, 9, 1}, {790, 160, 40, 10}};
 
@@ -54,15 +44,50 @@ static void vary(struct builder *builder, uint16_t *weights, const uint8_t *usua
     }
 }
 
+void style_find_groups(struct mutate_groups *groups)
+{
+    *groups = (struct mutate_groups){
+        .accesses = operations_with(TRAIT_AT_ADDRESS),
+        .touches = operations_with(TRAIT_INSTRUCTION),
+        .copies = operations_with(TRAIT_SPAWNS),
+        .growths = operations_with(TRAIT_GROWS),
+        .releases = operations_with(TRAIT_RELEASES),
+        .changes = operations_with(TRAIT_CHANGES),
+        .allocations = operations_with(TRAIT_CHANGES),
+    };
+    for (enum subject subject = 0; subject < SUBJECT_COUNT; subject++)
+        groups->of_subject[subject] = operations_of(subject);
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++) {
+        const struct operation_description *description = &operation_table[operation];
+        uint64_t bit = OPERATION_BIT(operation);
+        // A string may end before the place of interest.
+        if (description->needs == ENTRY_R && description->result != OPERAND_COPY_LENGTH)
+            groups->reads |= bit;
+        if (description->needs == ENTRY_W && operation_has(operation, TRAIT_CHANGES))
+            groups->writes |= bit;
+        if (description->needs == ENTRY_X)
+            groups->fetches |= bit;
+        if (description->needs & (ENTRY_R | ENTRY_W)) // the page may have no frame yet
+            groups->allocations |= bit;
+    }
+}
+
 uint64_t style_supported(const struct builder *builder, enum subject subject)
 {
-    static uint64_t of_subject[SUBJECT_COUNT];
-    if (!of_subject[subject])
-        for (unsigned operation = 0; operation < OPERATION_COUNT; operation++)
-            if (syntax_operations[operation].subjects & SUBJECT_BIT(subject))
-                of_subject[subject] |= OPERATION_BIT(operation);
-    return of_subject[subject] & (subject == SUBJECT_PROCESS ? builder->profile->process_operations
-                                                             : builder->profile->table_operations);
+    uint64_t offered = 0;
+    if (subject == SUBJECT_NONE || subject == SUBJECT_PROCESS)
+        offered |= builder->profile->process_operations;
+    if (subject != SUBJECT_PROCESS)
+        offered |= builder->profile->table_operations;
+    return builder->groups->of_subject[subject] & offered;
+}
+
+static void choose_operations(struct builder *builder)
+{
+    uint8_t usual[OPERATION_COUNT];
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
+        usual[operation] = refinement_of(builder, operation).weight;
+    vary(builder, builder->style.operations, usual, OPERATION_COUNT);
 }
 
 static void choose_subjects(struct builder *builder)
@@ -108,7 +133,8 @@ void style_choose(struct builder *builder)
 {
     struct style *style = &builder->style;
     const uint16_t *scales =
-        (builder->mutator->frugal ? frugal_weights : scale_weights)[builder->profile->exact];
+        (builder->mutator->frugal ? frugal_weights
+                                  : scale_weights)[builder->profile->has.skips_holes];
     style->scale = pick(builder, scales, SCALE_COUNT, UINT64_MAX);
     style->hostile = ONE_OF(builder, 0, 8, 24, 80);
     style->starving = ONE_OF(builder, 0, 16, 64);
@@ -117,7 +143,7 @@ void style_choose(struct builder *builder)
     style->lazy = ONE_OF(builder, 0, 96, 128, 256);
     style->inventing = ONE_OF(builder, 0, 128, 240);
     style->site = one_in(builder, 5) ? 0 : choose_edge(builder);
-    vary(builder, style->operations, operation_weights, OPERATION_COUNT);
+    choose_operations(builder);
     choose_subjects(builder);
     choose_situations(builder);
 }
@@ -151,6 +177,6 @@ void mutate_options(struct random *random, struct machine_options *options)
     drawn.asids = 1U << asid_bits[random_below(random, COUNT_OF(asid_bits))];
     drawn.ram = megabytes[random_below(random, COUNT_OF(megabytes))] << 20;
     if (random_one_in(random, 2)) // so that RAM ends in the middle of a block of any order
-        drawn.ram += PAGE_BYTES * random_below(random, 256);
+        drawn.ram += FRAME_SIZE * random_below(random, 256);
     options_complete(options, &drawn);
 }

@@ -1,17 +1,19 @@
 // What the parts of the mutator share while they add steps to one trace.
 //
 // The parts, each built on those before it:
-//   style.c      the mix of one case: which operations, how large, how hostile
-//   choose.c     numbers, addresses and ranges
-//   invent.c     images and arguments
-//   compose.c    whole steps
-//   situation.c  a few steps that belong together, with focus.c, race.c and large.c
-//   learn.c      what runs have shown, and sweeps of a step's allocations
-//   mutate.c     whole traces
+//   style.c        the mix of one case: which operations, how large, how hostile
+//   choose.c       numbers, addresses and ranges
+//   invent.c       images and arguments
+//   operands.c     the operands of any operation, from its description
+//   refinements.c  better ones for some operations
+//   compose.c      whole steps
+//   situation.c    a few steps that belong together, with focus.c, race.c and large.c
+//   learn.c        what runs have shown, and sweeps of a step's allocations
+//   mutate.c       whole traces
 #pragma once
 
+#include "trace/generate/forecast.h"
 #include "trace/mutate.h"
-#include "trace/mutate/sketch.h"
 #include "trace/recipe.h"
 
 // How far a case reaches. Each costs far more than the one before, and is that much rarer.
@@ -57,11 +59,18 @@ struct style {
 struct builder {
     struct mutator *mutator;
     const struct kernel_profile *profile;
+    const struct mutate_groups *groups;
     struct trace *trace;
     size_t step_limit; // steps added past it are dropped
     bool opening;      // the next step is to reach as far as the style allows
     struct style style;
-    struct sketch sketch;
+    struct forecast forecast;
+};
+
+// A case keeps to the first few names, so that its steps meet.
+enum {
+    TABLES_USED = 3,
+    BLOCKS_USED = 6,
 };
 
 struct range {
@@ -93,6 +102,7 @@ static inline bool chance(struct builder *builder, unsigned in_256)
     ((const uint64_t[]){__VA_ARGS__}[below(builder, COUNT_OF(((const uint64_t[]){__VA_ARGS__})))])
 
 // style.c
+void style_find_groups(struct mutate_groups *groups);
 void style_choose(struct builder *builder);
 // The OPERATION_BITs that the kernel has for a subject.
 uint64_t style_supported(const struct builder *builder, enum subject subject);
@@ -112,28 +122,48 @@ uint64_t choose_edge(struct builder *builder);
 uint64_t choose_extreme(struct builder *builder);
 // Where a growth from `from` should end. `free` says that its pages cost no frames.
 uint64_t choose_growth(struct builder *builder, uint64_t from, bool free);
-struct operand choose_address(struct builder *builder, const struct sketch_space *space);
-uint64_t choose_length(struct builder *builder, const struct sketch_space *space, uint64_t address);
+struct operand choose_address(struct builder *builder, const struct forecast_space *space);
+uint64_t choose_length(struct builder *builder, const struct forecast_space *space,
+                       uint64_t address);
 // NULL if the space has none.
-const struct sketch_range *choose_recent_range(struct builder *builder,
-                                               const struct sketch_space *space);
+const struct forecast_range *choose_recent_range(struct builder *builder,
+                                                 const struct forecast_space *space);
 // Whole pages, unless hostile: in or around what the space has, and where it has nothing yet.
-struct range choose_used_range(struct builder *builder, const struct sketch_space *space);
-struct range choose_new_range(struct builder *builder, const struct sketch_space *space, bool free);
+struct range choose_used_range(struct builder *builder, const struct forecast_space *space);
+struct range choose_new_range(struct builder *builder, const struct forecast_space *space,
+                              bool free);
 uint64_t choose_permissions(struct builder *builder);
 // The address as an operand that means the same on other kernels and in other modes.
-struct operand choose_anchor(const struct builder *builder, const struct sketch_space *space,
+struct operand choose_anchor(const struct builder *builder, const struct forecast_space *space,
                              uint64_t address);
 
 // invent.c
 void invent_command(struct builder *builder, struct recipe *recipe);
 void invent_change(struct builder *builder, struct recipe *recipe);
 
+// Fills the operands of a step whose operation and subject are set. `space` is NULL unless the
+// subject is a process or a table.
+typedef void operand_chooser(struct builder *builder, const struct forecast_space *space,
+                             struct step *step);
+
+// operands.c
+operand_chooser operands_choose;
+
+// refinements.c
+// What experience adds to an operation's description. Either member may be left out.
+struct refinement {
+    uint8_t weight; // how often it comes up, beside the others of its subject
+    operand_chooser *choose;
+};
+
+// With defaults for what is left out.
+struct refinement refinement_of(const struct builder *builder, enum operation operation);
+
 // compose.c
 // A process or table that probably exists, or NULL if there is none.
-struct sketch_space *compose_space(struct builder *builder, enum subject subject);
-// A step with fitting operands and perhaps a hart. `space` is NULL for the steps of blocks.
-struct step compose_step(struct builder *builder, const struct sketch_space *space,
+struct forecast_space *compose_space(struct builder *builder, enum subject subject);
+// A step with fitting operands and perhaps a hart. `space` is as for an operand_chooser.
+struct step compose_step(struct builder *builder, const struct forecast_space *space,
                          enum operation operation);
 uint32_t compose_failure(struct builder *builder, const struct step *step);
 uint32_t compose_repeat(struct builder *builder, const struct step *step);

@@ -1,10 +1,8 @@
-#include "trace/mutate/builder.h"
+#include "trace/generate/builder.h"
 
 #include "trace/emit.h"
 
 #include <string.h>
-
-#define PAGE ((uint64_t)PAGE_BYTES)
 
 // A change works at one place. The builder holds the steps before it, and this those from there on.
 struct tail {
@@ -16,10 +14,13 @@ static void start(struct builder *builder, struct mutator *mutator, struct trace
 {
     builder->mutator = mutator;
     builder->profile = mutator->profile;
+    if (!mutator->groups.accesses)
+        style_find_groups(&mutator->groups);
+    builder->groups = &mutator->groups;
     builder->trace = trace;
     builder->step_limit = MUTATE_STEP_LIMIT;
     builder->opening = false;
-    sketch_start(&builder->sketch, mutator->profile, mutator->grows_lazily);
+    forecast_start(&builder->forecast, mutator->profile, mutator->grows_lazily);
     style_choose(builder);
 }
 
@@ -41,7 +42,8 @@ static void finish(struct trace *trace)
     trace->steps.count = 0;
     for (size_t i = 0; i < count; i++) {
         struct step step = trace->steps.items[i];
-        const char *command = step.operation == OP_EXEC ? old_commands.bytes + step.command : NULL;
+        const char *command =
+            operation_has(step.operation, TRAIT_COMMAND) ? old_commands.bytes + step.command : NULL;
         step.expectation = EXPECT_NOTHING;
         step.expected = step.line = 0;
         step.repeat = MINIMUM(step.repeat, syntax_repeat_limit(&step));
@@ -95,12 +97,12 @@ static void replace_tail(struct builder *builder, struct tail *tail)
 
 static void reassign(struct builder *builder, struct step *step)
 {
-    const struct sketch_space *space =
+    const struct forecast_space *space =
         step->subject == SUBJECT_NONE ? NULL : compose_space(builder, step->subject);
     if (space)
         step->name = space->name;
-    if (syntax_operations[step->operation].has_other)
-        step->other = sketch_free_name(&builder->sketch, step->subject, 1);
+    if (operation_has(step->operation, TRAIT_SPAWNS))
+        step->other = forecast_free_name(&builder->forecast, step->subject, 1);
 }
 
 static void change_subject(struct builder *builder, struct tail *tail)
@@ -115,7 +117,7 @@ static void echo_step(struct builder *builder, struct tail *tail)
     size_t index = below(builder, before + tail->end);
     struct step step =
         index < before ? builder->trace->steps.items[index] : tail->steps[index - before];
-    if (syntax_operations[step.operation].has_other || one_in(builder, 2))
+    if (operation_has(step.operation, TRAIT_SPAWNS) || one_in(builder, 2))
         reassign(builder, &step);
     compose_add(builder, &step);
 }
@@ -132,15 +134,17 @@ static void swap_steps(struct builder *builder, struct tail *tail)
 static void redraw_step(struct builder *builder, struct tail *tail)
 {
     struct step *step = next_of(tail);
-    const struct sketch_space *space = sketch_find(&builder->sketch, step->subject, step->name);
+    const struct forecast_space *space =
+        forecast_find(&builder->forecast, step->subject, step->name);
     enum operation operation = style_operation(builder, step->subject, UINT64_MAX);
-    if ((!space && step->subject != SUBJECT_BLOCK) || operation == OPERATION_COUNT)
+    bool needs_space = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_TABLE;
+    if ((needs_space && !space) || operation == OPERATION_COUNT)
         return;
     if (one_in(builder, 3)) {
         struct step drawn = compose_step(builder, space, operation);
-        if (syntax_operations[operation].operands[0] == OPERAND_ADDRESS &&
-            syntax_operations[step->operation].operands[0] == OPERAND_ADDRESS &&
-            (syntax_operations[operation].subjects & SUBJECT_BIT(SUBJECT_PROCESS)))
+        if (operation_operand(operation, 0) == OPERAND_ADDRESS &&
+            operation_operand(step->operation, 0) == OPERAND_ADDRESS &&
+            (operation_table[operation].subjects & SUBJECT_BIT(SUBJECT_PROCESS)))
             drawn.operands[0] = step->operands[0];
         *step = drawn;
         return;
@@ -165,30 +169,29 @@ static void change_command(struct builder *builder, struct step *step)
 
 static uint64_t nudged(struct builder *builder, enum operand_kind kind, uint64_t value)
 {
-    uint64_t span = builder->style.scale >= SCALE_TABLES ? choose_span(builder, 1) : 2 * PAGE;
-    uint64_t distance = ONE_OF(builder, 1, 1, 8, PAGE, PAGE, PAGE, span);
-    if (kind == OPERAND_PERMISSIONS || kind == OPERAND_ENTRY_BITS)
-        return value ^ (uint64_t)ENTRY_R << below(builder, kind == OPERAND_ENTRY_BITS ? 4 : 3);
-    if (!syntax_is_flag(kind) && syntax_is_keyword(kind, value))
+    uint64_t span = builder->style.scale >= SCALE_TABLES ? choose_span(builder, 1) : 2 * FRAME_SIZE;
+    uint64_t distance = ONE_OF(builder, 1, 1, 8, FRAME_SIZE, FRAME_SIZE, FRAME_SIZE, span);
+    const struct operand_type *type = &operand_types[kind];
+    if (type->notation == NOTATION_LETTERS)
+        return value ^ (uint64_t)ENTRY_R << below(builder, __builtin_popcountll(type->maximum));
+    if (syntax_is_keyword(kind, value))
         return value;
-    if (kind == OPERAND_COUNT || kind == OPERAND_FRAMES || syntax_maximum(kind) < PAGE)
+    if (type->notation == NOTATION_DECIMAL || type->maximum < FRAME_SIZE)
         distance = 1;
     uint64_t result = one_in(builder, 2) ? value + distance : value - distance;
-    return result <= syntax_maximum(kind) ? result : value;
+    return result <= type->maximum ? result : value;
 }
 
 static void nudge_operand(struct builder *builder, struct tail *tail)
 {
     struct step *step = next_of(tail);
-    const enum operand_kind *kinds = syntax_operations[step->operation].operands;
-    unsigned count = 0;
-    while (count < OPERAND_LIMIT && kinds[count])
-        count++;
-    unsigned i = below(builder, count);
-    if (step->operation == OP_EXEC)
+    unsigned count = operation_find_operand(step->operation, OPERAND_NONE);
+    unsigned i = below(builder, count + operation_has(step->operation, TRAIT_COMMAND));
+    if (i < count)
+        step->operands[i].offset =
+            nudged(builder, operation_operand(step->operation, i), step->operands[i].offset);
+    else if (operation_has(step->operation, TRAIT_COMMAND))
         change_command(builder, step);
-    else if (count)
-        step->operands[i].offset = nudged(builder, kinds[i], step->operands[i].offset);
 }
 
 static void change_failure(struct builder *builder, struct tail *tail)
@@ -257,9 +260,9 @@ static void change_once(struct builder *builder)
     trace->steps.count = place;
     builder->step_limit = MUTATE_STEP_LIMIT - tail.end;
 
-    sketch_start(&builder->sketch, builder->profile, builder->mutator->grows_lazily);
+    forecast_start(&builder->forecast, builder->profile, builder->mutator->grows_lazily);
     for (size_t i = 0; i < place; i++)
-        sketch_apply(&builder->sketch, trace, &trace->steps.items[i]);
+        forecast_apply(&builder->forecast, trace, &trace->steps.items[i]);
     changes[tail.end ? below(builder, COUNT_OF(changes)) : 0](builder, &tail);
     for (size_t i = tail.first; i < tail.end; i++)
         *VECTOR_PUSH(&trace->steps) = tail.steps[i];

@@ -1,6 +1,6 @@
 // What the mutator takes from runs. When a kind of step first makes a certain number of
 // allocations, a sweep follows: the same trace, with each of them failed once and from then on.
-#include "trace/mutate/builder.h"
+#include "trace/generate/builder.h"
 
 #include <string.h>
 
@@ -25,7 +25,7 @@ static bool is_lazy_growth(const struct mutate_report *report)
 {
     struct operand delta = report->step->operands[0];
     return report->step->operation == OP_SBRK && report->outcome == OUTCOME_OK &&
-           report->allocations == 0 && !delta.anchor && delta.offset >= PAGE_BYTES &&
+           report->allocations == 0 && !delta.anchor && delta.offset >= FRAME_SIZE &&
            delta.offset < INT32_MAX;
 }
 
@@ -126,7 +126,9 @@ bool learn_continue_sweep(struct mutator *mutator, struct trace *trace)
     trace->steps.count = 0;
     text_clear(&trace->commands);
     for (const struct step *step = sweep->steps; step < sweep->steps + sweep->step_count; step++)
-        trace_add(trace, step, step->operation == OP_EXEC ? sweep->commands + step->command : NULL);
+        trace_add(trace, step,
+                  operation_has(step->operation, TRAIT_COMMAND) ? sweep->commands + step->command
+                                                                : NULL);
     // What the failure left behind often shows when the step is tried again.
     struct step again = trace->steps.items[sweep->step_count - 1];
     again.fail = 0;

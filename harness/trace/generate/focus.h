@@ -1,25 +1,16 @@
 // What situations are made of: steps that are drawn for one space, and aimed at one address.
 #pragma once
 
-#include "trace/mutate/builder.h"
+#include "trace/generate/builder.h"
 
-#define PAGE ((uint64_t)PAGE_BYTES)
 #define OF(operation) OPERATION_BIT(OP_##operation)
 
 #define ANY UINT64_MAX
-#define TOUCHES (OF(LOAD) | OF(STORE) | OF(FETCH))
-#define WRITES (OF(STORE) | OF(COPYOUT))
-#define ACCESSES (TOUCHES | OF(COPYIN) | OF(COPYOUT) | OF(COPYINSTR) | OF(WAIT) | OF(WALKADDR))
-#define COPIES (OF(FORK) | OF(UVMCOPY))
-#define GROWTHS (OF(SBRK) | OF(UVMALLOC) | OF(UVMRESERVE) | OF(MAPPAGES))
-#define RELEASES (OF(EXIT) | OF(EXEC) | OF(UVMFREE) | OF(UVMUNMAP) | OF(UVMDEALLOC) | OF(SBRK))
-#define CHANGES (ANY & ~(ACCESSES | OF(SP) | OF(EXIT) | OF(UVMFREE) | OF(UVMCREATE)) | WRITES)
-#define ALLOCATIONS (CHANGES | OF(LOAD) | OF(COPYIN) | OF(COPYINSTR) | OF(WAIT))
 
 // Those that a situation is about, and where. The space is NULL for blocks.
 struct focus {
     enum subject subject;
-    struct sketch_space *space;
+    struct forecast_space *space;
     struct operand address;
 };
 
@@ -38,7 +29,7 @@ struct focus focus_add_relative(struct builder *builder, struct focus focus);
 // race.c
 void race_add(struct builder *builder, struct focus focus);
 // Joins the trace's last step. Without a `rival`, any process will do that is not in its group yet.
-void race_add_rival(struct builder *builder, struct sketch_space *rival, uint64_t wanted);
+void race_add_rival(struct builder *builder, struct forecast_space *rival, uint64_t wanted);
 
 // large.c
 void large_add_crowd(struct builder *builder, struct focus focus);

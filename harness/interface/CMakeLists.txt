@@ -1,0 +1,1 @@
+vmfuzz_library(interface SOURCES operation.c space.c)
