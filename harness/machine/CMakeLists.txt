@@ -1,4 +1,5 @@
 vmfuzz_library(mmu SOURCES geometry.c mmu.c)
+add_subdirectory(cpu)
 
 vmfuzz_library(machine USES mmu base SOURCES
   access.c fiber.c globals.c hart.c incident.c lock.c notes.c pages.c pool.c ram.c ram_history.c schedule.c

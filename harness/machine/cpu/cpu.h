@@ -106,14 +106,14 @@ struct cpu_hart {
     uint64_t executed; // instructions begun, with those that trapped: what budgets count
 
     uint64_t f[CPU_REGISTERS];
-    uint8_t fflags, frm;
+    uint64_t fcsr;
 
     uint64_t mstatus; // only the CPU_STATUS_ fields
     struct cpu_trap_registers machine, supervisor;
     uint64_t satp, stimecmp, menvcfg, senvcfg, mcycle, minstret;
-    uint32_t medeleg, mideleg, mie, mcounteren, scounteren, mcountinhibit;
-    uint32_t mip;   // the bits that software wrote
-    uint32_t lines; // the bits that cpu_set_line raised
+    uint64_t medeleg, mideleg, mie, mcounteren, scounteren, mcountinhibit;
+    uint64_t mip;   // the bits that software wrote
+    uint64_t lines; // the bits that cpu_set_line raised
     struct cpu_pmp pmp;
 
     bool waiting;  // in wfi; pc is already past it
@@ -220,7 +220,7 @@ struct cpu_options {
 
 struct cpu;
 
-// Every hart starts in M mode with pc and all registers 0, and time starts at 0, running.
+// Every hart starts in M mode, with stimecmp all ones and all else 0. Time starts at 0, running.
 struct cpu *cpu_create(const struct cpu_options *options, const struct cpu_owner *owner);
 void cpu_destroy(struct cpu *cpu);
 
@@ -265,7 +265,8 @@ bool cpu_take_interrupt(struct cpu *cpu, unsigned hart);
 
 // Steering a run
 
-// From a callback: ends the run once the current instruction is complete.
+// From a callback: ends the run once the current instruction is complete, or before it if the
+// callback is for a breakpoint or an interrupt.
 void cpu_stop(struct cpu *cpu);
 
 // Whether a run ends with CPU_ENTERED_USER. At first it does not.
