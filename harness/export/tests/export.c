@@ -1,5 +1,5 @@
-// Exports the bugs that are seeded in the xv6-style example. That kernel cannot boot in QEMU, so
-// the programs are only compiled; their steps are replayed on it, with the bug and without.
+// Exports the bugs that are seeded in the xv6-style example. That kernel has no folders to work in,
+// so the programs are only compiled; their steps are replayed on it, with the bug and without.
 #include "cli/tests/drive.h"
 #include "export/score.h"
 
@@ -31,13 +31,11 @@ static void write_trace(const char *steps)
 static void compile(const char *program)
 {
     drive_write("program.c", program);
-    drive_expect(
-        drive_start(WORDS(CLANG, "--target=riscv64-unknown-elf", "-march=rv64gc", "-O", "-Wall",
-                          "-Wextra", "-Werror", "-ffreestanding", "-nostdlib", "-mno-relax",
-                          "-fuse-ld=lld", "-Wl,-e,main", "-Itree", "-DSYS_pipe=20",
-                          "-DSYS_chdir=21", "-DSYS_pause=22", "-DSYS_unlink=23", "-DSYS_mkdir=24",
-                          "-DSYS_close=25", "program.c")),
-        0);
+    drive_expect(drive_start(WORDS(CLANG, "--target=riscv64-unknown-elf", "-march=rv64gc", "-O",
+                                   "-Wall", "-Wextra", "-Werror", "-ffreestanding", "-nostdlib",
+                                   "-mno-relax", "-fuse-ld=lld", "-Wl,-e,main", "-Itree",
+                                   "-DSYS_chdir=9", "-DSYS_mkdir=20", "program.c")),
+                 0);
 }
 
 static const char *export_program(const char *evidence)

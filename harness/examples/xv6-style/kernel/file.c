@@ -1,5 +1,6 @@
 // Open files. filedup and fileclose also take NULL, for an unused descriptor.
 #include "defs.h"
+#include "fcntl.h"
 
 struct devsw devsw[NDEV];
 
@@ -22,7 +23,79 @@ struct file *filedup(struct file *file)
 
 void fileclose(struct file *file)
 {
-    struct inode *inode = file ? file->ip : NULL;
-    if (file && __sync_sub_and_fetch(&file->references, 1) == 0)
+    if (!file)
+        return;
+
+    // Once the last reference has gone, another hart may reuse the slot.
+    struct inode *inode = file->ip;
+    struct pipe *pipe = file->pipe;
+    int writable = file->writable != 0;
+    if (__sync_sub_and_fetch(&file->references, 1) > 0)
+        return;
+    if (pipe)
+        pipeclose(pipe, writable);
+    else
         iput(inode);
+}
+
+// Takes over the reference to the inode, even if it fails.
+struct file *fileopen(struct inode *inode, int mode)
+{
+    struct file *file = filealloc();
+    if (!file) {
+        iput(inode);
+        return NULL;
+    }
+    file->major = (short)imajor(inode);
+    file->type = file->major ? FD_DEVICE : FD_INODE;
+    file->readable = !(mode & O_WRONLY);
+    file->writable = (mode & (O_WRONLY | O_RDWR)) != 0;
+    file->ip = inode;
+    file->pipe = NULL;
+    file->offset = 0;
+    return file;
+}
+
+// Closes that end of the pipe if there is no file for it.
+static struct file *open_end(struct pipe *pipe, int writes)
+{
+    struct file *file = filealloc();
+    if (!file) {
+        pipeclose(pipe, writes);
+        return NULL;
+    }
+    file->type = FD_PIPE;
+    file->readable = !writes;
+    file->writable = (char)writes;
+    file->pipe = pipe;
+    return file;
+}
+
+int filepipe(struct file **reader, struct file **writer)
+{
+    struct pipe *pipe = pipealloc();
+    if (!pipe)
+        return -1;
+    *reader = open_end(pipe, 0);
+    *writer = open_end(pipe, 1);
+    if (*reader && *writer)
+        return 0;
+    fileclose(*reader);
+    fileclose(*writer);
+    return -1;
+}
+
+// Reads or writes a pipe or a file on the disk, at a user address. Returns the count, or -1.
+int filetransfer(struct file *file, int writes, uint64 address, int length)
+{
+    if (length < 0 || !(writes ? file->writable : file->readable))
+        return -1;
+    if (file->type == FD_PIPE)
+        return (writes ? pipewrite : piperead)(file->pipe, address, length);
+    acquiresleep(&file->lock);
+    int count = (writes ? writei : readi)(file->ip, 1, address, file->offset, length);
+    if (count > 0)
+        file->offset += count;
+    releasesleep(&file->lock);
+    return count;
 }

@@ -1,18 +1,22 @@
-// The console, which shows a format as it is. vmfuzz replaces this file.
+// The kernel's messages. vmfuzz's host back end replaces this file.
 #include "defs.h"
-
-#define UART ((volatile char *)0x10000000)
+#include "format.h"
 
 int printf(const char *format, ...)
 {
-    for (const char *next = format; *next; next++)
-        *UART = *next;
-    return strlen(format);
+    struct line line;
+    va_list values;
+    va_start(values, format);
+    line_format(&line, format, values);
+    va_end(values);
+    console_put(line.bytes, line.length);
+    return line.length;
 }
 
 void panic(const char *message)
 {
-    printf(message);
+    interrupts_off();
+    printf("panic: %s\n", message);
     for (;;)
         asm volatile("wfi");
 }

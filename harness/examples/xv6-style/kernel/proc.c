@@ -1,4 +1,4 @@
-// Processes. Nothing sleeps: a wait that finds no zombie yields and looks again.
+// Processes, from fork to wait, and the choice of which runs next.
 #include "defs.h"
 
 struct proc proc[NPROC];
@@ -88,6 +88,7 @@ static struct proc *allocproc(void)
     }
     process->pid = __sync_add_and_fetch(&last_pid, 1);
     process->kstack = KSTACK(process - proc);
+    process->killed = 0;
     process->context.ra = (uint64)forkret;
     process->context.sp = process->kstack + PGSIZE;
     return process;
@@ -98,6 +99,7 @@ void userinit(void)
     init = allocproc();
     if (!init)
         panic("no memory for init");
+    memset(init->trapframe, 0, sizeof(struct trapframe)); // every other is a copy of a parent's
     change_state(init, EMBRYO, RUNNABLE);
 }
 
@@ -123,35 +125,53 @@ int kfork(void)
     return pid;
 }
 
-static void reschedule(uint state)
+// Gives up the hart. The caller holds its own process's lock and no other spin lock. It has that
+// lock again when this returns, perhaps on another hart.
+void reschedule(uint state)
+{
+    struct cpu *cpu = mycpu();
+    int had_interrupts = cpu->had_interrupts;
+    cpu->proc->state = state;
+    swtch(&cpu->proc->context, &cpu->context);
+    mycpu()->had_interrupts = had_interrupts;
+}
+
+void yield(void)
 {
     struct proc *process = myproc();
     acquire(&process->lock);
-    process->state = state;
-    swtch(&process->context, &mycpu()->context);
+    reschedule(RUNNABLE);
     release(&process->lock);
 }
 
 void kexit(int status)
 {
     struct proc *process = myproc();
+    if (process == init)
+        panic("init has ended");
     for (int i = 0; i < NOFILE; i++)
         fileclose(process->ofile[i]);
     acquire(&family_lock);
-    for (struct proc *other = proc; other < proc + NPROC; other++)
-        if (other->parent == process)
+    for (struct proc *other = proc; other < proc + NPROC; other++) {
+        if (other->parent == process) {
             other->parent = init;
-    release(&family_lock);
+            wakeup(init);
+        }
+    }
+    wakeup(process->parent);
     process->status = status;
+
+    // The parent cannot look until it has both locks, and by then this is a zombie.
+    acquire(&process->lock);
+    release(&family_lock);
     reschedule(ZOMBIE);
     panic("a zombie ran");
 }
 
-// Claims a zombie child by making it an EMBRYO.
+// Claims a zombie child by making it an EMBRYO. The caller holds family_lock.
 static struct proc *find_zombie(struct proc *parent, int *has_children)
 {
     struct proc *zombie = NULL;
-    acquire(&family_lock);
     for (struct proc *child = proc; child < proc + NPROC && !zombie; child++) {
         *has_children |= child->parent == parent;
         if (child->parent == parent && change_state(child, ZOMBIE, EMBRYO)) {
@@ -159,7 +179,6 @@ static struct proc *find_zombie(struct proc *parent, int *has_children)
             zombie = child;
         }
     }
-    release(&family_lock);
     return zombie;
 }
 
@@ -167,11 +186,13 @@ static struct proc *find_zombie(struct proc *parent, int *has_children)
 int kwait(uint64 address)
 {
     struct proc *parent = myproc(), *child;
-    for (int has_children = 0; !(child = find_zombie(parent, &has_children)); has_children = 0) {
-        if (!has_children)
-            return -1;
-        reschedule(RUNNABLE);
-    }
+    acquire(&family_lock);
+    for (int has_children = 0; !(child = find_zombie(parent, &has_children)); has_children = 0)
+        if (!has_children || sleep_unless_killed(parent, &family_lock) < 0)
+            break;
+    release(&family_lock);
+    if (!child)
+        return -1;
     int pid = child->pid, status = child->status;
     freeproc(child);
     if (address && copyout(parent->pagetable, address, (char *)&status, sizeof status) < 0)
@@ -179,17 +200,51 @@ int kwait(uint64 address)
     return pid;
 }
 
+// The victim ends when it would next enter user mode. Nothing can kill init.
+int kkill(int pid)
+{
+    int found = 0;
+    for (struct proc *process = proc; process < proc + NPROC && !found; process++) {
+        acquire(&process->lock);
+        found = process != init && process->state != UNUSED && process->state != EMBRYO &&
+                process->pid == pid;
+        if (found)
+            __atomic_store_n(&process->killed, 1, __ATOMIC_RELAXED);
+        if (found && process->state == SLEEPING)
+            process->state = RUNNABLE;
+        release(&process->lock);
+    }
+    return found ? 0 : -1;
+}
+
+// Returns whether the process was ready for a turn. Most are not, which shows without their lock.
+static int give_turn(struct cpu *cpu, struct proc *process)
+{
+    if (__atomic_load_n(&process->state, __ATOMIC_RELAXED) != RUNNABLE)
+        return 0;
+    acquire(&process->lock);
+    if (process->state == RUNNABLE) {
+        process->state = RUNNING;
+        cpu->proc = process;
+        swtch(&cpu->context, &process->context);
+        cpu->proc = NULL;
+    }
+    release(&process->lock);
+    return 1;
+}
+
+// Interrupts are off from the start of a fruitless search to its wfi, which ends if one is pending.
+// So the hart never sleeps on a process that it has woken itself.
 void scheduler(void)
 {
     struct cpu *cpu = mycpu();
-    for (uint turn = 0;; turn++) {
-        struct proc *process = &proc[turn % NPROC];
-        acquire(&process->lock);
-        if (process->state == RUNNABLE) {
-            process->state = RUNNING;
-            cpu->proc = process;
-            swtch(&cpu->context, &process->context);
-        }
-        release(&process->lock);
+    for (;;) {
+        interrupts_on();
+        interrupts_off();
+        int busy = 0;
+        for (struct proc *process = proc; process < proc + NPROC; process++)
+            busy |= give_turn(cpu, process);
+        if (!busy)
+            asm volatile("wfi");
     }
 }

@@ -4,13 +4,15 @@
 #include "spinlock.h"
 #include "types.h"
 
+// swtch.S knows this layout.
 struct context {
     uint64 ra, sp, saved[12];
 };
 
+// trampoline.S knows this layout. After epc come x1 to x31, so register N is in word N + 3.
 struct trapframe {
-    uint64 kernel_satp, kernel_sp, epc;
-    uint64 sp, a0, a1, a2, a7, others[26];
+    uint64 kernel_satp, kernel_sp, kernel_tp, epc;
+    uint64 ra, sp, x3_to_x9[7], a0, a1, a2, x13_to_x16[4], a7, x18_to_x31[14];
 };
 
 struct cpu {
@@ -20,16 +22,19 @@ struct cpu {
 };
 
 struct proc {
-    struct spinlock lock; // for state and pid
+    struct spinlock lock; // for state, pid, channel and killed
     enum {
         UNUSED,
         EMBRYO,
         RUNNABLE,
         RUNNING,
+        SLEEPING,
         ZOMBIE
     } state;
     int pid, status;
     struct proc *parent; // under family_lock
+    void *channel;       // what it sleeps on, or NULL
+    int killed;
 
     uint64 kstack, sz;
     pagetable_t pagetable;
@@ -37,3 +42,5 @@ struct proc {
     struct context context;
     struct file *ofile[NOFILE];
 };
+
+extern struct proc proc[NPROC];

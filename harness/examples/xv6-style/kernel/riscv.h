@@ -24,6 +24,7 @@ enum {
 #define MAKE_SATP(root) (8UL << 60 | (uint64)(root) / PGSIZE)
 
 #define SSTATUS_SIE 2UL
+#define SCAUSE_INTERRUPT (1UL << 63)
 
 #define csr_read(name)                                                                             \
     ({                                                                                             \
@@ -37,7 +38,10 @@ enum {
 static inline int interrupts_off(void)
 {
     uint64 status;
-    asm volatile("csrrc %[old], sstatus, %[mask]" : [old] "=r"(status) : [mask] "r"(SSTATUS_SIE));
+    asm volatile("csrrc %[old], sstatus, %[mask]"
+                 : [old] "=r"(status)
+                 : [mask] "r"(SSTATUS_SIE)
+                 : "memory");
     return (status & SSTATUS_SIE) != 0;
 }
 

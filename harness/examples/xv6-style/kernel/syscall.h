@@ -1,13 +1,21 @@
 #pragma once
 
-#define SYS_exit 1
-#define SYS_fork 2
-#define SYS_exec 3
-#define SYS_wait 4
-#define SYS_sbrk 5
-#define SYS_open 6
-#define SYS_read 7
-#define SYS_write 8
+#define SYS_fork 1
+#define SYS_exit 2
+#define SYS_wait 3
+#define SYS_pipe 4
+#define SYS_read 5
+#define SYS_kill 6
+#define SYS_exec 7
+#define SYS_dup 10
+#define SYS_getpid 11
+#define SYS_sbrk 12
+#define SYS_pause 13
+#define SYS_uptime 14
+#define SYS_open 15
+#define SYS_write 16
+#define SYS_unlink 18
+#define SYS_close 21
 
 #define SBRK_EAGER 1
 #define SBRK_LAZY 2

@@ -10,6 +10,10 @@ enum {
 uint64 prepare_return(void)
 {
     struct proc *process = myproc();
+    if (__atomic_load_n(&process->killed, __ATOMIC_RELAXED))
+        kexit(-1);
+
+    // From here to sret, an interrupt would overwrite sepc or meet the wrong table.
     interrupts_off();
     process->trapframe->kernel_satp = csr_read(satp);
     process->trapframe->kernel_sp = process->kstack + PGSIZE;
@@ -31,6 +35,8 @@ uint64 usertrap(void)
     if (cause == SYSTEM_CALL) {
         interrupts_on();
         syscall();
+    } else if (cause & SCAUSE_INTERRUPT) {
+        serve_interrupt(cause);
     } else if (!resolves_fault(process, cause)) {
         printf("process %d: trap %ld\n", process->pid, cause);
         kexit(-1);

@@ -34,7 +34,7 @@ START_TEST(every_kind_of_edit_is_seen_and_undoing_it_finds_the_old_library)
 {
     static const char *const edits[][3] = {
         {"kernel/vm.c", "mapped twice", "mapped TWICE"},
-        {"kernel/syscall.h", "SYS_write 8", "SYS_write 9"},
+        {"kernel/syscall.h", "SYS_write 16", "SYS_write 17"},
         {"conf/options.mk", "32", "48"},
     };
     copy_make();

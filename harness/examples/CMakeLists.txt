@@ -1,0 +1,1 @@
+vmfuzz_test(example-boot SOURCES tests/boot.c USES base)

@@ -1,0 +1,12 @@
+/* Code and constants at address 0, and variables from the next page boundary. */
+ENTRY(start)
+
+SECTIONS
+{
+    . = 0;
+    .text : { *(.text .text.* .rodata* .srodata*) }
+    . = ALIGN(4096);
+    .data : { *(.data* .sdata*) }
+    .bss : { *(.sbss* .bss* COMMON) }
+    /DISCARD/ : { *(.eh_frame* .note*) }
+}
