@@ -1,23 +1,50 @@
 // What user programs and the kernel agree on. The call's number goes in a7, its arguments in a0 to
-// a2, and the result comes back in a0: -1 for a failure.
+// a2, and the result comes back in a0: -1 for a failure. Calls that xv6 also has keep its names,
+// numbers, arguments and constants, so that one driver can run either kernel.
 #pragma once
 
 #include <stdint.h>
 
-enum system_call {
-    CALL_EXIT,    // status
-    CALL_FORK,    //                               the child's id; in the child, 0
-    CALL_EXEC,    // arguments                     the first names the program; NULL ends them
-    CALL_WAIT,    // int *status, or NULL          the id of a child that has ended
-    CALL_KILL,    // id
-    CALL_SBRK,    // change, lazy                  the old break
-    CALL_PROTECT, // address, size, permissions
-    CALL_READ,    // buffer, size                  waits for at least one byte from the console
-    CALL_WRITE,   // buffer, size
-    CALL_MAPPING, // address, struct mapping *     the first valid leaf at or above the address
-    CALL_COUNTER, // enum counter
-    CALL_RECURSE, //                               overflows the kernel's stack, to show its guard
-    CALL_COUNT
+#define SYS_fork 1    //                             the child's id; in the child, 0
+#define SYS_exit 2    // status
+#define SYS_wait 3    // int *status, or NULL        the id of a child that has ended
+#define SYS_pipe 4    // int ends[2]                 the first end reads, and the second writes
+#define SYS_read 5    // descriptor, buffer, size    the count, which is 0 only at the end
+#define SYS_kill 6    // id
+#define SYS_exec 7    // path, arguments             a file, else a built-in program; NULL ends them
+#define SYS_dup 10    // descriptor                  the lowest free descriptor
+#define SYS_getpid 11 //                             the caller's id
+#define SYS_sbrk 12   // change, SBRK_ manner        the old break
+#define SYS_open 15   // path, O_ flags              the lowest free descriptor
+#define SYS_write 16  // descriptor, buffer, size    the count; the console may take less than all
+#define SYS_unlink 18 // path                        an open file lasts until it is closed
+#define SYS_close 21  // descriptor
+#define SYS_protect 22 // address, size, permissions
+#define SYS_mapping 23 // address, struct mapping *   the first valid leaf at or above the address
+#define SYS_counter 24 // enum counter
+#define SYS_recurse                                                                                \
+    25 //                             overflows the kernel's stack, to show its guard
+
+#define SBRK_EAGER 1
+#define SBRK_LAZY 2
+
+#define O_RDONLY 0x000
+#define O_WRONLY 0x001
+#define O_RDWR 0x002
+#define O_CREATE 0x200
+#define O_TRUNC 0x400
+
+#define MAXPATH 128 // with its NUL
+
+// The first process starts with these three on the console.
+enum {
+    STANDARD_INPUT,
+    STANDARD_OUTPUT,
+    STANDARD_ERROR,
+};
+
+enum {
+    FILE_STORE_BYTES = 8 << 20, // for all files together
 };
 
 enum {

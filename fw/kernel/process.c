@@ -3,9 +3,12 @@
 #include "common/devices.h"
 #include "common/library.h"
 #include "common/riscv.h"
+#include "common/system_calls.h"
 #include "console.h"
+#include "file.h"
 #include "hart.h"
 #include "kalloc.h"
+#include "store.h"
 
 enum {
     PROCESS_SLOTS = 64,
@@ -61,10 +64,15 @@ struct process *process_take(void)
     return taken;
 }
 
+static bool is_asleep(enum process_state state)
+{
+    return state == PROCESS_WAITING || state == PROCESS_READING || state == PROCESS_PIPING;
+}
+
 void process_release(struct process *process, enum process_state state)
 {
     hw_lock(&lock);
-    if (state == PROCESS_READY)
+    if (state == PROCESS_READY || (process->killed && is_asleep(state)))
         make_ready(process);
     else
         process->state = state;
@@ -85,16 +93,30 @@ static struct process *create(struct process *parent)
     return found;
 }
 
-bool process_exec(struct process *process, const char *const *arguments)
+static bool load(struct space *space, const char *path, const char *const *arguments,
+                 struct user_start *start)
 {
+    struct stored_file *file = store_open(path, false);
+    if (file) {
+        enum vm_status status = store_exec(file, space, arguments, start);
+        store_close(file);
+        return status == VM_OK;
+    }
     const struct program *program = programs;
-    while (program->name && !string_equal(program->name, arguments[0]))
+    while (program->name && !string_equal(program->name, store_name(path)))
         program++;
+    return program->name &&
+           exec(space, program->image, program->end - program->image, arguments, start) == VM_OK;
+}
+
+bool process_exec(struct process *process, const char *path, const char *const *arguments)
+{
     struct user_start start;
-    if (!program->name || exec(&process->space, program->image, program->end - program->image,
-                               arguments, &start) != VM_OK)
+    if (!load(&process->space, path, arguments, &start))
         return false;
-    process->name = program->name;
+    size_t length = smaller(string_length(path), sizeof process->name - 1);
+    memcpy(process->name, path, length);
+    process->name[length] = '\0';
     *process_frame(process) = (struct trapframe){
         .pc = start.entry.value,
         .registers = {[REGISTER_SP] = start.stack_pointer.value,
@@ -107,8 +129,10 @@ bool process_exec(struct process *process, const char *const *arguments)
 void process_start_first(const char *const *arguments)
 {
     struct process *first = create(NULL);
-    if (!first || !process_exec(first, arguments))
+    if (!first || !process_exec(first, arguments[0], arguments))
         panic("cannot start %s", arguments[0]);
+    for (unsigned i = STANDARD_INPUT; i <= STANDARD_ERROR; i++)
+        first->files[i] = file_open_console();
     process_release(first, PROCESS_READY);
 }
 
@@ -122,7 +146,9 @@ int process_fork(struct process *parent)
         return -1;
     }
     int id = child->id;
-    child->name = parent->name;
+    memcpy(child->name, parent->name, sizeof child->name);
+    for (unsigned i = 0; i < PROCESS_DESCRIPTORS; i++)
+        child->files[i] = file_share(parent->files[i]);
     process_frame(child)->registers[REGISTER_A0] = 0;
     process_release(child, PROCESS_READY);
     return id;
@@ -144,6 +170,8 @@ void process_exit(struct process *process, int status)
 {
     if (process->id == FIRST_ID)
         power_off((uint8_t)status);
+    for (unsigned i = 0; i < PROCESS_DESCRIPTORS; i++)
+        file_close(process->files[i]);
     space_exit(&process->space);
     hw_lock(&lock);
     disown_children(process);
@@ -199,7 +227,7 @@ bool process_kill(int id)
         if (process->state == PROCESS_FREE || process->id != id)
             continue;
         found = process->killed = true;
-        if (process->state == PROCESS_WAITING)
+        if (is_asleep(process->state))
             make_ready(process);
     }
     hw_unlock(&lock);
@@ -214,11 +242,11 @@ bool process_is_killed(const struct process *process)
     return killed;
 }
 
-void process_wake_readers(void)
+void process_wake(enum process_state state)
 {
     hw_lock(&lock);
     for (struct process *process = table; process < table + PROCESS_SLOTS; process++) {
-        if (process->state == PROCESS_READING)
+        if (process->state == state)
             make_ready(process);
     }
     hw_unlock(&lock);

@@ -1,10 +1,16 @@
 // Processes, and the choice of which runs next.
 //
 // A process has no kernel stack of its own: all its state is in its trapframe. A system call that
-// must wait puts the process to sleep, and is made again from the start when it wakes.
+// must wait puts the process to sleep, and is made again from the start when it wakes, without a
+// return to user mode.
 #pragma once
 
 #include "space.h"
+
+enum {
+    PROCESS_DESCRIPTORS = 16,
+    PROCESS_NAME_SIZE = 16,
+};
 
 // trampoline.S knows this layout.
 struct trapframe {
@@ -19,6 +25,7 @@ enum process_state {
     PROCESS_READY,
     PROCESS_WAITING, // for a child
     PROCESS_READING, // from the console
+    PROCESS_PIPING,  // for the other end of a pipe
     PROCESS_ENDED,   // only its status is left
 };
 
@@ -30,8 +37,11 @@ struct process {
     bool killed;
 
     // These belong to the hart that owns it.
-    const char *name;
+    char name[PROCESS_NAME_SIZE];
     struct space space;
+    struct file *files[PROCESS_DESCRIPTORS];
+    bool in_call;   // it went to sleep in a system call
+    size_t written; // by that call so far
 };
 
 struct trapframe *process_frame(const struct process *process);
@@ -47,7 +57,7 @@ void process_release(struct process *process, enum process_state state);
 void process_exit(struct process *process, int status);
 void process_wait(struct process *process); // is ready again once a child has ended
 
-bool process_exec(struct process *process, const char *const *arguments);
+bool process_exec(struct process *process, const char *path, const char *const *arguments);
 bool process_is_killed(const struct process *process);
 
 // Returns the child's id, or -1.
@@ -59,6 +69,8 @@ int process_reap(struct process *parent, int *status);
 // The process ends when it would next enter user mode.
 bool process_kill(int id);
 
-void process_wake_readers(void);
+// Makes ready all that sleep in this state.
+void process_wake(enum process_state state);
+
 unsigned process_count_active(void);
 unsigned process_harts_used(void);

@@ -1,34 +1,30 @@
 #include "common/system_calls.h"
+#include "call.h"
 #include "common/library.h"
 #include "common/riscv.h"
-#include "console.h"
 #include "hart.h"
 #include "kalloc.h"
 #include "trap.h"
 
+// Both limits are well above the core's, so that it is the core that refuses too much.
 enum {
-    CALL_INSTRUCTION_SIZE = 4,
-    ARGUMENT_BYTES = 1024, // of all that one exec passes
-    WRITE_CHUNK = 256,
-    FAILED = -1,
+    ARGUMENT_LIMIT = 64,
+    ARGUMENT_BYTES = 4 * PAGE_SIZE, // of all that one exec passes
 };
 
-struct call {
-    struct process *process;
-    struct table *table;
-    uintptr_t arguments[3];
-    enum {
-        ANSWER,   // the handler's result goes to a0
-        REPLACED, // the registers are a new program's
-        RELEASED, // the process is no longer this hart's
-    } ending;
+enum {
+    CALL_INSTRUCTION_SIZE = 4
 };
 
-// The process must be released next. It then wakes just before its ecall.
-static void prepare_to_sleep(struct call *call)
+void call_prepare_to_sleep(struct call *call)
 {
-    process_frame(call->process)->pc -= CALL_INSTRUCTION_SIZE;
+    call->process->in_call = true;
     call->ending = RELEASED;
+}
+
+bool call_fetch_path(struct call *call, char path[MAXPATH])
+{
+    return copyinstr(call->table, path, uaddr(call->arguments[0]), MAXPATH) == VM_OK;
 }
 
 static intptr_t call_exit(struct call *call)
@@ -45,23 +41,26 @@ static intptr_t call_fork(struct call *call)
 
 static intptr_t call_exec(struct call *call)
 {
-    char strings[ARGUMENT_BYTES];
-    const char *arguments[EXEC_ARGUMENT_LIMIT + 1] = {0};
+    static char strings_by_hart[HW_HART_LIMIT][ARGUMENT_BYTES]; // too large for a stack
+    char path[MAXPATH], *strings = strings_by_hart[hw_hart()];
+    const char *arguments[ARGUMENT_LIMIT + 1] = {0};
+    if (!call_fetch_path(call, path))
+        return FAILED;
     size_t used = 0;
     for (unsigned i = 0;; i++) {
         uintptr_t string;
-        uaddr_t slot = uaddr(call->arguments[0] + i * sizeof string);
+        uaddr_t slot = uaddr(call->arguments[1] + i * sizeof string);
         if (copyin(call->table, &string, slot, sizeof string) != VM_OK)
             return FAILED;
         if (!string)
             break;
-        if (i == EXEC_ARGUMENT_LIMIT ||
-            copyinstr(call->table, strings + used, uaddr(string), sizeof strings - used) != VM_OK)
+        if (i == ARGUMENT_LIMIT ||
+            copyinstr(call->table, strings + used, uaddr(string), ARGUMENT_BYTES - used) != VM_OK)
             return FAILED;
         arguments[i] = strings + used;
         used += string_length(arguments[i]) + 1;
     }
-    if (arguments[0] && process_exec(call->process, arguments))
+    if (process_exec(call->process, path, arguments))
         call->ending = REPLACED;
     return FAILED;
 }
@@ -71,7 +70,7 @@ static intptr_t call_wait(struct call *call)
     int status = 0, id = process_reap(call->process, &status);
     uaddr_t to = uaddr(call->arguments[0]);
     if (id == 0) {
-        prepare_to_sleep(call);
+        call_prepare_to_sleep(call);
         process_wait(call->process);
     }
     if (id > 0 && to.value && copyout(call->table, to, &status, sizeof status) != VM_OK)
@@ -84,12 +83,17 @@ static intptr_t call_kill(struct call *call)
     return process_kill((int)call->arguments[0]) ? 0 : FAILED;
 }
 
+static intptr_t call_getpid(struct call *call)
+{
+    return call->process->id;
+}
+
 static intptr_t call_sbrk(struct call *call)
 {
     struct space *space = &call->process->space;
     intptr_t old_end = (intptr_t)space->end.value;
-    return space_sbrk(space, (intptr_t)call->arguments[0], call->arguments[1]) == VM_OK ? old_end
-                                                                                        : FAILED;
+    bool lazy = call->arguments[1] == SBRK_LAZY;
+    return space_sbrk(space, (intptr_t)call->arguments[0], lazy) == VM_OK ? old_end : FAILED;
 }
 
 static intptr_t call_protect(struct call *call)
@@ -97,30 +101,6 @@ static intptr_t call_protect(struct call *call)
     enum vm_status status = space_protect(&call->process->space, uaddr(call->arguments[0]),
                                           call->arguments[1], call->arguments[2]);
     return status == VM_OK ? 0 : FAILED;
-}
-
-// One byte at a time, which is all that a prompt needs.
-static intptr_t call_read(struct call *call)
-{
-    if (call->arguments[1] == 0)
-        return 0;
-    int byte = console_read();
-    if (byte >= 0)
-        return copyout(call->table, uaddr(call->arguments[0]), &byte, 1) == VM_OK ? 1 : FAILED;
-    prepare_to_sleep(call);
-    process_release(call->process, PROCESS_READING);
-    return 0;
-}
-
-// Like POSIX write, it may take less than it is given, so that no call holds a hart for long.
-static intptr_t call_write(struct call *call)
-{
-    char bytes[WRITE_CHUNK];
-    size_t length = smaller(call->arguments[1], sizeof bytes);
-    if (copyin(call->table, bytes, uaddr(call->arguments[0]), length) != VM_OK)
-        return FAILED;
-    console_write(bytes, length);
-    return (intptr_t)length;
 }
 
 static intptr_t call_mapping(struct call *call)
@@ -163,17 +143,21 @@ static intptr_t call_recurse(struct call *call)
 
 bool system_call(struct process *process)
 {
-    static intptr_t (*const handlers[CALL_COUNT])(struct call *) = {
-        [CALL_EXIT] = call_exit,       [CALL_FORK] = call_fork,       [CALL_EXEC] = call_exec,
-        [CALL_WAIT] = call_wait,       [CALL_KILL] = call_kill,       [CALL_SBRK] = call_sbrk,
-        [CALL_PROTECT] = call_protect, [CALL_READ] = call_read,       [CALL_WRITE] = call_write,
-        [CALL_MAPPING] = call_mapping, [CALL_COUNTER] = call_counter, [CALL_RECURSE] = call_recurse,
+    static intptr_t (*const handlers[])(struct call *) = {
+        [SYS_fork] = call_fork,       [SYS_exit] = call_exit,       [SYS_wait] = call_wait,
+        [SYS_pipe] = call_pipe,       [SYS_read] = call_read,       [SYS_kill] = call_kill,
+        [SYS_exec] = call_exec,       [SYS_dup] = call_dup,         [SYS_getpid] = call_getpid,
+        [SYS_sbrk] = call_sbrk,       [SYS_open] = call_open,       [SYS_write] = call_write,
+        [SYS_unlink] = call_unlink,   [SYS_close] = call_close,     [SYS_protect] = call_protect,
+        [SYS_mapping] = call_mapping, [SYS_counter] = call_counter, [SYS_recurse] = call_recurse,
     };
     struct trapframe *frame = process_frame(process);
     uintptr_t *a = &frame->registers[REGISTER_A0];
     struct call call = {process, &process->space.table, {a[0], a[1], a[2]}, ANSWER};
-    frame->pc += CALL_INSTRUCTION_SIZE;
-    intptr_t result = a[7] < CALL_COUNT ? handlers[a[7]](&call) : FAILED;
+    if (!process->in_call)
+        frame->pc += CALL_INSTRUCTION_SIZE;
+    process->in_call = false;
+    intptr_t result = a[7] < COUNT_OF(handlers) && handlers[a[7]] ? handlers[a[7]](&call) : FAILED;
     if (call.ending == ANSWER)
         a[0] = (uintptr_t)result;
     return call.ending != RELEASED;

@@ -65,7 +65,7 @@ static bool serve_interrupts(void)
     if (!(CSR_READ(sip) & SUPERVISOR_TIMER))
         return false;
     sbi_set_timer(read_time() + turn_length);
-    process_wake_readers();
+    process_wake(PROCESS_READING);
     return true;
 }
 
@@ -101,6 +101,8 @@ static bool run_once(struct process *process)
         process_exit(process, STATUS_KILLED);
         return false;
     }
+    if (process->in_call)
+        return system_call(process);
     enter_user(process);
     uintptr_t cause = CSR_READ(scause);
     if (cause == CAUSE_USER_CALL)

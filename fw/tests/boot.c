@@ -4,6 +4,8 @@
 #include "base/process.h"
 #include "base/tests/suite.h"
 
+#include "../common/system_calls.h"
+
 #include <poll.h>
 #include <stdio.h>
 #include <sys/socket.h>
@@ -11,7 +13,8 @@
 #include <unistd.h>
 
 enum {
-    PATIENCE = 120 // seconds; only a guard against hangs
+    PATIENCE = 120, // seconds; only a guard against hangs
+    STORE_MEBIBYTES = FILE_STORE_BYTES >> 20,
 };
 
 struct machine {
@@ -163,13 +166,14 @@ static uint64_t check_map(const char *mode)
 static void check_programs(const struct machine *machine)
 {
     boot(machine);
-    ck_assert_uint_ge(free_mebibytes_at_boot(), machine->mebibytes - 2);
+    ck_assert_uint_ge(free_mebibytes_at_boot(), machine->mebibytes - STORE_MEBIBYTES - 2);
     run("echo  one twp\bo", "\none two\n");
     run("nothing", "cannot run nothing");
     check_faults();
     check_map(machine->mode);
     run("exhaust", "exhaust: ok");
     run("preempt", "preempt: ok");
+    run("files", "files: ok");
     run("churn", "churn: ok");
     ck_assert_uint_eq(number_after("since boot, "), machine->harts);
     ck_assert_int_eq(number_after("harts used and ") > 0, machine->harts > 1 && !machine->no_asids);
@@ -197,7 +201,7 @@ START_TEST(uses_ram_above_4_gib)
 {
     for (int i = 0; i < 2; i++) {
         boot(&(struct machine){"sv39", i ? "none" : "opensbi", 4, 4096, false});
-        ck_assert_uint_ge(free_mebibytes_at_boot(), 4096 - 20);
+        ck_assert_uint_ge(free_mebibytes_at_boot(), 4096 - STORE_MEBIBYTES - 20);
         ck_assert_uint_gt(check_map("sv39"), UINT32_MAX);
         expect_end("exit", 0);
     }
@@ -207,7 +211,7 @@ START_TEST(sv32_uses_ram_up_to_4_gib_and_says_so)
 {
     boot(&(struct machine){"sv32", "none", 2, 4096, false});
     expect("RAM above 0x100000000");
-    ck_assert_uint_ge(free_mebibytes_at_boot(), 2048 - 10);
+    ck_assert_uint_ge(free_mebibytes_at_boot(), 2048 - STORE_MEBIBYTES - 10);
     ck_assert_uint_eq(check_map("sv32"), 0xffc00000);
     expect_end("exit", 0);
 }

@@ -32,10 +32,10 @@ static int work(void)
         spawn(scribble);
         replace('a', 'b');
         expect(wait() == 0, "the child succeeds");
-        expect(system_call(CALL_PROTECT, (uintptr_t)pages, SIZE, PROTECT_READ) == 0 &&
-                   system_call(CALL_MAPPING, 0, (uintptr_t)pages, 0) < 0,
+        expect(system_call(SYS_protect, (uintptr_t)pages, SIZE, PROTECT_READ) == 0 &&
+                   system_call(SYS_mapping, 0, (uintptr_t)pages, 0) < 0,
                "the kernel does not write a read-only page");
-        system_call(CALL_PROTECT, (uintptr_t)pages, SIZE, PROTECT_READ | PROTECT_WRITE);
+        system_call(SYS_protect, (uintptr_t)pages, SIZE, PROTECT_READ | PROTECT_WRITE);
         replace('b', 'c');
         sbrk(-SIZE, false);
     }

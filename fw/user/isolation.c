@@ -13,7 +13,8 @@ static int overwrite(void)
 
 static int peek(void)
 {
-    expect(system_call(CALL_WRITE, (uintptr_t)in_kernel, 1, 0) < 0, "write refuses a kernel page");
+    expect(system_call(SYS_write, STANDARD_OUTPUT, (uintptr_t)in_kernel, 1) < 0,
+           "write refuses a kernel page");
     return *in_kernel;
 }
 
@@ -35,7 +36,7 @@ int program(void)
     expect_hidden(KERNEL_TEXT);
     struct mapping above; // the trapframe, then the trampoline
     for (uintptr_t from = (uintptr_t)sbrk(0, false);
-         system_call(CALL_MAPPING, from, (uintptr_t)&above, 0) == 0; from = above.address + PAGE)
+         system_call(SYS_mapping, from, (uintptr_t)&above, 0) == 0; from = above.address + PAGE)
         expect_hidden(above.address);
     print("isolation: ok\n");
     return 0;

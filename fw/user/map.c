@@ -8,7 +8,7 @@ int program(void)
 
     print("%-16s %-16s %-16s attr\n", "vaddr", "paddr", "size");
     struct mapping leaf;
-    for (uintptr_t from = 0; system_call(CALL_MAPPING, from, (uintptr_t)&leaf, 0) == 0;
+    for (uintptr_t from = 0; system_call(SYS_mapping, from, (uintptr_t)&leaf, 0) == 0;
          from = leaf.address + leaf.size) {
         char attributes[] = "rwxugad";
         for (unsigned i = 0; attributes[i]; i++)

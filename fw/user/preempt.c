@@ -24,7 +24,7 @@ int program(void)
     spawn(finish);
     expect(wait() == 0, "a process behind the spinners gets a turn");
     for (unsigned i = 0; i < SPINNERS; i++) {
-        system_call(CALL_KILL, spinners[i], 0, 0);
+        system_call(SYS_kill, spinners[i], 0, 0);
         expect(wait() == STATUS_KILLED, "a spinner can be killed");
     }
     print("preempt: ok\n");

@@ -16,6 +16,7 @@ static const char *const help[] = {
     "map           prints its own page table",
     "preempt       runs beside processes that never yield",
     "churn         forks, grows, protects and shrinks on every hart at once",
+    "files         uses files and pipes, and runs a program that it has written",
     "kernel_stack  overflows the kernel's stack, which ends the machine",
     "exit          powers off",
 };
@@ -24,7 +25,8 @@ static void read_line(char *line, size_t size)
 {
     size_t length = 0;
     for (char typed = 0; typed != '\r' && typed != '\n';) {
-        expect(system_call(CALL_READ, (uintptr_t)&typed, 1, 0) == 1, "the console can be read");
+        expect(system_call(SYS_read, STANDARD_INPUT, (uintptr_t)&typed, 1) == 1,
+               "the console can be read");
         if (typed == END_OF_INPUT && length == 0)
             exit(0);
         if ((typed == DELETE || typed == '\b') && length > 0) {
@@ -41,7 +43,7 @@ static void read_line(char *line, size_t size)
 
 static int become(void)
 {
-    system_call(CALL_EXEC, (uintptr_t)arguments, 0, 0);
+    system_call(SYS_exec, (uintptr_t)arguments[0], (uintptr_t)arguments, 0);
     print("cannot run %s; try help\n", arguments[0]);
     return 0;
 }

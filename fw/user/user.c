@@ -12,7 +12,7 @@ void _start(int count, char **vector)
     exit(program());
 }
 
-intptr_t system_call(enum system_call number, uintptr_t first, uintptr_t second, uintptr_t third)
+intptr_t system_call(unsigned number, uintptr_t first, uintptr_t second, uintptr_t third)
 {
     register uintptr_t a0 __asm__("a0") = first, a1 __asm__("a1") = second;
     register uintptr_t a2 __asm__("a2") = third, a7 __asm__("a7") = number;
@@ -22,7 +22,7 @@ intptr_t system_call(enum system_call number, uintptr_t first, uintptr_t second,
 
 void exit(int status)
 {
-    system_call(CALL_EXIT, status, 0, 0);
+    system_call(SYS_exit, status, 0, 0);
     __builtin_trap();
 }
 
@@ -33,18 +33,18 @@ void print(const char *format, ...)
     va_start(values, format);
     size_t length = string_format(line, sizeof line, format, values);
     va_end(values);
-    system_call(CALL_WRITE, (uintptr_t)line, length, 0);
+    system_call(SYS_write, STANDARD_OUTPUT, (uintptr_t)line, length);
 }
 
 char *sbrk(intptr_t change, bool lazy)
 {
-    intptr_t old_end = system_call(CALL_SBRK, change, lazy, 0);
+    intptr_t old_end = system_call(SYS_sbrk, change, lazy ? SBRK_LAZY : SBRK_EAGER, 0);
     return old_end < 0 ? NULL : (char *)old_end;
 }
 
 int spawn(int (*function)(void))
 {
-    int id = (int)system_call(CALL_FORK, 0, 0, 0);
+    int id = (int)system_call(SYS_fork, 0, 0, 0);
     expect(id >= 0, "fork succeeds");
     if (id == 0)
         exit(function());
@@ -54,13 +54,13 @@ int spawn(int (*function)(void))
 int wait(void)
 {
     int status = 0;
-    expect(system_call(CALL_WAIT, (uintptr_t)&status, 0, 0) > 0, "wait finds a child");
+    expect(system_call(SYS_wait, (uintptr_t)&status, 0, 0) > 0, "wait finds a child");
     return status;
 }
 
 unsigned counter(enum counter which)
 {
-    return system_call(CALL_COUNTER, which, 0, 0);
+    return system_call(SYS_counter, which, 0, 0);
 }
 
 unsigned free_frames(void)

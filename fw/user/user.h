@@ -15,7 +15,7 @@ int program(void);
 // Its name, then its arguments, then NULL.
 extern char **arguments;
 
-intptr_t system_call(enum system_call number, uintptr_t first, uintptr_t second, uintptr_t third);
+intptr_t system_call(unsigned number, uintptr_t first, uintptr_t second, uintptr_t third);
 
 _Noreturn void exit(int status);
 void print(const char *format, ...) __attribute__((format(printf, 1, 2)));
