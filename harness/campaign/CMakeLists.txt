@@ -1,17 +1,15 @@
 # What workers share with the supervisor. Part of it runs inside afl-fuzz, as a shared library.
-vmfuzz_library(board SOURCES board.c packed.c USES trace)
-set_target_properties(board trace base PROPERTIES POSITION_INDEPENDENT_CODE ON)
+vmfuzz_library(shared-memory SOURCES shared_memory.c packed.c USES trace)
+set_target_properties(shared-memory trace interface base PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
 vmfuzz_library(campaign
-  SOURCES campaign.c cause.c coverage.c crew.c display.c escape.c inbox.c junit.c known.c ledger.c
-    record.c section.c store.c summary.c triage.c words.c
-    report/figure.c report/history.c report/page.c report/profile.c report/source.c
-  USES board run target_build PkgConfig::JANSSON PkgConfig::LIBDW ${CMAKE_DL_LIBS})
+  SOURCES campaign.c cause.c claims.c counts.c coverage.c finding_set.c history.c line_coverage.c
+    profile.c progress.c section.c store.c triage.c workers.c
+  USES shared-memory report run target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS})
 get_filename_component(compiler "${CMAKE_C_COMPILER}" REALPATH)
 get_filename_component(llvm_folder "${compiler}" DIRECTORY)
-set_source_files_properties(report/source.c PROPERTIES
+set_source_files_properties(line_coverage.c PROPERTIES
   COMPILE_DEFINITIONS VMFUZZ_LLVM_FOLDER="${llvm_folder}")
-vmfuzz_resource(report/report.css report.css)
 
 add_executable(confirm confirm.c)
 target_link_libraries(confirm PRIVATE campaign)

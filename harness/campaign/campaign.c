@@ -2,14 +2,15 @@
 
 #include "backends/host/target.h"
 #include "base/clock.h"
-#include "campaign/crew.h"
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/inbox.h"
+#include "campaign/claims.h"
+#include "campaign/counts.h"
 #include "campaign/store.h"
-#include "campaign/summary.h"
-#include "campaign/words.h"
+#include "campaign/workers.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/summary.h"
+#include "report/words.h"
 #include "run/run.h"
 #include "trace/command.h"
 
@@ -30,10 +31,11 @@ enum {
 struct campaign {
     const struct campaign_request *request;
     struct store store;
-    struct board *board;
-    struct crew crew;
-    struct ledger ledger;
-    struct inbox inbox;
+    struct shared_memory *shared;
+    struct workers workers;
+    struct finding_set findings;
+    struct claim_queue claims;
+    struct progress_line progress;
     json_t *summary;
     double seconds, saved;
     bool cannot_save;
@@ -65,8 +67,8 @@ static void set(struct campaign *campaign, const char *field, json_t *value)
 
 static bool import_images(struct campaign *campaign, struct plan *plan)
 {
-    if (campaign->request->images->count > BOARD_IMAGE_LIMIT)
-        return text_fail(&campaign->error, "at most %d programs may be added", BOARD_IMAGE_LIMIT);
+    if (campaign->request->images->count > PLAN_IMAGE_LIMIT)
+        return text_fail(&campaign->error, "at most %d programs may be added", PLAN_IMAGE_LIMIT);
     VECTOR_EACH(path, campaign->request->images) {
         char *name = command_import(*path, plan->folder, &campaign->error);
         if (!name)
@@ -80,7 +82,7 @@ static bool import_images(struct campaign *campaign, struct plan *plan)
 // Boots the kernel once here, so that one that cannot is an error before any worker starts.
 static bool study_kernel(struct campaign *campaign, struct plan *plan)
 {
-    static struct coverage coverage;
+    struct coverage coverage = {0};
     struct text *error = &campaign->error;
     struct runner *runner = run_open(plan->library, CHECKS_STEP, error);
     if (!runner)
@@ -91,7 +93,7 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
         summary_introduce(profile);
         summary_add_profile(campaign->summary, profile);
         set(campaign, "edge_count", json_integer((json_int_t)coverage.edge_count));
-        board_share_profile(&plan->profile, profile);
+        shared_copy_profile(&plan->profile, profile);
     }
     run_close(runner);
     return works;
@@ -115,31 +117,31 @@ static bool build(struct campaign *campaign, enum variant variant, char absolute
 static bool make_plan(struct campaign *campaign)
 {
     const struct campaign_request *request = campaign->request;
-    struct plan *plan = &campaign->board->plan;
+    struct plan *plan = &campaign->shared->plan;
     plan->chosen = request->machine;
     plan->first = request->first;
     plan->shipped_seeds = request->shipped_seeds;
     // Findings are confirmed on the build that replays them.
     return resolve(campaign, request->folder, plan->folder) && import_images(campaign, plan) &&
            build(campaign, VARIANT_FUZZ, plan->library) && study_kernel(campaign, plan) &&
-           build(campaign, VARIANT_CHECKED, campaign->inbox.library);
+           build(campaign, VARIANT_CHECKED, campaign->claims.library);
 }
 
 static bool choose_engine(struct campaign *campaign)
 {
-    enum engine engine = campaign->crew.engine = campaign->request->engine;
-    if (crew_has_engine(engine, &campaign->error) || engine != ENGINE_BOTH)
+    enum engine engine = campaign->workers.engine = campaign->request->engine;
+    if (workers_has_engine(engine, &campaign->error) || engine != ENGINE_BOTH)
         return !campaign->error.length;
     display_note("%s; using libFuzzer alone", text_string(&campaign->error));
     text_clear(&campaign->error);
-    campaign->crew.engine = ENGINE_LIBFUZZER;
+    campaign->workers.engine = ENGINE_LIBFUZZER;
     return true;
 }
 
 static void announce_start(struct campaign *campaign, size_t saved_findings)
 {
     const struct campaign_request *request = campaign->request;
-    unsigned traces = campaign->board->corpus_count, others = campaign->store.others;
+    unsigned traces = campaign->shared->corpus_count, others = campaign->store.others;
     set(campaign, "loaded",
         json_pack("{si sI}", "corpus", traces, "findings", (json_int_t)saved_findings));
     if (others)
@@ -152,75 +154,76 @@ static void announce_start(struct campaign *campaign, size_t saved_findings)
     display_note("fuzzing %s with %u worker%s (%s), seed %llu, into %s",
                  request->kernel ? request->kernel : "the core", request->jobs,
                  words_plural(request->jobs),
-                 campaign->crew.engine == ENGINE_BOTH ? "libfuzzer and afl"
-                                                      : engine_name(campaign->crew.engine),
+                 campaign->workers.engine == ENGINE_BOTH ? "libfuzzer and afl"
+                                                         : engine_name(campaign->workers.engine),
                  (unsigned long long)request->seed, request->folder);
 }
 
 static void update_summary(struct campaign *campaign)
 {
-    set(campaign, "findings", ledger_findings(&campaign->ledger, false));
-    set(campaign, "known", ledger_findings(&campaign->ledger, true));
+    set(campaign, "findings", finding_set_list(&campaign->findings, false));
+    set(campaign, "known", finding_set_list(&campaign->findings, true));
     set(campaign, "seconds", json_real(campaign->seconds));
-    set(campaign, "unconfirmed", json_integer(campaign->inbox.unconfirmed));
-    set(campaign, "fixed", json_integer(campaign->inbox.fixed));
-    set(campaign, "worker_deaths", json_integer(campaign->crew.deaths));
-    campaign->board->corpus_count = store_count(campaign->request->folder, "corpus");
-    summary_add_counts(campaign->summary, campaign->board);
+    set(campaign, "unconfirmed", json_integer(campaign->claims.unconfirmed));
+    set(campaign, "fixed", json_integer(campaign->claims.fixed));
+    set(campaign, "worker_deaths", json_integer(campaign->workers.deaths));
+    campaign->shared->corpus_count = store_count(campaign->request->folder, "corpus");
+    counts_summarize(campaign->summary, campaign->shared);
 }
 
 static void save(struct campaign *campaign)
 {
     struct text error = {0};
-    ledger_save(&campaign->ledger);
+    finding_set_save(&campaign->findings);
     bool saved = store_save_run(&campaign->store, campaign->summary, &error);
     if (!saved && !campaign->cannot_save)
-        display_note("%s; fuzzing goes on, and findings are still printed", text_string(&error));
+        progress_note(&campaign->progress, "%s; fuzzing goes on, and findings are still printed",
+                      text_string(&error));
     campaign->cannot_save = !saved;
     campaign->saved = campaign->seconds;
-    campaign->ledger.changed = false;
+    campaign->findings.changed = false;
     text_free(&error);
 }
 
-static void show_progress(const struct campaign *campaign)
+static void show_progress(struct campaign *campaign)
 {
-    const struct board *board = campaign->board;
+    const struct shared_memory *shared = campaign->shared;
     double limit = campaign->request->seconds;
     struct progress progress = {.seconds = campaign->seconds,
                                 .seconds_left =
                                     limit > 0 ? MAXIMUM(limit - campaign->seconds, 0) : -1,
-                                .cases = board_cases(board),
-                                .edges = board->coverage.edge_count,
+                                .cases = shared_cases(shared),
+                                .edges = shared->coverage.edge_count,
                                 .edge_count = field_integer(campaign->summary, "edge_count"),
-                                .corpus = board->corpus_count,
-                                .findings = campaign->ledger.unknown};
-    for (const struct slot *slot = board->slots; slot < board->slots + board->slot_count; slot++)
+                                .corpus = shared->corpus_count,
+                                .findings = campaign->findings.unknown};
+    for (const struct slot *slot = shared->slots; slot < shared->slots + shared->slot_count; slot++)
         progress.steps += slot->steps;
-    display_progress(&progress);
+    progress_show(&campaign->progress, &progress);
 }
 
 static bool has_first(const struct campaign *campaign)
 {
-    return campaign->request->first && campaign->ledger.unknown;
+    return campaign->request->first && campaign->findings.unknown;
 }
 
 static bool is_over(const struct campaign *campaign)
 {
     double limit = campaign->request->seconds;
-    return interruptions || has_first(campaign) || crew_is_finished(&campaign->crew) ||
+    return interruptions || has_first(campaign) || workers_are_finished(&campaign->workers) ||
            (limit > 0 && campaign->seconds >= limit);
 }
 
 static void supervise(struct campaign *campaign)
 {
-    while (!is_over(campaign) && crew_tend(&campaign->crew, &campaign->error)) {
+    while (!is_over(campaign) && workers_tend(&campaign->workers, &campaign->error)) {
         usleep(TICK_MICROSECONDS);
-        campaign->seconds = clock_seconds() - campaign->board->started;
-        inbox_collect(&campaign->inbox, campaign->board);
-        campaign->board->resting = inbox_tend(&campaign->inbox) && campaign->request->first;
-        summary_add_point(campaign->summary, campaign->seconds, campaign->board, false);
+        campaign->seconds = clock_seconds() - campaign->shared->started;
+        claims_collect(&campaign->claims, campaign->shared);
+        campaign->shared->resting = claims_tend(&campaign->claims) && campaign->request->first;
+        counts_add_point(campaign->summary, campaign->seconds, campaign->shared, false);
         show_progress(campaign);
-        if (campaign->ledger.changed || campaign->seconds > campaign->saved + SAVE_SECONDS) {
+        if (campaign->findings.changed || campaign->seconds > campaign->saved + SAVE_SECONDS) {
             update_summary(campaign);
             save(campaign);
         }
@@ -232,38 +235,38 @@ static void judge_the_rest(struct campaign *campaign)
 {
     sig_atomic_t before = interruptions;
     double deadline = clock_seconds() + (before ? INTERRUPTED_SECONDS : CLOSING_SECONDS);
-    campaign->inbox.shrink_seconds = before ? 1 : CLOSING_SHRINK_SECONDS;
-    inbox_collect(&campaign->inbox, campaign->board);
+    campaign->claims.shrink_seconds = before ? 1 : CLOSING_SHRINK_SECONDS;
+    claims_collect(&campaign->claims, campaign->shared);
     while (!has_first(campaign) && interruptions == before && clock_seconds() < deadline &&
-           inbox_tend(&campaign->inbox))
+           claims_tend(&campaign->claims))
         usleep(TICK_MICROSECONDS / 4);
 }
 
 static void fuzz(struct campaign *campaign)
 {
     const struct campaign_request *request = campaign->request;
-    struct crew *crew = &campaign->crew;
-    campaign->board->corpus_count = store_count(request->folder, "corpus");
-    size_t saved_findings = inbox_resume(&campaign->inbox, &campaign->board->plan);
+    struct workers *workers = &campaign->workers;
+    campaign->shared->corpus_count = store_count(request->folder, "corpus");
+    size_t saved_findings = claims_resume(&campaign->claims, &campaign->shared->plan);
     catch_signals();
     announce_start(campaign, saved_findings);
 
-    crew->seed = hash_mix(request->seed, campaign->store.seat);
-    crew->cases = request->cases;
-    crew->turn = request->seconds > 0 ? MINIMUM(request->seconds / 2, LONGEST_TURN_SECONDS)
-                                      : LONGEST_TURN_SECONDS;
-    crew->scratch = store_scratch(&campaign->store);
+    workers->seed = hash_mix(request->seed, campaign->store.seat);
+    workers->cases = request->cases;
+    workers->turn = request->seconds > 0 ? MINIMUM(request->seconds / 2, LONGEST_TURN_SECONDS)
+                                         : LONGEST_TURN_SECONDS;
+    workers->scratch = store_scratch(&campaign->store);
     set(campaign, "started", json_integer(time(NULL)));
-    campaign->board->started = clock_seconds();
-    crew_start(crew);
+    campaign->shared->started = clock_seconds();
+    workers_start(workers);
     supervise(campaign);
-    crew_stop(crew);
-    campaign->seconds = clock_seconds() - campaign->board->started;
-    summary_add_point(campaign->summary, campaign->seconds, campaign->board, true);
-    display_clear();
+    workers_stop(workers);
+    campaign->seconds = clock_seconds() - campaign->shared->started;
+    counts_add_point(campaign->summary, campaign->seconds, campaign->shared, true);
+    progress_clear(&campaign->progress);
     judge_the_rest(campaign);
-    inbox_close(&campaign->inbox);
-    free(crew->scratch);
+    claims_close(&campaign->claims);
+    free(workers->scratch);
 }
 
 // A campaign that could not do its work must not read as one that found nothing.
@@ -274,8 +277,8 @@ static void conclude(struct campaign *campaign)
     void *failure = json_object_iter(json_object_get(campaign->summary, "errors"));
     if (!error->length)
         text_add(error,
-                 failure ? json_object_iter_key(failure) : text_string(&campaign->inbox.error));
-    if (!error->length && !campaign->ledger.unknown && !field_integer(campaign->summary, "cases"))
+                 failure ? json_object_iter_key(failure) : text_string(&campaign->claims.error));
+    if (!error->length && !campaign->findings.unknown && !field_integer(campaign->summary, "cases"))
         text_add(error, "the campaign ended before any case had run");
     if (error->length)
         set(campaign, "error", escape_json(text_string(error)));
@@ -284,18 +287,21 @@ static void conclude(struct campaign *campaign)
 
 json_t *campaign_run(const struct campaign_request *request)
 {
-    struct campaign campaign = {
-        .request = request,
-        .ledger = {.folder = request->folder,
-                   .kernel = request->kernel,
-                   .known = request->known,
-                   .quiet = request->quiet},
-        .inbox = {.ledger = &campaign.ledger, .shrink_seconds = SHRINK_SECONDS}};
+    struct campaign campaign = {.request = request,
+                                .findings = {.folder = request->folder,
+                                             .kernel = request->kernel,
+                                             .known = request->known,
+                                             .progress = &campaign.progress,
+                                             .quiet = request->quiet},
+                                .claims = {.findings = &campaign.findings,
+                                           .progress = &campaign.progress,
+                                           .shrink_seconds = SHRINK_SECONDS},
+                                .workers = {.progress = &campaign.progress}};
     char *kernel = request->kernel ? realpath(request->kernel, NULL) : NULL;
     campaign.summary =
         json_pack("{si so sI si s[]}", "format", STORE_FORMAT, "kernel", escape_json(kernel),
                   "seed", (json_int_t)request->seed, "jobs", request->jobs, "timeline");
-    campaign.board = campaign.crew.board = board_create(request->jobs);
+    campaign.shared = campaign.workers.shared = shared_create(request->jobs);
 
     bool opened = choose_engine(&campaign) &&
                   store_open(&campaign.store, request->folder, kernel, &campaign.error);
@@ -306,9 +312,9 @@ json_t *campaign_run(const struct campaign_request *request)
         save(&campaign);
         store_close(&campaign.store);
     }
-    ledger_close(&campaign.ledger);
-    board_destroy(campaign.board);
-    text_free(&campaign.inbox.error);
+    finding_set_close(&campaign.findings);
+    shared_destroy(campaign.shared);
+    text_free(&campaign.claims.error);
     text_free(&campaign.error);
     free(kernel);
     return campaign.summary;

@@ -3,8 +3,8 @@
 
 #include "base/file.h"
 #include "campaign/engine.h"
-#include "campaign/known.h"
 #include "interface/operation.h"
+#include "report/known.h"
 
 struct campaign_request {
     const char *folder;

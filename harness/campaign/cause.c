@@ -1,7 +1,7 @@
 #include "campaign/cause.h"
 
-#include "campaign/field.h"
-#include "campaign/record.h"
+#include "report/field.h"
+#include "report/record.h"
 
 #include <string.h>
 

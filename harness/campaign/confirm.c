@@ -7,9 +7,9 @@
 
 #include "base/process.h"
 #include "campaign/cause.h"
-#include "campaign/escape.h"
-#include "campaign/record.h"
 #include "campaign/triage.h"
+#include "report/escape.h"
+#include "report/record.h"
 
 #include <errno.h>
 #include <signal.h>

@@ -1,8 +1,8 @@
 #include "campaign/store.h"
 
 #include "base/file.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
+#include "report/escape.h"
+#include "report/field.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -2,62 +2,41 @@
 
 #include "interface/space.h"
 
+#include <string.h>
+
 enum {
     LINES_SHOWN = 10, // of each space's changes
     RUNS_SHOWN = 4,   // of adjacent frames, in one line
 };
 
-typedef VECTOR(struct run_mapping) mapping_list;
-typedef VECTOR(struct run_frame) frame_list;
-
-static struct seen {
-    bool exists;
-    mapping_list leaves;
-} spaces[SPACE_LIMIT];
-static frame_list frames;
-
 static void add_leaf(void *list, const struct run_mapping *mapping)
 {
-    *VECTOR_PUSH((mapping_list *)list) = *mapping;
-}
-
-static void add_merged(void *context, const struct run_mapping *mapping)
-{
-    mapping_list *list = context;
-    struct run_mapping *last = list->count ? &list->items[list->count - 1] : NULL;
-    if (last && last->address + last->size == mapping->address &&
-        last->physical + last->size == mapping->physical &&
-        (uint8_t)last->entry == (uint8_t)mapping->entry)
-        last->size += mapping->size;
-    else
-        add_leaf(list, mapping);
+    *VECTOR_PUSH((stretch_list *)list) = mappings_stretch_of(mapping);
 }
 
 // What the first list has and the second does not, merged.
-static void subtract(const mapping_list *list, const mapping_list *other, mapping_list *rest)
+static void subtract(const stretch_list *list, const stretch_list *other, stretch_list *rest)
 {
     size_t next = 0;
     VECTOR_EACH(leaf, list) {
         while (next < other->count && other->items[next].address < leaf->address)
             next++;
-        const struct run_mapping *match = next < other->count ? &other->items[next] : NULL;
+        const struct stretch *match = next < other->count ? &other->items[next] : NULL;
         if (!match || match->address != leaf->address || match->size != leaf->size ||
-            match->physical != leaf->physical || (uint8_t)match->entry != (uint8_t)leaf->entry)
-            add_merged(rest, leaf);
+            match->physical != leaf->physical || strcmp(match->attributes, leaf->attributes) != 0)
+            mappings_add(rest, leaf);
     }
 }
 
-static void print_difference(const char *name, char sign, const mapping_list *list,
-                             const mapping_list *other, struct text *out)
+static void print_difference(const char *name, char sign, const stretch_list *list,
+                             const stretch_list *other, struct text *out)
 {
-    mapping_list rest = {0};
+    stretch_list rest = {0};
     subtract(list, other, &rest);
     for (size_t i = 0; i < MINIMUM(rest.count, LINES_SHOWN); i++) {
-        const struct run_mapping *run = &rest.items[i];
-        char letters[8];
-        entry_letters(run->entry, letters);
+        const struct stretch *run = &rest.items[i];
         text_printf(out, "%s %c 0x%lx -> 0x%lx %s", name, sign, run->address, run->physical,
-                    letters);
+                    run->attributes);
         text_printf(out, run->size > FRAME_SIZE ? ", %lu pages\n" : "\n", run->size >> FRAME_SHIFT);
     }
     if (rest.count > LINES_SHOWN)
@@ -65,9 +44,10 @@ static void print_difference(const char *name, char sign, const mapping_list *li
     VECTOR_FREE(&rest);
 }
 
-static void report_space(struct runner *runner, unsigned number, struct text *out)
+static void report_space(struct changes *changes, struct runner *runner, unsigned number,
+                         struct text *out)
 {
-    struct seen *before = &spaces[number], now = {0};
+    struct seen_space *before = &changes->spaces[number], now = {0};
     struct space_label label = space_label(number);
     const char *name = label.text;
     now.exists = run_mappings(runner, number, add_leaf, &now.leaves);
@@ -103,10 +83,10 @@ enum fate {
 };
 
 // A frame that has not been listed before was free.
-static enum fate fate_of(const struct run_frame *now)
+static enum fate fate_of(const frame_list *frames, const struct run_frame *now)
 {
     const struct run_frame *before =
-        frames.count ? bsearch(now, frames.items, frames.count, sizeof *now, by_address) : NULL;
+        frames->count ? bsearch(now, frames->items, frames->count, sizeof *now, by_address) : NULL;
     if (!before || before->free)
         return now->free ? FATE_NONE : now->table ? FATE_TABLE : FATE_ALLOCATED;
     if (now->free)
@@ -116,23 +96,24 @@ static enum fate fate_of(const struct run_frame *now)
     return now->mappings > 1 ? FATE_SHARED : FATE_PRIVATE;
 }
 
-static void print_frames(const frame_list *now, enum fate fate, struct text *out)
+static void print_frames(const frame_list *before, const frame_list *now, enum fate fate,
+                         struct text *out)
 {
     static const char *const labels[FATE_COUNT] = {[FATE_TABLE] = "new tables",
                                                    [FATE_ALLOCATED] = "allocated",
                                                    [FATE_SHARED] = "now shared",
                                                    [FATE_PRIVATE] = "no longer shared",
                                                    [FATE_FREED] = "freed"};
-    mapping_list runs = {0};
+    stretch_list runs = {0};
     uint64_t total = 0;
     VECTOR_EACH(frame, now) {
-        if (fate_of(frame) == fate) {
-            add_merged(&runs, &(struct run_mapping){frame->address, frame->address, FRAME_SIZE, 0});
+        if (fate_of(before, frame) == fate) {
+            mappings_add(&runs, &(struct stretch){frame->address, frame->address, FRAME_SIZE, ""});
             total++;
         }
     }
     for (size_t i = 0; i < MINIMUM(runs.count, RUNS_SHOWN); i++) {
-        const struct run_mapping *run = &runs.items[i];
+        const struct stretch *run = &runs.items[i];
         text_printf(out, "%s%s 0x%lx", i ? "" : labels[fate], i ? "," : ":", run->address);
         if (run->size > FRAME_SIZE)
             text_printf(out, " to 0x%lx", run->address + run->size - FRAME_SIZE);
@@ -143,33 +124,38 @@ static void print_frames(const frame_list *now, enum fate fate, struct text *out
     VECTOR_FREE(&runs);
 }
 
-void changes_report(struct runner *runner, struct text *out)
+void changes_report(struct changes *changes, struct runner *runner, struct text *out)
 {
     frame_list now = {0};
     for (unsigned space = 0; space < SPACE_LIMIT; space++)
-        report_space(runner, space, out);
+        report_space(changes, runner, space, out);
     run_frames(runner, add_frame, &now);
     if (now.count)
         qsort(now.items, now.count, sizeof *now.items, by_address);
     for (enum fate fate = FATE_TABLE; fate < FATE_COUNT; fate++)
-        print_frames(&now, fate, out);
-    VECTOR_FREE(&frames);
-    frames = now;
+        print_frames(&changes->frames, &now, fate, out);
+    VECTOR_FREE(&changes->frames);
+    changes->frames = now;
+}
+
+void changes_free(struct changes *changes)
+{
+    for (unsigned space = 0; space < SPACE_LIMIT; space++)
+        VECTOR_FREE(&changes->spaces[space].leaves);
+    VECTOR_FREE(&changes->frames);
 }
 
 bool changes_list_space(struct runner *runner, unsigned space, unsigned digits, struct text *out)
 {
     static const char dashes[] = "----------------";
-    mapping_list runs = {0};
-    if (!run_mappings(runner, space, add_merged, &runs))
+    stretch_list runs = {0};
+    if (!mappings_from_host(runner, space, &runs))
         return false;
     text_printf(out, "%-*s %-16s %-*s attr\n", digits, "vaddr", "paddr", digits, "size");
     text_printf(out, "%.*s %s %.*s -------\n", digits, dashes, dashes, digits, dashes);
     VECTOR_EACH(run, &runs) {
-        char letters[8];
-        entry_letters(run->entry, letters);
         text_printf(out, "%0*lx %016lx %0*lx %s\n", digits, run->address, run->physical, digits,
-                    run->size, letters);
+                    run->size, run->attributes);
     }
     VECTOR_FREE(&runs);
     return true;

@@ -56,6 +56,3 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
 
 // `command` is NULL for the overview.
 void help_print(const struct command_row *command);
-
-// Makes cli_fail print JSON too.
-void cli_expect_json(void);

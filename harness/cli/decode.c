@@ -114,7 +114,8 @@ static const struct kind {
 };
 
 // Debuggers and books break long numbers up, and QEMU prints them without 0x.
-static uint64_t read_value(const char *word, const struct geometry *geometry)
+static uint64_t read_value(const struct cli_options *options, const char *word,
+                           const struct geometry *geometry)
 {
     char digits[80], *end;
     size_t length = 0;
@@ -128,9 +129,9 @@ static uint64_t read_value(const char *word, const struct geometry *geometry)
     errno = 0;
     uint64_t value = strtoull(digits, &end, has_letters || digits[0] == '0' ? 16 : 10);
     if (!isxdigit((unsigned char)digits[0]) || *end)
-        cli_fail("'%s' is not a number; write decimal, or hexadecimal with 0x", word);
+        cli_fail(options, "'%s' is not a number; write decimal, or hexadecimal with 0x", word);
     if (errno || length + 1 == sizeof digits || (geometry->mode == MODE_SV32 && value > UINT32_MAX))
-        cli_fail("%s does not fit in the %u bits that it has in %s", word,
+        cli_fail(options, "%s does not fit in the %u bits that it has in %s", word,
                  8 * geometry->entry_bytes, mode_name(geometry->mode));
     return value;
 }
@@ -160,9 +161,9 @@ int cli_decode(const struct cli_options *options)
             named++;
         if (named == kinds + COUNT_OF(kinds)) {
             for (const struct kind *kind = first; kind < end; kind++)
-                decode(kind, geometry, read_value(*word, geometry), values, &out);
+                decode(kind, geometry, read_value(options, *word, geometry), values, &out);
         } else if (word + 1 == options->arguments.items + options->arguments.count) {
-            cli_fail("a value must follow '%s'", *word);
+            cli_fail(options, "a value must follow '%s'", *word);
         } else {
             first = named;
             end = named + 1;

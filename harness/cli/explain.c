@@ -1,10 +1,10 @@
 // vmfuzz explain TRACE
 #include "cli/cli.h"
 
-#include "campaign/escape.h"
 #include "cli/changes.h"
 #include "cli/fields.h"
 #include "interface/space.h"
+#include "report/escape.h"
 
 #include <string.h>
 
@@ -17,6 +17,7 @@ struct narrator {
     bool began;
     struct text lines; // about the step in progress
     struct kernel_call call;
+    struct changes changes;
 };
 
 static json_t *split_lines(const struct text *text)
@@ -41,7 +42,7 @@ static void tell(struct narrator *narrator, size_t number, const char *result)
         trace_print_step(narrator->trace, &narrator->trace->steps.items[number - 1], &step);
     else
         text_add(&step, "boot");
-    changes_report(narrator->runner, &narrator->lines);
+    changes_report(&narrator->changes, narrator->runner, &narrator->lines);
     if (narrator->steps) {
         json_array_append_new(narrator->steps,
                               json_pack("{sI so ss so}", "number", (json_int_t)number, "step",
@@ -138,10 +139,10 @@ static json_t *list_spaces(const struct narrator *narrator)
 
 int cli_explain(const struct cli_options *options)
 {
-    static struct trace trace;
-    static struct run_result result;
+    struct trace trace = {0};
+    struct run_result result = {0};
     const char *path = options->arguments.items[0];
-    cli_read_trace(path, &trace);
+    cli_read_trace(options, path, &trace);
     struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
     cli_search_beside(runner, path);
     struct narrator narrator = {
@@ -157,7 +158,7 @@ int cli_explain(const struct cli_options *options)
         &(struct run_request){.options = options->machine, .observer = &observer, .describe = true},
         &result);
     if (result.verdict == VERDICT_ERROR || result.verdict == VERDICT_ABANDONED)
-        cli_fail("%s: %s", path, text_string(&result.error));
+        cli_fail(options, "%s: %s", path, text_string(&result.error));
     bool found = result.verdict == VERDICT_FINDING;
     if (found)
         tell_failure(&narrator, &result.finding);
@@ -175,6 +176,9 @@ int cli_explain(const struct cli_options *options)
     run_close(runner);
     json_decref(spaces);
     free(narrator.rounds);
+    changes_free(&narrator.changes);
+    trace_free(&trace);
+    text_free(&result.error);
     text_free(&narrator.lines);
     return found ? STATUS_FINDINGS : STATUS_CLEAN;
 }

@@ -1,8 +1,8 @@
 #include "cli/cli.h"
 
-#include "campaign/display.h"
-#include "campaign/escape.h"
 #include "export/export.h"
+#include "report/display.h"
+#include "report/escape.h"
 
 int cli_export(const struct cli_options *options)
 {
@@ -10,18 +10,19 @@ int cli_export(const struct cli_options *options)
     struct trace trace = {0};
     struct text program = {0}, error = {0};
     struct finding finding;
-    cli_read_trace(path, &trace);
-    cli_check_writable(options->out);
+    cli_read_trace(options, path, &trace);
+    cli_check_writable(options, options->out);
     if (!options->kernel)
-        cli_fail("export needs --kernel DIR, the xv6 tree in which the trace has a finding");
+        cli_fail(options,
+                 "export needs --kernel DIR, the xv6 tree in which the trace has a finding");
     char *folder = cli_folder_of(path);
     struct export_request request = {options->kernel, &trace, folder, options->machine};
     if (!export_program(&request, &program, &finding, &error))
-        cli_fail("cannot export %s: %s", path, text_string(&error));
+        cli_fail(options, "cannot export %s: %s", path, text_string(&error));
     free(folder);
     text_clear(&error);
     if (options->out && !file_write(options->out, program.bytes, program.length, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
 
     if (options->json)
         cli_print_json(json_pack("{ss so so}", "rule", rule_name(finding.rule), "title",

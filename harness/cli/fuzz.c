@@ -1,10 +1,10 @@
 #include "cli/cli.h"
 
 #include "campaign/campaign.h"
-#include "campaign/display.h"
-#include "campaign/field.h"
-#include "campaign/junit.h"
-#include "campaign/summary.h"
+#include "report/display.h"
+#include "report/field.h"
+#include "report/junit.h"
+#include "report/summary.h"
 
 #include <sched.h>
 #include <sys/random.h>
@@ -68,7 +68,7 @@ int cli_fuzz(const struct cli_options *options)
 {
     known_list known = {0};
     cli_read_known(options, &known);
-    cli_check_writable(options->junit);
+    cli_check_writable(options, options->junit);
     struct campaign_request request = {
         .folder = options->out ? options->out : "vmfuzz-out",
         .kernel = options->kernel,

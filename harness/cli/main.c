@@ -18,12 +18,14 @@ static void fill_closed_streams(void)
 
 int main(int count, char **arguments)
 {
-    static struct cli_options options;
+    struct cli_options options;
     fill_closed_streams();
     signal(SIGXFSZ, SIG_IGN); // a limit on file size then fails a write, as a full disk does
     const struct command_row *command = cli_parse(count, arguments, &options);
     int status = command->run(&options);
     if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE)
         fatal("cannot write the results: %s", strerror(errno));
+    strings_free(&options.arguments);
+    strings_free(&options.images);
     return status;
 }

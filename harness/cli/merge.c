@@ -4,12 +4,12 @@
 
 #include "backends/host/target.h"
 #include "campaign/coverage.h"
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/record.h"
 #include "campaign/store.h"
-#include "campaign/words.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/record.h"
+#include "report/words.h"
 
 #include <string.h>
 
@@ -52,13 +52,13 @@ static void load(struct merger *merger, const char *folder, entry_list *entries)
     string_list paths = {0};
     struct text error = {0};
     if (!folder_list(folder, &paths, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(merger->options, "%s", text_string(&error));
     VECTOR_EACH(path, &paths) {
         if (!file_has_suffix(*path, ".trace"))
             continue;
         struct entry *entry = VECTOR_PUSH(entries);
         *entry = (struct entry){.path = memory_string(*path)};
-        cli_read_trace(*path, &entry->trace);
+        cli_read_trace(merger->options, *path, &entry->trace);
         entry->cost = measure(merger, entry);
     }
     strings_free(&paths);
@@ -106,7 +106,8 @@ static void choose(struct merger *merger, const entry_list *kept, entry_list *le
     }
 }
 
-static json_t *save_chosen(const entry_list *learned, const char *source, const char *folder)
+static json_t *save_chosen(const struct cli_options *options, const entry_list *learned,
+                           const char *source, const char *folder)
 {
     json_t *added = json_array();
     struct text error = {0};
@@ -115,7 +116,7 @@ static json_t *save_chosen(const entry_list *learned, const char *source, const 
             continue;
         char *path = store_path(folder, "%s", file_base_name(entry->path));
         if (!file_exists(path) && !record_save_trace(&entry->trace, NULL, source, path, &error))
-            cli_fail("%s", text_string(&error));
+            cli_fail(options, "%s", text_string(&error));
         json_array_append_new(added, escape_json(path));
         free(path);
     }
@@ -130,7 +131,7 @@ static void open_kernel(struct merger *merger, const json_t *campaign)
     char *library = target_build(options->kernel ? options->kernel : fuzzed, VARIANT_FUZZ, &error);
     merger->runner = library ? run_open(library, CHECKS_STEP, &error) : NULL;
     if (!merger->runner || !coverage_open(&merger->coverage, library, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     cli_boot(merger->runner, options, &(struct trace){0});
     free(library);
 }
@@ -141,7 +142,7 @@ int cli_merge(const struct cli_options *options)
     struct text error = {0};
     json_t *campaign = store_load(options->arguments.items[0], &error);
     if (!campaign || !folder_create(folder, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     struct merger *merger = memory_zeroed(1, sizeof *merger);
     merger->options = options;
     open_kernel(merger, campaign);
@@ -156,7 +157,7 @@ int cli_merge(const struct cli_options *options)
     if (learned.count)
         qsort(learned.items, learned.count, sizeof *learned.items, by_cost);
     choose(merger, &kept, &learned);
-    json_t *added = save_chosen(&learned, source, folder);
+    json_t *added = save_chosen(options, &learned, source, folder);
 
     if (unfit)
         display_note("left out %zu that are slow or do not pass", unfit);

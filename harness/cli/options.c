@@ -1,6 +1,6 @@
 #include "cli/commands.h"
 
-#include "campaign/words.h"
+#include "report/words.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -11,19 +11,21 @@ enum {
     JOB_LIMIT = 512
 };
 
-static uint64_t read_number(const char *name, const char *value, uint64_t lowest, uint64_t highest)
+static uint64_t read_number(const struct cli_options *options, const char *name, const char *value,
+                            uint64_t lowest, uint64_t highest)
 {
     char *end;
     errno = 0;
     uint64_t number = strtoull(value, &end, strncmp(value, "0x", 2) == 0 ? 16 : 10);
     if (!isdigit((unsigned char)*value) || *end || errno || number < lowest || number > highest)
-        cli_fail("--%s takes a number from %" PRIu64 " to %" PRIu64 ", not '%s'", name, lowest,
-                 highest, value);
+        cli_fail(options, "--%s takes a number from %" PRIu64 " to %" PRIu64 ", not '%s'", name,
+                 lowest, highest, value);
     return number;
 }
 
 // The place of the value among the row's alternatives, which follow the order of an enum.
-static unsigned read_choice(const struct option_row *row, const char *value)
+static unsigned read_choice(const struct cli_options *options, const struct option_row *row,
+                            const char *value)
 {
     const char *next = row->value;
     for (unsigned place = 0; *next; place++) {
@@ -32,14 +34,14 @@ static unsigned read_choice(const struct option_row *row, const char *value)
             return place;
         next += length + (next[length] == '|');
     }
-    cli_fail("--%s takes %s, not '%s'", row->name, row->value, value);
+    cli_fail(options, "--%s takes %s, not '%s'", row->name, row->value, value);
 }
 
 static void set_machine(struct cli_options *options, const char *name, const char *value)
 {
     struct text error = {0};
     if (!options_set(&options->machine, name, value, &error))
-        cli_fail("--%s: %s", name, text_string(&error));
+        cli_fail(options, "--%s: %s", name, text_string(&error));
 }
 
 static void set_flag(struct cli_options *options, enum option option)
@@ -63,20 +65,21 @@ static void set_value(struct cli_options *options, enum option option, const cha
         *paths[option] = value;
     } else if (option == OPTION_TIME) {
         if (!words_read_duration(value, &options->seconds))
-            cli_fail("--time takes a time such as 90s, 10m or 8h, up to a year, not '%s'", value);
+            cli_fail(options, "--time takes a time such as 90s, 10m or 8h, up to a year, not '%s'",
+                     value);
     } else if (option == OPTION_CASES) {
-        options->cases = read_number(row->name, value, 1, INT64_MAX);
+        options->cases = read_number(options, row->name, value, 1, INT64_MAX);
     } else if (option == OPTION_JOBS) {
-        options->jobs = read_number(row->name, value, 1, JOB_LIMIT);
+        options->jobs = read_number(options, row->name, value, 1, JOB_LIMIT);
     } else if (option == OPTION_REPEAT) {
-        options->repeat = read_number(row->name, value, 1, 1000000000);
+        options->repeat = read_number(options, row->name, value, 1, 1000000000);
     } else if (option == OPTION_SEED) {
-        options->seed = read_number(row->name, value, 0, INT64_MAX);
+        options->seed = read_number(options, row->name, value, 0, INT64_MAX);
         options->seeded = true;
     } else if (option == OPTION_ENGINE) {
-        options->engine = read_choice(row, value);
+        options->engine = read_choice(options, row, value);
     } else if (option == OPTION_CHECKS) {
-        options->checks = read_choice(row, value);
+        options->checks = read_choice(options, row, value);
     } else if (option == OPTION_ELF) {
         strings_add(&options->images, value);
     } else {
@@ -95,28 +98,28 @@ static char **read_option(char **argument, struct cli_options *options, uint32_t
             strncmp(word + 2, option_rows[option].name, length - 2) != 0))
         option++;
     if (option == OPTION_COUNT)
-        cli_fail("unknown option %.*s; see vmfuzz --help", (int)length, word);
+        cli_fail(options, "unknown option %.*s; see vmfuzz --help", (int)length, word);
     *given |= 1U << option;
     const struct option_row *row = &option_rows[option];
     if (!row->value && word[length])
-        cli_fail("--%s takes no value", row->name);
+        cli_fail(options, "--%s takes no value", row->name);
     if (!row->value) {
         set_flag(options, option);
         return argument;
     }
     const char *value = word[length] ? word + length + 1 : *++argument;
     if (!value || !*value || (!word[length] && strncmp(value, "--", 2) == 0))
-        cli_fail("--%s needs a value: %s", row->name, row->value);
+        cli_fail(options, "--%s needs a value: %s", row->name, row->value);
     set_value(options, option, value);
     return argument;
 }
 
-static const struct command_row *find_command(const char *name)
+static const struct command_row *find_command(const struct cli_options *options, const char *name)
 {
     for (const struct command_row *command = command_rows; command->name; command++)
         if (strcmp(command->name, name) == 0)
             return command;
-    cli_fail("unknown command '%s'; see vmfuzz --help", name);
+    cli_fail(options, "unknown command '%s'; see vmfuzz --help", name);
 }
 
 static void check_usage(const struct command_row *command, const struct cli_options *options,
@@ -124,17 +127,17 @@ static void check_usage(const struct command_row *command, const struct cli_opti
 {
     for (enum option option = 0; option < OPTION_COUNT; option++)
         if (given >> option & 1 && !command_takes(command, option))
-            cli_fail("%s does not take --%s; see vmfuzz %s --help", command->name,
+            cli_fail(options, "%s does not take --%s; see vmfuzz %s --help", command->name,
                      option_rows[option].name, command->name);
     if (options->arguments.count < command->fewest)
-        cli_fail("%s needs %s; see vmfuzz %s --help", command->name, command->arguments,
+        cli_fail(options, "%s needs %s; see vmfuzz %s --help", command->name, command->arguments,
                  command->name);
     if (options->arguments.count > command->most)
-        cli_fail("unexpected argument '%s'%s; see vmfuzz %s --help",
+        cli_fail(options, "unexpected argument '%s'%s; see vmfuzz %s --help",
                  options->arguments.items[command->most],
                  command->most ? "" : " (a kernel's folder goes after --kernel)", command->name);
     if (options->kernel && !file_is_folder(options->kernel))
-        cli_fail("--kernel %s: %s", options->kernel,
+        cli_fail(options, "--kernel %s: %s", options->kernel,
                  file_exists(options->kernel) ? "not a folder" : strerror(errno));
 }
 
@@ -150,8 +153,7 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
 {
     *options = (struct cli_options){.repeat = 1, .checks = CHECKS_STEP};
     arguments += count > 0;
-    if (has_word(arguments, "--json"))
-        cli_expect_json();
+    options->json_errors = has_word(arguments, "--json");
     if (has_word(arguments, "--version")) {
         puts("vmfuzz " VMFUZZ_VERSION);
         exit(STATUS_CLEAN);
@@ -171,14 +173,14 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
         else if (command)
             strings_add(&options->arguments, word);
         else
-            command = find_command(word);
+            command = find_command(options, word);
     }
     if (help) {
         help_print(command);
         exit(STATUS_CLEAN);
     }
     if (!command)
-        cli_fail("which command? Try `vmfuzz fuzz`, or see vmfuzz --help");
+        cli_fail(options, "which command? Try `vmfuzz fuzz`, or see vmfuzz --help");
     check_usage(command, options, given);
     return command;
 }

@@ -1,13 +1,13 @@
 #include "cli/cli.h"
 
 #include "base/clock.h"
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/junit.h"
-#include "campaign/record.h"
-#include "campaign/summary.h"
-#include "campaign/words.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/junit.h"
+#include "report/record.h"
+#include "report/summary.h"
+#include "report/words.h"
 
 #include <string.h>
 
@@ -131,7 +131,7 @@ static int conclude(struct replay *replay)
     json_object_set_new(summary, "seconds", json_real(replay->seconds));
     json_object_set_new(summary, "cpu_seconds", json_real(replay->cpu_seconds));
     if (!junit_finish(&replay->junit, options->junit, replay->seconds, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
     if (options->json) {
         cli_print_json(json_incref(summary));
@@ -151,30 +151,24 @@ int cli_replay(const struct cli_options *options)
     if (options->qemu)
         return cli_replay_qemu(options);
     struct replay replay = {.options = options, .junit = {.suite = "vmfuzz.replay"}};
-    string_list paths = {0};
+    trace_file_list files = {0};
     cli_read_known(options, &replay.known);
-    cli_check_writable(options->junit);
-    cli_list_traces(options, &paths);
-    // A mistake in any trace shows before the kernel is built.
-    struct trace *traces = memory_zeroed(paths.count, sizeof *traces);
-    for (size_t i = 0; i < paths.count; i++)
-        cli_read_trace(paths.items[i], &traces[i]);
+    cli_check_writable(options, options->junit);
+    cli_read_traces(options, &files);
 
     replay.runner = cli_open_kernel(options, options->checks);
     replay.summary = json_pack("{si si si si s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0,
                                "unsupported_steps", 0, "findings", "known", "traces");
-    for (size_t i = 0; i < paths.count; i++) {
-        cli_search_beside(replay.runner, paths.items[i]);
-        run(&replay, &traces[i]);
-        note_result(&replay, paths.items[i], &traces[i]);
-        trace_free(&traces[i]);
+    VECTOR_EACH(file, &files) {
+        cli_search_beside(replay.runner, file->path);
+        run(&replay, &file->trace);
+        note_result(&replay, file->path, &file->trace);
     }
     run_close(replay.runner);
     int status = conclude(&replay);
     json_decref(replay.summary);
     text_free(&replay.result.error);
     known_free(&replay.known);
-    strings_free(&paths);
-    free(traces);
+    cli_free_traces(&files);
     return status;
 }

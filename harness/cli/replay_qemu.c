@@ -1,14 +1,14 @@
 // replay --qemu: each trace runs on the host with every check, and then in QEMU.
 #include "cli/cli.h"
 
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/junit.h"
-#include "campaign/record.h"
-#include "campaign/words.h"
 #include "qemu/replay.h"
 #include "qemu/session.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/junit.h"
+#include "report/record.h"
+#include "report/words.h"
 
 #include <string.h>
 
@@ -89,7 +89,7 @@ static const char *compare(struct comparison *comparison, const char *path,
     enum agreement agreement =
         replay_script(&comparison->replayer, &comparison->script, options->repeat, reason);
     if (agreement == AGREEMENT_UNKNOWN) // the next trace would most likely only wait as long again
-        cli_fail("%s: %s", path, text_string(reason));
+        cli_fail(options, "%s: %s", path, text_string(reason));
     return agreement == AGREEMENT_FULL ? note_agreement(comparison, path)
                                        : note_disagreement(comparison, path, text_string(reason));
 }
@@ -148,7 +148,7 @@ static int conclude(struct comparison *comparison)
     json_object_set_new(summary, "seconds", json_real(seconds));
     field_add(summary, "boots", (json_int_t)comparison->replayer.boots);
     if (!junit_finish(&comparison->junit, comparison->options->junit, seconds, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(comparison->options, "%s", text_string(&error));
     if (comparison->options->json)
         cli_print_json(json_incref(summary));
     else
@@ -159,40 +159,38 @@ static int conclude(struct comparison *comparison)
     return clean ? STATUS_CLEAN : STATUS_FINDINGS;
 }
 
-static double read_patience(void)
+static double read_patience(const struct cli_options *options)
 {
     const char *text = getenv("VMFUZZ_QEMU_TIMEOUT");
     double seconds = SESSION_PATIENCE;
     if (text && !words_read_duration(text, &seconds))
-        cli_fail("VMFUZZ_QEMU_TIMEOUT is '%s', which is not a time such as 30s or 2m", text);
+        cli_fail(options, "VMFUZZ_QEMU_TIMEOUT is '%s', which is not a time such as 30s or 2m",
+                 text);
     return seconds;
 }
 
 int cli_replay_qemu(const struct cli_options *options)
 {
     if (options->kernel)
-        cli_fail("--qemu runs only the built-in core, so it cannot go with --kernel; to see a "
+        cli_fail(options,
+                 "--qemu runs only the built-in core, so it cannot go with --kernel; to see a "
                  "finding in your own kernel under QEMU, use `vmfuzz export`");
     if (options->checks == CHECKS_NONE)
-        cli_fail("--qemu compares with a checked run, so it cannot go with --checks none");
-    struct comparison comparison = {
-        .options = options, .junit.suite = "vmfuzz.qemu", .replayer.patience = read_patience()};
-    string_list paths = {0};
+        cli_fail(options, "--qemu compares with a checked run, so it cannot go with --checks none");
+    struct comparison comparison = {.options = options,
+                                    .junit.suite = "vmfuzz.qemu",
+                                    .replayer.patience = read_patience(options)};
+    trace_file_list files = {0};
     cli_read_known(options, &comparison.known);
-    cli_check_writable(options->junit);
-    cli_list_traces(options, &paths);
-    struct trace *traces = memory_zeroed(paths.count, sizeof *traces);
-    for (size_t i = 0; i < paths.count; i++)
-        cli_read_trace(paths.items[i], &traces[i]);
+    cli_check_writable(options, options->junit);
+    cli_read_traces(options, &files);
 
     comparison.runner = cli_open_kernel(options, options->checks);
     comparison.summary =
         json_pack("{si si si s[] s[] s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0, "findings",
                   "known", "disagreements", "unchecked", "traces");
-    for (size_t i = 0; i < paths.count; i++) {
-        compare_and_list(&comparison, paths.items[i], &traces[i]);
-        trace_free(&traces[i]);
-    }
+    VECTOR_EACH(file, &files)
+        compare_and_list(&comparison, file->path, &file->trace);
     replay_end(&comparison.replayer);
     run_close(comparison.runner);
     int status = conclude(&comparison);
@@ -200,7 +198,6 @@ int cli_replay_qemu(const struct cli_options *options)
     script_free(&comparison.script);
     text_free(&comparison.result.error);
     known_free(&comparison.known);
-    strings_free(&paths);
-    free(traces);
+    cli_free_traces(&files);
     return status;
 }

@@ -1,12 +1,13 @@
 #include "cli/cli.h"
 
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/report/history.h"
-#include "campaign/report/page.h"
+#include "campaign/history.h"
+#include "campaign/line_coverage.h"
 #include "campaign/store.h"
-#include "campaign/words.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/page.h"
+#include "report/words.h"
 
 #include <string.h>
 
@@ -16,11 +17,11 @@ static json_t *report_campaign(const struct cli_options *options, const char *fo
     struct text error = {0};
     json_t *history = history_load(folder, &error);
     if (!history)
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     const char *fuzzed = json_string_value(json_object_get(history, "kernel"));
     source_list files = {0};
-    if (!source_measure(&files, folder, options->kernel ? options->kernel : fuzzed,
-                        &options->machine, &error))
+    if (!line_coverage_measure(&files, folder, options->kernel ? options->kernel : fuzzed,
+                               &options->machine, &error))
         display_note("vmfuzz: the report has no source: %s", text_string(&error));
     page_campaign(page, history, &files, text_string(&error));
     json_object_del(history, "runs");
@@ -69,12 +70,12 @@ static json_t *report_class(const struct cli_options *options, const char *folde
     string_list entries = {0};
     struct text error = {0};
     if (!folder_list(folder, &entries, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     bool any = false;
     VECTOR_EACH(entry, &entries)
         any |= store_exists(*entry);
     if (!any)
-        cli_fail("%s holds no campaign; name the --out folder of `vmfuzz fuzz`", folder);
+        cli_fail(options, "%s holds no campaign; name the --out folder of `vmfuzz fuzz`", folder);
     json_t *rows = json_array(), *class = json_pack("{so}", "campaigns", rows);
     VECTOR_EACH(entry, &entries)
         if (file_is_folder(*entry))
@@ -90,12 +91,12 @@ int cli_report(const struct cli_options *options)
 {
     const char *folder = options->arguments.items[0];
     struct text page = {0}, error = {0};
-    cli_check_writable(options->out);
+    cli_check_writable(options, options->out);
     json_t *result = store_exists(folder) ? report_campaign(options, folder, &page)
                                           : report_class(options, folder, &page);
     char *path = options->out ? memory_string(options->out) : store_path(folder, "report.html");
     if (!file_write(path, page.bytes, page.length, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     json_object_set_new(result, "report", escape_json(path));
     if (options->json)
         cli_print_json(json_incref(result));

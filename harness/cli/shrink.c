@@ -3,13 +3,13 @@
 #include "cli/cli.h"
 
 #include "base/random.h"
-#include "campaign/display.h"
-#include "campaign/escape.h"
-#include "campaign/field.h"
-#include "campaign/record.h"
 #include "campaign/store.h"
 #include "campaign/triage.h"
-#include "campaign/words.h"
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/record.h"
+#include "report/words.h"
 
 enum {
     DEFAULT_SECONDS = 60
@@ -18,9 +18,9 @@ enum {
 // Reads the trace and shrinks it. Returns its finding, or NULL if it passes.
 static json_t *read_and_shrink(const struct cli_options *options, struct trace *trace)
 {
-    static struct run_result result;
+    struct run_result result = {0};
     const char *path = options->arguments.items[0];
-    cli_read_trace(path, trace);
+    cli_read_trace(options, path, trace);
     struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
     cli_search_beside(runner, path);
     cli_boot(runner, options, trace);
@@ -34,14 +34,16 @@ static json_t *read_and_shrink(const struct cli_options *options, struct trace *
     enum verdict verdict = triage_shrink(runner, trace, &request, &result);
     if (verdict == VERDICT_PASSED) {
         run_close(runner);
+        text_free(&result.error);
         return NULL;
     }
     if (verdict != VERDICT_FINDING)
-        cli_fail("%s: %s", path, text_string(&result.error));
+        cli_fail(options, "%s: %s", path, text_string(&result.error));
     if (run_trace(runner, trace, &(struct run_request){.describe = true}, &result) !=
         VERDICT_FINDING)
-        cli_fail("%s: the finding does not show every time, so it cannot be shrunk", path);
+        cli_fail(options, "%s: the finding does not show every time, so it cannot be shrunk", path);
     run_close(runner);
+    text_free(&result.error);
     display_note("shrunk from %zu step%s to %zu", before, words_plural(before), trace->steps.count);
     return record_create(trace, &result.finding);
 }
@@ -52,7 +54,7 @@ static void save(const struct cli_options *options, const struct trace *trace, j
     struct text error = {0};
     char *source = cli_folder_of(options->arguments.items[0]);
     if (!record_save_trace(trace, record, source, path, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     free(source);
     if (record)
         record_locate(record, path, options->kernel, NULL);
@@ -67,7 +69,7 @@ int cli_shrink(const struct cli_options *options)
 {
     struct trace trace = {0};
     struct text text = {0};
-    cli_check_writable(options->out);
+    cli_check_writable(options, options->out);
     json_t *record = read_and_shrink(options, &trace);
     if (record && options->out)
         save(options, &trace, record, options->out);
@@ -125,7 +127,7 @@ int cli_keep(const struct cli_options *options)
     struct text error = {0};
     json_t *record = read_and_shrink(options, &trace);
     if (!folder_create(folder, &error))
-        cli_fail("%s", text_string(&error));
+        cli_fail(options, "%s", text_string(&error));
     char *path = choose_path(
         folder, record ? field_text(record, "name") : file_base_name(options->arguments.items[0]),
         &trace);

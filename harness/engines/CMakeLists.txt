@@ -1,4 +1,4 @@
-vmfuzz_library(breeder SOURCES breeder.c importer.c USES board)
+vmfuzz_library(breeder SOURCES breeder.c importer.c USES shared-memory)
 set_target_properties(breeder PROPERTIES POSITION_INDEPENDENT_CODE ON)
 vmfuzz_library(worker SOURCES worker.c budget.c USES campaign)
 
@@ -47,7 +47,7 @@ set_target_properties(${programs} PROPERTIES PREFIX ""
 set(VMFUZZ_FUZZING_ENGINE -fsanitize=fuzzer CACHE STRING "What fuzz-core is linked with")
 add_executable(fuzz-core EXCLUDE_FROM_ALL standalone.c)
 separate_arguments(engine UNIX_COMMAND "${VMFUZZ_FUZZING_ENGINE}")
-target_link_libraries(fuzz-core PRIVATE campaign ${engine})
+target_link_libraries(fuzz-core PRIVATE report ${engine})
 target_link_options(fuzz-core PRIVATE -rdynamic)
 # Of the core's builds, only the checked one can take the sanitizers of that script's $CFLAGS.
 foreach(library core-plain core-fuzz)

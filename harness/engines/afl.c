@@ -61,17 +61,19 @@ static void fill_map(const struct coverage *coverage)
 
 // A round trip to afl-fuzz costs as much as several cases. So the case that it chose is mutated
 // further here, and it is offered only a mutant that reached something new.
-static void try_mutants(struct parent parent)
+static void try_mutants(struct worker *worker, struct breeder *breeder, struct parent parent,
+                        struct packed_case *previous)
 {
-    static struct packed_case mutant, previous;
-    for (unsigned i = 0; i < MUTANTS_PER_CASE && !breeder_has_offer(); i++) {
-        mutant.size = breeder_mutate(parent, (struct parent){previous.bytes, previous.size},
-                                     mutant.bytes, sizeof mutant.bytes);
-        if (worker_run(mutant.bytes, mutant.size).is_new)
-            breeder_offer(mutant.bytes, mutant.size);
+    struct packed_case mutant;
+    for (unsigned i = 0; i < MUTANTS_PER_CASE && !breeder_has_offer(breeder); i++) {
+        mutant.size =
+            breeder_mutate(breeder, parent, (struct parent){previous->bytes, previous->size},
+                           mutant.bytes, sizeof mutant.bytes);
+        if (worker_run(worker, mutant.bytes, mutant.size).is_new)
+            breeder_offer(breeder, mutant.bytes, mutant.size);
     }
-    previous.size = MINIMUM(parent.size, sizeof previous.bytes);
-    memcpy(previous.bytes, parent.bytes, previous.size);
+    previous->size = MINIMUM(parent.size, sizeof previous->bytes);
+    memcpy(previous->bytes, parent.bytes, previous->size);
 }
 
 int main(void)
@@ -84,16 +86,17 @@ int main(void)
     __afl_manual_init(); // returns in a child of the fork server
     if (getpid() != server)
         end_with_parent(server);
-    worker_open();
-    breeder_join();
+    struct worker *worker = worker_open();
+    struct breeder *breeder = breeder_join();
+    struct packed_case previous = {0};
     if (!__afl_fuzz_ptr)
         fatal("this afl-fuzz does not pass cases through shared memory");
     while (__afl_persistent_loop(UINT_MAX)) {
         struct parent chosen = {__afl_fuzz_ptr, *__afl_fuzz_len};
-        struct worker_outcome outcome = worker_run(chosen.bytes, chosen.size);
+        struct worker_outcome outcome = worker_run(worker, chosen.bytes, chosen.size);
         fill_map(outcome.coverage);
         if (outcome.origin == ORIGIN_MUTATOR)
-            try_mutants(chosen);
+            try_mutants(worker, breeder, chosen, &previous);
     }
     return 0;
 }

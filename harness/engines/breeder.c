@@ -9,58 +9,68 @@ enum {
     CROSSING_ODDS = 4,
 };
 
-static struct {
+struct breeder {
     const struct plan *plan;
     struct slot *slot;
-    const char *images[BOARD_IMAGE_LIMIT];
+    const char *images[PLAN_IMAGE_LIMIT];
     struct trace trace, other;
     uint64_t handed_over;
-} breeder;
+    struct importer importer;
+};
 
 // The core boots in no time, so it meets every kind of machine. Other kernels keep theirs.
-static void change_machine(struct slot *slot)
+static void change_machine(struct breeder *breeder)
 {
-    const struct plan *plan = breeder.plan;
+    struct slot *slot = breeder->slot;
+    const struct plan *plan = breeder->plan;
     slot->machine = plan->profile.has.any_machine ? plan->chosen : plan->profile.options;
     if (plan->profile.has.any_machine)
         mutate_options(&slot->mutator.random, &slot->machine);
 }
 
-void breeder_join(void)
+struct breeder *breeder_join(void)
 {
-    const struct plan *plan = breeder.plan = &board_attach(&breeder.slot)->plan;
+    struct breeder *breeder = memory_zeroed(1, sizeof *breeder);
+    const struct plan *plan = breeder->plan = &shared_attach(&breeder->slot)->plan;
     for (unsigned i = 0; i < plan->image_count; i++)
-        breeder.images[i] = plan->images[i];
+        breeder->images[i] = plan->images[i];
+    return breeder;
 }
 
-uint32_t breeder_open(void)
+struct breeder *breeder_open(void)
 {
-    breeder_join();
-    struct slot *slot = breeder.slot;
-    slot->profile = breeder.plan->profile;
+    struct breeder *breeder = breeder_join();
+    struct slot *slot = breeder->slot;
+    slot->profile = breeder->plan->profile;
     slot->mutator = (struct mutator){.random = {slot->seed}};
-    change_machine(slot);
-    importer_open(breeder.plan, slot);
-    return (uint32_t)slot->seed % INT32_MAX + 1;
+    change_machine(breeder);
+    importer_open(&breeder->importer, breeder->plan, slot);
+    return breeder;
 }
 
-size_t breeder_mutate(struct parent first, struct parent second, uint8_t *out, size_t room)
+uint32_t breeder_seed(const struct breeder *breeder)
 {
-    struct slot *slot = breeder.slot;
+    return (uint32_t)breeder->slot->seed % INT32_MAX + 1;
+}
+
+size_t breeder_mutate(struct breeder *breeder, struct parent first, struct parent second,
+                      uint8_t *out, size_t room)
+{
+    struct slot *slot = breeder->slot;
     if (++slot->bred % CASES_PER_MACHINE == 0)
-        change_machine(slot);
+        change_machine(breeder);
     // The mutator is shared, but these addresses hold only in this process.
     struct mutator *mutator = &slot->mutator;
     mutator->profile = &slot->profile;
-    mutator->images = breeder.images;
-    mutator->image_count = breeder.plan->image_count;
+    mutator->images = breeder->images;
+    mutator->image_count = breeder->plan->image_count;
 
-    struct trace *trace = &breeder.trace;
+    struct trace *trace = &breeder->trace;
     packed_read(trace, first.bytes, first.size);
     trace->options = slot->machine;
     if (second.bytes && random_one_in(&mutator->random, CROSSING_ODDS)) {
-        packed_read(&breeder.other, second.bytes, second.size);
-        mutate_cross(mutator, trace, &breeder.other);
+        packed_read(&breeder->other, second.bytes, second.size);
+        mutate_cross(mutator, trace, &breeder->other);
     } else {
         mutate_trace(mutator, trace);
     }
@@ -70,34 +80,35 @@ size_t breeder_mutate(struct parent first, struct parent second, uint8_t *out, s
     return size;
 }
 
-void breeder_offer(const uint8_t *bytes, size_t size)
+void breeder_offer(struct breeder *breeder, const uint8_t *bytes, size_t size)
 {
-    memcpy(breeder.slot->offer.bytes, bytes, size);
-    breeder.slot->offer.size = size;
+    memcpy(breeder->slot->offer.bytes, bytes, size);
+    breeder->slot->offer.size = size;
 }
 
-bool breeder_has_offer(void)
+bool breeder_has_offer(struct breeder *breeder)
 {
-    return breeder.slot->offer.size;
+    return breeder->slot->offer.size;
 }
 
-static size_t take_offer(uint8_t *out, size_t room)
+static size_t take_offer(struct breeder *breeder, uint8_t *out, size_t room)
 {
-    struct packed_case *offer = &breeder.slot->offer;
+    struct packed_case *offer = &breeder->slot->offer;
     size_t size = offer->size <= room ? offer->size : 0;
     memcpy(out, offer->bytes, size);
     offer->size = 0;
     return size;
 }
 
-size_t breeder_next(struct parent first, struct parent second, uint8_t *out, size_t room)
+size_t breeder_next(struct breeder *breeder, struct parent first, struct parent second,
+                    uint8_t *out, size_t room)
 {
-    if (++breeder.handed_over % CASES_PER_GLANCE == 0) {
-        if (breeder.slot->engine == ENGINE_AFL)
-            breeder.slot->afl_seconds = clock_cpu_seconds();
-        importer_scan();
+    if (++breeder->handed_over % CASES_PER_GLANCE == 0) {
+        if (breeder->slot->engine == ENGINE_AFL)
+            breeder->slot->afl_seconds = clock_cpu_seconds();
+        importer_scan(&breeder->importer);
     }
-    size_t size = importer_next(out, room);
-    size = size ? size : take_offer(out, room);
-    return size ? size : breeder_mutate(first, second, out, room);
+    size_t size = importer_next(&breeder->importer, out, room);
+    size = size ? size : take_offer(breeder, out, room);
+    return size ? size : breeder_mutate(breeder, first, second, out, room);
 }

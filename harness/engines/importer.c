@@ -1,95 +1,85 @@
 #include "engines/importer.h"
 
 #include "base/clock.h"
-#include "base/file.h"
 
-static struct {
-    const struct plan *plan;
-    struct slot *slot;
-    struct trace trace;
-    string_list waiting; // handed over from the last to the first
-    size_t seeds;        // how many of them, at the end, ship with vmfuzz
-    double next_scan;
-} importer;
-
-static size_t add_new_files(const char *folder)
+static size_t add_new_files(struct importer *importer, const char *folder)
 {
     string_list paths = {0};
     struct text ignored = {0}; // a folder that cannot be listed cannot be written: workers say so
-    size_t before = importer.waiting.count;
+    size_t before = importer->waiting.count;
     folder_list(folder, &paths, &ignored);
     VECTOR_EACH(path, &paths)
         if (file_has_suffix(*path, ".trace") &&
-            tally_add(&importer.slot->corpus_files, hash_string(0, file_base_name(*path))) == 1)
-            strings_add(&importer.waiting, *path);
+            tally_add(&importer->slot->corpus_files, hash_string(0, file_base_name(*path))) == 1)
+            strings_add(&importer->waiting, *path);
     strings_free(&paths);
     text_free(&ignored);
-    return importer.waiting.count - before;
+    return importer->waiting.count - before;
 }
 
 // It takes at most a hundredth of the time, however slow a shared file system is.
-void importer_scan(void)
+void importer_scan(struct importer *importer)
 {
     double start = clock_seconds();
-    if (start < importer.next_scan)
+    if (start < importer->next_scan)
         return;
-    char *folder = text_format("%s/corpus", importer.plan->folder);
-    add_new_files(folder);
+    char *folder = text_format("%s/corpus", importer->plan->folder);
+    add_new_files(importer, folder);
     free(folder);
-    importer.next_scan = start + 2 + 100 * (clock_seconds() - start);
+    importer->next_scan = start + 2 + 100 * (clock_seconds() - start);
 }
 
-void importer_open(const struct plan *plan, struct slot *slot)
+void importer_open(struct importer *importer, const struct plan *plan, struct slot *slot)
 {
-    importer.plan = plan;
-    importer.slot = slot;
+    importer->plan = plan;
+    importer->slot = slot;
     memset(&slot->corpus_files, 0, sizeof slot->corpus_files);
-    importer_scan();
+    importer_scan(importer);
     if (plan->shipped_seeds) {
         char *folder = resource_path("corpus");
-        importer.seeds = add_new_files(folder);
+        importer->seeds = add_new_files(importer, folder);
         free(folder);
     }
 }
 
 // A stored trace keeps its machine where it can. Its written results hold only for the kernel and
 // the machine that it was written for, so they go.
-static void adapt(struct trace *trace)
+static void adapt(struct importer *importer, struct trace *trace)
 {
-    struct machine_options options = importer.plan->chosen;
-    if (importer.plan->profile.has.any_machine)
+    struct machine_options options = importer->plan->chosen;
+    if (importer->plan->profile.has.any_machine)
         options_complete(&options, &trace->options);
-    options_complete(&options, &importer.slot->machine);
+    options_complete(&options, &importer->slot->machine);
     trace->options = options;
     VECTOR_EACH(step, &trace->steps)
         step->expectation = EXPECT_NOTHING;
 }
 
 // Returns 0 if the file is of no use.
-static size_t import_last(uint8_t *out, size_t room)
+static size_t import_last(struct importer *importer, uint8_t *out, size_t room)
 {
-    char *path = importer.waiting.items[--importer.waiting.count];
-    enum origin origin = importer.seeds ? ORIGIN_SEED : ORIGIN_CORPUS;
-    importer.seeds -= origin == ORIGIN_SEED;
+    char *path = importer->waiting.items[--importer->waiting.count];
+    enum origin origin = importer->seeds ? ORIGIN_SEED : ORIGIN_CORPUS;
+    importer->seeds -= origin == ORIGIN_SEED;
     struct text error = {0};
     size_t size = 0;
-    if (trace_read(&importer.trace, path, &error)) {
-        adapt(&importer.trace);
-        size = packed_write(&importer.trace, origin, out, room);
+    if (trace_read(&importer->trace, path, &error)) {
+        adapt(importer, &importer->trace);
+        size = packed_write(&importer->trace, origin, out, room);
         if (!size)
             text_printf(&error, "%s is too long to be fuzzed", path);
     }
     if (!size)
-        board_remark(importer.slot, REMARK_WARNING, text_string(&error));
+        shared_remark(importer->slot, REMARK_WARNING, text_string(&error));
     text_free(&error);
     free(path);
     return size;
 }
 
-size_t importer_next(uint8_t *out, size_t room)
+size_t importer_next(struct importer *importer, uint8_t *out, size_t room)
 {
     size_t size = 0;
-    while (!size && importer.waiting.count)
-        size = import_last(out, room);
+    while (!size && importer->waiting.count)
+        size = import_last(importer, out, room);
     return size;
 }

@@ -11,6 +11,10 @@ size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigne
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
                                  size_t second_size, uint8_t *out, size_t room, unsigned seed);
 
+// libFuzzer passes no context to its entry points.
+static struct breeder *breeder;
+static struct worker *worker;
+
 // libFuzzer clears it before each case.
 __attribute__((used, retain, aligned(64),
                section("__libfuzzer_extra_counters"))) static uint8_t features[FEATURE_COUNT];
@@ -18,20 +22,20 @@ __attribute__((used, retain, aligned(64),
 size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigned seed)
 {
     (void)seed;
-    return breeder_next((struct parent){bytes, size}, (struct parent){0}, bytes, room);
+    return breeder_next(breeder, (struct parent){bytes, size}, (struct parent){0}, bytes, room);
 }
 
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
                                  size_t second_size, uint8_t *out, size_t room, unsigned seed)
 {
     (void)seed;
-    return breeder_next((struct parent){first, first_size}, (struct parent){second, second_size},
-                        out, room);
+    return breeder_next(breeder, (struct parent){first, first_size},
+                        (struct parent){second, second_size}, out, room);
 }
 
 static int run(const uint8_t *bytes, size_t size)
 {
-    const struct coverage *coverage = worker_run(bytes, size).coverage;
+    const struct coverage *coverage = worker_run(worker, bytes, size).coverage;
     features[0] = 1; // libFuzzer gives up if its first input reaches nothing
     for (size_t i = 0; i < coverage->reached_count; i++)
         features[coverage->reached[i]] = 1;
@@ -40,9 +44,10 @@ static int run(const uint8_t *bytes, size_t size)
 
 int main(int count, char **arguments)
 {
-    char *seed = text_format("-seed=%u", breeder_open());
+    breeder = breeder_open();
+    char *seed = text_format("-seed=%u", breeder_seed(breeder));
     char *length = text_format("-max_len=%d", PACKED_LIMIT);
-    worker_open();
+    worker = worker_open();
     // The machine owns the signals, and the supervisor watches for hangs and deaths.
     char *flags[] = {arguments[0],
                      seed,

@@ -6,10 +6,10 @@
 
 int main(void)
 {
-    static uint8_t bytes[PACKED_LIMIT];
+    uint8_t bytes[PACKED_LIMIT];
     struct parent none = {0};
-    breeder_open();
-    worker_open();
+    struct breeder *breeder = breeder_open();
+    struct worker *worker = worker_open();
     for (;;)
-        worker_run(bytes, breeder_next(none, none, bytes, sizeof bytes));
+        worker_run(worker, bytes, breeder_next(breeder, none, none, bytes, sizeof bytes));
 }

@@ -2,9 +2,9 @@
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "campaign/board.h"
-#include "campaign/record.h"
+#include "campaign/shared_memory.h"
 #include "engines/budget.h"
+#include "report/record.h"
 #include "run/run.h"
 #include "trace/options.h"
 
@@ -19,8 +19,8 @@ enum {
 // Once a kernel has shown an endless loop it will meet it often, so it gets less time.
 static const double PATIENCE = 0.5, PATIENCE_AFTER_LOOP = 0.02;
 
-static struct {
-    struct board *board;
+struct worker {
+    struct shared_memory *shared;
     struct slot *slot;
     struct runner *runner;
     struct coverage coverage;
@@ -31,38 +31,39 @@ static struct {
     struct worker_outcome outcome;
     double patience;
     bool raced;
-} worker;
+};
 
-static struct moment now(void)
+static struct moment now(struct worker *worker)
 {
-    return (struct moment){.seconds = clock_seconds() - worker.board->started,
-                           .cpu_seconds = clock_cpu_seconds() + worker.slot->afl_seconds,
-                           .cases = board_cases(worker.board) + 1};
+    return (struct moment){.seconds = clock_seconds() - worker->shared->started,
+                           .cpu_seconds = clock_cpu_seconds() + worker->slot->afl_seconds,
+                           .cases = shared_cases(worker->shared) + 1};
 }
 
-static void post(const char *name, bool table_level, struct moment moment)
+static void post(struct worker *worker, const char *name, bool table_level, struct moment moment)
 {
-    struct mailbox *mailbox = &worker.slot->mailbox;
+    struct mailbox *mailbox = &worker->slot->mailbox;
     while (mailbox->full)
         usleep(POLL_MICROSECONDS);
     snprintf(mailbox->name, sizeof mailbox->name, "%s", name);
     mailbox->table_level = table_level;
     mailbox->moment = moment;
-    mailbox->content.size = worker.slot->running.size;
-    memcpy(mailbox->content.bytes, worker.slot->running.bytes, mailbox->content.size);
+    mailbox->content.size = worker->slot->running.size;
+    memcpy(mailbox->content.bytes, worker->slot->running.bytes, mailbox->content.size);
     mailbox->full = true;
-    if (worker.board->plan.first)
-        worker.board->resting = true;
+    if (worker->shared->plan.first)
+        worker->shared->resting = true;
 }
 
 // If the last process in this slot died in a case, that case may be the cause.
-static void examine_predecessor(struct slot *slot)
+static void examine_predecessor(struct worker *worker)
 {
+    struct slot *slot = worker->slot;
     if (!slot->running.size)
         return;
     slot->fatal_cases[slot->fatal_count++ % FATAL_CASE_LIMIT] =
         hash_bytes(0, slot->running.bytes, slot->running.size);
-    post("", false, now());
+    post(worker, "", false, now(worker));
     slot->running.size = 0;
 }
 
@@ -75,76 +76,79 @@ static bool was_fatal(const struct slot *slot, const uint8_t *bytes, size_t size
     return false;
 }
 
-void worker_open(void)
+struct worker *worker_open(void)
 {
-    worker.board = board_attach(&worker.slot);
-    const struct plan *plan = &worker.board->plan;
+    struct worker *worker = memory_zeroed(1, sizeof *worker);
+    worker->shared = shared_attach(&worker->slot);
+    const struct plan *plan = &worker->shared->plan;
     struct text error = {0};
-    worker.runner = run_open(plan->library, CHECKS_STEP, &error);
-    if (!worker.runner || !coverage_open(&worker.coverage, plan->library, &error))
+    worker->runner = run_open(plan->library, CHECKS_STEP, &error);
+    if (!worker->runner || !coverage_open(&worker->coverage, plan->library, &error))
         fatal("%s", text_string(&error));
-    worker.patience = PATIENCE;
-    run_find_images_in(worker.runner, plan->folder);
-    examine_predecessor(worker.slot);
+    worker->patience = PATIENCE;
+    run_find_images_in(worker->runner, plan->folder);
+    examine_predecessor(worker);
+    return worker;
 }
 
 static void after_step(void *context, const struct run_event *event)
 {
-    struct slot *slot = context;
+    struct worker *worker = context;
+    struct slot *slot = worker->slot;
     slot->outcomes[event->step->operation][event->outcome]++;
-    worker.raced |= event->switch_points != 0;
-    coverage_note(&worker.coverage, event->feature);
-    mutate_learn(&slot->mutator, &worker.trace,
+    worker->raced |= event->switch_points != 0;
+    coverage_note(&worker->coverage, event->feature);
+    mutate_learn(&slot->mutator, &worker->trace,
                  &(struct mutate_report){event->step, event->index, event->outcome,
                                          event->allocations, event->odd_allocation,
                                          event->switch_points, event->feature});
 }
 
 // A stored case has earned its room, except that what is cheap for the core may not be for others.
-static enum size_class first_class(enum origin origin)
+static enum size_class first_class(struct worker *worker, enum origin origin)
 {
     if (origin == ORIGIN_MUTATOR)
         return SIZE_SMALL;
-    return origin == ORIGIN_SEED && !worker.board->plan.profile.has.skips_holes ? SIZE_MEDIUM
-                                                                                : SIZE_LARGE;
+    return origin == ORIGIN_SEED && !worker->shared->plan.profile.has.skips_holes ? SIZE_MEDIUM
+                                                                                  : SIZE_LARGE;
 }
 
 // Runs the case with as much room as the budget has. Returns that limit.
-static uint64_t attempt(enum origin origin)
+static uint64_t attempt(struct worker *worker, enum origin origin)
 {
-    struct slot *slot = worker.slot;
-    struct run_observer observer = {.context = slot, .after = after_step};
-    enum size_class room = MAXIMUM(first_class(origin), budget_room(&worker.budget));
+    struct slot *slot = worker->slot;
+    struct run_observer observer = {.context = worker, .after = after_step};
+    enum size_class room = MAXIMUM(first_class(worker, origin), budget_room(&worker->budget));
     struct run_request request = {.observer = &observer,
-                                  .extended = &worker.extended,
+                                  .extended = &worker->extended,
                                   .work_limit = budget_limit(room),
-                                  .patience = worker.patience};
-    coverage_clear(&worker.coverage);
-    run_trace(worker.runner, &worker.trace, &request, &worker.result);
-    slot->steps += worker.result.steps;
+                                  .patience = worker->patience};
+    coverage_clear(&worker->coverage);
+    run_trace(worker->runner, &worker->trace, &request, &worker->result);
+    slot->steps += worker->result.steps;
     if (origin == ORIGIN_MUTATOR)
-        budget_spend(&worker.budget, MINIMUM(worker.result.work, request.work_limit));
-    slot->mutator.frugal = budget_room(&worker.budget) == SIZE_SMALL;
+        budget_spend(&worker->budget, MINIMUM(worker->result.work, request.work_limit));
+    slot->mutator.frugal = budget_room(&worker->budget) == SIZE_SMALL;
     return request.work_limit;
 }
 
-static void save_case(void)
+static void save_case(struct worker *worker)
 {
     struct text text = {0}, error = {0};
-    worker.trace.options = worker.result.options;
-    trace_print(&worker.trace, &text);
-    char *path = text_format("%s/corpus/%016" PRIx64 ".trace", worker.board->plan.folder,
+    worker->trace.options = worker->result.options;
+    trace_print(&worker->trace, &text);
+    char *path = text_format("%s/corpus/%016" PRIx64 ".trace", worker->shared->plan.folder,
                              hash_bytes(0, text.bytes, text.length));
-    tally_add(&worker.slot->corpus_files, hash_string(0, file_base_name(path)));
-    if (worker.board->corpus_count >= CORPUS_LIMIT) {
-        board_remark(worker.slot, REMARK_WARNING, "the corpus is full; new cases are not saved");
+    tally_add(&worker->slot->corpus_files, hash_string(0, file_base_name(path)));
+    if (worker->shared->corpus_count >= CORPUS_LIMIT) {
+        shared_remark(worker->slot, REMARK_WARNING, "the corpus is full; new cases are not saved");
     } else if (file_exists(path)) {
         // An earlier run saved it.
     } else if (file_write(path, text.bytes, text.length, &error)) {
-        worker.board->corpus_count++;
+        worker->shared->corpus_count++;
     } else {
         char *remark = text_format("cannot add to the corpus%s", strrchr(error.bytes, ':'));
-        board_remark(worker.slot, REMARK_WARNING, remark);
+        shared_remark(worker->slot, REMARK_WARNING, remark);
         free(remark);
     }
     free(path);
@@ -159,101 +163,101 @@ static bool is_power_of_four(uint64_t count)
 
 // A signature only suggests a cause, so repeats are described too, as time allows. A described
 // finding is posted again ever more rarely, in case the first could not be confirmed.
-static void report_finding(uint64_t work_limit)
+static void report_finding(struct worker *worker, uint64_t work_limit)
 {
-    worker.slot->failing_cases++;
-    const struct finding *finding = &worker.result.finding;
+    worker->slot->failing_cases++;
+    const struct finding *finding = &worker->result.finding;
     if (finding->rule == RULE_ENDLESS_LOOP)
-        worker.patience = PATIENCE_AFTER_LOOP;
-    bool table_level = record_is_table_level(&worker.trace, finding);
-    uint64_t count = tally_add(&worker.signatures, hash_mix(finding->signature, table_level));
+        worker->patience = PATIENCE_AFTER_LOOP;
+    bool table_level = record_is_table_level(&worker->trace, finding);
+    uint64_t count = tally_add(&worker->signatures, hash_mix(finding->signature, table_level));
     if (!is_power_of_four(count) &&
-        (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker.budget)))
+        (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker->budget)))
         return;
-    struct moment moment = now();
+    struct moment moment = now(worker);
     struct run_request request = {.describe = true,
-                                  .extended = &worker.extended,
+                                  .extended = &worker->extended,
                                   .work_limit = work_limit,
-                                  .patience = worker.patience};
+                                  .patience = worker->patience};
     bool repeats =
-        run_trace(worker.runner, &worker.trace, &request, &worker.result) == VERDICT_FINDING;
-    budget_spend_description(&worker.budget, worker.result.work);
+        run_trace(worker->runner, &worker->trace, &request, &worker->result) == VERDICT_FINDING;
+    budget_spend_description(&worker->budget, worker->result.work);
     char *name = repeats ? record_name(finding) : memory_string("unsteady");
-    if (is_power_of_four(tally_add(&worker.board->findings, hash_string(table_level, name))))
-        post(name, table_level, moment);
+    if (is_power_of_four(tally_add(&worker->shared->findings, hash_string(table_level, name))))
+        post(worker, name, table_level, moment);
     free(name);
 }
 
-static void report_no_verdict(void)
+static void report_no_verdict(struct worker *worker)
 {
-    struct text *error = &worker.result.error, boot = {0};
-    if (worker.result.over_limit)
-        board_remark(worker.slot, REMARK_ABANDONED,
-                     "a big case was cut short, and its later steps did not run");
-    else if (worker.result.verdict == VERDICT_ERROR &&
-             !run_boot(worker.runner, &worker.trace.options, &boot))
-        board_remark(worker.slot, REMARK_ERROR, text_string(&boot));
+    struct text *error = &worker->result.error, boot = {0};
+    if (worker->result.over_limit)
+        shared_remark(worker->slot, REMARK_ABANDONED,
+                      "a big case was cut short, and its later steps did not run");
+    else if (worker->result.verdict == VERDICT_ERROR &&
+             !run_boot(worker->runner, &worker->trace.options, &boot))
+        shared_remark(worker->slot, REMARK_ERROR, text_string(&boot));
     else
-        board_remark(worker.slot, REMARK_ABANDONED, text_string(error));
+        shared_remark(worker->slot, REMARK_ABANDONED, text_string(error));
     text_free(&boot);
 }
 
 // The mutator aims at the edges of the machine in force. It learns of a new one a case late.
-static void share_profile(void)
+static void share_profile(struct worker *worker)
 {
-    if (worker.result.verdict == VERDICT_ERROR ||
-        options_equal(&worker.slot->profile.options, &worker.result.options))
+    if (worker->result.verdict == VERDICT_ERROR ||
+        options_equal(&worker->slot->profile.options, &worker->result.options))
         return;
     const struct kernel_profile *profile =
-        run_boot(worker.runner, &worker.trace.options, &worker.result.error);
+        run_boot(worker->runner, &worker->trace.options, &worker->result.error);
     if (profile)
-        board_share_profile(&worker.slot->profile, profile);
+        shared_copy_profile(&worker->slot->profile, profile);
 }
 
-static void run_case(enum origin origin)
+static void run_case(struct worker *worker, enum origin origin)
 {
-    struct slot *slot = worker.slot;
-    worker.raced = false;
-    uint64_t work_limit = attempt(origin);
-    share_profile();
-    slot->racing_cases += worker.raced;
-    slot->unsupported += worker.result.unsupported;
-    slot->modes[worker.result.options.mode]++;
-    enum verdict verdict = worker.result.verdict;
+    struct slot *slot = worker->slot;
+    worker->raced = false;
+    uint64_t work_limit = attempt(worker, origin);
+    share_profile(worker);
+    slot->racing_cases += worker->raced;
+    slot->unsupported += worker->result.unsupported;
+    slot->modes[worker->result.options.mode]++;
+    enum verdict verdict = worker->result.verdict;
     // A kernel that fails at every exit would otherwise be fuzzed without any guidance.
     bool own_steps_pass =
         verdict == VERDICT_PASSED ||
-        (verdict == VERDICT_FINDING && worker.result.finding.step >= worker.trace.steps.count);
-    worker.outcome.is_new =
-        own_steps_pass && coverage_add(&worker.coverage, &worker.board->coverage);
-    if (worker.outcome.is_new && origin != ORIGIN_CORPUS)
-        save_case();
+        (verdict == VERDICT_FINDING && worker->result.finding.step >= worker->trace.steps.count);
+    worker->outcome.is_new =
+        own_steps_pass && coverage_add(&worker->coverage, &worker->shared->coverage);
+    if (worker->outcome.is_new && origin != ORIGIN_CORPUS)
+        save_case(worker);
     if (verdict == VERDICT_FINDING)
-        report_finding(work_limit);
+        report_finding(worker, work_limit);
     else if (verdict != VERDICT_PASSED)
-        report_no_verdict();
+        report_no_verdict(worker);
     if (!own_steps_pass)
-        coverage_clear(&worker.coverage);
+        coverage_clear(&worker->coverage);
 }
 
-struct worker_outcome worker_run(const uint8_t *bytes, size_t size)
+struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size)
 {
-    struct slot *slot = worker.slot;
+    struct slot *slot = worker->slot;
     while (slot->cases >= slot->quota)
         pause(); // until the supervisor ends this process
-    while (worker.board->resting)
+    while (worker->shared->resting)
         usleep(POLL_MICROSECONDS);
-    enum origin origin = packed_read(&worker.trace, bytes, size);
-    worker.outcome = (struct worker_outcome){.coverage = &worker.coverage, .origin = origin};
-    if (!worker.trace.steps.count || was_fatal(slot, bytes, size)) {
-        coverage_clear(&worker.coverage);
-        return worker.outcome;
+    enum origin origin = packed_read(&worker->trace, bytes, size);
+    worker->outcome = (struct worker_outcome){.coverage = &worker->coverage, .origin = origin};
+    if (!worker->trace.steps.count || was_fatal(slot, bytes, size)) {
+        coverage_clear(&worker->coverage);
+        return worker->outcome;
     }
     memcpy(slot->running.bytes, bytes, size);
     slot->running.size = size;
-    run_case(origin);
+    run_case(worker, origin);
     slot->running.size = 0;
     slot->engines[slot->engine]++;
     slot->cases++;
-    return worker.outcome;
+    return worker->outcome;
 }

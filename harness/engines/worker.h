@@ -12,8 +12,9 @@ struct worker_outcome {
     bool is_new; // it reached something that the whole campaign had not
 };
 
-// Joins the campaign that started this process and loads its kernel.
-void worker_open(void);
+// Joins the campaign that started this process and loads its kernel. The worker lasts until the
+// supervisor ends the process.
+struct worker *worker_open(void);
 
 // Runs a packed case, counts it, saves it if it is new, and passes a new finding to the supervisor.
-struct worker_outcome worker_run(const uint8_t *bytes, size_t size);
+struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size);

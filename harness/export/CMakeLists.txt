@@ -1,4 +1,4 @@
-vmfuzz_library(export SOURCES export.c layout.c recast.c score.c source.c witness.c
+vmfuzz_library(export SOURCES export.c layout.c realistic.c recording.c source.c witness.c
                USES run target_build)
 
 foreach(part step.h layout.h program.c)

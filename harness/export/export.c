@@ -1,7 +1,7 @@
 #include "export/export.h"
 
 #include "backends/host/target.h"
-#include "export/recast.h"
+#include "export/realistic.h"
 #include "export/source.h"
 
 static struct runner *open_kernel(const struct export_request *request, enum checks checks,
@@ -53,10 +53,10 @@ static bool write_program(struct runner *runner, witness_list *witnesses,
         if (!witness_confirm(runner, &witnesses->items[i]))
             continue;
         confirmed = true;
-        written = score_record(&exhibit.score, runner, exhibit.witness, reason) &&
-                  layout_score(&exhibit.score, &exhibit.layout, reason) &&
+        written = recording_make(&exhibit.recording, runner, exhibit.witness, reason) &&
+                  layout_recording(&exhibit.recording, &exhibit.layout, reason) &&
                   source_write(&exhibit, program, reason);
-        score_free(&exhibit.score);
+        recording_free(&exhibit.recording);
         text_free(&exhibit.layout.exec_arguments);
     }
     text_free(&later_reasons);
@@ -71,7 +71,7 @@ static bool write_program(struct runner *runner, witness_list *witnesses,
 bool export_program(const struct export_request *request, struct text *program,
                     struct finding *finding, struct text *error)
 {
-    struct trace chosen = {0}, recast = {0};
+    struct trace chosen = {0}, realistic = {0};
     struct run_result result = {0};
     witness_list witnesses = {0};
     trace_copy(&chosen, request->trace);
@@ -80,9 +80,9 @@ bool export_program(const struct export_request *request, struct text *program,
     struct runner *runner = open_kernel(request, CHECKS_STEP, error);
     bool good = runner && find(runner, &chosen, &result, error);
     *finding = result.finding;
-    good = good && recast_trace(runner, &chosen, &recast, &result, error);
+    good = good && realistic_rewrite(runner, &chosen, &realistic, &result, error);
     if (good)
-        witness_propose(runner, &recast, &result.finding, &witnesses);
+        witness_propose(runner, &realistic, &result.finding, &witnesses);
     run_close(runner);
     runner = good ? open_kernel(request, CHECKS_NONE, error) : NULL;
     good = runner && write_program(runner, &witnesses, finding, program, error);
@@ -90,6 +90,6 @@ bool export_program(const struct export_request *request, struct text *program,
     witness_free(&witnesses);
     text_free(&result.error);
     trace_free(&chosen);
-    trace_free(&recast);
+    trace_free(&realistic);
     return good;
 }

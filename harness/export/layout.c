@@ -9,62 +9,62 @@ enum {
     CODE_ALIGNMENT = 16
 };
 
-static bool is_action(const struct score_line *line, const char *action)
+static bool is_action(const struct recording_line *line, const char *action)
 {
     return strcmp(line->action, action) == 0;
 }
 
-// A bit for the pipe of the player and of each descendant.
-static uint64_t pipes_below(const struct score *score, int ancestor)
+// A bit for the pipe of the process and of each descendant.
+static uint64_t pipes_below(const struct recording *recording, int ancestor)
 {
     uint64_t pipes = 0;
-    for (int i = ancestor; i < (int)score->players.count; i++) {
+    for (int i = ancestor; i < (int)recording->processes.count; i++) {
         int above = i;
         while (above > ancestor)
-            above = score->players.items[above].parent;
-        if (above == ancestor && score->players.items[i].pipe)
-            pipes |= UINT64_C(1) << score->players.items[i].pipe;
+            above = recording->processes.items[above].parent;
+        if (above == ancestor && recording->processes.items[i].pipe)
+            pipes |= UINT64_C(1) << recording->processes.items[i].pipe;
     }
     return pipes;
 }
 
-static void hand_out_pipes(struct score *score)
+static void hand_out_pipes(struct recording *recording)
 {
-    VECTOR_EACH(line, &score->lines) {
+    VECTOR_EACH(line, &recording->lines) {
         if (!is_action(line, "FORK"))
             continue;
-        unsigned pipe = line->child ? score->players.items[line->child].pipe : 0;
+        unsigned pipe = line->child ? recording->processes.items[line->child].pipe : 0;
         line->arguments[0] = pipe ? pipe : IDLE_PIPE;
-        line->arguments[1] = pipe ? pipes_below(score, line->child) : 0;
+        line->arguments[1] = pipe ? pipes_below(recording, line->child) : 0;
     }
 }
 
-static bool repeats(const struct score_line *line, const struct score_line *previous)
+static bool repeats(const struct recording_line *line, const struct recording_line *previous)
 {
-    return line->step && line->step == previous->step && line->player == previous->player &&
+    return line->step && line->step == previous->step && line->process == previous->process &&
            !is_action(line, "EXEC") && strcmp(line->want, previous->want) == 0 &&
            memcmp(line->arguments, previous->arguments, sizeof line->arguments) == 0;
 }
 
-static void merge_repeats(struct score *score)
+static void merge_repeats(struct recording *recording)
 {
     size_t kept = 1;
-    for (size_t i = 1; i < score->lines.count; i++) {
-        if (repeats(&score->lines.items[i], &score->lines.items[kept - 1]))
-            score->lines.items[kept - 1].count++;
+    for (size_t i = 1; i < recording->lines.count; i++) {
+        if (repeats(&recording->lines.items[i], &recording->lines.items[kept - 1]))
+            recording->lines.items[kept - 1].count++;
         else
-            score->lines.items[kept++] = score->lines.items[i];
+            recording->lines.items[kept++] = recording->lines.items[i];
     }
-    score->lines.count = kept;
+    recording->lines.count = kept;
 }
 
 // Each exec gets its argv and then its strings, of which equal neighbours share one copy.
-static void place_arguments(struct score *score, struct layout *layout)
+static void place_arguments(struct recording *recording, struct layout *layout)
 {
     struct text *bytes = &layout->exec_arguments;
-    uint64_t base = layout->code_start + CODE_SIZE + score->lines.count * STEP_SIZE;
+    uint64_t base = layout->code_start + CODE_SIZE + recording->lines.count * STEP_SIZE;
     text_clear(bytes);
-    VECTOR_EACH(line, &score->lines) {
+    VECTOR_EACH(line, &recording->lines) {
         if (!is_action(line, "EXEC"))
             continue;
         uint64_t vector[ARGUMENT_LIMIT + 1] = {0};
@@ -83,9 +83,9 @@ static void place_arguments(struct score *score, struct layout *layout)
 }
 
 // A load matters only if its byte does.
-static bool is_clear(const struct score *score, uint64_t start, uint64_t size)
+static bool is_clear(const struct recording *recording, uint64_t start, uint64_t size)
 {
-    VECTOR_EACH(line, &score->lines) {
+    VECTOR_EACH(line, &recording->lines) {
         bool matters =
             line->writes ? strcmp(line->want, "GONE") != 0 : strcmp(line->want, "OTHER_BYTE") == 0;
         if (matters && line->touched_size && line->touched < start + size &&
@@ -95,22 +95,22 @@ static bool is_clear(const struct score *score, uint64_t start, uint64_t size)
     return true;
 }
 
-bool layout_score(struct score *score, struct layout *layout, struct text *error)
+bool layout_recording(struct recording *recording, struct layout *layout, struct text *error)
 {
-    hand_out_pipes(score);
-    merge_repeats(score);
-    place_arguments(score, layout);
-    uint64_t size = CODE_SIZE + score->lines.count * STEP_SIZE + layout->exec_arguments.length;
+    hand_out_pipes(recording);
+    merge_repeats(recording);
+    place_arguments(recording, layout);
+    uint64_t size = CODE_SIZE + recording->lines.count * STEP_SIZE + layout->exec_arguments.length;
     if (size > FRAME_SIZE)
         return text_fail(error, "its steps and the arguments of its execs do not fit in a page of "
                                 "text; `vmfuzz shrink` may help");
     layout->code_start = (FRAME_SIZE - size) / CODE_ALIGNMENT * CODE_ALIGNMENT;
-    while (!is_clear(score, layout->code_start, size)) {
+    while (!is_clear(recording, layout->code_start, size)) {
         if (layout->code_start == 0)
             return text_fail(error, "it writes all over the text page, which holds the code that "
                                     "takes the steps; `vmfuzz shrink` may help");
         layout->code_start -= CODE_ALIGNMENT;
     }
-    place_arguments(score, layout);
+    place_arguments(recording, layout);
     return true;
 }

@@ -1,7 +1,7 @@
-// Fits a score into the one page of text that its processes have.
+// Fits a recording into the one page of text that its processes have.
 #pragma once
 
-#include "export/score.h"
+#include "export/recording.h"
 
 struct layout {
     uint64_t code_start;
@@ -10,4 +10,4 @@ struct layout {
 
 // Merges lines that repeat, fills in the arguments of forks and execs, and places the code where no
 // step writes.
-bool layout_score(struct score *score, struct layout *layout, struct text *error);
+bool layout_recording(struct recording *recording, struct layout *layout, struct text *error);

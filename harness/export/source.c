@@ -71,7 +71,7 @@ static void add_remark(const struct witness *witness, struct text *out)
         text_add(out, ",\n     .remark = \"   <- wrong\"");
 }
 
-static void add_line(const struct exhibit *exhibit, const struct score_line *line, bool is_last,
+static void add_line(const struct exhibit *exhibit, const struct recording_line *line, bool is_last,
                      struct text *out)
 {
     text_add(out, "    {");
@@ -83,9 +83,10 @@ static void add_line(const struct exhibit *exhibit, const struct score_line *lin
         text_add(out, ",\n     ");
         text_free(&words);
     }
-    if (line->player != SCORE_CONDUCTOR)
+    if (line->process != MAIN_PROCESS)
         text_printf(out, ".pipe = %u, .count = %" PRIu32 ", .want = %s, ",
-                    exhibit->score.players.items[line->player].pipe, line->count, line->want);
+                    exhibit->recording.processes.items[line->process].pipe, line->count,
+                    line->want);
     text_printf(out, ".action = %s", line->action);
     if (line->call)
         text_printf(out, ", .number = SYS_%s", line->call);
@@ -104,17 +105,17 @@ static void add_line(const struct exhibit *exhibit, const struct score_line *lin
 }
 
 // A load from the text must find there what it found in the trace.
-static unsigned text_fill(const struct score *score)
+static unsigned text_fill(const struct recording *recording)
 {
-    const struct score_line *last = &score->lines.items[score->lines.count - 1];
+    const struct recording_line *last = &recording->lines.items[recording->lines.count - 1];
     return strcmp(last->want, "OTHER_BYTE") == 0 && last->touched < FRAME_SIZE ? last->value
                                                                                : USUAL_FILL;
 }
 
 static void add_steps(const struct exhibit *exhibit, struct text *out)
 {
-    const struct score *score = &exhibit->score;
-    const struct score_line *last = NULL;
+    const struct recording *recording = &exhibit->recording;
+    const struct recording_line *last = NULL;
     enum testimony testimony = exhibit->witness->testimony;
     text_printf(out,
                 "\nstatic const enum evidence evidence = %s;\n#define CODE_START %#" PRIx64
@@ -122,14 +123,14 @@ static void add_steps(const struct exhibit *exhibit, struct text *out)
                 testimony == TESTIMONY_CRASH  ? "BY_CRASH"
                 : testimony == TESTIMONY_LEAK ? "BY_LEAK"
                                               : "BY_RESULTS",
-                exhibit->layout.code_start, text_fill(score));
+                exhibit->layout.code_start, text_fill(recording));
     text_add(out, "\nstatic const char exec_arguments[] = ");
     add_literal(out, text_string(&exhibit->layout.exec_arguments),
                 exhibit->layout.exec_arguments.length);
     text_add(out, ";\n\nstatic const struct step steps[] = {\n");
-    VECTOR_EACH(line, &score->lines)
+    VECTOR_EACH(line, &recording->lines)
         last = line->step ? line : last;
-    VECTOR_EACH(line, &score->lines)
+    VECTOR_EACH(line, &recording->lines)
         add_line(exhibit, line, line == last, out);
     text_add(out, "};\n\n");
 }

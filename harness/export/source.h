@@ -6,7 +6,7 @@
 struct exhibit {
     const struct finding *finding;
     const struct witness *witness;
-    struct score score;
+    struct recording recording;
     struct layout layout;
 };
 

@@ -12,7 +12,7 @@ static bool continues(const struct stretch *last, const struct stretch *next)
            strcmp(last->attributes, next->attributes) == 0;
 }
 
-static void add(stretch_list *list, const struct stretch *next)
+void mappings_add(stretch_list *list, const struct stretch *next)
 {
     if (list->count && continues(&list->items[list->count - 1], next))
         list->items[list->count - 1].size += next->size;
@@ -20,11 +20,17 @@ static void add(stretch_list *list, const struct stretch *next)
         *VECTOR_PUSH(list) = *next;
 }
 
-static void add_leaf(void *list, const struct run_mapping *leaf)
+struct stretch mappings_stretch_of(const struct run_mapping *leaf)
 {
     struct stretch stretch = {leaf->address, leaf->physical, leaf->size, ""};
     entry_letters(leaf->entry, stretch.attributes);
-    add(list, &stretch);
+    return stretch;
+}
+
+static void add_leaf(void *list, const struct run_mapping *leaf)
+{
+    struct stretch stretch = mappings_stretch_of(leaf);
+    mappings_add(list, &stretch);
 }
 
 bool mappings_from_host(struct runner *runner, unsigned space, stretch_list *list)
@@ -51,7 +57,7 @@ bool mappings_from_listing(const char *listing, stretch_list *list, struct text 
     const char *rule = strstr(listing, "\n---"); // under the names of the columns
     const char *line = rule ? rule + strspn(rule, "- \r\n") : NULL;
     for (struct stretch stretch = {0}; line && *line && (line = read_line(line, &stretch));)
-        add(list, &stretch);
+        mappings_add(list, &stretch);
     return line || text_fail(error, "cannot read QEMU's `info mem`, which starts: %.200s", listing);
 }
 

@@ -11,6 +11,11 @@ struct stretch {
 
 typedef VECTOR(struct stretch) stretch_list;
 
+struct stretch mappings_stretch_of(const struct run_mapping *leaf);
+
+// Appends it, or lengthens the last stretch if it continues that one.
+void mappings_add(stretch_list *list, const struct stretch *next);
+
 // From the machine that the last trace left. Returns false if the space does not exist.
 bool mappings_from_host(struct runner *runner, unsigned space, stretch_list *list);
 

@@ -75,9 +75,9 @@ static bool line_agrees(struct playback *playback, const struct script_line *lin
 // A difference comes before any crash that it led to.
 static enum agreement flush(struct playback *playback)
 {
-    static struct agent_reply replies[BATCH_LINES];
     struct text error = {0};
     size_t count = playback->lines.count;
+    struct agent_reply *replies = memory_zeroed(count + 1, sizeof *replies);
     size_t came = session_exchange(playback->session, &playback->requests, replies, count, &error);
     enum agreement agreement = AGREEMENT_FULL;
     for (size_t i = 0; i < MINIMUM(came, count) && agreement == AGREEMENT_FULL; i++) {
@@ -90,6 +90,7 @@ static enum agreement flush(struct playback *playback)
         text_add(playback->report, text_string(&error));
         agreement = AGREEMENT_UNKNOWN;
     }
+    free(replies);
     text_free(&error);
     text_clear(&playback->requests);
     playback->lines.count = 0;

@@ -129,7 +129,7 @@ bool command_build(struct command *command, const char *text, enum paging_mode m
             return false;
         text_append(&command->image, contents->bytes, contents->length);
     } else if (!command->missing) {
-        image_generate(&command->image, &recipe, mode != MODE_SV32);
+        image_generate(&command->image, &recipe, mode != MODE_SV32, &command->pattern);
     }
     image_override(&command->image, &recipe);
     return true;
@@ -139,6 +139,7 @@ void command_free(struct command *command)
 {
     forget_files(command);
     text_free(&command->image);
+    text_free(&command->pattern);
     text_free(&command->arguments);
     *command = (struct command){0};
 }

@@ -22,7 +22,8 @@ struct command {
     unsigned argument_count;
     struct text arguments; // one after another, each ending with a NUL
 
-    // Private: the files that have been read from a folder.
+    // Private: what generated files are filled with, and the files that were read from a folder.
+    struct text pattern;
     char *folder;
     VECTOR(struct known_file) files;
 };

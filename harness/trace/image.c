@@ -100,15 +100,14 @@ static struct elf open_elf(const struct text *image)
 }
 
 // The period is a prime, so that no two pages of a file are alike.
-static void fill_with_pattern(struct text *image, size_t length)
+static void fill_with_pattern(struct text *image, size_t length, struct text *pattern)
 {
-    static uint8_t pattern[12289];
-    if (!pattern[0])
-        for (size_t i = 0; i < sizeof pattern; i++)
-            pattern[i] = (uint8_t)(1 + hash_mix(0, i) % UINT8_MAX);
+    const size_t period = 12289;
+    for (size_t i = pattern->length; i < period; i++)
+        text_append(pattern, &(uint8_t){1 + hash_mix(0, i) % UINT8_MAX}, 1);
     text_clear(image);
     while (image->length < length)
-        text_append(image, pattern, MINIMUM(sizeof pattern, length - image->length));
+        text_append(image, pattern->bytes, MINIMUM(period, length - image->length));
 }
 
 // Packs the contents as a linker would, and returns the offset of their end.
@@ -171,7 +170,8 @@ static void write_entry(const struct elf *elf, const struct recipe_header *heade
     }
 }
 
-void image_generate(struct text *image, const struct recipe *recipe, bool wide)
+void image_generate(struct text *image, const struct recipe *recipe, bool wide,
+                    struct text *pattern)
 {
     struct recipe_header headers[IMAGE_DEFAULT_SEGMENTS + RECIPE_HEADER_LIMIT];
     uint64_t offsets[COUNT_OF(headers)] = {0};
@@ -182,7 +182,7 @@ void image_generate(struct text *image, const struct recipe *recipe, bool wide)
 
     size_t first_header = wide ? sizeof(Elf64_Ehdr) : sizeof(Elf32_Ehdr);
     uint64_t end = lay_out(headers, count, first_header + count * header_size(wide), offsets);
-    fill_with_pattern(image, (end / FRAME_SIZE + 1) * FRAME_SIZE);
+    fill_with_pattern(image, (end / FRAME_SIZE + 1) * FRAME_SIZE, pattern);
 
     struct elf elf = {image->bytes, image->length, wide, first_header};
     write_file_header(&elf, count);

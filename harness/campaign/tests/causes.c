@@ -2,7 +2,7 @@
 
 #include "cli/tests/drive.h"
 
-#include "campaign/ledger.h"
+#include "campaign/finding_set.h"
 #include "campaign/store.h"
 
 #include <string.h>
@@ -92,9 +92,12 @@ START_TEST(a_plain_bug_is_not_shown_as_a_race)
 }
 END_TEST
 
-static struct ledger ledger = {.folder = ".", .known = &(known_list){0}, .quiet = true};
+static struct finding_set findings = {.folder = ".",
+                                      .known = &(known_list){0},
+                                      .progress = &(struct progress_line){0},
+                                      .quiet = true};
 
-static void begin_ledger(void)
+static void begin_findings(void)
 {
     drive_begin();
     ck_assert(folder_create("findings", &(struct text){0}) &&
@@ -107,16 +110,16 @@ static size_t add(const char *name, const char *rule, int line, const char *more
     json_t *record = json_pack("{ss ss ss s[{ss ss si}]}", "name", name, "rule", rule, "function",
                                "f", "clues", "function", name, "file", "vm.c", "line", line);
     ck_assert(json_object_update_new(record, json_loads(more, 0, NULL)) == 0);
-    ledger_add(&ledger, record, &(struct trace){0});
+    finding_set_add(&findings, record, &(struct trace){0});
     json_decref(record);
-    ck_assert_uint_eq(store_count(".", "findings"), ledger.unknown);
-    ck_assert_uint_eq(store_count(".", "related"), ledger.entries.count - ledger.unknown);
-    return ledger.unknown;
+    ck_assert_uint_eq(store_count(".", "findings"), findings.unknown);
+    ck_assert_uint_eq(store_count(".", "related"), findings.entries.count - findings.unknown);
+    return findings.unknown;
 }
 
 START_TEST(it_takes_evidence_to_join_two_findings)
 {
-    begin_ledger();
+    begin_findings();
     ck_assert_uint_eq(add("a", "liveness/panic", 10, "{}"), 1);
     ck_assert_uint_eq(add("b", "liveness/panic", 10, "{}"), 1);
     ck_assert_uint_eq(add("c", "liveness/panic", 11, "{}"), 2);
@@ -138,7 +141,7 @@ END_TEST
 
 START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
 {
-    begin_ledger();
+    begin_findings();
     ck_assert_uint_eq(add("a", "frames/leak", 1, "{\"table_level\": true}"), 1);
     ck_assert_uint_eq(add("b", "frames/leak", 2, "{\"table_level\": true}"), 2);
     ck_assert_uint_eq(
@@ -147,7 +150,7 @@ START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
     ck_assert(file_exists("findings/a.trace"));
     ck_assert_uint_eq(add("b", "frames/leak", 2, "{}"), 1);
     ck_assert(file_exists("findings/b.trace"));
-    ck_assert_uint_eq(field_count(json_array_get(ledger_findings(&ledger, false), 0), "related"),
+    ck_assert_uint_eq(field_count(json_array_get(finding_set_list(&findings, false), 0), "related"),
                       2);
 }
 END_TEST

@@ -4,7 +4,7 @@
 
 #include "base/file.h"
 #include "base/tests/suite.h"
-#include "campaign/field.h"
+#include "report/field.h"
 
 #include <sys/types.h>
 

@@ -5,8 +5,10 @@
 #include "base/file.h"
 #include "engines/breeder.h"
 
-size_t __real_breeder_next(struct parent first, struct parent second, uint8_t *out, size_t room);
-size_t __wrap_breeder_next(struct parent first, struct parent second, uint8_t *out, size_t room);
+size_t __real_breeder_next(struct breeder *breeder, struct parent first, struct parent second,
+                           uint8_t *out, size_t room);
+size_t __wrap_breeder_next(struct breeder *breeder, struct parent first, struct parent second,
+                           uint8_t *out, size_t room);
 
 static string_list paths;
 static uint64_t repeat;
@@ -31,7 +33,8 @@ static void pack(const char *path, struct packed_case *packed)
         fatal("%s is too long to be fuzzed", path);
 }
 
-size_t __wrap_breeder_next(struct parent first, struct parent second, uint8_t *out, size_t room)
+size_t __wrap_breeder_next(struct breeder *breeder, struct parent first, struct parent second,
+                           uint8_t *out, size_t room)
 {
     static struct packed_case pinned;
     static uint64_t cases;
@@ -40,7 +43,7 @@ size_t __wrap_breeder_next(struct parent first, struct parent second, uint8_t *o
     if (cases % repeat == 0)
         pack(paths.items[cases / repeat % paths.count], &pinned);
     cases++;
-    __real_breeder_next(first, second, out, room);
+    __real_breeder_next(breeder, first, second, out, room);
     memcpy(out, pinned.bytes, pinned.size);
     return pinned.size;
 }

@@ -21,7 +21,8 @@ enum {
 };
 
 // The processes' code. s1 is the pipe, s2 the step, s3 its count, s4 the end of the steps, and s5
-// the descriptor of a COPY or the child's id. The conductor fills in the three words at `header`.
+// the descriptor of a COPY or the child's id. The main process fills in the three words at
+// `header`.
 #define NUMBER(name) [name] "i"(name)
 static const char *process_code(void)
 {

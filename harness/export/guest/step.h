@@ -1,7 +1,7 @@
-// How it works. This program conducts; the processes of the trace run a small image that it writes,
-// with the layout that vmfuzz used: a page of text at 0 and a page of data. Their code needs no
-// stack and no variables, so they touch only what the steps say. Each has a pipe, on which it
-// reports, and on which a long write holds it back until its next step is due.
+// How it works. This program is the main process. Those of the trace run a small image that it
+// writes, with the layout that vmfuzz used: a page of text at 0 and a page of data. Their code
+// needs no stack and no variables, so they touch only what the steps say. Each has a pipe, on which
+// it reports, and on which a long write holds it back until its next step is due.
 
 enum action {
     // By a process of the trace.
@@ -16,7 +16,7 @@ enum action {
     FETCH, // calls the address
     SP,    // moves the stack pointer to the address
 
-    // By the conductor.
+    // By the main process.
     PRESSURE, // takes all memory but arguments[0] frames; -1 gives it back
     REAP,     // waits for p0, or with arguments[0] set, gives init the time to wait for an orphan
 };

@@ -1,7 +1,7 @@
 // Exports the bugs that are seeded in the xv6-style example. That kernel has no folders to work in,
 // so the programs are only compiled; their steps are replayed on it, with the bug and without.
 #include "cli/tests/drive.h"
-#include "export/score.h"
+#include "export/recording.h"
 
 #include <string.h>
 
@@ -152,14 +152,14 @@ START_TEST(an_operation_that_export_lacks_is_refused_by_name)
 {
     static const char text[] = "vmfuzz-trace 1\np0 protect DATA 0x1000 r\np0 load DATA\n";
     struct witness witness = {0};
-    struct score score = {0};
+    struct recording recording = {0};
     struct text error = {0};
     struct runner *runner = run_open(BUILD_ROOT "/lib/vmfuzz/core-plain.so", CHECKS_NONE, &error);
     ck_assert(runner && trace_parse(&witness.trace, "text", text, strlen(text), &error));
-    ck_assert(!score_record(&score, runner, &witness, &error));
+    ck_assert(!recording_make(&recording, runner, &witness, &error));
     ASSERT_HAS(text_string(&error), "a `protect` step, which export cannot write");
     run_close(runner);
-    score_free(&score);
+    recording_free(&recording);
     trace_free(&witness.trace);
     text_free(&error);
 }

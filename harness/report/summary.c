@@ -1,0 +1,189 @@
+#include "report/summary.h"
+
+#include "report/display.h"
+#include "report/escape.h"
+#include "report/field.h"
+#include "report/words.h"
+#include "trace/trace.h"
+
+#include <string.h>
+
+static json_t *lines_json(const char *lines)
+{
+    json_t *list = json_array();
+    while (lines && *lines) {
+        size_t length = strcspn(lines, "\n");
+        char *line = text_format("%.*s", (int)length, lines);
+        if (length)
+            json_array_append_new(list, escape_json(line));
+        free(line);
+        lines += length + (lines[length] == '\n');
+    }
+    return list;
+}
+
+static json_t *lacking_json(const struct kernel_profile *profile)
+{
+    uint64_t offered = profile->process_operations | profile->table_operations |
+                       OPERATION_BIT(OP_PRESSURE) | OPERATION_BIT(OP_DRAIN);
+    json_t *names = json_array();
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
+        if (!(offered & OPERATION_BIT(operation)))
+            json_array_append_new(names, json_string(operation_name(operation)));
+    return names;
+}
+
+void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
+{
+    json_object_set_new(summary, "detected", lines_json(profile->detected));
+    json_object_set_new(summary, "unchecked", lines_json(profile->unchecked));
+    json_object_set_new(summary, "lacking", lacking_json(profile));
+}
+
+void summary_introduce(const struct kernel_profile *profile)
+{
+    json_t *lines = json_object();
+    summary_add_profile(lines, profile);
+    FIELD_EACH(line, lines, "detected")
+        display_note("%s", field_string(line));
+    FIELD_EACH(line, lines, "unchecked")
+        display_note("not checked: %s", field_string(line));
+    json_decref(lines);
+}
+
+static struct words count_of(const json_t *object, const char *name)
+{
+    return words_exact(field_integer(object, name));
+}
+
+static void print_operations(const json_t *summary, struct text *out)
+{
+    text_printf(out, "%-11s", "operation");
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+        text_printf(out, " %12s", outcome_name(outcome));
+    text_add(out, "\n");
+    const char *name;
+    json_t *outcomes;
+    json_object_foreach(json_object_get(summary, "operations"), name, outcomes) {
+        bool ran = false;
+        for (enum outcome outcome = 0; outcome < OUTCOME_SKIPPED; outcome++)
+            ran |= field_integer(outcomes, outcome_name(outcome)) != 0;
+        if (!ran)
+            continue;
+        text_printf(out, "%-11s", name);
+        for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
+            text_printf(out, " %12s", count_of(outcomes, outcome_name(outcome)).text);
+        text_add(out, "\n");
+    }
+}
+
+static bool is_lacking(const json_t *summary, const char *operation)
+{
+    FIELD_EACH(name, summary, "lacking")
+        if (strcmp(field_string(name), operation) == 0)
+            return true;
+    return false;
+}
+
+static void print_operations_not_run(const json_t *summary, bool lacking, struct text *out)
+{
+    const char *name, *label = lacking ? "not run on this kernel:" : "never succeeded:";
+    json_t *outcomes;
+    size_t before = out->length;
+    json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
+        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) &&
+            is_lacking(summary, name) == lacking)
+            text_printf(out, "%s %s", out->length == before ? label : ",", name);
+    if (out->length > before)
+        text_add(out, "\n");
+}
+
+static void print_shares(const json_t *summary, const char *field, struct text *out)
+{
+    const char *name, *separator = "";
+    json_t *cases;
+    text_printf(out, "%s:", field);
+    json_object_foreach(json_object_get(summary, field), name, cases) {
+        if (!json_integer_value(cases))
+            continue;
+        text_printf(out, "%s %s %s", separator, name, words_exact(json_integer_value(cases)).text);
+        separator = ",";
+    }
+    text_add(out, "\n");
+}
+
+static void print_remarks(const json_t *remarks, const char *label, struct text *out)
+{
+    const char *text;
+    json_t *count;
+    json_object_foreach((json_t *)remarks, text, count)
+        text_printf(out, "%s %s time%s: %s\n", label, words_exact(json_integer_value(count)).text,
+                    words_plural(json_integer_value(count)), text);
+}
+
+void summary_print_gaps(const json_t *summary, struct text *out)
+{
+    FIELD_EACH(line, summary, "unchecked")
+        text_printf(out, "not checked: %s\n", field_string(line));
+    print_operations_not_run(summary, true, out);
+    print_operations_not_run(summary, false, out);
+    if (field_integer(summary, "unsupported_steps"))
+        text_printf(out, "steps skipped since this kernel lacks them: %s\n",
+                    count_of(summary, "unsupported_steps").text);
+    print_remarks(json_object_get(summary, "abandoned"), "no verdict", out);
+    print_remarks(json_object_get(summary, "warnings"), "warned", out);
+    print_remarks(json_object_get(summary, "errors"), "failed", out);
+    if (field_integer(summary, "worker_deaths"))
+        text_printf(out, "workers that died and were replaced: %s\n",
+                    count_of(summary, "worker_deaths").text);
+    if (field_integer(summary, "unconfirmed"))
+        text_printf(out, "suspect cases not confirmed in a new process: %s (see unconfirmed/)\n",
+                    count_of(summary, "unconfirmed").text);
+}
+
+// Each line can be copied into a file of known findings.
+static void print_line(const json_t *record, const char *indent, struct text *out)
+{
+    text_printf(out, "%s%s %s  # %s\n", indent, field_text(record, "rule"),
+                *field_text(record, "function") ? field_text(record, "function") : "*",
+                field_text(record, "trace"));
+}
+
+static void print_findings(const json_t *summary, const char *field, struct text *out)
+{
+    FIELD_EACH(record, summary, field) {
+        print_line(record, "  ", out);
+        if (field_count(record, "related"))
+            text_add(out, "    # probably of the same cause:\n");
+        FIELD_EACH(other, record, "related")
+            print_line(other, "    ", out);
+    }
+}
+
+void summary_print(const json_t *summary, struct text *out)
+{
+    double seconds = field_real(summary, "seconds");
+    print_operations(summary, out);
+    text_printf(
+        out, "\n%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
+        count_of(summary, "cases").text, count_of(summary, "steps").text,
+        words_duration(seconds).text, field_flag(summary, "interrupted") ? ", interrupted" : "",
+        words_rounded(field_real(summary, "steps") / seconds).text, field_integer(summary, "seed"));
+    print_shares(summary, "engines", out);
+    print_shares(summary, "modes", out);
+    text_printf(out, "races: %s cases ran steps at once on several harts\n",
+                count_of(summary, "racing_cases").text);
+    text_printf(out, "coverage: %s of %s edges, corpus of %s\n", count_of(summary, "edges").text,
+                count_of(summary, "edge_count").text, count_of(summary, "corpus").text);
+    summary_print_gaps(summary, out);
+
+    size_t known = field_count(summary, "known"), found = field_count(summary, "findings");
+    if (known)
+        text_printf(out, "%zu known finding%s:\n", known, words_plural(known));
+    print_findings(summary, "known", out);
+    if (found)
+        text_printf(out, "%zu finding%s:\n", found, words_plural(found));
+    else if (!json_object_get(summary, "error"))
+        text_printf(out, "no %sfindings\n", known ? "other " : "");
+    print_findings(summary, "findings", out);
+}
