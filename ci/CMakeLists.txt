@@ -1,1 +1,2 @@
 add_subdirectory(faults)
+add_test(NAME layout COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/tests/layout")

@@ -47,7 +47,8 @@ function(vmfuzz_test name)
   # Check's own macros leave out a variadic argument.
   target_compile_options(test-${name} PRIVATE -Wno-gnu-zero-variadic-macro-arguments)
   add_test(NAME ${name} COMMAND test-${name})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "XDG_CACHE_HOME=${PROJECT_BINARY_DIR}/cache")
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 # SUITE_SKIPPED
+    ENVIRONMENT "XDG_CACHE_HOME=${PROJECT_BINARY_DIR}/cache")
 endfunction()
 
 # vmfuzz_resource(FILE DESTINATION): ships a source file as lib/vmfuzz/DESTINATION.

@@ -1,6 +1,6 @@
 // One cause is one finding, and two are two.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "campaign/finding_set.h"
 #include "campaign/store.h"

@@ -1,6 +1,6 @@
 // A campaign on a disk that is really full.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "campaign/store.h"
 
@@ -39,7 +39,7 @@ START_TEST(a_full_disk_spoils_nothing_and_hides_no_finding)
 {
     drive_begin();
     if (!mount_small_disk("vmfuzz-out"))
-        drive_skip("a full disk, since this system allows no private mount");
+        suite_skip("a full disk, since this system allows no private mount");
     RUN(0, "fuzz", BUGGY, "--seed", "1", "--jobs", "1", "--cases", "3", "--no-corpus");
     int filler = open("vmfuzz-out/filler", O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
     static const char block[4096];

@@ -1,6 +1,6 @@
 // What a campaign finds, says and keeps when nothing goes wrong.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "base/process.h"
 #include "campaign/store.h"

@@ -1,6 +1,6 @@
 // Campaigns that are interrupted, killed, robbed of workers, or not alone.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "campaign/store.h"
 

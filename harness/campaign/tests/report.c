@@ -1,6 +1,6 @@
 // The HTML report, as headless Chromium shows it.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "base/process.h"
 
@@ -17,7 +17,7 @@ static char *find_browser(void)
     for (size_t i = 0; !found && i < COUNT_OF(names); i++)
         found = process_find(names[i]);
     if (!found)
-        drive_skip("the report, which needs Chromium in PATH or its path in $CHROMIUM");
+        suite_skip("the report, which needs Chromium in PATH or its path in $CHROMIUM");
     return found;
 }
 

@@ -1,4 +1,4 @@
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 static const char *output_of(const struct command_run *run)
 {

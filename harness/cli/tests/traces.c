@@ -1,6 +1,6 @@
 // The commands that take traces: replay, shrink, keep and merge.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "campaign/store.h"
 

@@ -1,6 +1,6 @@
 // The command line, its help, its manual page and its completion.
 
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 // Exports the bugs that are seeded in the xv6-style example. That kernel has no folders to work in,
 // so the programs are only compiled; their steps are replayed on it, with the bug and without.
-#include "cli/tests/drive.h"
 #include "export/recording.h"
+#include "tests/drive.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 // replay --qemu: that it agrees, that it would notice if it did not, and that it outlasts a QEMU
 // that misbehaves.
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "backends/host/target.h"
 #include "qemu/replay.h"

@@ -58,9 +58,6 @@ void drive_write(const char *path, const char *text);
 #define ASSERT_LACKS(text, part)                                                                   \
     ck_assert_msg(!strstr(text, part), "\"%s\" is in:\n%.1800s", part, text)
 
-// Ends a test that this machine cannot run. CTest then lists its suite as skipped.
-_Noreturn void drive_skip(const char *reason);
-
 // Fails if a campaign left a file half written, or its scratch folder.
 void drive_assert_tidy(const char *campaign);
 

@@ -1,8 +1,7 @@
-#include "cli/tests/drive.h"
+#include "tests/drive.h"
 
 #include "base/process.h"
 
-#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -108,12 +107,6 @@ void drive_write(const char *path, const char *text)
 {
     struct text error = {0};
     ck_assert_msg(file_write(path, text, strlen(text), &error), "%s", text_string(&error));
-}
-
-void drive_skip(const char *reason)
-{
-    fprintf(stderr, "NOT TESTED: %s\n", reason);
-    exit(EXIT_SUCCESS);
 }
 
 void drive_assert_tidy(const char *campaign)
