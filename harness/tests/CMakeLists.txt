@@ -14,6 +14,8 @@ foreach(test cli/explain cli/valgrind cli/usage cli/traces campaign/fuzzing camp
   set_tests_properties(${name} PROPERTIES FIXTURES_REQUIRED buggy-core)
 endforeach()
 
+vmfuzz_test(released SOURCES released.c USES drive)
+
 vmfuzz_test(skipping SOURCES skipping.c USES drive)
 target_compile_definitions(test-skipping PRIVATE
   CMAKE="${CMAKE_COMMAND}" CTEST="${CMAKE_CTEST_COMMAND}" CLANG="${CMAKE_C_COMPILER}")
