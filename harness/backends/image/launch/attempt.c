@@ -199,6 +199,8 @@ static char *first_error(const struct attempt *attempt, unsigned *remedies)
                0);
     if (line)
         return line;
+    if (says(attempt, "No rule to make target .README., needed by"))
+        *remedies |= REMEDY_README;
     line = search(attempt, "^.*\\*\\*\\* .*Stop\\.$", 0);
     if (line)
         return line;
@@ -225,6 +227,13 @@ static enum launch_status diagnose(const struct attempt *attempt, unsigned *reme
     if (attempt->status == 0) {
         text_printf(error, "'%s' ended without starting QEMU", attempt->command);
         return LAUNCH_NO_IMAGE;
+    }
+    if (says(attempt,
+             "error: (inttypes|stdio|stdlib|string|stdint|assert|sys/types)\\.h: No such") &&
+        !file_exists("/usr/include/newlib")) {
+        text_add(error, "the tree includes headers of a C library, which its compiler lacks; on "
+                        "Debian or Ubuntu, install libnewlib-dev and libc6-dev");
+        return LAUNCH_NO_TOOLCHAIN;
     }
     if (blame_tools(attempt, remedies, error) == LAUNCH_NO_TOOLCHAIN)
         return LAUNCH_NO_TOOLCHAIN;

@@ -10,6 +10,7 @@
 enum remedy {
     REMEDY_UNPIN_TOOLS = 1,    // a tool is named by a path, and is missing or not wrapped
     REMEDY_SMALL_PROGRAMS = 2, // no compiler complained, so perhaps mkfs found a file too large
+    REMEDY_README = 4,         // the disk is to hold a README, which has been renamed or removed
 };
 
 // Runs the command in `built`. If the status is not LAUNCH_READY, `*remedies` has those that fit.

@@ -21,11 +21,21 @@ struct job {
     struct text *error;
 };
 
+static bool add_readme(const struct job *job)
+{
+    static const char words[] = "This file stands in for a README that the tree lacks.\n";
+    char *path = text_format("%s/README", job->launch->built);
+    bool written = file_exists(path) || file_write(path, words, strlen(words), job->error);
+    free(path);
+    return written;
+}
+
 static bool start_afresh(const struct job *job, unsigned remedies)
 {
     const struct entry *entry = &job->entry;
     return copy_afresh(entry, job->folder, job->error) &&
            (!(remedies & REMEDY_UNPIN_TOOLS) || copy_unpin_tools(entry, job->error)) &&
+           (!(remedies & REMEDY_README) || add_readme(job)) &&
            (!(remedies & REMEDY_SMALL_PROGRAMS) ||
             entry_write(entry, "notes/small-programs", &(struct text){0}, job->error));
 }

@@ -81,16 +81,20 @@ shrink_program() {
     esac
 }
 
-# The second try has the defaults of older compilers. They are not there from the start, because
-# those compilers do not know the flags. The first try's errors are the ones that a user expects.
+# The second try has the defaults of older compilers, which do not know the flags that ask for them,
+# and the C library's headers, which Debian's bare-metal GCC lacks and most others have.
 run_with_fallback() {
     errors=$notes/../errors.$$
     # shellcheck disable=SC2086
     "$real" $defaults "$@" 2>"$errors" ||
-        { [ -n "$fallback" ] && "$real" $fallback $defaults "$@" 2>/dev/null && : >"$errors"; }
+        { [ -n "$fallback" ] && "$real" $fallback $defaults "$@" 2>"$errors.again" && : >"$errors"; }
     status=$?
-    [ ! -s "$errors" ] || cat "$errors" >&2
-    rm -f "$errors"
+    if [ -s "$errors" ]; then
+        [ ! -s "$errors.again" ] || grep -qE 'unrecognized.* option|unknown argument' "$errors.again" ||
+            mv "$errors.again" "$errors"
+        cat "$errors" >&2
+    fi
+    rm -f "$errors" "$errors.again"
     return $status
 }
 
@@ -127,6 +131,7 @@ done
 [ -z "$prefix" ] || [ "$role" = linker ] || fallback=-misa-spec=2.2
 if [ "$role" = compiler ]; then
     case $tool in *++) ;; *) fallback="$fallback -std=gnu17" ;; esac
+    [ -z "$prefix" ] || fallback="$fallback -idirafter /usr/include/newlib"
     defaults="$defaults -fcommon -w -Wno-error=implicit-function-declaration -Wno-error=implicit-int"
     defaults="$defaults -Wno-error=int-conversion -Wno-error=incompatible-pointer-types"
 fi

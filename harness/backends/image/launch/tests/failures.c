@@ -64,6 +64,16 @@ START_TEST(a_qemu_that_is_installed_elsewhere_is_stood_in_for)
 }
 END_TEST
 
+START_TEST(only_a_missing_readme_is_made_up)
+{
+    struct tree tree = tree_create("qemu: README\n\tcp README kernel\n\t" QEMU_LINE "\n");
+    tree_expect_kernel(&tree, "stands in");
+    tree_shell(&tree, "echo 'qemu: mkfs.c' >>Makefile");
+    tree_expect(&tree, LAUNCH_BUILD_FAILED, "No rule to make target 'mkfs.c'");
+    tree_destroy(&tree);
+}
+END_TEST
+
 START_TEST(nothing_runs_after_qemu)
 {
     struct tree tree = tree_create(NULL);
@@ -107,5 +117,5 @@ END_TEST
 
 TEST_MAIN("launch-failures", a_tree_is_found_further_down, a_tree_without_an_image_says_why,
           a_qemu_named_by_its_path_never_runs, a_qemu_that_is_installed_elsewhere_is_stood_in_for,
-          nothing_runs_after_qemu, a_hang_is_named_and_ended_with_its_children,
-          missing_tools_are_named_with_their_packages)
+          only_a_missing_readme_is_made_up, nothing_runs_after_qemu,
+          a_hang_is_named_and_ended_with_its_children, missing_tools_are_named_with_their_packages)

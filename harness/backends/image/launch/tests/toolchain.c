@@ -32,6 +32,8 @@ START_TEST(an_old_tree_builds_with_debug_information)
     struct tree tree = create("P = riscv64-none-elf-\nF = -march=rv64imac -mabi=lp64\n");
     tree_expect_kernel(&tree, ".debug_line");
     ck_assert_str_eq(tree.launch.symbols, tree.launch.kernel);
+    tree_write(&tree, "b.c", "#include <inttypes.h>\nuint64_t wide = undeclared;\n");
+    tree_expect(&tree, LAUNCH_BUILD_FAILED, "b.c:2:17: error: 'undeclared'");
     tree_write(&tree, "b.c", "void missing(void);\nvoid call(void) { missing(); }\n");
     tree_expect(&tree, LAUNCH_BUILD_FAILED, "failed: b.c:2: undefined reference to `missing'");
     tree_destroy(&tree);
