@@ -1,5 +1,6 @@
 vmfuzz_library(mmu SOURCES geometry.c mmu.c)
 add_subdirectory(cpu)
+add_subdirectory(devices)
 
 vmfuzz_library(machine USES mmu base SOURCES
   access.c fiber.c globals.c hart.c incident.c lock.c notes.c pages.c pool.c ram.c ram_history.c schedule.c
