@@ -88,7 +88,7 @@ static bool study_kernel(struct campaign *campaign, struct plan *plan)
     if (!runner)
         return false;
     const struct kernel_profile *profile = run_boot(runner, &plan->chosen, error);
-    bool works = profile && coverage_open(&coverage, plan->library, error);
+    bool works = profile && coverage_open(&coverage, runner, error);
     if (works) {
         summary_introduce(profile);
         summary_add_profile(campaign->summary, profile);

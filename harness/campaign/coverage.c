@@ -1,19 +1,19 @@
 #include "campaign/coverage.h"
 
 #include "base/memory.h"
-#include "campaign/section.h"
+#include "run/run.h"
 
 #include <string.h>
 
-bool coverage_open(struct coverage *coverage, const char *library, struct text *error)
+bool coverage_open(struct coverage *coverage, const struct runner *runner, struct text *error)
 {
-    struct section counters;
-    if (!section_find(library, "__sancov_cntrs", &counters, error))
-        return false;
-    if (counters.size > EDGE_LIMIT)
-        return text_fail(error, "the kernel has %zu edges; the limit is %d", counters.size,
+    struct run_coverage counters = run_coverage(runner);
+    if (!counters.count)
+        return text_fail(error, "the kernel was not built with coverage counters");
+    if (counters.count > EDGE_LIMIT)
+        return text_fail(error, "the kernel has %zu edges; the limit is %d", counters.count,
                          EDGE_LIMIT);
-    *coverage = (struct coverage){.edges = counters.bytes, .edge_count = counters.size};
+    *coverage = (struct coverage){.edges = counters.counters, .edge_count = counters.count};
     return true;
 }
 

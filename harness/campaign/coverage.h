@@ -27,8 +27,10 @@ struct coverage {
     size_t reached_count;
 };
 
-// Finds the counters of a library that run_open has loaded.
-bool coverage_open(struct coverage *coverage, const char *library, struct text *error);
+struct runner;
+
+// Finds the counters of the runner's kernel.
+bool coverage_open(struct coverage *coverage, const struct runner *runner, struct text *error);
 
 void coverage_clear(struct coverage *coverage);
 

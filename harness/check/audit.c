@@ -1,11 +1,13 @@
 // The part of frames.h that goes through all that the allocator will issue.
-#include "check/evidence.h"
 #include "check/frames.h"
+#include "check/symbols.h"
 
-static bool blame_allocator(void)
+#include <string.h>
+
+static bool blame_allocator(struct checker *checker)
 {
-    const char *function = world.profile->functions[OP_KALLOC];
-    evidence.function = function ? function : "kalloc";
+    const char *function = checker->profile->functions[OP_KALLOC];
+    checker->evidence.function = function ? function : "kalloc";
     return false;
 }
 
@@ -15,77 +17,109 @@ static int ascending(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static bool check_answer(uint64_t address, bool repeated)
+static bool check_answer(struct checker *checker, uint64_t address, bool repeated)
 {
-    const struct frame *frame = ram_frame(address);
+    const struct frame *frame = ram_frame(&checker->machine->ram, address);
     if (!frame || frame_offset(address) ||
         (frame->state != FRAME_FREE && frame->state < FRAME_SPARE))
-        evidence_begin(RULE_OUTSIDE_RAM, 0, "issued 0x%lx, which is not a usable frame", address);
+        evidence_begin(checker, RULE_OUTSIDE_RAM, 0, "issued 0x%lx, which is not a usable frame",
+                       address);
     else if (repeated)
-        evidence_begin(RULE_ISSUED_TWICE, 0, "issued frame 0x%lx twice", address);
+        evidence_begin(checker, RULE_ISSUED_TWICE, 0, "issued frame 0x%lx twice", address);
     else if (frame->state == FRAME_ISSUED &&
-             (world.profile->exact || frame->uses.leaves || frame->uses.table))
-        evidence_begin(RULE_ISSUED_TWICE, 0, "issued frame 0x%lx, which is in use", address);
+             (checker->profile->has.reported_pool || frame->uses.leaves || frame->uses.table))
+        evidence_begin(checker, RULE_ISSUED_TWICE, 0, "issued frame 0x%lx, which is in use",
+                       address);
     else
         return true;
     if (frame)
-        evidence_history(frame);
-    return blame_allocator();
+        evidence_history(checker, frame);
+    return blame_allocator(checker);
 }
 
 // Sorts the answers. Each must be a usable frame that is issued once and not in use.
-static bool check_answers(void)
+static bool check_answers(struct checker *checker)
 {
-    if (pool.answers.count)
-        qsort(pool.answers.items, pool.answers.count, sizeof *pool.answers.items, ascending);
-    for (size_t i = 0; i < pool.answers.count; i++)
-        if (!check_answer(pool.answers.items[i],
-                          i > 0 && pool.answers.items[i] == pool.answers.items[i - 1]))
+    struct pool *pool = &checker->machine->pool;
+    if (pool->answers.count)
+        qsort(pool->answers.items, pool->answers.count, sizeof *pool->answers.items, ascending);
+    for (size_t i = 0; i < pool->answers.count; i++)
+        if (!check_answer(checker, pool->answers.items[i],
+                          i > 0 && pool->answers.items[i] == pool->answers.items[i - 1]))
             return false;
     return true;
 }
 
-static bool is_answered(const struct frame *frame)
+static bool is_answered(struct checker *checker, const struct frame *frame)
 {
-    uint64_t address = ram_address(frame);
-    return pool.answers.count &&
-           bsearch(&address, pool.answers.items, pool.answers.count, sizeof address, ascending);
+    struct pool *pool = &checker->machine->pool;
+    uint64_t address = ram_address(&checker->machine->ram, frame);
+    return pool->answers.count &&
+           bsearch(&address, pool->answers.items, pool->answers.count, sizeof address, ascending);
 }
 
-bool frames_audit(void)
+bool frames_audit(struct checker *checker)
 {
-    if (!world.ask_allocator(NULL, SIZE_MAX))
-        return incident.kind == INCIDENT_NONE || evidence_from_incident();
-    if (!check_answers())
+    struct pool *pool = &checker->machine->pool;
+    if (!frames_ask(checker, NULL, SIZE_MAX))
+        return !machine_has_incident(checker->machine) || evidence_from_incident(checker);
+    if (!check_answers(checker))
         return false;
-    if (!world.pool_is_known || pool.answers.count >= pool.free_frames)
+    if (!checker->pool_is_known || pool->answers.count >= pool->free_frames)
         return true;
-    evidence_begin(RULE_LEAK, 0, "has lost free frames");
-    evidence_detail("%lu frames are free, but the allocator issues only %zu", pool.free_frames,
-                    pool.answers.count);
-    VECTOR_EACH(frame, &ram.seen) {
-        if ((*frame)->state == FRAME_FREE && !is_answered(*frame)) {
-            evidence_detail("it never issues frame 0x%lx", ram_address(*frame));
-            evidence_history(*frame);
+    evidence_begin(checker, RULE_LEAK, 0, "has lost free frames");
+    evidence_detail(checker, "%lu frames are free, but the allocator issues only %zu",
+                    pool->free_frames, pool->answers.count);
+    VECTOR_EACH(frame, &checker->machine->ram.seen) {
+        if ((*frame)->state == FRAME_FREE && !is_answered(checker, *frame)) {
+            evidence_detail(checker, "it never issues frame 0x%lx",
+                            ram_address(&checker->machine->ram, *frame));
+            evidence_history(checker, *frame);
             break;
         }
     }
-    return blame_allocator();
+    return blame_allocator(checker);
 }
 
-bool frames_learn_pool(void)
+static const char *file_at(struct checker *checker, site_t site)
 {
-    pool.answers.count = 0;
+    struct place places[PLACE_LIMIT];
+    return symbols_places(checker->symbols, site, places) ? places[0].file : NULL;
+}
+
+static bool is_in_allocator_file(void *context, site_t site)
+{
+    struct checker *checker = context;
+    const char *file = file_at(checker, site);
+    return file && strcmp(file, checker->frames.allocator_file) == 0;
+}
+
+// The allocator lives in the source file that last wrote to a free frame.
+static void learn_allocator_file(struct checker *checker)
+{
+    struct pool *pool = &checker->machine->pool;
+    const struct frame *frame =
+        pool->answers.count ? ram_frame(&checker->machine->ram, pool->answers.items[0]) : NULL;
+    checker->frames.allocator_file = frame ? file_at(checker, frame->written_by) : NULL;
+    pool->is_allocator_code = checker->frames.allocator_file ? is_in_allocator_file : NULL;
+    pool->context = checker;
+}
+
+bool frames_learn_pool(struct checker *checker)
+{
+    struct machine *machine = checker->machine;
+    machine->pool.answers.count = 0;
     // An allocator that breaks down when it is empty must not hide all else; `drain` will show it.
-    world.ask_allocator(NULL, SIZE_MAX);
-    incident_clear();
-    if (!check_answers())
+    frames_ask(checker, NULL, SIZE_MAX);
+    incident_clear(&machine->incident);
+    if (!check_answers(checker))
         return false;
-    world.pool_is_known = pool.answers.count > 0;
-    for (size_t i = 0; i < ram.seen.count; i++)
-        if (ram.seen.items[i]->state == FRAME_FREE)
-            pool_believe(ram.seen.items[i], FRAME_SPARE);
-    VECTOR_EACH(answer, &pool.answers)
-        pool_believe(ram_frame(*answer), FRAME_FREE);
+    checker->pool_is_known = machine->pool.answers.count > 0;
+    for (size_t i = 0; i < machine->ram.seen.count; i++)
+        if (machine->ram.seen.items[i]->state == FRAME_FREE)
+            pool_believe(machine, machine->ram.seen.items[i], FRAME_SPARE);
+    VECTOR_EACH(answer, &machine->pool.answers)
+        pool_believe(machine, ram_frame(&machine->ram, *answer), FRAME_FREE);
+    learn_allocator_file(checker);
     return true;
 }

@@ -1,84 +1,89 @@
 #include "check/evidence.h"
 
+#include "check/checker.h"
+
 #include <stdio.h>
 #include <string.h>
 
-struct evidence evidence;
-
-static bool accepting;
-
-bool evidence_begin(enum rule rule, site_t blame, const char *format, ...)
+bool evidence_begin(struct checker *checker, enum rule rule, site_t blame, const char *format, ...)
 {
-    accepting = !evidence.found;
-    if (!accepting)
+    struct evidence *evidence = &checker->evidence;
+    evidence->accepting = !evidence->found;
+    if (!evidence->accepting)
         return false;
-    evidence.found = true;
-    evidence.rule = rule;
-    evidence.blame = blame;
-    evidence.function = NULL;
-    evidence.detail[0] = '\0';
-    evidence.clue_count = evidence.walk_count = 0;
-    evidence.may_stem_from_failure = false;
+    evidence->found = true;
+    evidence->rule = rule;
+    evidence->blame = blame;
+    evidence->function = NULL;
+    evidence->detail[0] = '\0';
+    evidence->clue_count = evidence->walk_count = 0;
+    evidence->may_stem_from_failure = false;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(evidence.what, sizeof evidence.what, format, arguments);
+    vsnprintf(evidence->what, sizeof evidence->what, format, arguments);
     va_end(arguments);
     return false;
 }
 
-bool evidence_detail(const char *format, ...)
+bool evidence_detail(struct checker *checker, const char *format, ...)
 {
+    struct evidence *evidence = &checker->evidence;
     char line[256];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    size_t used = strlen(evidence.detail);
-    if (accepting && used + strlen(line) + 1 < sizeof evidence.detail)
-        snprintf(evidence.detail + used, sizeof evidence.detail - used, "%s\n", line);
+    size_t used = strlen(evidence->detail);
+    if (evidence->accepting && used + strlen(line) + 1 < sizeof evidence->detail)
+        snprintf(evidence->detail + used, sizeof evidence->detail - used, "%s\n", line);
     return false;
 }
 
-bool evidence_clue(const char *label, site_t site)
+bool evidence_clue(struct checker *checker, const char *label, site_t site)
 {
-    if (accepting && label && site && evidence.clue_count < CLUE_LIMIT) {
-        evidence.clues[evidence.clue_count].label = label;
-        evidence.clues[evidence.clue_count++].site = site;
+    struct evidence *evidence = &checker->evidence;
+    if (evidence->accepting && label && site && evidence->clue_count < CLUE_LIMIT) {
+        evidence->clues[evidence->clue_count].label = label;
+        evidence->clues[evidence->clue_count++].site = site;
     }
     return false;
 }
 
-bool evidence_history(const struct frame *frame)
+bool evidence_history(struct checker *checker, const struct frame *frame)
 {
     if (frame->state == FRAME_FREE)
-        evidence_clue("freed by", frame->freed_by);
-    return evidence_clue("allocated by", frame->issued_by);
+        evidence_clue(checker, "freed by", frame->freed_by);
+    return evidence_clue(checker, "allocated by", frame->issued_by);
 }
 
-bool evidence_walk(const struct space *space, uint64_t address)
+bool evidence_walk(struct checker *checker, const struct table *table, uint64_t address)
 {
-    if (!accepting || !space->alive || evidence.walk_count == PICTURE_WALKS)
+    struct evidence *evidence = &checker->evidence;
+    if (!evidence->accepting || !table->space || evidence->walk_count == PICTURE_WALKS)
         return false;
     struct translation translation;
-    space_translate(space, address, ACCESS_LOAD, &translation);
+    table_translate(checker, table, address, ACCESS_LOAD, &translation);
 
-    struct picture_walk *walk = &evidence.walks[evidence.walk_count++];
+    struct picture_walk *walk = &evidence->walks[evidence->walk_count++];
     *walk = (struct picture_walk){.address = address, .depth = translation.depth};
-    snprintf(walk->space, sizeof walk->space, "%s", space_name(space));
+    snprintf(walk->space, sizeof walk->space, "%s", TABLE_NAME(table));
     for (unsigned i = 0; i < translation.depth; i++) {
-        unsigned level = world.geometry->levels - 1 - i;
-        uint64_t entry = translation.path[i].entry, span = geometry_span(world.geometry, level);
-        walk->entries[i] = (struct picture_entry){frame_down(translation.path[i].address), level,
-                                                  geometry_index(world.geometry, address, level),
-                                                  entry, i + 1 == translation.depth};
+        unsigned level = checker->machine->geometry->levels - 1 - i;
+        uint64_t entry = translation.path[i].entry,
+                 span = geometry_span(checker->machine->geometry, level);
+        walk->entries[i] =
+            (struct picture_entry){frame_down(translation.path[i].address), level,
+                                   geometry_index(checker->machine->geometry, address, level),
+                                   entry, i + 1 == translation.depth};
         walk->mapped = entry_is_leaf(entry);
         walk->frame = walk->mapped ? entry_physical(entry) + frame_down(address % span) : 0;
     }
     return false;
 }
 
-bool evidence_from_incident(void)
+bool evidence_from_incident(struct checker *checker)
 {
+    struct evidence *evidence = &checker->evidence;
     static const struct {
         enum rule rule;
         const char *label;
@@ -97,17 +102,19 @@ bool evidence_from_incident(void)
         [INCIDENT_BAD_SATP] = {RULE_BAD_SATP, "satp set by"},
         [INCIDENT_UNAWAITED_FENCE] = {RULE_UNAWAITED_FENCE, "asked by"},
     };
-    if (evidence.found)
+    const struct incident *incident = &checker->machine->incident;
+    if (evidence->found)
         return false;
-    enum rule rule = kinds[incident.kind].rule;
-    evidence_begin(rule, incident.site, "%s", incident.what);
-    snprintf(evidence.detail, sizeof evidence.detail, "%s", incident.detail);
+    enum rule rule = kinds[incident->kind].rule;
+    evidence_begin(checker, rule, incident->site, "%s", incident->what);
+    snprintf(evidence->detail, sizeof evidence->detail, "%s", incident->detail);
     if (rule == RULE_STALE_TRANSLATION || rule == RULE_BAD_SATP)
-        evidence.function = world.profile->switch_function;
+        evidence->function = checker->profile->switch_function;
     else if (rule == RULE_ISSUED_TWICE || rule == RULE_OUTSIDE_RAM || rule == RULE_REFUSED)
-        evidence.function =
-            world.profile->functions[OP_KALLOC] ? world.profile->functions[OP_KALLOC] : "kalloc";
-    evidence_clue(kinds[incident.kind].label, incident.site);
-    evidence_clue(incident.other_label, incident.other);
-    return evidence_clue(incident.third_label, incident.third);
+        evidence->function = checker->profile->functions[OP_KALLOC]
+                                 ? checker->profile->functions[OP_KALLOC]
+                                 : "kalloc";
+    evidence_clue(checker, kinds[incident->kind].label, incident->site);
+    evidence_clue(checker, incident->other_label, incident->other);
+    return evidence_clue(checker, incident->third_label, incident->third);
 }

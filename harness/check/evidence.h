@@ -2,10 +2,14 @@
 #pragma once
 
 #include "check/finding.h"
-#include "check/world.h"
+#include "machine/site.h"
 
-extern struct evidence {
+struct checker;
+struct table;
+
+struct evidence {
     bool found;
+    bool accepting; // of additions, which it is not once a later rule is broken too
     enum rule rule;
     site_t blame;         // in the guilty function or one of its helpers; or 0
     const char *function; // guilty if the site names nobody; NULL for the operation's function
@@ -25,18 +29,19 @@ extern struct evidence {
     // Of a leak: who unmapped the frame without freeing it, and whether this step never offered it.
     site_t dropped_by;
     bool abandoned;
-} evidence;
+};
 
 // Starts the evidence, and returns false for `return evidence_begin(...)`. Only the first in a case
 // counts: what the other functions add to a later one is dropped.
-bool evidence_begin(enum rule rule, site_t blame, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+bool evidence_begin(struct checker *checker, enum rule rule, site_t blame, const char *format, ...)
+    __attribute__((format(printf, 4, 5)));
 
 // These return false too.
-bool evidence_detail(const char *format, ...) __attribute__((format(printf, 1, 2))); // one line
-bool evidence_clue(const char *label, site_t site);                                  // if not 0
-bool evidence_history(const struct frame *frame);
-bool evidence_walk(const struct space *space, uint64_t address);
+bool evidence_detail(struct checker *checker, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));                                   // one line
+bool evidence_clue(struct checker *checker, const char *label, site_t site); // if not 0
+bool evidence_history(struct checker *checker, const struct frame *frame);
+bool evidence_walk(struct checker *checker, const struct table *table, uint64_t address);
 
 // Turns the machine's incident into evidence.
-bool evidence_from_incident(void);
+bool evidence_from_incident(struct checker *checker);

@@ -1,34 +1,26 @@
 #include "check/frames.h"
 
-#include "check/evidence.h"
 #include "check/holders.h"
-#include "check/mirror.h"
+#include "check/survey.h"
 
 enum {
     HASTY_ANSWERS = 256 // a frame that was released lately is among the first
 };
 
-static site_t proven_leaks[61]; // where their frames were allocated
-static frame_list orphans;      // issued, but in no table
-
-void frames_reset(void)
+static bool was_answered(struct checker *checker, const struct frame *frame)
 {
-    holders_reset();
-}
-
-static bool was_answered(const struct frame *frame)
-{
-    for (size_t i = pool.answers.count; i-- > 0;)
-        if (pool.answers.items[i] == ram_address(frame))
+    for (size_t i = checker->machine->pool.answers.count; i-- > 0;)
+        if (checker->machine->pool.answers.items[i] == ram_address(&checker->machine->ram, frame))
             return true;
     return false;
 }
 
-bool frames_confirm_free(struct frame *frame)
+bool frames_confirm_free(struct checker *checker, struct frame *frame)
 {
-    if (world.profile->exact || !world.ask_allocator(frame, SIZE_MAX) || was_answered(frame))
+    if (checker->profile->has.reported_pool || !frames_ask(checker, frame, SIZE_MAX) ||
+        was_answered(checker, frame))
         return true;
-    pool_believe(frame, FRAME_ISSUED);
+    pool_believe(checker->machine, frame, FRAME_ISSUED);
     return false;
 }
 
@@ -37,140 +29,162 @@ static bool is_used(const struct frame *frame)
     return frame->uses.leaves || frame->uses.table || frame->uses.loans;
 }
 
-static void tell_leaves(const struct frame *frame, const struct leaf *leaves, size_t count)
+static void tell_leaves(struct checker *checker, const struct frame *frame,
+                        const struct leaf *leaves, size_t count)
 {
     for (size_t i = 0; i < MINIMUM(count, 2); i++) {
         char letters[8];
         entry_letters(leaves[i].entry, letters);
-        evidence_detail("%s maps frame 0x%lx at 0x%lx, %s", space_name(leaves[i].space),
-                        ram_address(frame), leaves[i].address, letters);
-        evidence_clue(i ? "and by" : "mapped by", leaves[i].site);
-        evidence_walk(leaves[i].space, leaves[i].address);
+        evidence_detail(checker, "%s maps frame 0x%lx at 0x%lx, %s", TABLE_NAME(leaves[i].table),
+                        ram_address(&checker->machine->ram, frame), leaves[i].address, letters);
+        evidence_clue(checker, i ? "and by" : "mapped by", leaf_writer(checker, &leaves[i]));
+        evidence_walk(checker, leaves[i].table, leaves[i].address);
     }
-    evidence_history(frame);
+    evidence_history(checker, frame);
 }
 
-static int newest_first(const void *a, const void *b)
+static uint64_t written_at(struct checker *checker, const struct leaf *leaf)
 {
-    const struct leaf *first = a, *second = b;
-    if (first->written_at != second->written_at)
-        return first->written_at > second->written_at ? -1 : 1;
-    return (first->space > second->space) - (first->space < second->space);
+    return ram_frame(&checker->machine->ram, leaf->place)->written_at;
 }
 
-static bool report_use(const struct frame *frame, enum rule rule, const char *what)
+// Puts first the leaf that was written last, and second one that can write, or else the next
+// newest.
+static void choose_leaves(struct checker *checker, struct leaf *leaves, size_t count)
 {
-    static struct leaf leaves[SPACE_LIMIT];
-    size_t count = frame->uses.leaves ? mirror_find_leaves(frame, leaves, COUNT_OF(leaves)) : 0;
-    qsort(leaves, count, sizeof *leaves, newest_first);
-    // Of many sharers, the one to show beside the newest is one that can write.
-    for (size_t i = 2; i < count; i++)
-        if (entry_user_rights(leaves[i].entry) & ENTRY_W)
-            leaves[1] = leaves[i];
+    for (size_t rank = 0; rank < MINIMUM(count, 2); rank++) {
+        for (size_t i = rank + 1; i < count; i++) {
+            int writes = rank * ((int)(entry_user_rights(leaves[i].entry) & ENTRY_W) -
+                                 (int)(entry_user_rights(leaves[rank].entry) & ENTRY_W));
+            if (writes ? writes > 0
+                       : written_at(checker, &leaves[i]) > written_at(checker, &leaves[rank])) {
+                struct leaf other = leaves[rank];
+                leaves[rank] = leaves[i];
+                leaves[i] = other;
+            }
+        }
+    }
+}
+
+static bool report_use(struct checker *checker, const struct frame *frame, enum rule rule,
+                       const char *what)
+{
+    struct leaf leaves[SPACE_LIMIT];
+    size_t count =
+        frame->uses.leaves ? survey_find_leaves(checker, frame, leaves, COUNT_OF(leaves)) : 0;
+    choose_leaves(checker, leaves, count);
     site_t blame = rule == RULE_MAPPED_AFTER_FREE && frame->freed_by ? frame->freed_by
-                   : count                                           ? leaves[0].site
-                                                                     : 0;
-    evidence_begin(rule, blame, "%s", what);
-    evidence.may_stem_from_failure = rule == RULE_MAPPED_AFTER_FREE && !frame->just_issued;
-    tell_leaves(frame, leaves, count);
+                   : count ? leaf_writer(checker, &leaves[0])
+                           : 0;
+    evidence_begin(checker, rule, blame, "%s", what);
+    checker->evidence.may_stem_from_failure = rule == RULE_MAPPED_AFTER_FREE && !frame->just_issued;
+    tell_leaves(checker, frame, leaves, count);
     return false;
 }
 
-static bool is_kernels(const struct frame *frame)
+static bool is_kernels(struct checker *checker, const struct frame *frame)
 {
     if (frame->state == FRAME_ISSUED)
-        return frame->uses.from_boot && frame->uses.writers && !pool.booting;
-    return frame->state != FRAME_SPARE || world.pool_is_known;
+        return frame->uses.from_boot && frame->uses.writers && !checker->machine->pool.booting;
+    return frame->state != FRAME_SPARE || checker->pool_is_known;
 }
 
-static bool check_use(struct frame *frame)
+static bool check_use(struct checker *checker, struct frame *frame)
 {
     const struct frame_uses *uses = &frame->uses;
-    if (frames_is_really_free(frame))
-        return report_use(frame, RULE_MAPPED_AFTER_FREE,
+    if (frames_is_really_free(checker, frame))
+        return report_use(checker, frame, RULE_MAPPED_AFTER_FREE,
                           frame->freed_by ? "freed a frame that is still in use"
                                           : "mapped a frame that was never allocated");
     if (uses->readers && uses->table)
-        return report_use(frame, RULE_KERNEL_FRAME, "mapped a page table into a process");
+        return report_use(checker, frame, RULE_KERNEL_FRAME, "mapped a page table into a process");
     if (uses->trapframes && uses->leaves > 1)
-        return report_use(frame, uses->readers ? RULE_KERNEL_FRAME : RULE_TRAP_PAGES,
+        return report_use(checker, frame, uses->readers ? RULE_KERNEL_FRAME : RULE_TRAP_PAGES,
                           "mapped one trapframe twice");
-    if (uses->readers && (uses->loans || is_kernels(frame)))
-        return report_use(frame, RULE_KERNEL_FRAME,
+    if (uses->readers && (uses->loans || is_kernels(checker, frame)))
+        return report_use(checker, frame, RULE_KERNEL_FRAME,
                           "mapped a frame of the kernel's or the firmware's into a process");
     if (uses->writers && uses->leaves > 1)
-        return report_use(frame, RULE_SHARED_FRAME, "left a frame writable while it is shared");
+        return report_use(checker, frame, RULE_SHARED_FRAME,
+                          "left a frame writable while it is shared");
     return true;
 }
 
 // A reference that is never given up shows only when the last user goes, which may be much later.
-static void note_drops(void)
+static void note_drops(struct checker *checker)
 {
-    VECTOR_EACH(leaf, &mirror_news.gone) {
-        struct frame *frame = ram_frame(entry_physical(leaf->entry));
+    VECTOR_EACH(leaf, &checker->news.gone) {
+        struct frame *frame = ram_frame(&checker->machine->ram, entry_physical(leaf->entry));
         struct leaf successor;
         if (frame && !frame->handled &&
-            !(mirror_next_leaf(leaf->space, leaf->address, leaf->address + 1, &successor) &&
+            !(survey_next_leaf(checker, leaf->table, leaf->address, leaf->address + 1,
+                               &successor) &&
               entry_physical(successor.entry) == entry_physical(leaf->entry)))
-            frame->dropped_by = leaf->site;
+            frame->dropped_by = leaf_writer(checker, leaf);
     }
 }
 
-bool frames_check_uses(void)
+bool frames_check_uses(struct checker *checker)
 {
-    if (sites.deep)
-        note_drops();
-    orphans.count = 0;
-    for (size_t i = 0; i < ram.changed.count; i++) {
-        struct frame *frame = ram.changed.items[i];
+    frame_list *orphans = &checker->frames.orphans;
+    if (checker->machine->sites.deep)
+        note_drops(checker);
+    orphans->count = 0;
+    for (size_t i = 0; i < checker->machine->ram.changed.count; i++) {
+        struct frame *frame = checker->machine->ram.changed.items[i];
         if (is_used(frame)) {
             frame->uses.held = false;
-            frame->uses.from_boot &= !pool.booting;
-            if (!check_use(frame))
+            frame->uses.from_boot &= !checker->machine->pool.booting;
+            if (!check_use(checker, frame))
                 return false;
         } else if (frame->state != FRAME_ISSUED || frame->just_issued) {
             frame->uses.held = false;
         }
         if (frame->state == FRAME_ISSUED && !is_used(frame) && !frame->uses.from_boot &&
             !frame->uses.held)
-            *VECTOR_PUSH(&orphans) = frame;
+            *VECTOR_PUSH(orphans) = frame;
     }
     return true;
 }
 
-static bool report_leak(const struct frame *frame, size_t count)
+static bool report_leak(struct checker *checker, const struct frame *frame, size_t count)
 {
-    proven_leaks[frame->issued_by % COUNT_OF(proven_leaks)] = frame->issued_by;
-    evidence_begin(RULE_LEAK, frame->issued_by, "leaks a frame");
-    evidence.may_stem_from_failure = !frame->just_issued;
-    evidence.dropped_by = frame->dropped_by;
-    evidence.abandoned = !frame->just_issued && !frame->handled;
-    evidence_clue("unmapped by", frame->dropped_by);
-    evidence_detail("frame 0x%lx is in no table, and the allocator does not have it back",
-                    ram_address(frame));
+    checker->frames.proven_leaks[frame->issued_by % COUNT_OF(checker->frames.proven_leaks)] =
+        frame->issued_by;
+    evidence_begin(checker, RULE_LEAK, frame->issued_by, "leaks a frame");
+    checker->evidence.may_stem_from_failure = !frame->just_issued;
+    checker->evidence.dropped_by = frame->dropped_by;
+    checker->evidence.abandoned = !frame->just_issued && !frame->handled;
+    evidence_clue(checker, "unmapped by", frame->dropped_by);
+    evidence_detail(checker, "frame 0x%lx is in no table, and the allocator does not have it back",
+                    ram_address(&checker->machine->ram, frame));
     if (count > 1)
-        evidence_detail("%zu frames are lost in all", count);
-    return evidence_history(frame);
+        evidence_detail(checker, "%zu frames are lost in all", count);
+    return evidence_history(checker, frame);
 }
 
 // Marks as free the orphans that the allocator has taken back unseen. Asking about one that it has
 // not means emptying it, so that is done once at most. A frame that the kernel has just taken for
 // itself can be left out.
-static void ask_about_orphans(bool older_only)
+static void ask_about_orphans(struct checker *checker, bool older_only)
 {
-    VECTOR_EACH(orphan, &orphans) {
+    frame_list *orphans = &checker->frames.orphans;
+    VECTOR_EACH(orphan, orphans) {
         if ((*orphan)->state != FRAME_ISSUED ||
             (older_only && ((*orphan)->just_issued || !(*orphan)->handled)))
             continue;
-        site_t *proven = &proven_leaks[(*orphan)->issued_by % COUNT_OF(proven_leaks)];
-        if (!world.ask_allocator(
-                *orphan, world.hasty && *proven == (*orphan)->issued_by ? HASTY_ANSWERS : SIZE_MAX))
+        site_t *proven =
+            &checker->frames
+                 .proven_leaks[(*orphan)->issued_by % COUNT_OF(checker->frames.proven_leaks)];
+        if (!frames_ask(checker, *orphan,
+                        checker->hasty && *proven == (*orphan)->issued_by ? HASTY_ANSWERS
+                                                                          : SIZE_MAX))
             return;
-        VECTOR_EACH(answer, &pool.answers) {
-            struct frame *frame = ram_frame(*answer);
+        VECTOR_EACH(answer, &checker->machine->pool.answers) {
+            struct frame *frame = ram_frame(&checker->machine->ram, *answer);
             if (frame && frame->state == FRAME_ISSUED && !is_used(frame)) {
-                pool_believe(frame, FRAME_FREE);
-                pool.budget += pool.budget != PRESSURE_OFF;
+                pool_believe(checker->machine, frame, FRAME_FREE);
+                checker->machine->pool.budget += checker->machine->pool.budget != PRESSURE_OFF;
             }
         }
         if ((*orphan)->state == FRAME_ISSUED)
@@ -178,18 +192,19 @@ static void ask_about_orphans(bool older_only)
     }
 }
 
-bool frames_check_leaks(void)
+bool frames_check_leaks(struct checker *checker)
 {
-    if (world.profile->never_frees)
+    frame_list *orphans = &checker->frames.orphans;
+    if (checker->profile->never_frees)
         return true;
-    if (!world.profile->exact) {
+    if (!checker->profile->has.no_own_frames) {
         // A free list points to its frames too, so one that was released unseen must not pass for
         // held.
-        holders_review(&orphans);
-        ask_about_orphans(true);
-        holders_claim(&orphans);
-        ask_about_orphans(false);
-        holders_claim(&orphans);
+        holders_review(checker);
+        ask_about_orphans(checker, true);
+        holders_claim(checker);
+        ask_about_orphans(checker, false);
+        holders_claim(checker);
     }
-    return orphans.count == 0 || report_leak(orphans.items[0], orphans.count);
+    return orphans->count == 0 || report_leak(checker, orphans->items[0], orphans->count);
 }

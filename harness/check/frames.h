@@ -5,22 +5,27 @@
 // asked before anything is reported.
 #pragma once
 
-#include "check/world.h"
+#include "check/checker.h"
 
-bool frames_check_uses(void);
-bool frames_check_leaks(void);
+bool frames_check_uses(struct checker *checker);
+bool frames_check_leaks(struct checker *checker);
 
 // Empties the allocator, holds what it issues against every frame's state, and puts it all back.
-bool frames_audit(void);
+bool frames_audit(struct checker *checker);
 
-// After the boot of a kernel that is not exact: learns which frames its allocator has.
-bool frames_learn_pool(void);
+// After the boot of a kernel without `reported_pool`: learns which frames its allocator has.
+bool frames_learn_pool(struct checker *checker);
 
-bool frames_confirm_free(struct frame *frame);
+bool frames_confirm_free(struct checker *checker, struct frame *frame);
 
-static inline bool frames_is_really_free(struct frame *frame)
+static inline bool frames_is_really_free(struct checker *checker, struct frame *frame)
 {
-    return frame->state == FRAME_FREE && frames_confirm_free(frame);
+    return frame->state == FRAME_FREE && frames_confirm_free(checker, frame);
 }
 
-void frames_reset(void);
+// As the back end's `ask_allocator`.
+static inline bool frames_ask(struct checker *checker, const struct frame *wanted, size_t limit)
+{
+    return checker->backend->can_ask_allocator &&
+           checker->backend->methods->ask_allocator(checker->backend, wanted, limit);
+}

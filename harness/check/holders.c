@@ -1,7 +1,5 @@
 #include "check/holders.h"
 
-#include "machine/globals.h"
-
 #include <string.h>
 
 struct holding {
@@ -11,13 +9,6 @@ struct holding {
     uint64_t value;
 };
 
-static VECTOR(struct holding) holdings;
-
-void holders_reset(void)
-{
-    holdings.count = 0;
-}
-
 __attribute__((no_sanitize("address"))) static uint64_t word_at(const uint8_t *place)
 {
     uint64_t value;
@@ -25,29 +16,30 @@ __attribute__((no_sanitize("address"))) static uint64_t word_at(const uint8_t *p
     return value;
 }
 
-static bool stands(const struct holding *holding)
+static bool stands(struct checker *checker, const struct holding *holding)
 {
     if (holding->in)
-        ram_read(holding->in, ALL_LINES);
+        ram_read(&checker->machine->ram, holding->in, ALL_LINES);
     return holding->frame->uses.held && word_at(holding->word) == holding->value;
 }
 
 // Holdings form chains, so after one breaks all are worked out afresh.
-void holders_review(frame_list *orphans)
+void holders_review(struct checker *checker)
 {
+    frame_list *orphans = &checker->frames.orphans;
     bool broken = false;
-    VECTOR_EACH(holding, &holdings)
-        broken = broken || !stands(holding);
+    VECTOR_EACH(holding, &checker->holders)
+        broken = broken || !stands(checker, holding);
     if (!broken)
         return;
-    VECTOR_EACH(holding, &holdings) {
+    VECTOR_EACH(holding, &checker->holders) {
         if (holding->frame->uses.held) {
-            ram_touch(holding->frame);
+            ram_touch(&checker->machine->ram, holding->frame);
             holding->frame->uses.held = false;
             *VECTOR_PUSH(orphans) = holding->frame;
         }
     }
-    holdings.count = 0;
+    checker->holders.count = 0;
 }
 
 static bool is_orphan(const struct frame *frame)
@@ -57,61 +49,58 @@ static bool is_orphan(const struct frame *frame)
            !uses->from_boot;
 }
 
-static struct frame *orphan_at(uint64_t physical)
+static struct frame *orphan_at(struct checker *checker, uint64_t physical)
 {
-    struct frame *frame = ram_frame(physical);
+    struct frame *frame = ram_frame(&checker->machine->ram, physical);
     return frame && is_orphan(frame) ? frame : NULL;
 }
 
 // A pointer into a block, such as a stack of several frames, holds all of it.
-static void consider(uint64_t physical, const uint8_t *word, struct frame *in)
+static void consider(struct checker *checker, uint64_t physical, const uint8_t *word,
+                     struct frame *in)
 {
-    struct frame *frame = orphan_at(physical);
-    while (frame && frame->continues && orphan_at(physical - FRAME_SIZE))
-        frame = orphan_at(physical -= FRAME_SIZE);
+    struct frame *frame = orphan_at(checker, physical);
+    while (frame && frame->continues && orphan_at(checker, physical - FRAME_SIZE))
+        frame = orphan_at(checker, physical -= FRAME_SIZE);
     while (frame) {
-        ram_touch(frame);
+        ram_touch(&checker->machine->ram, frame);
         frame->uses.held = true;
-        *VECTOR_PUSH(&holdings) = (struct holding){frame, word, in, word_at(word)};
-        frame = orphan_at(physical += FRAME_SIZE);
+        *VECTOR_PUSH(&checker->holders) = (struct holding){frame, word, in, word_at(word)};
+        frame = orphan_at(checker, physical += FRAME_SIZE);
         frame = frame && frame->continues ? frame : NULL;
     }
 }
 
-static void consider_word(const uint8_t *word, struct frame *in)
+static void consider_word(struct checker *checker, const uint8_t *word, struct frame *in)
 {
     uint64_t value = word_at(word);
-    consider(value, word, in);
-    if (value - (uintptr_t)ram.bytes < ram.size)
-        consider(value - (uintptr_t)ram.bytes + ram.base, word, in);
+    consider(checker, value, word, in);
+    if (checker->backend->pointer_offset)
+        consider(checker, value - checker->backend->pointer_offset, word, in);
 }
 
 // Nothing can have pointed to an orphan at boot, so only lines written since are searched.
-static void search_variables(void)
+static void search_variables(void *context, const uint8_t *bytes, size_t size)
 {
-    for (const struct area *area = areas; area < areas + AREA_COUNT; area++) {
-        VECTOR_EACH(line, &area->touched) {
-            size_t offset = *line * LINE_SIZE, end = MINIMUM(offset + LINE_SIZE, area->size);
-            for (; offset + sizeof(uint64_t) <= end; offset += sizeof(uint64_t))
-                consider_word(area->bytes + offset, NULL);
-        }
-    }
+    struct checker *checker = context;
+    for (size_t offset = 0; offset + sizeof(uint64_t) <= size; offset += sizeof(uint64_t))
+        consider_word(checker, bytes + offset, NULL);
 }
 
 // The frame may be a page table of the kernel's own. Its direct map points to everything and so
 // proves nothing; an entry of that has a neighbour that maps the adjacent frame.
-static void search_frame(struct frame *frame)
+static void search_frame(struct checker *checker, struct frame *frame)
 {
-    const uint8_t *bytes = ram_read(frame, ALL_LINES);
+    const uint8_t *bytes = ram_read(&checker->machine->ram, frame, ALL_LINES);
     uint64_t step = UINT64_C(1) << ENTRY_FRAME_SHIFT, size = sizeof(uint64_t);
     for (size_t offset = 0; offset < FRAME_SIZE; offset += size) {
         uint64_t value = word_at(bytes + offset);
-        consider_word(bytes + offset, frame);
+        consider_word(checker, bytes + offset, frame);
         bool in_run =
             (offset && word_at(bytes + offset - size) == value - step) ||
             (offset + size < FRAME_SIZE && word_at(bytes + offset + size) == value + step);
         if (entry_is_pointer(value) || (entry_is_leaf(value) && !in_run))
-            consider(entry_physical(value), bytes + offset, frame);
+            consider(checker, entry_physical(value), bytes + offset, frame);
     }
 }
 
@@ -124,16 +113,17 @@ static void drop_explained(frame_list *orphans)
     orphans->count = kept;
 }
 
-void holders_claim(frame_list *orphans)
+void holders_claim(struct checker *checker)
 {
+    frame_list *orphans = &checker->frames.orphans;
     drop_explained(orphans);
     if (orphans->count == 0)
         return;
-    search_variables();
-    VECTOR_EACH(frame, &ram.changed_since_boot)
+    checker->backend->methods->visit_variables(checker->backend, search_variables, checker);
+    VECTOR_EACH(frame, &checker->machine->ram.changed_since_boot)
         if ((*frame)->touched && ((*frame)->uses.from_boot || (*frame)->state == FRAME_SPARE))
-            search_frame(*frame);
-    for (size_t i = 0; i < holdings.count; i++)
-        search_frame(holdings.items[i].frame);
+            search_frame(checker, *frame);
+    for (size_t i = 0; i < checker->holders.count; i++)
+        search_frame(checker, checker->holders.items[i].frame);
     drop_explained(orphans);
 }

@@ -3,14 +3,10 @@
 // understands no structure of the kernel's, and it can only ever acquit.
 #pragma once
 
-#include "check/world.h"
+#include "check/checker.h"
 
-typedef VECTOR(struct frame *) frame_list;
+// Adds to the checker's orphans the frames that were held, if any of them no longer is.
+void holders_review(struct checker *checker);
 
-// Adds to `orphans` the frames that were held, if any of them no longer is.
-void holders_review(frame_list *orphans);
-
-// Takes out of `orphans` those that are held, and those that are no longer issued.
-void holders_claim(frame_list *orphans);
-
-void holders_reset(void);
+// Takes out of the orphans those that are held, and those that are no longer issued.
+void holders_claim(struct checker *checker);

@@ -2,18 +2,19 @@
 // evidence if a rule is broken.
 #pragma once
 
-#include "check/mirror.h"
+#include "check/survey.h"
 
 // A leaf's permissions, and its contents as far as they overlap [from, to).
-bool mappings_check_leaf(const struct leaf *leaf, uint64_t from, uint64_t to);
+bool mappings_check_leaf(struct checker *checker, const struct leaf *leaf, uint64_t from,
+                         uint64_t to);
 
 // Every leaf in the range, and that nothing is missing which has to be mapped.
-bool mappings_check_range(struct space *space, uint64_t from, uint64_t to);
+bool mappings_check_range(struct checker *checker, struct table *table, uint64_t from, uint64_t to);
 
 // A leaf that has been removed or replaced.
-bool mappings_check_loss(const struct leaf *leaf, bool failed);
+bool mappings_check_loss(struct checker *checker, const struct leaf *leaf, bool failed);
 
-bool mappings_check_trap_pages(struct space *space);
+bool mappings_check_trap_pages(struct checker *checker, struct table *table);
 
 // Frames that a user can read and that were written, but that the checks above did not come across.
-bool mappings_check_written_frames(void);
+bool mappings_check_written_frames(struct checker *checker);

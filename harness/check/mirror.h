@@ -1,61 +1,81 @@
-// A copy of every live page table as it was at the last check. Comparing the lines that a step
-// wrote with the copy gives the entries that changed, and those keep each frame's `uses` up to
-// date.
+// The copy of one table page, for the survey of changes.
 #pragma once
 
-#include "check/world.h"
+#include "check/survey.h"
 
-enum role {
-
-    ROLE_TABLE,
-    ROLE_PAGE,      // a leaf whose frames are counted as the space's own
-    ROLE_TRAPFRAME, // likewise
-    ROLE_FOREIGN,   // from here on they are not: a leaf that a table-level step asked for
-    ROLE_KERNEL,    // a leaf or subtree that the kernel put there for itself
+struct mirror {
+    struct table_page page; // it has no table while the mirror is spare
+    uint32_t number;        // from 1
+    struct frame *frame;
+    uint64_t physical;
+    uint64_t lines;                    // those of `bytes` that are in use; the others are empty
+    uint64_t linked[ENTRY_LIMIT / 64]; // a bit for each entry that has a role
+    uint8_t roles[ENTRY_LIMIT];
+    uint8_t bytes[FRAME_SIZE];
 };
 
-struct leaf {
-    struct space *space;
-    uint64_t address, size, entry;
-    enum role role;
-    site_t site; // of the store that wrote it, as nearly as is known
-    uint64_t written_at;
+// An entry that has become valid, and is yet to be linked.
+struct arrival {
+    struct mirror *mirror;
+    unsigned index;
 };
 
-// What the last mirror_update found.
-extern struct mirror_news {
-    VECTOR(struct leaf) arrived; // new or changed
-    VECTOR(struct leaf) gone;    // as they were, in spaces that live on
-    VECTOR(struct space *) tops; // spaces that are new, or changed near their trap pages
-    size_t tables;               // how many are linked in all
-} mirror_news;
+struct mirrors {
+    VECTOR(struct mirror *) all, spares;
+    size_t used; // in this case; the rest of `all` is spare too
+    VECTOR(struct mirror *) written;
+    VECTOR(struct arrival) arrivals;
+};
 
-void mirror_add_space(struct space *space);
-void mirror_remove_space(struct space *space);
-void mirror_reset(void);
+// An empty copy for the table page in the frame.
+struct mirror *mirror_create(struct checker *checker, const struct table_page *page,
+                             struct frame *frame);
+void mirror_destroy(struct checker *checker, struct mirror *mirror);
 
-// After a reset: gives back the memory that a big case needed.
-void mirror_trim(void);
+// Methods of the survey.
+bool mirror_next_leaf(const struct checker *checker, const struct table *table, uint64_t from,
+                      uint64_t to, struct leaf *leaf);
+const struct table_page *mirror_page_in(const struct checker *checker, const struct frame *frame);
+void mirror_reset(struct checker *checker);
+void mirror_release(struct checker *checker, bool all);
 
-// Catches up with the machine, and tells the TLB model. False with evidence if a table is
-// malformed.
-bool mirror_update(void);
-
-// Finds the first leaf that overlaps [from, to).
-bool mirror_next_leaf(const struct space *space, uint64_t from, uint64_t to, struct leaf *leaf);
-
-// NOLINTBEGIN(bugprone-macro-parentheses)
-#define EACH_LEAF(name, space, from, to)                                                           \
-    for (struct leaf name = {.address = (from)};                                                   \
-         mirror_next_leaf(space, name.address + name.size, to, &name);)
-// NOLINTEND(bugprone-macro-parentheses)
-
-// Past the last address that a table can translate, without sign extension.
-static inline uint64_t mirror_limit(void)
+// The first entry from `index` on that has a role, or ENTRY_LIMIT.
+static inline unsigned mirror_next_linked(const struct mirror *mirror, unsigned index)
 {
-    return UINT64_C(1) << world.geometry->virtual_bits;
+    for (; index < ENTRY_LIMIT; index = (index | 63) + 1)
+        if (mirror->linked[index / 64] >> index % 64)
+            return index + __builtin_ctzll(mirror->linked[index / 64] >> index % 64);
+    return ENTRY_LIMIT;
 }
 
-// Lists up to `limit` counted leaves that map the frame, each cut down to that page. It searches
-// every table, so it is for findings and rare cases.
-size_t mirror_find_leaves(const struct frame *frame, struct leaf *leaves, size_t limit);
+static inline uint64_t mirror_address_of(const struct geometry *geometry,
+                                         const struct mirror *mirror, unsigned index)
+{
+    return mirror->page.address + ((uint64_t)index << geometry_shift(geometry, mirror->page.level));
+}
+
+static inline struct leaf mirror_leaf_at(const struct geometry *geometry,
+                                         const struct mirror *mirror, unsigned index)
+{
+    return (struct leaf){
+        .table = mirror->page.table,
+        .address = mirror_address_of(geometry, mirror, index),
+        .size = geometry_span(geometry, mirror->page.level),
+        .entry = entry_in(geometry, mirror->bytes, index),
+        .place = mirror->physical + index * geometry->entry_bytes,
+        .role = mirror->roles[index],
+    };
+}
+
+static inline struct mirror *mirror_in(const struct checker *checker, const struct frame *frame)
+{
+    return checker->mirrors->all.items[frame->uses.table - 1];
+}
+
+static inline struct mirror *mirror_child(const struct checker *checker,
+                                          const struct mirror *mirror, unsigned index)
+{
+    struct machine *machine = checker->machine;
+    uint64_t entry = entry_in(machine->geometry, mirror->bytes, index);
+    return mirror_in(checker, ram_frame(&machine->ram, entry_physical(entry)));
+}

@@ -2,7 +2,6 @@
 
 #include "base/file.h"
 #include "check/symbols.h"
-#include "machine/schedule.h"
 
 #include <string.h>
 
@@ -23,10 +22,10 @@ bool race_is_lock_code(const char *file)
     return found && (found == name || found[-1] != 'b');
 }
 
-static bool is_data(const struct touch_record *record)
+static bool is_data(struct checker *checker, const struct touch_record *record)
 {
     struct place places[PLACE_LIMIT];
-    return record->kind != TOUCH_LOCK && symbols_places(record->site, places) &&
+    return record->kind != TOUCH_LOCK && symbols_places(checker->symbols, record->site, places) &&
            !race_is_lock_code(places[0].file);
 }
 
@@ -36,13 +35,14 @@ static bool overlap(const struct touch_record *a, const struct touch_record *b)
 }
 
 // Prefers a store.
-static const struct touch_record *find_conflict(const struct gap *gap,
+static const struct touch_record *find_conflict(struct checker *checker, const struct gap *gap,
                                                 const struct touch_record *own)
 {
+    const struct interleaving *order = &checker->machine->interleaving;
     const struct touch_record *load = NULL;
-    for (const struct touch_record *other = schedule.log.items + gap->start;
-         other < schedule.log.items + gap->end; other++) {
-        if (!overlap(own, other) || !is_data(other))
+    for (const struct touch_record *other = order->accesses.items + gap->start;
+         other < order->accesses.items + gap->end; other++) {
+        if (!overlap(own, other) || !is_data(checker, other))
             continue;
         if (other->kind != TOUCH_LOAD)
             return other;
@@ -52,18 +52,21 @@ static const struct touch_record *find_conflict(const struct gap *gap,
 }
 
 // The paused hart's accesses to data on one side of the gap, nearest first.
-static size_t list_near(const struct gap *gap, bool before, const struct touch_record *near[NEAR])
+static size_t list_near(struct checker *checker, const struct gap *gap, bool before,
+                        const struct touch_record *near[NEAR])
 {
+    const struct interleaving *order = &checker->machine->interleaving;
     size_t count = 0;
-    for (size_t i = before ? gap->start - 1 : gap->end; i < schedule.log.count && count < NEAR;
+    for (size_t i = before ? gap->start - 1 : gap->end; i < order->accesses.count && count < NEAR;
          i += before ? -1 : 1)
-        if (schedule.log.items[i].hart == gap->hart && is_data(&schedule.log.items[i]))
-            near[count++] = &schedule.log.items[i];
+        if (order->accesses.items[i].hart == gap->hart &&
+            is_data(checker, &order->accesses.items[i]))
+            near[count++] = &order->accesses.items[i];
     return count;
 }
 
 // Of the nearest few: one to the same variable, or else one that also conflicts, or else the first.
-static const struct touch_record *find_related(const struct gap *gap,
+static const struct touch_record *find_related(struct checker *checker, const struct gap *gap,
                                                const struct touch_record *own,
                                                const struct touch_record *const *near, size_t count)
 {
@@ -71,31 +74,34 @@ static const struct touch_record *find_related(const struct gap *gap,
         if (overlap(own, near[i]))
             return near[i];
     for (size_t i = 0; i < MINIMUM(count, CLOSE); i++)
-        if (find_conflict(gap, near[i]))
+        if (find_conflict(checker, gap, near[i]))
             return near[i];
     return count ? near[0] : NULL;
 }
 
 // Best is a variable that the hart used on both sides, as it then took the two for one action.
-static void study_pause(const struct pause *pause, struct race *race)
+static void study_pause(struct checker *checker, const struct pause *pause, struct race *race)
 {
-    struct gap gap = {pause->log_length, pause->log_length, pause->hart};
-    while (gap.end < schedule.log.count && schedule.log.items[gap.end].hart != gap.hart)
+    const struct interleaving *order = &checker->machine->interleaving;
+    struct gap gap = {pause->accesses_before, pause->accesses_before, pause->hart};
+    while (gap.end < order->accesses.count && order->accesses.items[gap.end].hart != gap.hart)
         gap.end++;
     const struct touch_record *near[2][NEAR];
-    size_t counts[2] = {list_near(&gap, true, near[0]), list_near(&gap, false, near[1])};
+    size_t counts[2] = {list_near(checker, &gap, true, near[0]),
+                        list_near(checker, &gap, false, near[1])};
     if (!race->own && pause->chosen)
         *race = (struct race){.pause = pause->site, .paused_hart = pause->hart};
     for (unsigned side = 0; side < 2; side++) {
         for (size_t i = 0; i < counts[side]; i++) {
-            const struct touch_record *own = near[side][i], *other = find_conflict(&gap, own);
+            const struct touch_record *own = near[side][i],
+                                      *other = find_conflict(checker, &gap, own);
             const struct touch_record *across =
-                other ? find_related(&gap, own, near[!side], counts[!side]) : NULL;
+                other ? find_related(checker, &gap, own, near[!side], counts[!side]) : NULL;
             size_t distance = i + !pause->chosen * NEAR +
-                              (!across                       ? NEAR
-                               : overlap(own, across)        ? 0
-                               : find_conflict(&gap, across) ? CLOSE
-                                                             : 2 * CLOSE);
+                              (!across                                ? NEAR
+                               : overlap(own, across)                 ? 0
+                               : find_conflict(checker, &gap, across) ? CLOSE
+                                                                      : 2 * CLOSE);
             if (other && (!race->own || distance < race->distance))
                 *race = (struct race){
                     .pause = pause->site,
@@ -112,17 +118,18 @@ static void study_pause(const struct pause *pause, struct race *race)
     }
 }
 
-void race_study(struct race races[HART_LIMIT])
+void race_study(struct checker *checker, struct race races[HART_LIMIT])
 {
-    VECTOR_EACH(pause, &schedule.pauses)
-        study_pause(pause, &races[pause->hart]);
+    VECTOR_EACH(pause, &checker->machine->interleaving.pauses)
+        study_pause(checker, pause, &races[pause->hart]);
 }
 
-const char *race_function(const struct race *race)
+const char *race_function(struct checker *checker, const struct race *race)
 {
     struct place places[PLACE_LIMIT];
-    size_t count = symbols_places(race->own ? race->own : race->pause, places);
-    size_t index = symbols_fork(places, count, race->across ? race->across : race->pause);
+    size_t count = symbols_places(checker->symbols, race->own ? race->own : race->pause, places);
+    size_t index =
+        symbols_fork(checker->symbols, places, count, race->across ? race->across : race->pause);
     for (index = index < count ? index : 0; index + 1 < count; index++)
         if (!race_is_lock_code(places[index].file) && !file_has_suffix(places[index].file, ".h"))
             break;

@@ -2,8 +2,7 @@
 // one, since a race without harm is no bug.
 #pragma once
 
-#include "interface/operation.h"
-#include "machine/site.h"
+#include "check/checker.h"
 
 #include <stddef.h>
 
@@ -19,10 +18,10 @@ struct race {
 
 // After a concurrent group that ran with deep sites: keeps the likeliest race that each hart has
 // lost.
-void race_study(struct race races[HART_LIMIT]);
+void race_study(struct checker *checker, struct race races[HART_LIMIT]);
 
 // The function that was interrupted between two accesses that it took for one action, or NULL.
-const char *race_function(const struct race *race);
+const char *race_function(struct checker *checker, const struct race *race);
 
 // Whether the source file implements locks.
 bool race_is_lock_code(const char *file);

@@ -1,6 +1,6 @@
 #include "check/symbols.h"
 
-#include "base/memory.h"
+#include "machine/machine.h"
 
 #include <dwarf.h>
 #include <elfutils/libdw.h>
@@ -20,32 +20,37 @@ struct lookup {
     struct place places[INLINE_LIMIT];
 };
 
-static int descriptor = -1;
-static Dwarf *dwarf;
-static struct lookup *cache;
+struct symbols {
+    const struct backend *backend;
+    int descriptor;
+    Dwarf *dwarf;
+    struct lookup *cache;
+};
 
-void symbols_open(const char *library)
+struct symbols *symbols_open(const struct backend *backend)
 {
-    symbols_close();
-    descriptor = open(library, O_RDONLY | O_CLOEXEC); // now, in case a rebuild replaces the file
+    struct symbols *symbols = memory_zeroed(1, sizeof *symbols);
+    symbols->backend = backend;
+    // It is opened now, in case a rebuild replaces the file.
+    symbols->descriptor = open(backend->symbols.path, O_RDONLY | O_CLOEXEC);
+    return symbols;
 }
 
-void symbols_close(void)
+void symbols_close(struct symbols *symbols)
 {
-    dwarf_end(dwarf);
-    free(cache);
-    if (descriptor >= 0)
-        close(descriptor);
-    descriptor = -1;
-    dwarf = NULL;
-    cache = NULL;
+    dwarf_end(symbols->dwarf);
+    free(symbols->cache);
+    if (symbols->descriptor >= 0)
+        close(symbols->descriptor);
+    free(symbols);
 }
 
-static bool next_unit(Dwarf_CU **unit, Dwarf_Die *die)
+static bool next_unit(struct symbols *symbols, Dwarf_CU **unit, Dwarf_Die *die)
 {
-    if (!dwarf && descriptor >= 0)
-        dwarf = dwarf_begin(descriptor, DWARF_C_READ);
-    return dwarf && dwarf_get_units(dwarf, *unit, unit, NULL, NULL, die, NULL) == 0;
+    if (!symbols->dwarf && symbols->descriptor >= 0)
+        symbols->dwarf = dwarf_begin(symbols->descriptor, DWARF_C_READ);
+    return symbols->dwarf &&
+           dwarf_get_units(symbols->dwarf, *unit, unit, NULL, NULL, die, NULL) == 0;
 }
 
 // libdw puts the folder of the compilation in front.
@@ -115,13 +120,14 @@ static bool only_fetches(Dwarf_Die function)
            dwarf_tag(&function) != DW_TAG_formal_parameter;
 }
 
-static bool is_kernels(const struct place *place)
+static bool is_kernels(struct symbols *symbols, const struct place *place)
 {
     return place->function && !strstr(place->function, "__wrap_") &&
-           !strstr(place->file, "backends/host/");
+           !strstr(place->file, symbols->backend->symbols.glue);
 }
 
-static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *lookup)
+static void look_in_unit(struct symbols *symbols, Dwarf_Die *unit, Dwarf_Addr address,
+                         struct lookup *lookup)
 {
     Dwarf_Die functions[INLINE_LIMIT];
     Dwarf_Line *row = dwarf_getsrc_die(unit, address);
@@ -135,43 +141,46 @@ static void look_in_unit(Dwarf_Die *unit, Dwarf_Addr address, struct lookup *loo
             place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
         place.function = dwarf_diename(&functions[i]);
         place.only_fetches = only_fetches(functions[i]);
-        if (is_kernels(&place))
+        if (is_kernels(symbols, &place))
             lookup->places[lookup->count++] = place;
         place = place_in(unit, &functions[i], DW_AT_call_file, DW_AT_call_line);
     }
 }
 
-static const struct lookup *look_up(uint32_t offset)
+static const struct lookup *look_up(struct symbols *symbols, uint32_t offset)
 {
-    if (!cache)
-        cache = memory_zeroed(CACHE_SIZE, sizeof *cache);
-    struct lookup *lookup = &cache[offset % CACHE_SIZE];
+    if (!symbols->cache)
+        symbols->cache = memory_zeroed(CACHE_SIZE, sizeof *symbols->cache);
+    struct lookup *lookup = &symbols->cache[offset % CACHE_SIZE];
     if (lookup->offset == offset)
         return lookup;
     *lookup = (struct lookup){.offset = offset};
     Dwarf_Die die;
-    for (Dwarf_CU *unit = NULL; !lookup->count && next_unit(&unit, &die);)
-        if (dwarf_haspc(&die, offset - 1) == 1) // a return address lies just past its call
-            look_in_unit(&die, offset - 1, lookup);
+    // A return address lies just past its call.
+    Dwarf_Addr address = symbols->backend->symbols.base + offset - 1;
+    for (Dwarf_CU *unit = NULL; !lookup->count && next_unit(symbols, &unit, &die);)
+        if (dwarf_haspc(&die, address) == 1)
+            look_in_unit(symbols, &die, address, lookup);
     return lookup;
 }
 
-size_t symbols_places(site_t site, struct place places[PLACE_LIMIT])
+size_t symbols_places(struct symbols *symbols, site_t site, struct place places[PLACE_LIMIT])
 {
-    uint32_t offsets[SITE_DEPTH];
+    struct call_stack stack;
     size_t count = 0;
-    for (unsigned i = 0, depth = site_expand(site, offsets); i < depth; i++) {
-        const struct lookup *lookup = look_up(offsets[i]);
+    for (unsigned i = 0, depth = site_expand(&symbols->backend->machine->sites, site, &stack);
+         i < depth; i++) {
+        const struct lookup *lookup = look_up(symbols, stack.offsets[i]);
         for (unsigned j = 0; j < lookup->count && count < PLACE_LIMIT; j++)
             places[count++] = lookup->places[j];
     }
     return count;
 }
 
-size_t symbols_fork(const struct place *places, size_t count, site_t other)
+size_t symbols_fork(struct symbols *symbols, const struct place *places, size_t count, site_t other)
 {
     struct place others[PLACE_LIMIT];
-    size_t index = count, other_index = symbols_places(other, others);
+    size_t index = count, other_index = symbols_places(symbols, other, others);
     while (index && other_index &&
            strcmp(places[index - 1].function, others[other_index - 1].function) == 0)
         if (places[--index].line != others[--other_index].line)
@@ -187,10 +196,10 @@ bool symbols_include(const struct place *places, size_t count, const char *funct
     return false;
 }
 
-bool symbols_definition(const char *function, struct place *place)
+bool symbols_definition(struct symbols *symbols, const char *function, struct place *place)
 {
     Dwarf_Die top, die;
-    for (Dwarf_CU *unit = NULL; next_unit(&unit, &top);) {
+    for (Dwarf_CU *unit = NULL; next_unit(symbols, &unit, &top);) {
         for (int status = dwarf_child(&top, &die); status == 0;
              status = dwarf_siblingof(&die, &die)) {
             const char *name = dwarf_tag(&die) == DW_TAG_subprogram ? dwarf_diename(&die) : NULL;
@@ -198,7 +207,7 @@ bool symbols_definition(const char *function, struct place *place)
                 continue;
             *place = place_in(&top, &die, DW_AT_decl_file, DW_AT_decl_line);
             place->function = name;
-            if (is_kernels(place))
+            if (is_kernels(symbols, place))
                 return true;
         }
     }

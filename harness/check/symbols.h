@@ -1,4 +1,4 @@
-// From a site to the kernel's source, by the debugging information in its library.
+// From a site to the kernel's source, by the debugging information that the back end names.
 #pragma once
 
 #include "machine/site.h"
@@ -16,18 +16,21 @@ struct place {
     bool only_fetches; // the function takes nothing and returns a pointer to plain memory
 };
 
-// Reads nothing until a place is asked for.
-void symbols_open(const char *library);
-void symbols_close(void);
+struct symbols;
 
-// The calls that led to a site, inlined ones too, innermost first. The adapter's are left out.
-size_t symbols_places(site_t site, struct place places[PLACE_LIMIT]);
+// Reads nothing until a place is asked for.
+struct symbols *symbols_open(const struct backend *backend);
+void symbols_close(struct symbols *symbols);
+
+// The calls that led to a site, inlined ones too, innermost first. The back end's are left out.
+size_t symbols_places(struct symbols *symbols, site_t site, struct place places[PLACE_LIMIT]);
 
 // Where the ways to two sites part: the index among `places` of the innermost call that both are
 // in. It is `count` if they have none in common.
-size_t symbols_fork(const struct place *places, size_t count, site_t other);
+size_t symbols_fork(struct symbols *symbols, const struct place *places, size_t count,
+                    site_t other);
 
 bool symbols_include(const struct place *places, size_t count, const char *function);
 
 // Where a function is defined.
-bool symbols_definition(const char *function, struct place *place);
+bool symbols_definition(struct symbols *symbols, const char *function, struct place *place);

@@ -9,12 +9,14 @@
 #include <stdio.h>
 #include <string.h>
 
+typedef bool place_test(struct checker *checker, const struct place *place);
+
 // What is defined in a header, or only fetches a frame, is too small to be guilty.
-static bool is_helper(const struct place *place)
+static bool is_helper(struct checker *checker, const struct place *place)
 {
     if (file_has_suffix(place->file, ".h") || place->only_fetches)
         return true;
-    const char *list = world.profile->helpers ? world.profile->helpers : "";
+    const char *list = checker->profile->helpers ? checker->profile->helpers : "";
     size_t length = strlen(place->function);
     for (const char *found = list; (found = strstr(found, place->function)); found += length)
         if ((found == list || found[-1] == ' ') && (found[length] == ' ' || !found[length]))
@@ -22,52 +24,55 @@ static bool is_helper(const struct place *place)
     return false;
 }
 
-static bool is_lock_code(const struct place *place)
+static bool is_lock_code(struct checker *checker, const struct place *place)
 {
+    (void)checker;
     return race_is_lock_code(place->file);
 }
 
 // The index of the innermost place that is not `passed_over`; if all are, of the outermost.
-static size_t first_other(const struct place *places, size_t count,
-                          bool (*passed_over)(const struct place *))
+static size_t first_other(struct checker *checker, const struct place *places, size_t count,
+                          place_test *passed_over)
 {
     size_t index = 0;
-    while (index + 1 < count && passed_over(&places[index]))
+    while (index + 1 < count && passed_over(checker, &places[index]))
         index++;
     return index;
 }
 
-static const char *function_at(site_t site, bool (*passed_over)(const struct place *),
+static const char *function_at(struct checker *checker, site_t site, place_test *passed_over,
                                const char *fallback)
 {
     struct place places[PLACE_LIMIT];
-    size_t count = symbols_places(site, places);
-    return count ? places[first_other(places, count, passed_over)].function : fallback;
+    size_t count = symbols_places(checker->symbols, site, places);
+    return count ? places[first_other(checker, places, count, passed_over)].function : fallback;
 }
 
 // The innermost function that is on the way to every one of the sites, which end with 0.
-static const char *common_function(const site_t *sites_seen, size_t limit,
-                                   bool (*passed_over)(const struct place *), const char *fallback)
+static const char *common_function(struct checker *checker, const site_t *sites_seen, size_t limit,
+                                   place_test *passed_over, const char *fallback)
 {
     struct place places[PLACE_LIMIT];
-    size_t count = symbols_places(sites_seen[0], places), index = 0;
+    size_t count = symbols_places(checker->symbols, sites_seen[0], places), index = 0;
     for (size_t i = 1; i < limit && sites_seen[i]; i++)
-        index = MAXIMUM(index, symbols_fork(places, count, sites_seen[i]));
+        index = MAXIMUM(index, symbols_fork(checker->symbols, places, count, sites_seen[i]));
     return index < count
-               ? places[index + first_other(places + index, count - index, passed_over)].function
+               ? places[index + first_other(checker, places + index, count - index, passed_over)]
+                     .function
                : fallback;
 }
 
-static bool is_about_locks(void)
+static bool is_about_locks(struct checker *checker)
 {
-    return evidence.rule == RULE_LOCK_MISUSE || evidence.rule == RULE_DEADLOCK;
+    return checker->evidence.rule == RULE_LOCK_MISUSE || checker->evidence.rule == RULE_DEADLOCK;
 }
 
-static const char *default_function(const struct circumstances *circumstances)
+static const char *default_function(struct checker *checker,
+                                    const struct circumstances *circumstances)
 {
-    const char *named = world.profile->functions[circumstances->operation];
-    if (evidence.function || circumstances->function)
-        return evidence.function ? evidence.function : circumstances->function;
+    const char *named = checker->profile->functions[circumstances->operation];
+    if (checker->evidence.function || circumstances->function)
+        return checker->evidence.function ? checker->evidence.function : circumstances->function;
     return named ? named : operation_name(circumstances->operation);
 }
 
@@ -82,26 +87,28 @@ static void add_place(struct finding *finding, const char *label, const struct p
     snprintf(clue->file, sizeof clue->file, "%s", place->file);
 }
 
-static void add_clue(struct finding *finding, const char *label, site_t site,
-                     bool (*passed_over)(const struct place *))
+static void add_clue(struct checker *checker, struct finding *finding, const char *label,
+                     site_t site, place_test *passed_over)
 {
     struct place places[PLACE_LIMIT];
-    size_t count = symbols_places(site, places);
+    size_t count = symbols_places(checker->symbols, site, places);
     if (count)
-        add_place(finding, label, &places[first_other(places, count, passed_over)]);
+        add_place(finding, label, &places[first_other(checker, places, count, passed_over)]);
 }
 
 // Where a kernel stops, the very line matters, and so does the way there.
-static void add_stack(struct finding *finding, const char *label, site_t site)
+static void add_stack(struct checker *checker, struct finding *finding, const char *label,
+                      site_t site)
 {
     struct place places[PLACE_LIMIT];
-    size_t count = symbols_places(site, places), guilty = first_other(places, count, is_helper);
+    size_t count = symbols_places(checker->symbols, site, places),
+           guilty = first_other(checker, places, count, is_helper);
     for (size_t i = 0; i < count && i <= guilty + 1; i++)
         if (i == 0 || i >= guilty)
             add_place(finding, i ? "called from" : label, &places[i]);
 }
 
-static void add_race(struct finding *finding, const struct race *race)
+static void add_race(struct checker *checker, struct finding *finding, const struct race *race)
 {
     size_t used = strlen(finding->detail);
     snprintf(finding->detail + used, sizeof finding->detail - used,
@@ -111,22 +118,23 @@ static void add_race(struct finding *finding, const struct race *race)
             ? (race->own_writes ? "one hart wrote in" : "one hart read in")
             : (race->own_writes ? "the first then wrote in" : "the first then read in");
     if (race->own_came_first)
-        add_clue(finding, own, race->own, is_lock_code);
-    add_clue(finding, "switched out in", race->pause, is_lock_code);
-    add_clue(finding, race->other_writes ? "another wrote in" : "another read in", race->other,
-             is_lock_code);
+        add_clue(checker, finding, own, race->own, is_lock_code);
+    add_clue(checker, finding, "switched out in", race->pause, is_lock_code);
+    add_clue(checker, finding, race->other_writes ? "another wrote in" : "another read in",
+             race->other, is_lock_code);
     if (!race->own_came_first)
-        add_clue(finding, own, race->own, is_lock_code);
+        add_clue(checker, finding, own, race->own, is_lock_code);
 }
 
 // Best is a race in the very function where the harm showed. It has no pause if there is none.
-static const struct race *likeliest_race(const struct circumstances *circumstances)
+static const struct race *likeliest_race(struct checker *checker,
+                                         const struct circumstances *circumstances)
 {
-    const char *harmed = function_at(evidence.blame, is_helper, "");
+    const char *harmed = function_at(checker, checker->evidence.blame, is_helper, "");
     const struct race *best = circumstances->races;
     for (const struct race *race = circumstances->races; race < circumstances->races + HART_LIMIT;
          race++) {
-        if (race->own && strcmp(race_function(race), harmed) == 0)
+        if (race->own && strcmp(race_function(checker, race), harmed) == 0)
             return race;
         if (race->own ? !best->own || race->distance < best->distance : !best->pause)
             best = race;
@@ -134,27 +142,32 @@ static const struct race *likeliest_race(const struct circumstances *circumstanc
     return best;
 }
 
-static void add_clues(const struct circumstances *circumstances, struct finding *finding)
+static void add_clues(struct checker *checker, const struct circumstances *circumstances,
+                      const struct race *race, struct finding *finding)
 {
-    bool stopped = evidence.rule >= RULE_PANIC && evidence.rule <= RULE_LOCK_MISUSE;
+    bool stopped =
+        checker->evidence.rule >= RULE_PANIC && checker->evidence.rule <= RULE_LOCK_MISUSE;
     struct place definition;
-    for (unsigned i = 0; i < evidence.clue_count; i++) {
-        if (is_about_locks())
-            add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_lock_code);
+    for (unsigned i = 0; i < checker->evidence.clue_count; i++) {
+        if (is_about_locks(checker))
+            add_clue(checker, finding, checker->evidence.clues[i].label,
+                     checker->evidence.clues[i].site, is_lock_code);
         else if (stopped && i == 0)
-            add_stack(finding, evidence.clues[i].label, evidence.clues[i].site);
+            add_stack(checker, finding, checker->evidence.clues[i].label,
+                      checker->evidence.clues[i].site);
         else
-            add_clue(finding, evidence.clues[i].label, evidence.clues[i].site, is_helper);
+            add_clue(checker, finding, checker->evidence.clues[i].label,
+                     checker->evidence.clues[i].site, is_helper);
     }
-    if (likeliest_race(circumstances)->pause) {
+    if (race->pause) {
         finding->clue_count = MINIMUM(finding->clue_count, CLUE_LIMIT - 3);
-        add_race(finding, likeliest_race(circumstances));
+        add_race(checker, finding, race);
     }
-    add_clue(finding, "out of memory in", circumstances->last_failure, is_helper);
+    add_clue(checker, finding, "out of memory in", circumstances->last_failure, is_helper);
     for (unsigned i = 0; i < finding->clue_count; i++)
         if (strcmp(finding->clues[i].function, finding->function) == 0)
             return;
-    if (symbols_definition(finding->function, &definition))
+    if (symbols_definition(checker->symbols, finding->function, &definition))
         add_place(finding, "look at", &definition);
 }
 
@@ -170,81 +183,86 @@ static uint64_t hash_words(uint64_t hash, const char *text)
 }
 
 // Whoever allocated the frame in an earlier step is the least likely to have lost it.
-static const char *blame_old_leak(const struct circumstances *circumstances, const char *allocator)
+static const char *blame_old_leak(struct checker *checker,
+                                  const struct circumstances *circumstances, const char *allocator)
 {
     enum operation operation = circumstances->operation;
-    if (evidence.dropped_by)
-        return function_at(evidence.dropped_by, is_helper, allocator);
-    if (!evidence.abandoned)
+    if (checker->evidence.dropped_by)
+        return function_at(checker, checker->evidence.dropped_by, is_helper, allocator);
+    if (!checker->evidence.abandoned)
         return allocator;
     if (operation < OP_UVMCREATE && operation != OP_EXEC)
         operation = OP_EXIT; // only a process that ends gives up a whole space
-    return world.profile->functions[operation] ?: operation_name(operation);
+    return checker->profile->functions[operation] ?: operation_name(operation);
 }
 
-static const char *refine_blame(const struct circumstances *circumstances, const char *function)
+static const char *refine_blame(struct checker *checker, const struct circumstances *circumstances,
+                                const char *function)
 {
     site_t failure = circumstances->last_failure;
-    if (evidence.rule == RULE_ENDLESS_LOOP)
-        return common_function(incident.samples, INCIDENT_SAMPLES, is_lock_code, function);
-    if (evidence.rule == RULE_LEAK && evidence.may_stem_from_failure && !failure)
-        return blame_old_leak(circumstances, function);
-    if (evidence.rule == RULE_GUARD && circumstances->operation == OP_EXEC)
-        return default_function(circumstances); // it is for exec to close the page
-    if (evidence.may_stem_from_failure)
-        return function_at(failure, is_helper, function);
+    if (checker->evidence.rule == RULE_ENDLESS_LOOP)
+        return common_function(checker, checker->machine->incident.samples, INCIDENT_SAMPLES,
+                               is_lock_code, function);
+    if (checker->evidence.rule == RULE_LEAK && checker->evidence.may_stem_from_failure && !failure)
+        return blame_old_leak(checker, circumstances, function);
+    if (checker->evidence.rule == RULE_GUARD && circumstances->operation == OP_EXEC)
+        return default_function(checker, circumstances); // it is for exec to close the page
+    if (checker->evidence.may_stem_from_failure)
+        return function_at(checker, failure, is_helper, function);
     // A frame that is lost on the way out was dropped by whoever saw both it and the failure.
-    if (evidence.rule == RULE_LEAK && failure)
-        return common_function((site_t[]){evidence.blame, failure}, 2, is_helper, function);
+    if (checker->evidence.rule == RULE_LEAK && failure)
+        return common_function(checker, (site_t[]){checker->evidence.blame, failure}, 2, is_helper,
+                               function);
     return function;
 }
 
-void verdict_write(const struct circumstances *circumstances, bool describe,
-                   struct finding *finding)
+void verdict_write(struct checker *checker, const struct circumstances *circumstances,
+                   bool describe, struct finding *finding)
 {
-    const char *function = default_function(circumstances);
-    site_t cause = evidence.may_stem_from_failure ? circumstances->last_failure : 0;
-    finding->rule = evidence.rule;
+    const char *function = default_function(checker, circumstances);
+    const struct race *race = describe ? likeliest_race(checker, circumstances) : NULL;
+    site_t cause = checker->evidence.may_stem_from_failure ? circumstances->last_failure : 0;
+    finding->rule = checker->evidence.rule;
     finding->step = circumstances->step;
     finding->clue_count = finding->walk_count = 0;
     finding->needs_race = finding->needs_shortage = false;
-    finding->signature = hash_words(evidence.rule, evidence.what);
-    snprintf(finding->detail, sizeof finding->detail, "%s", evidence.detail);
+    finding->signature = hash_words(checker->evidence.rule, checker->evidence.what);
+    snprintf(finding->detail, sizeof finding->detail, "%s", checker->evidence.detail);
     if (describe)
-        function =
-            function_at(evidence.blame, is_about_locks() ? is_lock_code : is_helper, function);
+        function = function_at(checker, checker->evidence.blame,
+                               is_about_locks(checker) ? is_lock_code : is_helper, function);
     else
         finding->signature =
-            hash_mix(hash_mix(finding->signature, evidence.rule == RULE_ENDLESS_LOOP
+            hash_mix(hash_mix(finding->signature, checker->evidence.rule == RULE_ENDLESS_LOOP
                                                       ? circumstances->operation
-                                                      : evidence.blame),
+                                                      : checker->evidence.blame),
                      cause);
 
     // A failure or a switch takes the blame, but stays out of the signature, so that the shrinker
     // can drop those that play no part.
-    if (evidence.rule != RULE_ENDLESS_LOOP) // where it was stopped is chance
+    if (checker->evidence.rule != RULE_ENDLESS_LOOP) // where it was stopped is chance
         finding->signature = hash_string(finding->signature, function);
     if (describe)
-        function =
-            race_function(likeliest_race(circumstances)) ?: refine_blame(circumstances, function);
+        function = race_function(checker, race) ?: refine_blame(checker, circumstances, function);
     snprintf(finding->function, sizeof finding->function, "%s", function);
-    if (describe && likeliest_race(circumstances)->pause)
+    if (describe && race->pause)
         snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
-                 function, evidence.what);
+                 function, checker->evidence.what);
     else
-        snprintf(finding->title, sizeof finding->title, "%.50s %s", function, evidence.what);
+        snprintf(finding->title, sizeof finding->title, "%.50s %s", function,
+                 checker->evidence.what);
     if (!describe)
         return;
-    finding->needs_race = likeliest_race(circumstances)->pause;
+    finding->needs_race = race->pause;
     finding->needs_shortage = circumstances->last_failure;
-    add_clues(circumstances, finding);
-    finding->walk_count = evidence.walk_count;
-    memcpy(finding->walks, evidence.walks, sizeof finding->walks);
+    add_clues(checker, circumstances, race, finding);
+    finding->walk_count = checker->evidence.walk_count;
+    memcpy(finding->walks, checker->evidence.walks, sizeof finding->walks);
 }
 
-void verdict_print_stack(site_t site, struct text *out)
+void verdict_print_stack(struct checker *checker, site_t site, struct text *out)
 {
     struct place places[PLACE_LIMIT];
-    for (size_t i = 0, count = symbols_places(site, places); i < count; i++)
+    for (size_t i = 0, count = symbols_places(checker->symbols, site, places); i < count; i++)
         text_printf(out, "\n  in %s  %s:%u", places[i].function, places[i].file, places[i].line);
 }

@@ -1,7 +1,6 @@
 // Turns evidence into a finding: who is guilty, in which words, and at which lines.
 #pragma once
 
-#include "check/evidence.h"
 #include "check/race.h"
 
 // What led up to the evidence.
@@ -14,8 +13,8 @@ struct circumstances {
 };
 
 // With `describe`, the evidence must come from a run with deep sites.
-void verdict_write(const struct circumstances *circumstances, bool describe,
-                   struct finding *finding);
+void verdict_write(struct checker *checker, const struct circumstances *circumstances,
+                   bool describe, struct finding *finding);
 
 // Appends the calls that led to a site, a line each.
-void verdict_print_stack(site_t site, struct text *out);
+void verdict_print_stack(struct checker *checker, site_t site, struct text *out);

@@ -130,7 +130,7 @@ static void open_kernel(struct merger *merger, const json_t *campaign)
     struct text error = {0};
     char *library = target_build(options->kernel ? options->kernel : fuzzed, VARIANT_FUZZ, &error);
     merger->runner = library ? run_open(library, CHECKS_STEP, &error) : NULL;
-    if (!merger->runner || !coverage_open(&merger->coverage, library, &error))
+    if (!merger->runner || !coverage_open(&merger->coverage, merger->runner, &error))
         cli_fail(options, "%s", text_string(&error));
     cli_boot(merger->runner, options, &(struct trace){0});
     free(library);

@@ -11,7 +11,7 @@ set(VMFUZZ_KERNEL_plain -O2 -gdwarf-4 -fPIC -ffreestanding -fno-stack-protector
     -ftrivial-auto-var-init=pattern)
 
 # Each store calls the machine. Each load tests one shadow byte per page inline, and calls the machine
-# only if it is set. machine/shadow.h has the same scale and offset.
+# only if it is set. backends/host/shadow.h has the same scale and offset.
 set(store_hooks -fsanitize-coverage=trace-stores)
 set(load_hooks -fsanitize=kernel-address -mllvm -asan-mapping-scale=12
     -mllvm -asan-mapping-offset=0x800000000 -mllvm -asan-instrumentation-with-call-threshold=1000000

@@ -83,7 +83,7 @@ struct worker *worker_open(void)
     const struct plan *plan = &worker->shared->plan;
     struct text error = {0};
     worker->runner = run_open(plan->library, CHECKS_STEP, &error);
-    if (!worker->runner || !coverage_open(&worker->coverage, plan->library, &error))
+    if (!worker->runner || !coverage_open(&worker->coverage, worker->runner, &error))
         fatal("%s", text_string(&error));
     worker->patience = PATIENCE;
     run_find_images_in(worker->runner, plan->folder);

@@ -1,8 +1,4 @@
-// The one interface between the harness and a kernel.
-//
-// A kernel and its adapter are linked into a shared library that exports only `vmfuzz_kernel`. The
-// adapter keeps all its state in its globals, which are snapshotted and restored with the kernel's,
-// and reaches the machine through machine/host.h. Freestanding.
+// What a kernel promises, and the calls that it is asked to carry out. Freestanding.
 #pragma once
 
 #include "interface/operation.h"
@@ -73,11 +69,6 @@ struct kernel_profile {
     unsigned largest_block; // the allocator issues blocks of up to this many frames whenever it has
     // an aligned run; 0 if it promises nothing
 
-    // The core's documented contracts hold: a bad table-level request gets its error or panic, maps
-    // are all or nothing and use the largest pages, the loader takes any valid image, all usable
-    // RAM is in the allocator, and the kernel keeps no frames of its own. Without it, table-level
-    // steps stay inside xv6's contracts, and xv6's loader is assumed.
-    bool exact;
     struct kernel_capabilities has;
     bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
     bool arguments_from_user;   // exec reads its path and arguments from the process's memory
@@ -87,7 +78,6 @@ struct kernel_profile {
     bool panics_without_memory; // so pressure and fail= do not apply
     bool switches_tables; // REQUEST_ENTER and REQUEST_LEAVE write satp and fence for themselves;
                           // if not, the harness does both, with a full fence
-    bool handles_faults;  // REQUEST_FAULT exists; if not, a fault is final
     const char *functions[OPERATION_COUNT]; // the function to blame for a wrong answer, if it is
                                             // not named as the operation is
     const char *first_image;     // the text after `exec` that makes p0; NULL for "default"
@@ -98,9 +88,9 @@ struct kernel_profile {
     const char *unchecked; // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
-    uint64_t kernel_root;           // the kernel's own table, or 0 if there is none to check
-    struct kernel_span bookkeeping; // usable RAM that the allocator kept for itself (exact only)
-    struct kernel_span constants, device; // in its table: read-only, and a device (exact only)
+    uint64_t kernel_root;                 // the kernel's own table, or 0 if there is none to check
+    struct kernel_span bookkeeping;       // usable RAM that the allocator kept for itself
+    struct kernel_span constants, device; // for `described_kernel_table`
     struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it
 };
 
@@ -134,7 +124,7 @@ struct kernel_call {
 };
 
 enum kernel_error {
-    KERNEL_ERROR_UNKNOWN, // all that a kernel without `exact` need say
+    KERNEL_ERROR_UNKNOWN, // all that a kernel without `error_codes` need say
     KERNEL_ERROR_MEMORY,
     KERNEL_ERROR_INVALID,
     KERNEL_ERROR_EXISTS,
@@ -153,23 +143,3 @@ struct kernel_reply {
     uint64_t size;  // boot, exec, fork (of the child), sbrk: the break now, also after an error
     uint64_t entry, stack_pointer, argument_count, argument_vector; // boot, exec: pc, sp, a0, a1
 };
-
-struct kernel_adapter {
-    // Fills the first part of the profile, which arrives zeroed. RAM does not exist yet. Returns
-    // NULL, or why the kernel cannot run with the options that the user chose.
-    const char *(*describe)(const struct machine_options *options, struct kernel_profile *profile);
-
-    // Boots, and if the kernel has processes, makes space 0 by the exec in `call` (whose arguments
-    // the adapter must place itself). The frames of any hidden process stay the kernel's own.
-    void (*boot)(struct kernel_profile *profile, const struct kernel_call *call,
-                 struct kernel_reply *reply);
-
-    void (*call)(const struct kernel_call *call, struct kernel_reply *reply);
-
-    // Asks the allocator for memory on this hart, from any of its pools, through the wrappers that
-    // report to the host. Returns false once all are empty. The harness undoes whatever this does.
-    // NULL if the allocator cannot say that it is empty.
-    bool (*take)(unsigned hart);
-};
-
-extern const struct kernel_adapter vmfuzz_kernel;

@@ -40,14 +40,12 @@ struct incident {
     site_t samples[INCIDENT_SAMPLES]; // more places in an endless loop, then zeroes
 };
 
-// The first since it was last cleared; later ones are usually its consequences.
-extern struct incident incident;
+// Only the first incident since `incident` was cleared counts, as later ones are usually its
+// consequences. Returns whether this one was recorded, so that more may be added to it.
+bool incident_note(struct incident *incident, enum incident_kind kind, site_t site,
+                   const char *format, ...) __attribute__((format(printf, 4, 5)));
 
-// Records an incident and returns it for more to be added, or a scrap copy if it is not the first.
-struct incident *incident_note(enum incident_kind kind, site_t site, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
-
-static inline void incident_clear(void)
+static inline void incident_clear(struct incident *incident)
 {
-    incident.kind = INCIDENT_NONE;
+    incident->kind = INCIDENT_NONE;
 }

@@ -1,48 +1,30 @@
-#include "machine/ram_internal.h"
+#include "machine/ram.h"
 
 #include "base/random.h"
-#include "machine/watcher.h"
 
 #include <errno.h>
 #include <sys/mman.h>
 
-enum {
-    SPANS_KEPT = 24
-};
-
-struct ram ram;
-
-static struct ram_span spans[SPANS_KEPT];
-static size_t span_count;
-static VECTOR(struct frame *) untrapped; // shared frames that loads pass
-
-// The host's mappings outlive a reboot, as fresh pages are slow to get. No byte of them shows
-// through, because a frame that has not been seen is all behind.
-static size_t mapped_size;
-static bool mapped_at_real_address;
-
-static void forget_frames(void)
+static void forget_frames(struct ram *ram)
 {
-    VECTOR_EACH(frame, &ram.seen) {
-        if (ram.describes_frames)
-            watcher_allow(ram_raw(*frame), FRAME_SIZE);
-        shadow_trap(ram_raw(*frame), true);
+    VECTOR_EACH(frame, &ram->seen) {
+        if (ram->hooks.uncover)
+            ram->hooks.uncover(ram->hooks.context, *frame);
         **frame = (struct frame){0};
     }
-    ram.seen.count = untrapped.count = ram.changed.count = 0;
-    ram_history_clear();
+    ram->seen.count = ram->changed.count = ram->changed_since_boot.count = 0;
+    ram->snapshot.frames.count = ram->snapshot.lines.count = 0;
+    ram->epoch = EPOCH_BOOT;
 }
 
-static void unmap(void)
+static void unmap(struct ram *ram)
 {
-    if (!ram.bytes)
+    if (!ram->bytes)
         return;
-    forget_frames();
-    shadow_trap_range(ram.bytes, mapped_size, false);
-    munmap(ram.bytes, mapped_size);
-    munmap(ram.frames, (mapped_size >> FRAME_SHIFT) * sizeof *ram.frames);
-    ram.bytes = NULL;
-    ram.size = mapped_size = 0;
+    munmap(ram->bytes, ram->mapped_size);
+    munmap(ram->frames, (ram->mapped_size >> FRAME_SHIFT) * sizeof *ram->frames);
+    ram->bytes = NULL;
+    ram->size = ram->mapped_size = 0;
 }
 
 static void *reserve(void *wanted, size_t size)
@@ -57,95 +39,115 @@ static void *reserve(void *wanted, size_t size)
     return got;
 }
 
-static bool map(uint64_t base, uint64_t size, bool at_real_address, struct text *error)
+static bool map(struct ram *ram, uint64_t base, uint64_t size, bool at_real_address,
+                struct text *error)
 {
-    if (at_real_address && (WATCHER_IS_ASAN || base == 0))
+    if (at_real_address && base == 0)
         return text_fail(
-            error, "this kernel needs its RAM at its real address, 0x%lx, which %s", base,
-            base ? "a vmfuzz built with AddressSanitizer cannot give" : "Linux does not allow");
-    ram.bytes = reserve(at_real_address ? (void *)base : NULL, size);
-    ram.frames = ram.bytes ? reserve(NULL, (size >> FRAME_SHIFT) * sizeof *ram.frames) : NULL;
-    if (!ram.frames) {
+            error,
+            "this kernel needs its RAM at its real address, 0x0, which Linux does not allow");
+    ram->bytes = reserve(at_real_address ? (void *)base : NULL, size);
+    ram->frames = ram->bytes ? reserve(NULL, (size >> FRAME_SHIFT) * sizeof *ram->frames) : NULL;
+    if (!ram->frames) {
         text_fail(error, "cannot map %lu MiB for RAM at 0x%lx: %s", size >> 20, base,
                   strerror(errno));
-        if (ram.bytes)
-            munmap(ram.bytes, size);
-        ram.bytes = NULL;
+        if (ram->bytes)
+            munmap(ram->bytes, size);
+        ram->bytes = NULL;
         return false;
     }
-    mapped_size = size;
-    mapped_at_real_address = at_real_address;
-    shadow_trap_range(ram.bytes, size, true);
+    ram->mapped_size = size;
+    ram->mapped_at_real_address = at_real_address;
     return true;
 }
 
-bool ram_open(const struct ram_plan *plan, struct text *error)
+bool ram_open(struct ram *ram, const struct ram_plan *plan, struct text *error)
 {
     uint64_t start = UINT64_MAX, end = 0;
-    span_count = MINIMUM(plan->span_count, SPANS_KEPT);
-    for (size_t i = 0; i < span_count; i++) {
-        spans[i] = plan->spans[i];
-        if (spans[i].state == FRAME_FREE || spans[i].state == FRAME_SPARE) {
-            start = MINIMUM(start, frame_down(spans[i].start));
-            end = MAXIMUM(end, frame_up(spans[i].end));
+    ram->span_count = MINIMUM(plan->span_count, RAM_SPAN_LIMIT);
+    for (size_t i = 0; i < ram->span_count; i++) {
+        const struct ram_span *span = &plan->spans[i];
+        ram->spans[i] = *span;
+        if (span->state == FRAME_FREE || span->state == FRAME_SPARE) {
+            start = MINIMUM(start, frame_down(span->start));
+            end = MAXIMUM(end, frame_up(span->end));
         }
     }
     if (start >= end)
         return text_fail(error, "the kernel describes no RAM");
-    bool in_place = plan->at_real_address ? (uintptr_t)ram.bytes == start : !mapped_at_real_address;
-    if (plan->unwatched || !in_place || end - start > mapped_size)
-        unmap();
-    forget_frames();
-    if (!ram.bytes && !map(start, end - start, plan->at_real_address, error))
+
+    // The host's mappings outlive a reboot, as fresh pages are slow to get. No byte of them shows
+    // through while stores are watched, because a frame that has not been seen is all behind.
+    bool in_place =
+        plan->at_real_address ? (uintptr_t)ram->bytes == start : !ram->mapped_at_real_address;
+    forget_frames(ram);
+    if (plan->watching == WATCH_NOTHING || !in_place || end - start > ram->mapped_size)
+        unmap(ram);
+    if (!ram->bytes && !map(ram, start, end - start, plan->at_real_address, error))
         return false;
-    ram.base = start;
-    ram.size = end - start;
-    ram.unwatched = plan->unwatched;
-    ram.defers_fills = plan->defers_fills && !watcher_is_present();
-    ram.describes_frames = false;
+    ram->base = start;
+    ram->size = end - start;
+    ram->watched_lines = plan->watching == WATCH_NOTHING ? 0 : ALL_LINES;
+    ram->defers_fills = plan->watching == WATCH_CHANGES;
+    ram->hooks = plan->hooks;
     return true;
 }
 
-static enum frame_state first_state(uint64_t address)
+void ram_close(struct ram *ram)
+{
+    forget_frames(ram);
+    unmap(ram);
+    VECTOR_FREE(&ram->seen);
+    VECTOR_FREE(&ram->changed);
+    VECTOR_FREE(&ram->changed_since_boot);
+    VECTOR_FREE(&ram->snapshot.frames);
+    VECTOR_FREE(&ram->snapshot.lines);
+    VECTOR_FREE(&ram->trial.frames);
+    VECTOR_FREE(&ram->trial.lines);
+    *ram = (struct ram){0};
+}
+
+static enum frame_state first_state(const struct ram *ram, uint64_t address)
 {
     enum frame_state state = FRAME_ABSENT;
-    for (size_t i = 0; i < span_count; i++)
-        if (spans[i].start < address + FRAME_SIZE && address < spans[i].end)
-            state = spans[i].state;
+    for (const struct ram_span *span = ram->spans; span < ram->spans + ram->span_count; span++)
+        if (span->start < address + FRAME_SIZE && address < span->end)
+            state = span->state;
     return state;
 }
 
-uint64_t ram_count_free(void)
+uint64_t ram_count_free(const struct ram *ram)
 {
     uint64_t count = 0;
-    for (uint64_t address = ram.base, edge; address < ram.base + ram.size; address = edge) {
-        edge = ram.base + ram.size;
-        for (const struct ram_span *span = spans; span < spans + span_count; span++) {
+    for (uint64_t address = ram->base, edge; address < ram->base + ram->size; address = edge) {
+        edge = ram->base + ram->size;
+        for (const struct ram_span *span = ram->spans; span < ram->spans + ram->span_count;
+             span++) {
             uint64_t next =
                 frame_down(span->start) > address ? frame_down(span->start) : frame_up(span->end);
             edge = next > address ? MINIMUM(edge, next) : edge;
         }
-        count += first_state(address) == FRAME_FREE ? (edge - address) >> FRAME_SHIFT : 0;
+        count += first_state(ram, address) == FRAME_FREE ? (edge - address) >> FRAME_SHIFT : 0;
     }
     return count;
 }
 
-void ram_first_sight(struct frame *frame)
+void ram_first_sight(struct ram *ram, struct frame *frame)
 {
-    uint64_t address = ram_address(frame);
-    frame->state = first_state(address);
+    uint64_t address = ram_address(ram, frame);
+    frame->state = first_state(ram, address);
     frame->fill = hash_mix(0, address) | 0x81; // never zero, and a valid bit if taken for an entry
-    frame->behind = ram.unwatched ? 0 : ALL_LINES;
-    *VECTOR_PUSH(&ram.seen) = frame;
+    frame->behind = ram->watched_lines;
+    *VECTOR_PUSH(&ram->seen) = frame;
 }
 
-void ram_catch_up(struct frame *frame, uint64_t lines)
+void ram_catch_up(struct ram *ram, struct frame *frame, uint64_t lines)
 {
-    uint8_t *bytes = ram_raw(frame);
+    uint8_t *bytes = ram_raw(ram, frame);
     lines &= frame->behind;
     frame->behind &= ~lines;
-    if (ram.describes_frames)
-        watcher_allow(bytes, FRAME_SIZE);
+    if (ram->hooks.uncover)
+        ram->hooks.uncover(ram->hooks.context, frame);
     while (lines) {
         unsigned first = __builtin_ctzll(lines);
         uint64_t rest = lines & (lines + (UINT64_C(1) << first)); // without the lowest run of lines
@@ -155,68 +157,50 @@ void ram_catch_up(struct frame *frame, uint64_t lines)
     }
 }
 
-void ram_publish(struct frame *frame)
+void ram_publish(struct ram *ram, struct frame *frame)
 {
-    // AddressSanitizer takes the place of the hooks that would let a load catch up.
-    if (!ram.defers_fills &&
-        (frame->state >= FRAME_TEXT || (WATCHER_IS_ASAN && !ram.describes_frames)))
-        ram_catch_up(frame, ALL_LINES);
-    // Only a load clears the trap again, having found that it may go ahead.
-    if (frame->behind || frame->state < FRAME_TEXT)
-        shadow_trap(ram_raw(frame), true);
-    if (ram.describes_frames && frame->state == FRAME_FREE)
-        watcher_forbid(ram_raw(frame), FRAME_SIZE);
+    if (!ram->defers_fills && frame->state >= FRAME_TEXT)
+        ram_catch_up(ram, frame, ALL_LINES);
+    if (ram->hooks.changed)
+        ram->hooks.changed(ram->hooks.context, frame);
 }
 
-void ram_describe_frames(void)
+void ram_fill(struct ram *ram, struct frame *frame, uint8_t byte)
 {
-    ram.describes_frames = watcher_is_present();
-    for (size_t i = 0; ram.describes_frames && i < ram.seen.count; i++)
-        ram_publish(ram.seen.items[i]);
-}
-
-void ram_set_state(struct frame *frame, enum frame_state state)
-{
-    frame->state = state;
-    shadow_trap(ram_raw(frame), true);
-    ram_publish(frame);
-}
-
-void ram_fill(struct frame *frame, uint8_t byte)
-{
-    ram_touch(frame);
+    ram_touch(ram, frame);
     frame->fill = byte;
     frame->content = frame->as_issued = 0;
     frame->behind = frame->written = frame->touched = ALL_LINES;
-    ram_publish(frame);
+    ram_publish(ram, frame);
 }
 
-void ram_copy(struct frame *to, struct frame *from)
+void ram_copy(struct ram *ram, struct frame *to, struct frame *from)
 {
     if (to == from)
         return;
-    if (!ram.defers_fills || from->content == ALL_LINES) {
-        const uint8_t *source = ram_read(from, ALL_LINES);
-        memcpy(ram_write(to, ALL_LINES), source, FRAME_SIZE);
+    if (!ram->defers_fills || from->content == ALL_LINES) {
+        const uint8_t *source = ram_read(ram, from, ALL_LINES);
+        memcpy(ram_write(ram, to, ALL_LINES), source, FRAME_SIZE);
+        ram_publish(ram, to);
         return;
     }
-    ram_fill(to, from->fill);
+    ram_fill(ram, to, from->fill);
     to->content = from->content;
     to->behind = ~from->content;
-    uint8_t *target = ram_raw(to);
-    const uint8_t *source = ram_raw(from);
+    uint8_t *target = ram_raw(ram, to);
+    const uint8_t *source = ram_raw(ram, from);
     EACH_LINE(line, from->content)
         memcpy(target + line * LINE_SIZE, source + line * LINE_SIZE, LINE_SIZE);
 }
 
-bool ram_load(void *unused, uint64_t physical, unsigned bytes, uint64_t *value)
+bool ram_load(void *context, uint64_t physical, unsigned bytes, uint64_t *value)
 {
-    (void)unused;
-    struct frame *frame = ram_frame(physical);
+    struct ram *ram = context;
+    struct frame *frame = ram_frame(ram, physical);
     if (!frame || bytes == 0)
         return frame != NULL;
     const uint8_t *source =
-        ram_read(frame, lines_of(frame_offset(physical), bytes)) + frame_offset(physical);
+        ram_read(ram, frame, lines_of(frame_offset(physical), bytes)) + frame_offset(physical);
     *value = 0;
     if (bytes == sizeof *value)
         memcpy(value, source, sizeof *value);
@@ -225,52 +209,35 @@ bool ram_load(void *unused, uint64_t physical, unsigned bytes, uint64_t *value)
     return true;
 }
 
-static bool block_is_free(uint64_t start, uint64_t size)
+static bool block_is_free(struct ram *ram, uint64_t start, uint64_t size)
 {
     for (uint64_t address = start; address < start + size; address += FRAME_SIZE) {
-        const struct frame *frame = ram_frame(address);
+        const struct frame *frame = ram_frame(ram, address);
         if (!frame || frame->state != FRAME_FREE)
             return false;
     }
     return true;
 }
 
-bool ram_has_free_block(uint64_t frames)
+bool ram_has_free_block(struct ram *ram, uint64_t frames)
 {
     uint64_t size = frames * FRAME_SIZE;
-    for (const struct ram_span *span = spans; span < spans + span_count; span++)
+    for (const struct ram_span *span = ram->spans; span < ram->spans + ram->span_count; span++)
         for (uint64_t block = span->start / size * size;
              span->state == FRAME_FREE && block < span->end; block += size)
-            if (block_is_free(block, size))
+            if (block_is_free(ram, block, size))
                 return true;
     return false;
 }
 
-void ram_stop_trapping(struct frame *frame)
+void ram_settle(struct ram *ram)
 {
-    shadow_trap(ram_raw(frame), false);
-    if (frame->state != FRAME_KERNEL && frame->state != FRAME_SPARE)
-        return;
-    if (untrapped.count > ram.seen.count) // restores put the same frames here again and again
-        ram_trap_shared_frames();
-    *VECTOR_PUSH(&untrapped) = frame;
-}
-
-void ram_trap_shared_frames(void)
-{
-    while (untrapped.count)
-        shadow_trap(ram_raw(untrapped.items[--untrapped.count]), true);
-}
-
-void ram_settle(void)
-{
-    VECTOR_EACH(listed, &ram.changed) {
+    VECTOR_EACH(listed, &ram->changed) {
         struct frame *frame = *listed;
         if (frame->just_issued)
             frame->filled_at = MAXIMUM(frame->issued_at, frame->written_at);
         frame->listed = frame->just_issued = frame->handled = false;
         frame->written = 0;
     }
-    ram.changed.count = 0;
-    notes_forget_early();
+    ram->changed.count = 0;
 }

@@ -9,8 +9,6 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "machine/geometry.h"
-#include "machine/notes.h"
-#include "machine/shadow.h"
 #include "machine/site.h"
 
 enum {
@@ -43,7 +41,7 @@ struct frame_uses {
     uint32_t leaves;      // entries that map it
     uint32_t readers;     // those that user mode can use
     uint32_t writers;     // and those that it can store through
-    uint32_t table;       // the mirror of the table that it holds, or 0
+    uint32_t table;       // the number of the table page that it holds, or 0
     uint64_t matches;     // the stamp of the model's page that it was last seen to equal, or 0
     uint32_t loans;       // references that the trace itself holds
     uint32_t compared_in; // the check that last compared it
@@ -68,9 +66,10 @@ struct frame {
     uint64_t as_issued;                        // lines that have not been written since it was
     uint64_t issued_at, written_at, filled_at; // by the clock; filled is the last write when new
     site_t issued_by, freed_by, written_by;
-    site_t dropped_by; // last took it out of a table without a free; kept while sites are deep
-    uint32_t saved;    // 1 + the index of its state at the snapshot, once that has been copied
-    struct store_notes *notes;
+    site_t dropped_by;   // last took it out of a table without a free; kept while sites are deep
+    uint32_t saved;      // 1 + the index of its state at the snapshot, once that has been copied
+    uint32_t last_store; // 1 + the index of its latest record in the journal, or 0
+    uint32_t tlb_table;  // the number by which the TLB knows it as a table, or 0
     struct frame_uses uses;
 };
 
@@ -79,63 +78,107 @@ struct ram_span {
     enum frame_state state;
 };
 
+typedef VECTOR(struct frame *) frame_list;
+
+// How a back end follows what RAM does behind the kernel's back.
+struct ram_hooks {
+    void *context;
+    // The frame has another state, or other contents as a whole, so the kernel's next access to it
+    // must be looked at. May be NULL.
+    void (*changed)(void *context, struct frame *frame);
+    // RAM is about to use the frame's bytes, even if it is free. May be NULL.
+    void (*uncover)(void *context, struct frame *frame);
+};
+
 struct ram_plan {
     const struct ram_span *spans; // a frame takes the state of the last one that overlaps it
     size_t span_count;
-    bool at_real_address;
-    bool unwatched; // the kernel's stores go unseen, so the host's bytes are all there is
-    bool defers_fills;
+    bool at_real_address; // the host's address of each byte is its physical address
+    enum watching watching;
+    struct ram_hooks hooks;
 };
 
-extern struct ram {
+// A saved frame gets back the epoch that it had, so these three numbers serve for every case.
+enum epoch {
+    EPOCH_BOOT,
+    EPOCH_CASE,
+    EPOCH_TRIAL
+};
+
+// Frames as they once were.
+struct saved_frames {
+    VECTOR(struct saved_frame) frames;
+    VECTOR(struct saved_line) lines;
+};
+
+enum {
+    RAM_SPAN_LIMIT = 24
+};
+
+// All zeroes is a closed one.
+struct ram {
     uint8_t *bytes;
     struct frame *frames;
     uint64_t base, size; // from the lowest frame to the highest, with any gaps
-    bool unwatched, defers_fills, describes_frames;
     uint8_t epoch;
-    uint64_t clock;              // ticks at fences, allocations and switches; never goes back
-    VECTOR(struct frame *) seen; // every frame that has been looked at since ram_open
-    VECTOR(struct frame *) changed_since_boot;
-    VECTOR(struct frame *) changed; // frames written, issued, freed or noted by check/
-} ram;
+    bool defers_fills;
+    // ALL_LINES, or none if the kernel's stores go unseen. The host's bytes are then all there is.
+    uint64_t watched_lines;
+    struct ram_hooks hooks;
+    frame_list seen; // every frame that has been looked at since ram_open
+    frame_list changed_since_boot;
+    frame_list changed; // frames written, issued, freed or noted by check/
 
-// Every frame starts as junk.
-bool ram_open(const struct ram_plan *plan, struct text *error);
+    struct ram_span spans[RAM_SPAN_LIMIT];
+    size_t span_count;
+    size_t mapped_size;
+    bool mapped_at_real_address;
+    struct saved_frames snapshot; // grows over all the cases of one boot
+    struct saved_frames trial;
+    enum epoch before_trial;
+    size_t changed_before_trial;
+};
 
-void ram_first_sight(struct frame *frame);
-void ram_save(struct frame *frame);
-void ram_catch_up(struct frame *frame, uint64_t lines);
+// Every frame starts as junk. It may be open already.
+bool ram_open(struct ram *ram, const struct ram_plan *plan, struct text *error);
+void ram_close(struct ram *ram);
 
-static inline uint64_t ram_address(const struct frame *frame)
+void ram_first_sight(struct ram *ram, struct frame *frame);
+void ram_save(struct ram *ram, struct frame *frame);
+void ram_catch_up(struct ram *ram, struct frame *frame, uint64_t lines);
+// Brings the back end and, if fills are not deferred, the bytes in line with the struct.
+void ram_publish(struct ram *ram, struct frame *frame);
+
+static inline uint64_t ram_address(const struct ram *ram, const struct frame *frame)
 {
-    return ram.base + ((uint64_t)(frame - ram.frames) << FRAME_SHIFT);
+    return ram->base + ((uint64_t)(frame - ram->frames) << FRAME_SHIFT);
 }
 
 // The host's bytes as they are, which may be behind.
-static inline uint8_t *ram_raw(const struct frame *frame)
+static inline uint8_t *ram_raw(const struct ram *ram, const struct frame *frame)
 {
-    return ram.bytes + ((size_t)(frame - ram.frames) << FRAME_SHIFT);
+    return ram->bytes + ((size_t)(frame - ram->frames) << FRAME_SHIFT);
 }
 
 // NULL if there is no RAM at the address.
-static inline struct frame *ram_frame(uint64_t physical)
+static inline struct frame *ram_frame(struct ram *ram, uint64_t physical)
 {
-    if (physical - ram.base >= ram.size)
+    if (physical - ram->base >= ram->size)
         return NULL;
-    struct frame *frame = &ram.frames[(physical - ram.base) >> FRAME_SHIFT];
+    struct frame *frame = &ram->frames[(physical - ram->base) >> FRAME_SHIFT];
     if (frame->state == FRAME_UNSEEN)
-        ram_first_sight(frame);
+        ram_first_sight(ram, frame);
     return frame->state == FRAME_ABSENT ? NULL : frame;
 }
 
-// Call it before changing anything in the struct. It puts the frame in `ram.changed`.
-static inline void ram_touch(struct frame *frame)
+// Call it before changing anything in the struct. It puts the frame in `changed`.
+static inline void ram_touch(struct ram *ram, struct frame *frame)
 {
-    if (frame->epoch != ram.epoch)
-        ram_save(frame);
+    if (frame->epoch != ram->epoch)
+        ram_save(ram, frame);
     if (!frame->listed) {
         frame->listed = true;
-        *VECTOR_PUSH(&ram.changed) = frame;
+        *VECTOR_PUSH(&ram->changed) = frame;
     }
 }
 
@@ -146,59 +189,52 @@ static inline uint64_t lines_of(size_t offset, size_t length)
            ALL_LINES >> (63 - ((offset + length - 1) >> LINE_SHIFT));
 }
 
+// The lines of a frame that may hold something other than zeroes.
+static inline uint64_t lines_in_use(const struct frame *frame)
+{
+    return frame->fill ? ALL_LINES : frame->content;
+}
+
 // The frame's bytes, right at least in these lines.
-static inline const uint8_t *ram_read(struct frame *frame, uint64_t lines)
+static inline const uint8_t *ram_read(struct ram *ram, struct frame *frame, uint64_t lines)
 {
     if (frame->behind & lines)
-        ram_catch_up(frame, lines);
-    return ram_raw(frame);
+        ram_catch_up(ram, frame, lines);
+    return ram_raw(ram, frame);
 }
 
 // The bytes, ready for the caller to change these lines.
-static inline uint8_t *ram_write(struct frame *frame, uint64_t lines)
+static inline uint8_t *ram_write(struct ram *ram, struct frame *frame, uint64_t lines)
 {
-    ram_touch(frame);
+    lines &= ram->watched_lines;
+    ram_touch(ram, frame);
     if (frame->behind & lines)
-        ram_catch_up(frame, lines);
+        ram_catch_up(ram, frame, lines);
     frame->content |= lines;
     frame->written |= lines;
     frame->touched |= lines;
     frame->as_issued &= ~lines;
-    return ram_raw(frame);
+    return ram_raw(ram, frame);
 }
 
-// The whole frame at once.
-void ram_fill(struct frame *frame, uint8_t byte);
-void ram_copy(struct frame *to, struct frame *from);
+// The whole frame at once. These need the kernel's stores to be watched.
+void ram_fill(struct ram *ram, struct frame *frame, uint8_t byte);
+void ram_copy(struct ram *ram, struct frame *to, struct frame *from);
 
-// An entry-sized or smaller read, in the form that struct mmu wants.
-bool ram_load(void *unused, uint64_t physical, unsigned bytes, uint64_t *value);
-
-// Changes the state of a frame that has been touched, and with it whether a load from it traps.
-void ram_set_state(struct frame *frame, enum frame_state state);
+// An entry-sized or smaller read, in the form that struct mmu wants. `context` is the RAM.
+bool ram_load(void *context, uint64_t physical, unsigned bytes, uint64_t *value);
 
 // How many frames start out as FRAME_FREE.
-uint64_t ram_count_free(void);
-
+uint64_t ram_count_free(const struct ram *ram);
 // Whether that many adjacent frames, aligned to their size, are FRAME_FREE.
-bool ram_has_free_block(uint64_t frames);
+bool ram_has_free_block(struct ram *ram, uint64_t frames);
 
-// Makes loads trap in FRAME_KERNEL and FRAME_SPARE frames, which all harts share.
-void ram_trap_shared_frames(void);
-
-// Lets loads from the frame go ahead unseen, until ram_publish or the above says otherwise.
-void ram_stop_trapping(struct frame *frame);
-
-// From now on tells Valgrind or AddressSanitizer, if there is one, which frames are free.
-void ram_describe_frames(void);
-
-// Empties `ram.changed`.
-void ram_settle(void);
+// Empties `changed`.
+void ram_settle(struct ram *ram);
 
 // ram_restore returns to the last ram_snapshot.
-void ram_snapshot(void);
-void ram_restore(void);
-
+void ram_snapshot(struct ram *ram);
+void ram_restore(struct ram *ram);
 // ram_undo takes back all that happened since ram_try. They do not nest.
-void ram_try(void);
-void ram_undo(void);
+void ram_try(struct ram *ram);
+void ram_undo(struct ram *ram);

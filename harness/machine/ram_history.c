@@ -1,109 +1,91 @@
 // Going back in time. A frame is saved when it is first touched, so nothing is copied ahead of
 // need.
-#include "machine/ram_internal.h"
 
-#include "machine/watcher.h"
+#include "machine/ram.h"
 
 #include <string.h>
 
-struct line {
+struct saved_line {
     uint8_t bytes[LINE_SIZE];
 };
 
 // A frame as it once was: the struct, and the lines of its content one after another.
-struct picture {
+struct saved_frame {
     struct frame *frame;
     struct frame state;
     size_t first_line;
 };
 
-struct album {
-    VECTOR(struct picture) pictures;
-    VECTOR(struct line) lines;
-};
-
-static struct album snapshot; // grows over all the cases of one boot
-static struct album trial;
-
-static enum epoch before_trial;
-static size_t changed_before_trial;
-
-static void take_picture(struct album *album, struct frame *frame)
+static void save_into(struct ram *ram, struct saved_frames *store, struct frame *frame)
 {
-    *VECTOR_PUSH(&album->pictures) = (struct picture){frame, *frame, album->lines.count};
-    if (ram.describes_frames)
-        watcher_allow(ram_raw(frame), FRAME_SIZE);
+    *VECTOR_PUSH(&store->frames) = (struct saved_frame){frame, *frame, store->lines.count};
+    if (ram->hooks.uncover)
+        ram->hooks.uncover(ram->hooks.context, frame);
     EACH_LINE(line, frame->content)
-        memcpy(VECTOR_PUSH(&album->lines), ram_raw(frame) + line * LINE_SIZE, LINE_SIZE);
+        memcpy(VECTOR_PUSH(&store->lines), ram_raw(ram, frame) + line * LINE_SIZE, LINE_SIZE);
 }
 
-// `changed` are the lines that may no longer be as pictured.
-static void put_back(const struct album *album, const struct picture *picture, uint64_t changed)
+static void put_back(struct ram *ram, const struct saved_frames *store,
+                     const struct saved_frame *saved)
 {
-    struct frame *frame = picture->frame;
-    uint64_t content = picture->state.content, behind = (frame->behind | changed) & ~content;
-    if (ram.describes_frames)
-        watcher_allow(ram_raw(frame), FRAME_SIZE);
+    struct frame *frame = saved->frame;
+    uint64_t changed = frame->touched, content = saved->state.content;
+    uint64_t behind = (frame->behind | changed) & ~content;
+    uint8_t *bytes = ram_raw(ram, frame);
+    if (ram->hooks.uncover)
+        ram->hooks.uncover(ram->hooks.context, frame);
     EACH_LINE(line, changed & content) {
         size_t rank = content == ALL_LINES
                           ? line
                           : (size_t)__builtin_popcountll(content & ((UINT64_C(1) << line) - 1));
-        memcpy(ram_raw(frame) + line * LINE_SIZE, &album->lines.items[picture->first_line + rank],
-               LINE_SIZE);
+        memcpy(bytes + line * LINE_SIZE, &store->lines.items[saved->first_line + rank], LINE_SIZE);
     }
-    *frame = picture->state;
+    *frame = saved->state;
     frame->behind = behind;
-    ram_publish(frame);
+    ram_publish(ram, frame);
 }
 
-void ram_save(struct frame *frame)
+void ram_save(struct ram *ram, struct frame *frame)
 {
-    if (ram.epoch == EPOCH_TRIAL) {
-        take_picture(&trial, frame);
+    if (ram->epoch == EPOCH_TRIAL) {
+        save_into(ram, &ram->trial, frame);
         frame->touched = 0;
     } else {
         if (!frame->saved) {
-            frame->saved = snapshot.pictures.count + 1;
+            frame->saved = ram->snapshot.frames.count + 1;
             frame->touched = 0;
-            take_picture(&snapshot, frame);
+            save_into(ram, &ram->snapshot, frame);
         }
-        *VECTOR_PUSH(&ram.changed_since_boot) = frame;
+        *VECTOR_PUSH(&ram->changed_since_boot) = frame;
     }
-    frame->epoch = ram.epoch;
+    frame->epoch = ram->epoch;
 }
 
-void ram_history_clear(void)
+void ram_snapshot(struct ram *ram)
 {
-    snapshot.pictures.count = snapshot.lines.count = ram.changed_since_boot.count = 0;
-    ram.epoch = EPOCH_BOOT;
+    ram_settle(ram);
+    ram->epoch = EPOCH_CASE;
 }
 
-void ram_snapshot(void)
+void ram_restore(struct ram *ram)
 {
-    ram_settle();
-    ram.epoch = EPOCH_CASE;
+    VECTOR_EACH(frame, &ram->changed_since_boot)
+        put_back(ram, &ram->snapshot, &ram->snapshot.frames.items[(*frame)->saved - 1]);
+    ram->changed_since_boot.count = ram->changed.count = 0;
 }
 
-void ram_restore(void)
+void ram_try(struct ram *ram)
 {
-    VECTOR_EACH(frame, &ram.changed_since_boot)
-        put_back(&snapshot, &snapshot.pictures.items[(*frame)->saved - 1], (*frame)->touched);
-    ram.changed_since_boot.count = ram.changed.count = 0;
-    notes_forget_early();
+    ram->trial.frames.count = ram->trial.lines.count = 0;
+    ram->changed_before_trial = ram->changed.count;
+    ram->before_trial = ram->epoch;
+    ram->epoch = EPOCH_TRIAL;
 }
 
-void ram_try(void)
+void ram_undo(struct ram *ram)
 {
-    trial.pictures.count = trial.lines.count = 0;
-    changed_before_trial = ram.changed.count;
-    before_trial = ram.epoch;
-    ram.epoch = EPOCH_TRIAL;
-}
-
-void ram_undo(void)
-{
-    VECTOR_EACH(picture, &trial.pictures)
-        put_back(&trial, picture, picture->frame->touched);
-    ram.changed.count = changed_before_trial;
-    ram.epoch = before_trial;
+    VECTOR_EACH(saved, &ram->trial.frames)
+        put_back(ram, &ram->trial, saved);
+    ram->changed.count = ram->changed_before_trial;
+    ram->epoch = ram->before_trial;
 }

@@ -1,47 +1,40 @@
 #include "machine/satp.h"
 
-#include "machine/incident.h"
-#include "machine/ram.h"
-
-static void check_mode(const struct geometry *geometry, struct satp satp, uint64_t value,
-                       site_t site)
+void satp_check(struct machine *machine, uint64_t value, site_t site)
 {
+    struct ram *ram = &machine->ram;
+    struct satp satp = satp_split(machine->geometry, value);
     if (satp.mode == 0 && value != 0)
-        incident_note(INCIDENT_BAD_SATP, site,
+        incident_note(&machine->incident, INCIDENT_BAD_SATP, site,
                       "wrote 0x%lx to satp: it has no mode, so paging stays off", value);
-    else if (satp.mode != 0 && satp.mode != geometry->satp_mode)
-        incident_note(INCIDENT_BAD_SATP, site, "wrote 0x%lx to satp: its mode is %u, not %u", value,
-                      satp.mode, geometry->satp_mode);
-}
-
-static void check_root(const struct geometry *geometry, struct satp satp, uint64_t value,
-                       site_t site)
-{
-    if (satp.mode == 0 || ram_frame(satp.root))
+    if (satp.mode == 0 || ram_frame(ram, satp.root))
         return;
     uint64_t field = satp.root >> FRAME_SHIFT,
-             whole = value & ((UINT64_C(1) << geometry->mode_shift) - 1);
-    bool unshifted =
-        !frame_offset(field) && (ram_frame(field) || ram_frame(whole) || ram_frame(value));
-    incident_note(INCIDENT_BAD_SATP, site, "wrote 0x%lx to satp: %s", value,
+             whole = value & ((UINT64_C(1) << machine->geometry->mode_shift) - 1);
+    bool unshifted = !frame_offset(field) &&
+                     (ram_frame(ram, field) || ram_frame(ram, whole) || ram_frame(ram, value));
+    incident_note(&machine->incident, INCIDENT_BAD_SATP, site, "wrote 0x%lx to satp: %s", value,
                   unshifted ? "it holds the table's address in place of its page number"
                             : "there is no RAM where it says that the table is");
 }
 
-void satp_check(const struct geometry *geometry, uint64_t value, site_t site)
+void satp_report_wrong_table(struct machine *machine, uint64_t value, uint64_t ignored,
+                             uint64_t root, site_t site)
 {
-    struct satp satp = satp_split(geometry, value);
-    check_mode(geometry, satp, value, site);
-    check_root(geometry, satp, value, site);
+    if (ignored)
+        incident_note(&machine->incident, INCIDENT_BAD_SATP, site,
+                      "wrote 0x%lx to satp: its mode is %u, not %u", ignored,
+                      satp_split(machine->geometry, ignored).mode, machine->geometry->satp_mode);
+    satp_check(machine, value, site);
+    incident_note(&machine->incident, INCIDENT_BAD_SATP, site,
+                  "left 0x%lx in satp: it does not select the table at 0x%lx", value, root);
 }
 
-bool satp_check_selects(const struct geometry *geometry, uint64_t value, uint64_t root, site_t site)
+void satp_check_selects(struct machine *machine, uint64_t value, uint64_t root, site_t site)
 {
-    struct satp satp = satp_split(geometry, value);
-    if (satp.mode == geometry->satp_mode && satp.root == root)
-        return true;
-    satp_check(geometry, value, site);
-    incident_note(INCIDENT_BAD_SATP, site,
-                  "left 0x%lx in satp: it does not select the table at 0x%lx", value, root);
-    return false;
+    struct satp satp = satp_split(machine->geometry, value);
+    bool is_ignored = satp.mode && satp.mode != machine->geometry->satp_mode;
+    if (satp.mode != machine->geometry->satp_mode || satp.root != root)
+        satp_report_wrong_table(machine, is_ignored ? 0 : value, is_ignored ? value : 0, root,
+                                site);
 }

@@ -1,12 +1,16 @@
 // Says in words what is wrong with a value of satp.
 #pragma once
 
-#include "machine/geometry.h"
-#include "machine/site.h"
+#include "machine/machine.h"
 
-// Notes an incident unless the value turns paging off, or selects a table in RAM in this mode.
-void satp_check(const struct geometry *geometry, uint64_t value, site_t site);
+// For a value whose mode is the machine's or none. Notes an incident unless it turns paging off
+// cleanly, or selects a table in RAM.
+void satp_check(struct machine *machine, uint64_t value, site_t site);
 
-// Notes an incident, and returns false, unless it selects the table at `root`.
-bool satp_check_selects(const struct geometry *geometry, uint64_t value, uint64_t root,
-                        site_t site);
+// Notes the incident of a hart that should run under the table at `root`, and does not. `ignored`
+// is a later value that had no effect, as the CPU lacks its mode; or 0.
+void satp_report_wrong_table(struct machine *machine, uint64_t value, uint64_t ignored,
+                             uint64_t root, site_t site);
+
+// Notes an incident unless the value, were it written, would select the table at `root`.
+void satp_check_selects(struct machine *machine, uint64_t value, uint64_t root, site_t site);

@@ -1,38 +1,36 @@
 // Where in the kernel something happened, in 32 bits.
+//
+// A site is one offset into the kernel's code, or while `deep` is set, a whole call stack. Like a
+// return address, an offset lies just past the instruction that it stands for.
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-
-// 0 is nowhere. A site is one return address, or while `sites.deep` is set, a whole call stack.
-typedef uint32_t site_t;
+#include "base/memory.h"
+#include "interface/backend.h"
 
 enum {
-    SITE_DEPTH = 24
+    SITE_DEPTH = 24,
+    SITE_BUCKETS = 4096,
 };
 
-// What a frame pointer points at on x86-64.
-struct call_frame {
-    const struct call_frame *caller;
-    uintptr_t return_address;
+// Offsets, innermost first and padded with zeroes.
+struct call_stack {
+    uint32_t offsets[SITE_DEPTH];
 };
 
-#define THIS_FRAME ((const struct call_frame *)__builtin_frame_address(0))
+struct stored_stack {
+    struct call_stack stack;
+    site_t next; // in its bucket
+};
 
-extern struct sites {
-    uintptr_t base, size; // of the kernel's library in memory
+// All zeroes is an empty one. Stacks are stored once each, so that an endless loop cannot fill
+// memory with them.
+struct sites {
     bool deep;
-} sites;
+    VECTOR(struct stored_stack) stacks;
+    site_t buckets[SITE_BUCKETS];
+};
 
-// Follows frames that lie on the current hart's stack, passing over the harness's own.
-site_t site_search(const struct call_frame *frame);
+site_t site_of_stack(struct sites *sites, const struct call_stack *stack);
 
-// `frame` is that of a function that the kernel called.
-static inline site_t site_of(const struct call_frame *frame)
-{
-    uintptr_t offset = frame->return_address - sites.base;
-    return sites.deep || offset >= sites.size ? site_search(frame) : (site_t)offset;
-}
-
-// Return addresses as offsets into the library, innermost first. Returns how many.
-unsigned site_expand(site_t site, uint32_t offsets[SITE_DEPTH]);
+// Returns how many offsets the stack has.
+unsigned site_expand(const struct sites *sites, site_t site, struct call_stack *stack);

@@ -1,75 +1,95 @@
 // The worst TLB that the specification allows, and an instruction cache that is not coherent.
 //
 // A hart may have cached any entry of a table that it has run, invalid ones and pointers too, until
-// a fence covers it. The model need not list those entries: it lists the ones that have since
-// changed. Nothing is wrong until the hart goes back to user mode with one that could do harm, so a
-// kernel is free to put its fences off until then.
+// a fence covers it. The model need not list those entries: it sees each store to such a table in
+// order with the fences and the writes to satp, and lists the values that were overwritten. Nothing
+// is wrong until the hart runs on with one that could do harm, so a kernel is free to put its
+// fences off until then.
+//
+// Unless it says otherwise, each function is about the machine's running hart.
 #pragma once
 
-#include "machine/incident.h"
-#include "machine/mmu.h"
+#include "machine/machine.h"
 
-#include <stddef.h>
-
-// A table as a TLB knows it. The time tells it from an earlier table in the same frame.
-struct tlb_root {
-    uint64_t physical, issued_at;
+// Which operands of sfence.vma are not x0.
+enum {
+    FENCE_ADDRESS = 1,
+    FENCE_ASID = 2,
 };
 
-// Where a table may be cached.
-struct tlb_tag {
-    unsigned hart, asid;
+struct fence {
+    unsigned operands;
+    uint64_t address, asid;
 };
 
+// A store that overwrote an entry.
 struct tlb_change {
     uint64_t address; // where the entry's range starts
-    unsigned level;
     uint64_t before, after;
-    uint64_t clock; // of the store
+    uint8_t level;
+    bool global; // `before` had G, or a pointer above it did
     site_t site;
 };
 
-// A machine with this many ASIDs, paging off and nothing cached.
-void tlb_open(const struct geometry *chosen, unsigned asids);
+// For machine.c, which has functions with the same verbs.
+void tlb_open(struct machine *machine, unsigned asids);
+void tlb_close(struct machine *machine);
+void tlb_snapshot(struct machine *machine);
+void tlb_restore(struct machine *machine);
+void tlb_trim(struct machine *machine);
 
-// tlb_restore goes back to the satp values at the snapshot, with nothing else cached.
-void tlb_snapshot(void);
-void tlb_restore(void);
+// Events, in the order in which they happen.
 
-// After a restore: gives back the memory that a big case needed.
-void tlb_trim(void);
+// A write with a mode that the CPU lacks has no effect.
+void tlb_write_satp(struct machine *machine, uint64_t value, site_t site);
+void tlb_fence(struct machine *machine, struct fence fence);
+void tlb_fence_code(struct machine *machine);
+// Asks the harts in the mask to fence. It takes effect at tlb_await_fences.
+void tlb_request_fence(struct machine *machine, unsigned harts, struct fence fence, site_t site);
+void tlb_await_fences(struct machine *machine);
+// Just before a store to a frame that has a `tlb_table`. The new value is read at the next event,
+// or at tlb_finish_store.
+void tlb_begin_store(struct machine *machine, struct frame *frame, size_t offset, size_t length,
+                     site_t site);
+void tlb_apply_store(struct machine *machine);
 
-struct tlb_root tlb_root_at(uint64_t physical);
+static inline void tlb_finish_store(struct machine *machine)
+{
+    if (machine->storing_to)
+        tlb_apply_store(machine);
+}
 
-// Whether the tag still stands for the table.
-bool tlb_holds(struct tlb_tag tag, struct tlb_root root);
+// Such a frame is a table no longer. What a hart may hold of a root matters from now on only if its
+// ASID is used again without a fence.
+void tlb_forget_frame(struct machine *machine, struct frame *frame);
+// The step is over on all harts. Notes an incident if a fence was asked for and not awaited.
+void tlb_settle(struct machine *machine);
 
-// An entry changed in a table that the tag holds. The fences since the last tlb_settle count for it
-// if they came after its store.
-void tlb_note_change(struct tlb_tag tag, const struct tlb_change *change);
+// Questions.
 
-// Notes an incident if a remote fence was asked for and not awaited.
-void tlb_settle(void);
+uint64_t tlb_satp(const struct machine *machine);
 
-// The table is gone. What the tag may hold of it matters only if the ASID is used again unfenced.
-void tlb_drop(struct tlb_tag tag);
+// Notes an incident, and returns false, unless satp selects the table at `root`.
+bool tlb_selects(struct machine *machine, uint64_t root);
 
-// The current hart starts to run code under its satp, which must select `root`. Notes an incident
-// if something cached could do harm. `has_globals` says that the table marks private pages global.
-struct tlb_tag tlb_enter(uint64_t root, bool has_globals);
+// The hart runs on under its satp, which must select `root`. Notes an incident if something that it
+// may have cached could do harm.
+void tlb_enter(struct machine *machine, uint64_t root);
 
-// Whether any entry has changed that no fence on the hart has covered.
-bool tlb_has_stale_entries(unsigned hart_number);
+// A mask of the harts that have run the table, and may hold an entry of it that has changed since.
+unsigned tlb_harts_behind(struct machine *machine, uint64_t root);
 
-// The change behind a cached entry that makes this legal access fault on the current hart, or NULL.
-const struct tlb_change *tlb_spurious_fault(uint64_t address, enum access access);
+// The change behind a cached entry that makes this legal access of a user fault, or NULL.
+const struct tlb_change *tlb_spurious_fault(struct machine *machine, uint64_t address,
+                                            enum access access);
 
-// Appends the entry, and the fence that would have covered it.
-void tlb_describe(const struct tlb_change *change, char *lines, size_t size);
+// Writes two lines: the entry, and the fence on that hart that would have covered it.
+void tlb_describe(const struct machine *machine, unsigned hart, const struct tlb_change *change,
+                  char *lines, size_t size);
 
-// Whether the current hart has run fence.i since that time.
-bool tlb_code_is_fresh(uint64_t clock);
+// Whether the hart has run fence.i since that time.
+bool tlb_code_is_fresh(const struct machine *machine, uint64_t clock);
 
-// For the first switch from no paging: the time of the current hart's last full fence before it,
-// and where satp was written.
-uint64_t tlb_fenced_before_paging(site_t *site);
+// Whether a full fence came between the making of the first table and the hart's latest switch from
+// no paging, and where that switch was.
+bool tlb_paging_was_ordered(const struct machine *machine, site_t *site);

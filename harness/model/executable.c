@@ -38,13 +38,13 @@ static void unsafe(struct judge *judge, const char *flaw)
 // The core refuses such a file; xv6 does not look.
 static void unsound(struct judge *judge, const char *flaw)
 {
-    demote(judge, judge->rules->exact ? LOAD_MUST_NOT : LOAD_MAY, flaw);
+    demote(judge, judge->rules->sound ? LOAD_MUST_NOT : LOAD_MAY, flaw);
 }
 
 // The core takes such a file; xv6 need not.
 static void unusual(struct judge *judge, const char *flaw)
 {
-    if (!judge->rules->exact)
+    if (!judge->rules->sound)
         demote(judge, LOAD_MAY, flaw);
 }
 
@@ -162,32 +162,32 @@ static void judge_segments(struct judge *judge)
 
 static void place_segment(struct judge *judge, const Elf64_Phdr *segment, uint64_t mapped_end)
 {
-    struct memory *memory = &judge->executable->memory;
+    struct space *space = &judge->executable->space;
     uint64_t start = frame_down(segment->p_vaddr),
              end = frame_up(segment->p_vaddr + segment->p_memsz);
     unsigned must = (segment->p_flags & (PF_R | PF_W) ? ENTRY_R : 0) |
                     (segment->p_flags & PF_W ? ENTRY_W : 0) |
                     (segment->p_flags & PF_X ? ENTRY_X : 0);
     unsigned may = must;
-    if (!judge->rules->exact) {
+    if (!judge->rules->sound) {
         may |= judge->rules->ignores_flags ? ENTRY_RWX : must & ENTRY_W ? ENTRY_X : 0;
-        model_add(memory, (struct region){.start = mapped_end, .end = start, .may = ENTRY_RWX});
+        space_add(space, (struct region){.start = mapped_end, .end = start, .may = ENTRY_RWX});
     }
-    const struct region *shared = model_region(memory, start);
+    const struct region *shared = space_region(space, start);
     if (shared)
-        model_protect(memory, start, start + FRAME_SIZE, shared->must | must);
-    model_add(
-        memory,
+        space_protect(space, start, start + FRAME_SIZE, shared->must | must);
+    space_add(
+        space,
         (struct region){.start = MAXIMUM(start, mapped_end), .end = end, .must = must, .may = may});
     if (segment->p_filesz)
-        model_write(memory, segment->p_vaddr, judge->bytes + segment->p_offset, segment->p_filesz);
+        space_write(space, segment->p_vaddr, judge->bytes + segment->p_offset, segment->p_filesz);
 }
 
 void executable_judge(struct executable *executable, const uint8_t *bytes, size_t size,
                       const struct loader_rules *rules)
 {
-    model_clear(&executable->memory);
-    *executable = (struct executable){.memory = executable->memory};
+    space_clear(&executable->space);
+    *executable = (struct executable){.space = executable->space};
     struct judge judge = {.executable = executable, .rules = rules, .bytes = bytes, .size = size};
     if (!judge_file_header(&judge))
         return;

@@ -1,7 +1,7 @@
 // What a loader must make of a file.
 #pragma once
 
-#include "model/memory.h"
+#include "model/space.h"
 
 struct loader_rules {
     bool narrow;    // ELF32
@@ -9,7 +9,7 @@ struct loader_rules {
 
     // The core's loader: it takes exactly the sound files, and leaves gaps unmapped. Otherwise
     // xv6's: it need only take page-aligned files, need only refuse unsafe ones, and may fill gaps.
-    bool exact;
+    bool sound;
     bool ignores_flags;
 };
 
@@ -19,13 +19,13 @@ enum loadability {
     LOAD_MUST_NOT,
 };
 
-// All zeroes is an empty one, and it may be judged into again.
+// Its space must have been through space_init. It may be judged into again and again.
 struct executable {
     enum loadability loadability;
     const char *flaw; // unless LOAD_MUST: completes "an image whose ..."
     uint64_t entry, end;
-    uint64_t text, data;  // the first executable and the first writable segment, or 0
-    struct memory memory; // for LOAD_MUST
+    uint64_t text, data; // the first executable and the first writable segment, or 0
+    struct space space;  // for LOAD_MUST
 };
 
 void executable_judge(struct executable *executable, const uint8_t *bytes, size_t size,

@@ -1,87 +1,29 @@
 #include "run/action.h"
 
-#include "check/mirror.h"
-#include "machine/lock.h"
-
-struct stage stage;
-
-static const struct handler *const handlers[OPERATION_COUNT] = {
-    [OP_SBRK] = &sbrk_handler,
-    [OP_LOAD] = &touch_handler,
-    [OP_STORE] = &touch_handler,
-    [OP_FETCH] = &touch_handler,
-    [OP_COPYIN] = &copy_handler,
-    [OP_COPYOUT] = &copy_handler,
-    [OP_COPYINSTR] = &string_handler,
-    [OP_FORK] = &fork_handler,
-    [OP_EXEC] = &exec_handler,
-    [OP_EXIT] = &exit_handler,
-    [OP_WAIT] = &copy_handler,
-    [OP_PROTECT] = &protect_handler,
-    [OP_SP] = &sp_handler,
-    [OP_UVMCREATE] = &create_handler,
-    [OP_MAPPAGES] = &map_handler,
-    [OP_UVMALLOC] = &grow_handler,
-    [OP_UVMRESERVE] = &grow_handler,
-    [OP_UVMDEALLOC] = &unmap_handler,
-    [OP_UVMUNMAP] = &unmap_handler,
-    [OP_UVMCOPY] = &table_copy_handler,
-    [OP_UVMCLEAR] = &protect_handler,
-    [OP_UVMFREE] = &table_free_handler,
-    [OP_FREEWALK] = &table_free_handler,
-    [OP_WALKADDR] = &translate_handler,
-    [OP_KALLOC] = &take_handler,
-    [OP_KSHARE] = &reference_handler,
-    [OP_KFREE] = &reference_handler,
-    [OP_PRESSURE] = &pressure_handler,
-    [OP_DRAIN] = &drain_handler,
-};
-
-static uint8_t *buffers[HART_LIMIT];
-
-uint8_t *stage_buffer(unsigned hart_number)
+static uint64_t anchor_value(const struct action *action, enum anchor anchor)
 {
-    if (!buffers[hart_number])
-        buffers[hart_number] = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
-    return buffers[hart_number];
-}
-
-void stage_free_buffers(void)
-{
-    for (unsigned i = 0; i < HART_LIMIT; i++) {
-        free(buffers[i]);
-        buffers[i] = NULL;
-    }
-}
-
-static const struct handler *handler_of(const struct action *action)
-{
-    return handlers[action->step->operation];
-}
-
-static uint64_t anchor_value(const struct space *space, enum anchor anchor)
-{
-    const struct kernel_profile *profile = world.profile;
-    uint64_t top = profile->maxva;
-    switch (space ? anchor : ANCHOR_NONE) {
+    const struct kernel_profile *profile = action->profile;
+    const struct landmarks *at =
+        action->task && action_space(action) ? &action_space(action)->at : NULL;
+    switch (at ? anchor : ANCHOR_NONE) {
     case ANCHOR_TEXT:
-        return space->text;
+        return at->text;
     case ANCHOR_DATA:
-        return space->data;
+        return at->data;
     case ANCHOR_GUARD:
-        return space->stack - FRAME_SIZE;
+        return at->stack - FRAME_SIZE;
     case ANCHOR_STACK:
-        return space->stack;
+        return at->stack;
     case ANCHOR_HEAP:
-        return space->heap;
+        return at->heap;
     case ANCHOR_BRK:
-        return space->end;
+        return at->end;
     case ANCHOR_TRAPFRAME:
-        return profile->trapframe ? profile->trapframe : top - 2 * FRAME_SIZE;
+        return profile->trapframe ? profile->trapframe : profile->maxva - 2 * FRAME_SIZE;
     case ANCHOR_TRAMPOLINE:
-        return profile->trampoline ? profile->trampoline : top - FRAME_SIZE;
+        return profile->trampoline ? profile->trampoline : profile->maxva - FRAME_SIZE;
     case ANCHOR_MAXVA:
-        return top;
+        return profile->maxva;
     default:
         return 0;
     }
@@ -90,121 +32,151 @@ static uint64_t anchor_value(const struct space *space, enum anchor anchor)
 // In Sv32 an address or a size is what fits in a register.
 static void resolve_operands(struct action *action)
 {
+    bool narrow = action->profile->options.mode == MODE_SV32 && action->task;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
         struct operand operand = action->step->operands[i];
         uint64_t value =
-            operand.offset + (operand.anchor ? anchor_value(action->space, operand.anchor) : 0);
-        bool narrow = world.geometry->mode == MODE_SV32 && action->space && i < 2;
-        action->call.operands[i] = narrow ? (uint32_t)value : value;
+            operand.offset + (operand.anchor ? anchor_value(action, operand.anchor) : 0);
+        bool cut = narrow && operation_operand(action->step->operation, i) != OPERAND_PHYSICAL;
+        action->job.call.operands[i] = cut ? (uint32_t)value : value;
     }
 }
 
-static bool is_supported(const struct step *step)
+static bool is_supported(const struct kernel_profile *profile, const struct step *step)
 {
-    const struct kernel_profile *profile = world.profile;
     uint64_t offered =
         step->subject == SUBJECT_PROCESS ? profile->process_operations : profile->table_operations;
     return step->subject == SUBJECT_NONE || offered & OPERATION_BIT(step->operation);
 }
 
-static bool find_spaces(struct action *action, unsigned round)
+static bool find_tasks(struct action *action, unsigned round)
 {
     const struct step *step = action->step;
+    struct task *tasks = action->runner->model.tasks;
     bool table = step->subject == SUBJECT_TABLE;
     unsigned first = table ? FIRST_TABLE_SPACE : 0;
-    action->call.space = first + step->name;
-    action->space = &world.spaces[action->call.space];
-    if (step->operation == OP_FORK || step->operation == OP_UVMCOPY) {
-        if (step->other + round >= (table ? TABLE_LIMIT : PROCESS_LIMIT))
+    action->job.call.space = first + step->name;
+    action->task = &tasks[action->job.call.space];
+    if (operation_has(step->operation, TRAIT_SPAWNS)) {
+        if (step->other + round >= subject_table[step->subject].limit)
             return false;
-        action->call.other = first + step->other + round;
-        action->other = &world.spaces[action->call.other];
+        action->job.call.other = first + step->other + round;
+        action->other = &tasks[action->job.call.other];
     }
+    if (action->task->blocked || (action->other && action->other->blocked))
+        return false;
     if (step->operation == OP_UVMCREATE)
-        return !action->space->alive;
-    if (table && !action->space->alive && step->operation != OP_UVMFREE)
-        action_imply(action, OP_UVMCREATE, action->space, 0, 0);
-    return action->space->alive && !stage_has_stopped();
+        return !action->task->space;
+    if (table && !action->task->space && step->operation != OP_UVMFREE)
+        action_imply(action, OP_UVMCREATE, action->task, 0, 0);
+    return action->task->space && !runner_has_stopped(action->runner);
 }
 
-bool action_prepare(struct action *action, unsigned hart_number, unsigned round)
+void action_begin(struct action *action, struct runner *runner, const struct step *step)
+{
+    *action = (struct action){.runner = runner,
+                              .checker = &runner->checker,
+                              .profile = &runner->profile,
+                              .step = step,
+                              .meaning = meaning_of(step->operation)};
+}
+
+bool action_prepare(struct action *action, unsigned hart, unsigned round)
 {
     const struct step *step = action->step;
-    action->call.operation = step->operation;
-    action->call.hart = hart_number;
-    action->reply.outcome = OUTCOME_SKIPPED;
-    bool has_space = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_TABLE;
-    action->unsupported = !is_supported(step);
-    if (action->unsupported || (has_space && !find_spaces(action, round)))
+    struct job *job = &action->job;
+    job->call.operation = step->operation;
+    job->call.hart = hart;
+    job->reply.outcome = OUTCOME_SKIPPED;
+    bool has_task = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_TABLE;
+    action->unsupported = !is_supported(action->profile, step);
+    if (action->unsupported || (has_task && !find_tasks(action, round)))
         return false;
     resolve_operands(action);
-    if (!handler_of(action)->prepare(action) || stage_has_stopped()) {
-        // A request that only the core takes may have its result written beside it.
-        action->unsupported = !world.profile->exact && step->expectation != EXPECT_NOTHING &&
-                              step->operation != OP_FORK &&
-                              action->reply.outcome == OUTCOME_SKIPPED;
+    if (!action->meaning->prepare(action) || runner_has_stopped(action->runner)) {
+        // A request that only some kernels take may have its result written beside it.
+        action->unsupported = !action->profile->has.checked_requests &&
+                              step->expectation != EXPECT_NOTHING && step->operation != OP_FORK &&
+                              job->reply.outcome == OUTCOME_SKIPPED;
         return false;
     }
-    bool exempt = action->implied || stage.plentiful || world.profile->panics_without_memory;
-    harts[hart_number].allowance = (struct allowance){
-        .fail_at = step->fail, .keeps_failing = step->keeps_failing, .exempt = exempt};
+    job->allowance.fail_at = step->fail;
+    job->allowance.keeps_failing = step->keeps_failing;
+    job->allowance.exempt = action->implied || action->runner->playback.plentiful ||
+                            action->profile->panics_without_memory;
     return true;
 }
 
-bool action_spend(uint64_t work)
+uint64_t action_span(const struct action *action)
 {
-    if (pool.work + work > pool.work_limit) {
-        incident_note(INCIDENT_TOO_MUCH_WORK, 0, "too much work");
-        return false;
+    const struct kernel_profile *profile = action->profile;
+    const struct space *space = action_space(action);
+    uint64_t pages = space->at.end >> FRAME_SHIFT;
+    if (profile->has.skips_holes) {
+        uint64_t used =
+            (profile->options.ram >> FRAME_SHIFT) - action->runner->machine->pool.free_frames;
+        return task_is_process(action->task) ? MINIMUM(pages, used) : used;
     }
-    pool.work += work;
-    return true;
-}
-
-uint64_t action_span_of(const struct space *space)
-{
-    uint64_t pages = space->end >> FRAME_SHIFT, frames = world.profile->options.ram >> FRAME_SHIFT;
-    if (!world.profile->exact && !world.profile->sparse_tables)
-        return pages;
-    if (!world.profile->exact) { // its memory may start far above 0
+    if (profile->sparse_tables) { // its memory may start far above 0
         pages = 0;
-        VECTOR_EACH(region, &space->memory.regions)
+        VECTOR_EACH(region, &space->regions)
             pages += (region->end - region->start) >> FRAME_SHIFT;
-        return pages;
     }
-    return space_is_process(space) ? MINIMUM(pages, frames - pool.free_frames)
-                                   : frames - pool.free_frames;
+    return pages;
 }
 
-bool action_perform(struct action *action)
+bool action_launch(struct action *action)
 {
-    const struct handler *handler = handler_of(action);
+    struct runner *runner = action->runner;
+    uint64_t ram = action->profile->options.ram;
     action->again = false;
-    stage.began_at = ++ram.clock;
-    if (action->space)
-        action->space->acted_in = world.check + 1;
-    if (!action_spend(1 + action->work + action->pages / PAGES_PER_UNIT))
-        return false;
-    if (handler->perform)
-        return handler->perform(action);
-    action->answered = true;
-    if (action->promise.duty != DUTY_PANIC) {
-        // Whatever the request, the kernel may fill all of RAM and empty it again.
-        uint64_t pages = action->pages + 8 * MINIMUM(action->work, world.profile->options.ram) +
-                         (world.profile->options.ram >> FRAME_SHIFT);
-        return guest_call(&action->call, action->buffer_size, &action->reply, pages);
+    action->table_pages = action->checker->news.table_pages;
+    action->answered = !action->job.access && !action->meaning->perform;
+    action->job.state = JOB_NEW;
+    // Whatever the request, the kernel may fill all of RAM and empty it again.
+    action->job.pages = action->pages + 8 * MINIMUM(action->work, ram) + (ram >> FRAME_SHIFT);
+    runner->playback.stores_before_call = runner->machine->journal.stores.count;
+    runner->machine->clock++;
+    if (action->task && action->task->space)
+        action_table(action)->acted_in = action->checker->round + 1;
+    uint64_t pages = action->job.access ? 0 : action->pages; // an access counts them at each fault
+    return machine_spend(runner->machine, 1 + action->work + pages / PAGES_PER_UNIT);
+}
+
+// The call ought to panic. If it does, all that it did is undone.
+static void provoke_panic(struct action *action)
+{
+    struct backend *backend = action->runner->backend;
+    struct incident *incident = &backend->machine->incident;
+    backend->methods->attempt(backend, &action->job);
+    // The machine objects to a second free before the kernel gets to.
+    if (incident->kind == INCIDENT_PANIC || incident->kind == INCIDENT_FREED_TWICE) {
+        incident_clear(incident);
+        action->job.reply = (struct kernel_reply){.outcome = OUTCOME_PANIC};
+    } else if (incident->kind == INCIDENT_NONE && action->runner->judges) {
+        evidence_begin(action->checker, RULE_ACCEPTED, 0, "did not panic at %s",
+                       action->promise.flaw);
     }
-    if (ram.unwatched || guest_panics(&action->call, &action->reply))
-        action->reply = (struct kernel_reply){.outcome = OUTCOME_PANIC};
-    else if (incident.kind == INCIDENT_NONE)
-        evidence_begin(RULE_ACCEPTED, 0, "did not panic at %s", action->promise.flaw);
-    return !stage_has_stopped();
+}
+
+static void perform(struct action *action)
+{
+    struct backend *backend = action->runner->backend;
+    const struct meaning *meaning = action->meaning;
+    if (meaning->perform) {
+        action->job.reply.outcome = OUTCOME_OK;
+        meaning->perform(action);
+    } else if (action->promise.duty == DUTY_PANIC) {
+        provoke_panic(action);
+    } else {
+        backend->methods->run(backend, &(struct job *){&action->job}, 1);
+    }
 }
 
 bool action_refuse(struct action *action, enum kernel_error error, const char *flaw)
 {
     action->promise = (struct promise){DUTY_REFUSE, error, flaw};
-    return world.profile->exact || action->step->subject == SUBJECT_PROCESS;
+    return action->profile->has.checked_requests || action->step->subject == SUBJECT_PROCESS;
 }
 
 static const char *error_name(enum kernel_error error)
@@ -216,76 +188,82 @@ static const char *error_name(enum kernel_error error)
 
 bool action_judge(struct action *action)
 {
+    struct checker *checker = action->checker;
     const struct promise *promise = &action->promise;
-    const struct kernel_reply *reply = &action->reply;
+    const struct kernel_reply *reply = &action->job.reply;
     bool starved = action_starved(action), killed = reply->outcome == OUTCOME_KILLED;
-    if (ram.unwatched)
-        return true;
     if (action_succeeded(action))
         return promise->duty != DUTY_REFUSE ||
-               evidence_begin(RULE_ACCEPTED, 0, "accepted %s", promise->flaw);
+               evidence_begin(checker, RULE_ACCEPTED, 0, "accepted %s", promise->flaw);
     if (promise->duty == DUTY_SUCCEED && !starved)
-        return evidence_begin(RULE_REFUSED, 0, "%s a legal request, although no allocation failed",
+        return evidence_begin(checker, RULE_REFUSED, 0,
+                              "%s a legal request, although no allocation failed",
                               killed ? "killed the process for" : "refused");
-    if (!world.profile->exact || (starved && reply->error == KERNEL_ERROR_MEMORY))
+    if (!action->profile->has.error_codes || (starved && reply->error == KERNEL_ERROR_MEMORY))
         return true;
     enum kernel_error expected =
         promise->duty == DUTY_SUCCEED ? KERNEL_ERROR_MEMORY : promise->error;
     if (!expected || reply->error == expected)
         return true;
-    evidence_begin(RULE_WRONG_VALUE, 0, "returned the wrong error");
-    return evidence_detail("it returned \"%s\", not \"%s\"", error_name(reply->error),
+    evidence_begin(checker, RULE_WRONG_VALUE, 0, "returned the wrong error");
+    return evidence_detail(checker, "it returned \"%s\", not \"%s\"", error_name(reply->error),
                            error_name(expected));
 }
 
 void action_tell_before(const struct action *action)
 {
-    if (stage.observer && stage.observer->before && !action->implied)
-        stage.observer->before(stage.observer->context, action->step, &action->call);
+    const struct run_observer *observer = action->runner->playback.observer;
+    if (observer && observer->before && !action->implied)
+        observer->before(observer->context, action->step, &action->job.call);
 }
 
 void action_tell_called(const struct action *action)
 {
-    if (stage.observer && stage.observer->called && action->answered)
-        stage.observer->called(stage.observer->context, &action->call, &action->reply,
-                               action->implied);
+    const struct run_observer *observer = action->runner->playback.observer;
+    if (observer && observer->called && action->answered)
+        observer->called(observer->context, &action->job.call, &action->job.reply, action->implied);
 }
 
 bool action_conclude(struct action *action)
 {
-    if (action->reply.outcome == OUTCOME_PANIC || action->reply.outcome == OUTCOME_SKIPPED)
+    const struct meaning *meaning = action->meaning;
+    if (action->promise.duty == DUTY_PANIC || action->job.reply.outcome == OUTCOME_SKIPPED)
         return true;
-    if (!handler_of(action)->conclude(action))
+    if (action->runner->judges && !(meaning->judge ?: action_judge)(action))
         return false;
-    if (action->reply.outcome == OUTCOME_KILLED && space_is_process(action->space))
-        space_end(action->space);
-    return true;
+    if (meaning->apply)
+        meaning->apply(action);
+    if (action->job.reply.outcome == OUTCOME_KILLED && task_is_process(action->task))
+        runner_end_task(action->runner, action->task);
+    return !action->checker->evidence.found;
 }
 
-bool action_check(bool failed)
+bool action_check(struct runner *runner, bool failed)
 {
-    lock_check_released();
-    if (!ram.unwatched)
-        return incident.kind == INCIDENT_NONE && check_changes(failed);
-    tlb_settle();
-    incident_clear();
+    if (runner->judges)
+        return !machine_has_incident(runner->machine) && check_changes(&runner->checker, failed);
+    check_accept(&runner->checker);
+    incident_clear(&runner->machine->incident);
     return true;
 }
 
 static bool run_once(struct action *action)
 {
-    size_t tables = mirror_news.tables;
-    bool performed = action_perform(action);
+    struct runner *runner = action->runner;
+    if (action->job.state != JOB_BLOCKED && !action_launch(action))
+        return false;
+    perform(action);
     if (action_starved(action))
-        stage.failure = harts[action->call.hart].allowance.starved_at;
-    if (!performed)
-        return false;
+        runner->playback.failure = action->job.allowance.starved_at;
+    if (runner_has_stopped(runner) || action->job.state == JOB_BLOCKED)
+        return !runner_has_stopped(runner);
     action_tell_called(action);
-    bool failed = handler_of(action)->atomic && action->reply.outcome == OUTCOME_ERROR;
-    if (!action_conclude(action) || !action_check(failed))
+    bool failed = action->meaning->atomic && action->job.reply.outcome == OUTCOME_ERROR;
+    if (!action_conclude(action) || !action_check(runner, failed))
         return false;
-    if (failed && world.profile->exact && mirror_news.tables > tables)
-        return evidence_begin(RULE_PARTIAL_EFFECT, stage.failure,
+    if (failed && action->profile->has.full_rollback &&
+        action->checker->news.table_pages > action->table_pages)
+        return evidence_begin(action->checker, RULE_PARTIAL_EFFECT, runner->playback.failure,
                               "failed, and kept a table that it had added");
     return true;
 }
@@ -299,27 +277,37 @@ bool action_complete(struct action *action)
     return true;
 }
 
-bool action_finish(struct action *action)
+void action_finish(struct action *action)
 {
-    return !handler_of(action)->finish || handler_of(action)->finish(action);
+    const struct meaning *meaning = action->meaning;
+    if (meaning->verify && action->runner->judges && !meaning->verify(action))
+        return;
+    if (meaning->finish)
+        meaning->finish(action);
 }
 
-enum outcome action_imply(const struct action *action, enum operation operation,
-                          struct space *space, uint64_t first, uint64_t second)
+enum outcome action_imply(const struct action *action, enum operation operation, struct task *task,
+                          uint64_t first, uint64_t second)
 {
-    bool process = space_is_process(space);
+    struct runner *runner = action->runner;
+    bool process = task_is_process(task);
     struct step step = {
         .operation = operation,
         .subject = process ? SUBJECT_PROCESS : SUBJECT_TABLE,
-        .name = space_number(space) - (process ? 0 : FIRST_TABLE_SPACE),
+        .name = task->number - (process ? 0 : FIRST_TABLE_SPACE),
         .operands = {{.offset = first}, {.offset = second}},
     };
-    struct action implied = {.step = &step, .implied = true};
-    struct allowance allowance = harts[action->call.hart].allowance;
-    if (action_prepare(&implied, action->call.hart, 0) && action_complete(&implied))
-        action_finish(&implied);
-    if (stage_has_stopped() && !stage.implied_at_stop)
-        stage.implied_at_stop = operation + 1;
-    harts[action->call.hart].allowance = allowance;
-    return stage_has_stopped() ? OUTCOME_SKIPPED : implied.reply.outcome;
+    struct action implied;
+    action_begin(&implied, runner, &step);
+    implied.implied = true;
+    if (action_prepare(&implied, action->job.call.hart, 0) && action_complete(&implied)) {
+        if (implied.job.state == JOB_BLOCKED)
+            incident_note(&runner->machine->incident, INCIDENT_UNSUPPORTED, 0,
+                          "a step that vmfuzz added on the way to another blocked");
+        else
+            action_finish(&implied);
+    }
+    if (runner_has_stopped(runner) && !runner->playback.implied_at_stop)
+        runner->playback.implied_at_stop = operation + 1;
+    return runner_has_stopped(runner) ? OUTCOME_SKIPPED : implied.job.reply.outcome;
 }

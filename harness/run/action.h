@@ -1,13 +1,13 @@
 // One execution of a step: what the kernel is asked, what it owes, and what it answered.
 #pragma once
 
-#include "check/check.h"
-#include "run/guest.h"
-#include "run/image.h"
+#include "check/survey.h"
+#include "machine/user.h"
+#include "run/runner.h"
 
 enum {
-    BUFFER_MARGIN =
-        2 * FRAME_SIZE,  // prepared beyond what a copy may reach, in case it goes too far
+    // This much is prepared beyond what a copy may reach, in case it goes too far.
+    BUFFER_MARGIN = 2 * FRAME_SIZE,
     PAGES_PER_UNIT = 48, // of work, in a loop that mostly finds nothing
 };
 
@@ -20,28 +20,33 @@ enum duty {
 
 struct promise {
     enum duty duty;
-    enum kernel_error error; // that an exact kernel must refuse with, if it is not UNKNOWN
+    enum kernel_error error; // that a kernel with `error_codes` must refuse with, unless UNKNOWN
     const char *flaw;        // completes "accepted ..."
 };
 
 struct action {
+    // The first four are the runner's.
+    struct runner *runner;
+    struct checker *checker;
+    const struct kernel_profile *profile;
+    struct workspace *workspace; // NULL if it is implied
     const struct step *step;
+    const struct meaning *meaning; // of its operation
+
     const char *command;
     bool implied;     // the harness needs it for another step
     bool concurrent;  // other harts are running, so no rule can be checked yet
     bool unsupported; // the kernel has no such operation
-    struct space *space, *other;
+    bool answered;    // by a REQUEST_STEP
+    bool again;       // set by `apply`: perform it once more after the checks
 
-    struct kernel_call call;
-    size_t buffer_size;
+    struct task *task, *other;
     struct promise promise;
     uint64_t pages;     // that the kernel may have to go through
     uint64_t work;      // that it will take besides, other than for allocations
     uint32_t situation; // for run_event.feature
-
-    struct kernel_reply reply;
-    bool answered; // by a REQUEST_STEP
-    bool again;    // set by `conclude`: perform it once more after the checks
+    size_t table_pages; // that were linked when it began
+    struct job job;
 
     // What each kind of step keeps between its phases.
     union {
@@ -53,14 +58,8 @@ struct action {
             uint64_t length, written, string;
             struct reach reach;
         } copy;
+        struct user_access touch;
         struct {
-            unsigned faults;
-            enum mmu_fault fault;
-            bool spurious, done;
-            struct tlb_change stale;
-        } touch;
-        struct {
-            const struct image *image;
             uint64_t staged_at, staged_size, grown;
         } exec;
         struct {
@@ -69,80 +68,91 @@ struct action {
     };
 };
 
-// The phases of an operation. All but `prepare` return false if the run must stop.
-struct handler {
+// The meaning of an operation, phase by phase. Only `prepare` is needed. The two that hold the
+// kernel to the rules are left out of an unchecked run, and return false with evidence.
+struct meaning {
     // Fills in the call and the promise. False if the step is to be skipped.
     bool (*prepare)(struct action *action);
-    // Runs kernel code, perhaps while other harts do. NULL makes the one call.
-    bool (*perform)(struct action *action);
-    // Judges the reply and brings the model up to date. It is not called after a panic.
-    bool (*conclude)(struct action *action);
-    // After the checks; may be NULL.
-    bool (*finish)(struct action *action);
+    // Takes the place of the back end, for a step that is no call of the kernel.
+    void (*perform)(struct action *action);
+    // Holds the reply against the promise, and gives the model the bytes that were written. NULL
+    // for action_judge. Neither this nor `apply` follows a documented panic.
+    bool (*judge)(struct action *action);
+    // Brings the model's tasks and regions up to date.
+    void (*apply)(struct action *action);
+    // Looks further, once the rules that hold between all steps have passed.
+    bool (*verify)(struct action *action);
+    // Undoes what `prepare` did to the process for the step's sake.
+    void (*finish)(struct action *action);
     bool atomic; // a failure leaves everything as it was
 };
 
-extern const struct handler sbrk_handler, fork_handler, exit_handler, sp_handler, exec_handler,
-    touch_handler, copy_handler, string_handler, protect_handler, create_handler, map_handler,
-    grow_handler, unmap_handler, table_copy_handler, table_free_handler, translate_handler,
-    take_handler, reference_handler, pressure_handler, drain_handler;
+// meanings.c gives each operation one of these.
+const struct meaning *meaning_of(enum operation operation);
 
-// What every step of a run shares.
-extern struct stage {
-    const struct run_observer *observer;
-    struct text *error; // set if an image cannot be read
-    bool broken;        // it has been
-
-    site_t failure, earlier_failure; // the last in this step, and in the steps before it
-    uint64_t began_at;               // by the clock: the latest call
-    bool plentiful;                  // pressure and fail= are ignored
-    unsigned implied_at_stop;        // 1 + the implied operation in which the run stopped, or 0
-} stage;
-
-// Room for the longest copy and a margin. The host gives it pages only as they are used.
-uint8_t *stage_buffer(unsigned hart_number);
-void stage_free_buffers(void);
-
-static inline bool stage_has_stopped(void)
-{
-    return evidence.found || incident.kind != INCIDENT_NONE || stage.broken;
-}
-
-// The way through a step, for those who run one. `round` counts its repeats from 0.
-bool action_prepare(struct action *action, unsigned hart_number, unsigned round); // false: skipped
-bool action_perform(struct action *action);
+// The way through a step, for those who run one. Those that return a bool, apart from the first,
+// return false if the run must stop.
+void action_begin(struct action *action, struct runner *runner, const struct step *step);
+// `round` counts the step's repeats from 0. False if it is skipped.
+bool action_prepare(struct action *action, unsigned hart, unsigned round);
+// Readies the job, which the caller then has the back end run.
+bool action_launch(struct action *action);
+// After the job is done.
 bool action_conclude(struct action *action);
-bool action_check(bool failed);
-bool action_complete(struct action *action); // all of the last three, until nothing is left to do
-bool action_finish(struct action *action);
+// The rules that hold between steps. `failed` is as for check_changes.
+bool action_check(struct runner *runner, bool failed);
+// All of the last three, alone on the machine, until nothing is left to do or the job is blocked.
+// It also takes up a job that is.
+bool action_complete(struct action *action);
+void action_finish(struct action *action);
+
 void action_tell_before(const struct action *action);
 void action_tell_called(const struct action *action);
 
-// For handlers. Runs a step of the same subject on the way to this one, free of pressure.
-enum outcome action_imply(const struct action *action, enum operation operation,
-                          struct space *space, uint64_t first, uint64_t second);
+// For meanings. Runs a step on the way to this one, free of pressure.
+enum outcome action_imply(const struct action *action, enum operation operation, struct task *task,
+                          uint64_t first, uint64_t second);
 
 // The request is illegal. Returns whether the step can go ahead, which for a table needs a kernel
-// that documents its errors.
+// with `checked_requests`.
 bool action_refuse(struct action *action, enum kernel_error error, const char *flaw);
 
 // Holds the outcome against the promise.
 bool action_judge(struct action *action);
 
-// Counts work that is about to be done. False if that is too much.
-bool action_spend(uint64_t work);
+// The pages that freeing or copying the subject's whole space may make the kernel go through.
+uint64_t action_span(const struct action *action);
 
-// The pages that freeing or copying the whole space may make the kernel go through.
-uint64_t action_span_of(const struct space *space);
+// The subject's, while it is alive.
+static inline struct space *action_space(const struct action *action)
+{
+    return action->task->space;
+}
+
+static inline struct table *action_table(const struct action *action)
+{
+    return table_of(action->checker, action->task);
+}
+
+// The frame that the subject's table has for the address now, or NULL.
+static inline struct frame *action_frame(const struct action *action, uint64_t address)
+{
+    return machine_frame_at(action->runner->machine, action_table(action)->root, address);
+}
+
+static inline uint64_t action_operand(const struct action *action, unsigned index)
+{
+    return action->job.call.operands[index];
+}
 
 static inline bool action_succeeded(const struct action *action)
 {
-    return action->reply.outcome == OUTCOME_OK;
+    return action->job.reply.outcome == OUTCOME_OK;
 }
 
 static inline bool action_starved(const struct action *action)
 {
-    return harts[action->call.hart].allowance.starved;
+    return action->job.allowance.starved;
 }
 
 // A number that tells apart sizes of very different kinds.

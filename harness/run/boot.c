@@ -1,178 +1,170 @@
-#include "run/boot.h"
+// Boots the kernel once for each set of options, checks it on the way to where traces can begin,
+// and returns to that state for each of them.
 
-#include "check/check.h"
+#include "check/frames.h"
 #include "check/verdict.h"
-#include "machine/globals.h"
-#include "machine/lock.h"
-#include "machine/pages.h"
-#include "machine/watcher.h"
-#include "run/startup.h"
+#include "run/runner.h"
+#include "run/trapframe.h"
 
-struct boot boot;
-
-static struct machine_options last_asked;
-static struct space first; // p0 as each trace finds it
-static uint64_t free_at_boot;
-
-struct description {
-    const struct machine_options *options;
-    struct kernel_profile *profile;
-    const char *objection;
-};
-
-static void call_describe(void *context)
+static void keep_finding(struct runner *runner)
 {
-    struct description *description = context;
-    description->objection = guest.adapter->describe(description->options, description->profile);
+    struct checker *checker = &runner->checker;
+    evidence_from_incident(checker);
+    evidence_detail(checker, "this happens during the boot, before any step");
+    if (!runner->boot.has_finding)
+        verdict_write(checker, &(struct circumstances){.operation = OP_EXEC}, true,
+                      &runner->boot.finding);
+    runner->boot.has_finding = true;
+    checker->evidence.found = false;
 }
 
-static bool run_on_first_hart(void (*code)(void *context), void *context,
-                              struct kernel_profile *profile)
+static bool check_harts(struct runner *runner)
 {
-    hart = harts;
-    hart->allowance = (struct allowance){.exempt = true};
-    hart->windows[0] = (struct window){profile, sizeof *profile};
-    hart->windows[1] = (struct window){&boot.reply, sizeof boot.reply};
-    // Most kernels touch every frame, and for the host each may be a page fault.
-    double gibibytes = (double)profile->options.ram / (1 << 30);
-    return hart_call(code, context, 1 + gibibytes * (profile->exact ? 4 : 80));
+    const struct kernel_profile *profile = &runner->profile;
+    struct machine *machine = runner->machine;
+    struct hart *running = machine->hart;
+    bool sound = true;
+    for (unsigned i = 0;
+         sound && profile->switches_tables && profile->kernel_root && i < profile->options.harts;
+         i++) {
+        machine->hart = &machine->harts[i];
+        sound = check_paging_start(&runner->checker);
+    }
+    machine->hart = running;
+    return sound;
 }
 
-static bool describe(const struct machine_options *options, struct kernel_profile *profile,
-                     struct text *error)
+// After a finding about p0's bytes or permissions, the model takes them as they are.
+static bool overlook(struct runner *runner, struct task *task)
 {
-    struct description description = {.options = options, .profile = profile};
-    *profile = (struct kernel_profile){0};
-    incident_clear();
-    if (!run_on_first_hart(call_describe, &description, profile))
-        return text_fail(error, "the kernel's adapter %s", incident.what);
-    return !description.objection || text_fail(error, "%s", description.objection);
+    struct checker *checker = &runner->checker;
+    struct table *table = table_of(checker, task);
+    enum rule rule = checker->evidence.rule;
+    if (!checker->evidence.found ||
+        !((rule >= RULE_WRONG_VALUE && rule <= RULE_EXCESS_PERMISSION) || rule == RULE_GUARD))
+        return false;
+    keep_finding(runner);
+    VECTOR_EACH(region, &task->space->regions) {
+        region->may = ENTRY_RWX;
+        region->kind = region->kind == REGION_GUARD ? REGION_OPAQUE : region->kind;
+        for (uint64_t address = region->start; address < region->end; address += FRAME_SIZE) {
+            struct frame *frame = machine_frame_at(runner->machine, table->root, address);
+            if (frame)
+                space_write(task->space, address, ram_read(&runner->machine->ram, frame, ALL_LINES),
+                            FRAME_SIZE);
+        }
+    }
+    check_range(checker, table, 0, runner->profile.maxva);
+    return check_changes(checker, false);
 }
 
-static bool open_ram(const struct kernel_profile *profile, struct text *error)
+// False, with evidence or an incident, if traces cannot run. A broken rule that they can live with
+// only becomes the boot's finding.
+static bool judge_boot(struct runner *runner, const struct program *program)
 {
-    struct ram_span spans[2 * SPAN_LIMIT + 3];
-    size_t count = 0;
-    for (unsigned i = 0; i < SPAN_LIMIT; i++)
-        spans[count++] = (struct ram_span){profile->ram[i].start, profile->ram[i].end,
-                                           profile->exact ? FRAME_FREE : FRAME_SPARE};
-    for (unsigned i = 0; i < SPAN_LIMIT; i++)
-        spans[count++] =
-            (struct ram_span){profile->reserved[i].start, profile->reserved[i].end, FRAME_RESERVED};
-    spans[count++] = (struct ram_span){profile->text.start, profile->text.end, FRAME_TEXT};
-    spans[count++] = (struct ram_span){profile->data.start, profile->data.end, FRAME_KERNEL};
-    if (profile->ram[0].start == 0) // address 0 means "no frame"
-        spans[count++] = (struct ram_span){0, FRAME_SIZE, FRAME_KERNEL};
-
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++)
-        if (spans[i].start < spans[i].end)
-            spans[kept++] = spans[i];
-    struct ram_plan plan = {.spans = spans,
-                            .span_count = kept,
-                            .at_real_address = profile->ram_at_real_address,
-                            .unwatched = guest.checks == CHECKS_NONE,
-                            .defers_fills = guest.checks == CHECKS_STEP};
-    return ram_open(&plan, error);
+    struct checker *checker = &runner->checker;
+    struct task *first = &runner->model.tasks[0];
+    if (!check_harts(runner) || (!runner->profile.has.reported_pool && !frames_learn_pool(checker)))
+        return false;
+    if (!check_kernel_table(checker))
+        keep_finding(runner);
+    if (!first->space)
+        return check_changes(checker, false);
+    bool sound = program_judge_start(runner, program, &runner->boot.exec.reply) &&
+                 check_changes(checker, false);
+    return (sound || overlook(runner, first)) && trapframe_check(runner, first);
 }
 
-static void reset_pool(void)
+static bool take_over(struct runner *runner, struct program *program)
 {
-    pool.budget = PRESSURE_OFF;
-    pool.free_frames = free_at_boot;
-    pool.work = 0;
-    pool.work_limit = UINT64_MAX;
-    pool.asking = false;
-    incident_clear();
-    lock_forget();
-    world_reset();
-}
-
-static void prepare_world(void)
-{
-    world.profile = &boot.profile;
-    world.geometry = geometry_of(boot.profile.options.mode);
-    world.thorough = guest.checks == CHECKS_FULL;
-    world.pool_is_known = boot.profile.exact;
-    world.trampoline = 0;
-    world.ask_allocator = guest_ask_allocator;
-    free_at_boot = ram_count_free();
-    reset_pool();
-    pool.exact = boot.profile.exact;
-    pool.largest_block = boot.profile.largest_block;
-    pool.is_allocator_code = NULL;
-    pool.booting = true;
-    pool.up_at = 0;
-    pool.tracks_frames = !ram.unwatched || pool.exact; // pages.h must know which frames are free
-    tlb_open(world.geometry, boot.profile.options.asids);
-}
-
-static void call_boot(void *unused)
-{
-    (void)unused;
-    guest.adapter->boot(&boot.profile, &boot.call, &boot.reply);
+    struct machine *machine = runner->machine;
+    const struct kernel_reply *reply = &runner->boot.exec.reply;
+    struct kernel_span records = runner->profile.bookkeeping;
+    if (reply->outcome != OUTCOME_OK)
+        incident_note(&machine->incident, INCIDENT_PANIC, 0,
+                      "could not exec a program of two pages as its first process");
+    if (machine_has_incident(machine))
+        return false;
+    for (uint64_t address = records.start; address < records.end; address += FRAME_SIZE) {
+        struct frame *frame = ram_frame(&machine->ram, address);
+        if (frame && frame->state == FRAME_FREE)
+            pool_believe(machine, frame, FRAME_KERNEL);
+    }
+    if (runner->profile.process_operations) {
+        runner->model.tasks[0].saved_register = 0;
+        program_learn_layout(runner, program, reply);
+        program_start(runner, &runner->model.tasks[0], program, reply);
+    }
+    return !runner->judges || judge_boot(runner, program);
 }
 
 // A kernel that crashes at once cannot be fuzzed. One that does so only on an unusual machine has a
 // bug.
-static bool is_unbootable(const struct machine_options *options)
+static bool is_unbootable(const struct runner *runner, const struct machine_options *options)
 {
-    bool crashed = incident.kind >= INCIDENT_PANIC && incident.kind <= INCIDENT_LOCK_MISUSE;
+    enum incident_kind kind = runner->machine->incident.kind;
+    bool crashed = kind >= INCIDENT_PANIC && kind <= INCIDENT_LOCK_MISUSE;
     bool usual = options->layout <= LAYOUT_FLAT && !options->ram;
-    return incident.kind == INCIDENT_UNSUPPORTED ||
-           (crashed && !evidence.found && !pool.up_at && (usual || !boot.profile.exact));
+    return kind == INCIDENT_UNSUPPORTED ||
+           (crashed && !runner->checker.evidence.found && !runner->machine->pool.up_at &&
+            (usual || !runner->profile.has.any_machine));
 }
 
-static bool explain_failure(struct text *error)
+static bool explain_failure(struct runner *runner, struct text *error)
 {
+    const struct incident *incident = &runner->machine->incident;
     text_printf(error, "the kernel does not boot: %s%s",
-                incident.kind == INCIDENT_UNSUPPORTED ? "" : "it ", incident.what);
-    verdict_print_stack(incident.site, error);
+                incident->kind == INCIDENT_UNSUPPORTED ? "" : "it ", incident->what);
+    verdict_print_stack(&runner->checker, incident->site, error);
     return text_fail(error, "\nIf it fails in QEMU too, fix that first. If not, it needs something "
                             "that vmfuzz does not emulate: see `man vmfuzz`.");
 }
 
-static void take_snapshot(void)
+// No frame may count as used in the snapshot, so each trace adopts p0 again.
+static void take_snapshot(struct runner *runner)
 {
-    model_clear(&first.memory);
-    first.root = world.spaces[0].root;
-    space_inherit(&first, &world.spaces[0]);
-    space_end(&world.spaces[0]); // so that no frame counts as used; each trace adopts it again
-    free_at_boot = pool.free_frames;
-    if (boot.profile.exact)
-        ram_describe_frames();
-    ram_snapshot();
-    globals_snapshot();
-    tlb_snapshot();
-    pool.tracks_frames = !ram.unwatched;
-    if (ram.unwatched && !watcher_is_present())
-        pages_snapshot(!boot.profile.exact);
+    struct boot *boot = &runner->boot;
+    struct task *first = &runner->model.tasks[0];
+    space_clear(&boot->first_space);
+    boot->first.space = first->space ? &boot->first_space : NULL;
+    if (first->space)
+        model_inherit(&boot->first, first);
+    runner_end_task(runner, first);
+    check_accept(&runner->checker);
+    runner->backend->methods->snapshot(runner->backend);
 }
 
-static bool boot_afresh(const struct machine_options *options, struct text *error)
+static bool boot_afresh(struct runner *runner, const struct machine_options *options,
+                        struct text *error)
 {
-    boot_forget();
-    if (!open_ram(&boot.profile, error) || !describe(options, &boot.profile, error))
+    struct boot *boot = &runner->boot;
+    struct machine *machine = runner->machine;
+    boot->done = boot->has_finding = false;
+    model_reset(&runner->model);
+    checker_reset(&runner->checker);
+    runner->checker.pool_is_known = runner->profile.has.reported_pool;
+    runner->checker.trampoline = 0;
+    program_forget_all(runner);
+    struct program *program = program_load_first(runner, error);
+    if (!program)
         return false;
-    prepare_world();
-    const struct image *image = image_get_first(error);
-    if (!image)
+    boot->exec = (struct job){.call.operation = OP_EXEC, .allowance.exempt = true};
+    program_fill_call(program, &boot->exec.call);
+
+    machine->sites.deep = true;
+    bool exists =
+        runner->backend->methods->boot(runner->backend, &runner->profile, &boot->exec, error);
+    boot->takes_steps = exists && take_over(runner, program);
+    machine->sites.deep = machine->pool.booting = false;
+    if (!exists)
         return false;
-    boot.reply = (struct kernel_reply){0};
-    boot.call = (struct kernel_call){.operation = OP_EXEC};
-    image_fill_call(image, &boot.call);
-    sites.deep = true;
-    boot.has_finding = false;
-    boot.takes_steps = run_on_first_hart(call_boot, NULL, &boot.profile) &&
-                       incident.kind == INCIDENT_NONE && startup_run(image);
-    sites.deep = pool.booting = false;
-    if (!boot.takes_steps && !boot.has_finding && is_unbootable(options))
-        return explain_failure(error);
-    if (boot.takes_steps)
-        take_snapshot();
+    if (!boot->takes_steps && !boot->has_finding && is_unbootable(runner, options))
+        return explain_failure(runner, error);
+    if (boot->takes_steps)
+        take_snapshot(runner);
     else
-        startup_keep_finding();
-    boot.done = true;
+        keep_finding(runner);
+    boot->done = true;
     return true;
 }
 
@@ -182,45 +174,32 @@ static bool are_same(const struct machine_options *a, const struct machine_optio
            a->harts == b->harts && a->asids == b->asids && a->strict == b->strict;
 }
 
-bool boot_with(const struct machine_options *options, struct text *error)
+bool boot_with(struct runner *runner, const struct machine_options *options, struct text *error)
 {
-    // Write protection would hide from a watcher what it is there to see.
-    bool can_return = boot.done && !(ram.unwatched && watcher_is_present());
-    if (can_return && are_same(options, &last_asked))
+    struct backend *backend = runner->backend;
+    struct machine_options asked = *options; // which may lie in the profile
+    bool can_return = runner->boot.done && backend->can_restore;
+    if (can_return && are_same(&asked, &runner->boot.asked))
         return true;
     struct kernel_profile profile;
-    if (!boot.done)
-        ram.unwatched = guest.checks == CHECKS_NONE;
-    if (!describe(options, &profile, error))
+    if (!backend->methods->describe(backend, &asked, &profile, error))
         return false;
-    last_asked = *options;
-    if (can_return && are_same(&profile.options, &boot.profile.options))
+    runner->boot.asked = asked;
+    if (can_return && are_same(&profile.options, &runner->profile.options))
         return true;
-    boot.profile = profile;
-    return boot_afresh(options, error);
+    runner->profile = profile;
+    return boot_afresh(runner, &asked, error);
 }
 
-void boot_restore(void)
+void boot_restore(struct runner *runner)
 {
-    ram_restore();
-    if (!ram.unwatched)
-        globals_restore();
-    else if (!watcher_is_present())
-        pages_restore();
-    tlb_restore();
-    reset_pool();
-    if (!boot.profile.process_operations)
+    struct task *first = &runner->model.tasks[0];
+    runner->backend->methods->restore(runner->backend);
+    model_reset(&runner->model);
+    checker_reset(&runner->checker);
+    if (!runner->boot.first.space)
         return;
-    space_begin(&world.spaces[0], first.root);
-    space_inherit(&world.spaces[0], &first);
-    if (!ram.unwatched)
-        check_accept();
-}
-
-void boot_forget(void)
-{
-    boot.done = false;
-    pages_release();
-    globals_reset();
-    image_forget();
+    runner_start_task(runner, first, runner->boot.exec.reply.root);
+    model_inherit(first, &runner->boot.first);
+    check_accept(&runner->checker);
 }

@@ -10,7 +10,7 @@ enum {
 
 static bool writes(const struct action *action)
 {
-    return action->step->operation == OP_COPYOUT || action->step->operation == OP_WAIT;
+    return operation_table[action->step->operation].needs == ENTRY_W;
 }
 
 static enum access access_of(const struct action *action)
@@ -20,14 +20,14 @@ static enum access access_of(const struct action *action)
 
 static uint64_t address_of(const struct action *action)
 {
-    return action->call.operands[0];
+    return action_operand(action, 0);
 }
 
 static void fill_with_ramp(const struct action *action, uint64_t length)
 {
-    uint8_t *bytes = action->call.buffer;
+    uint8_t *bytes = action->job.call.buffer;
     for (uint64_t i = 0; i < MINIMUM(length, 1 + RAMP_PERIOD); i++)
-        bytes[i] = copyout_byte(action->call.operands, i);
+        bytes[i] = copyout_byte(action->job.call.operands, i);
     for (uint64_t done = 1 + RAMP_PERIOD; done < length; done += done - 1)
         memcpy(bytes + done, bytes + 1, MINIMUM(done - 1, length - done));
 }
@@ -37,26 +37,28 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
 {
     const struct reach *reach = &action->copy.reach;
     uint64_t prepared = MINIMUM(action->copy.length, reach->possible + BUFFER_MARGIN);
-    action->call.buffer = stage_buffer(action->call.hart);
-    action->buffer_size = writes(action) ? 0 : action->copy.length;
-    memset(action->call.buffer, fill, prepared);
-    if (action->step->operation == OP_COPYOUT && action->call.operands[3])
+    if (!action->workspace->buffer)
+        action->workspace->buffer = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
+    action->job.call.buffer = action->workspace->buffer;
+    action->job.buffer_size = writes(action) ? 0 : action->copy.length;
+    memset(action->job.call.buffer, fill, prepared);
+    if (action->step->operation == OP_COPYOUT && action_operand(action, 3))
         fill_with_ramp(action, prepared);
-    memset(action->call.buffer + prepared, ~fill, LINE_SIZE);
+    memset(action->job.call.buffer + prepared, ~fill, LINE_SIZE);
     if (reach->possible < needed)
         action_refuse(action, KERNEL_ERROR_ADDRESS, NULL);
-    else if (reach->sure < needed || (!needed && !world.profile->exact))
+    else if (reach->sure < needed || (!needed && !action->profile->has.precise_copies))
         action->promise.duty = DUTY_EITHER;
 
-    bool may_end = action->promise.duty != DUTY_SUCCEED && !world.profile->exact;
+    bool may_end = action->promise.duty != DUTY_SUCCEED && !action->profile->has.precise_copies;
     action->work = prepared >> FRAME_SHIFT;
-    action->pages = may_end ? action_span_of(action->space) : 0;
-    action->situation = reach_situation(action->space, address_of(action)) << 2 |
+    action->pages = may_end ? action_span(action) : 0;
+    action->situation = reach_situation(action, address_of(action)) << 2 |
                         (frame_offset(address_of(action)) + needed > FRAME_SIZE) << 1 |
                         (reach->possible && reach->possible < needed);
     const struct region *obstacle =
-        model_region(&action->space->memory, address_of(action) + reach->possible);
-    return world.profile->exact || reach->possible >= needed || !obstacle ||
+        space_region(action_space(action), address_of(action) + reach->possible);
+    return action->profile->has.precise_copies || reach->possible >= needed || !obstacle ||
            obstacle->kind != REGION_FOREIGN;
 }
 
@@ -64,26 +66,27 @@ static bool prepare_copy(struct action *action)
 {
     bool waits = action->step->operation == OP_WAIT;
     // In xv6 a null address means that the status is not wanted.
-    uint64_t status_size = address_of(action) || world.profile->exact ? sizeof(uint32_t) : 0;
-    action->copy.length = waits ? status_size : action->call.operands[1];
+    uint64_t status_size =
+        address_of(action) || action->profile->has.precise_copies ? sizeof(uint32_t) : 0;
+    action->copy.length = waits ? status_size : action_operand(action, 1);
     action->copy.reach =
-        reach_of(action->space, address_of(action), action->copy.length, access_of(action));
+        reach_of(action, address_of(action), action->copy.length, access_of(action));
     return plan(action, action->copy.length,
                 waits            ? (uint8_t)WAIT_STATUS
-                : writes(action) ? action->call.operands[2]
+                : writes(action) ? action_operand(action, 2)
                                  : UNCOPIED);
 }
 
 static bool report_forbidden(const struct action *action)
 {
     uint64_t address = address_of(action) + action->copy.reach.possible;
-    const struct frame *frame = space_frame(action->space, address);
+    const struct frame *frame = action_frame(action, address);
     site_t writer = writes(action) && frame && frame->written ? frame->written_by : 0;
-    evidence_begin(RULE_FORBIDDEN_ACCESS, writer, "%s",
+    evidence_begin(action->checker, RULE_FORBIDDEN_ACCESS, writer, "%s",
                    writes(action) ? "wrote where the process may not write"
                                   : "read what the process may not read");
-    evidence_clue("written by", writer);
-    return reach_explain(action->space, address, access_of(action));
+    evidence_clue(action->checker, "written by", writer);
+    return reach_explain(action, address, access_of(action));
 }
 
 static bool report_denied(const struct action *action, uint64_t length)
@@ -92,35 +95,40 @@ static bool report_denied(const struct action *action, uint64_t length)
     struct translation translation;
     // The likeliest obstacle is the first page that the table does not yet grant.
     while (frame_up(address + 1) < end &&
-           space_translate(action->space, address, access_of(action), &translation) == MMU_OK)
+           table_translate(action->checker, action_table(action), address, access_of(action),
+                           &translation) == MMU_OK)
         address = frame_up(address + 1);
-    evidence_begin(RULE_DENIED_ACCESS, 0, "%s memory that the process may %s",
-                   action->reply.outcome == OUTCOME_KILLED ? "ended the process over" : "refused",
+    evidence_begin(action->checker, RULE_DENIED_ACCESS, 0, "%s memory that the process may %s",
+                   action->job.reply.outcome == OUTCOME_KILLED ? "ended the process over"
+                                                               : "refused",
                    writes(action) ? "write" : "read");
-    return reach_explain(action->space, address, access_of(action));
+    return reach_explain(action, address, access_of(action));
 }
 
 static bool may_hold_it_anyway(const struct action *action, uint64_t address, uint64_t offset)
 {
     uint8_t byte;
-    model_read(&action->space->memory, address, &byte, 1);
-    return byte == action->call.buffer[offset] || !model_region(&action->space->memory, address) ||
-           !reach_is_known(action->space, address, 1);
+    space_read(action_space(action), address, &byte, 1);
+    return byte == action->job.call.buffer[offset] ||
+           !space_region(action_space(action), address) ||
+           !space_is_known(action_space(action), address, 1);
 }
 
 // A copy may go where it must not, and fail only further on.
 static bool has_trespassed(const struct action *action)
 {
     uint64_t offset = action->copy.reach.possible, address = address_of(action) + offset;
-    if (!writes(action) || action->reply.outcome != OUTCOME_ERROR || offset == action->copy.length)
+    if (!writes(action) || action->job.reply.outcome != OUTCOME_ERROR ||
+        offset == action->copy.length)
         return false;
-    struct frame *frame = space_frame(action->space, address);
+    struct frame *frame = action_frame(action, address);
     return frame && frame->written & lines_of(frame_offset(address), 1) &&
            !may_hold_it_anyway(action, address, offset) &&
-           ram_read(frame, ALL_LINES)[frame_offset(address)] == action->call.buffer[offset];
+           ram_read(&action->runner->machine->ram, frame, ALL_LINES)[frame_offset(address)] ==
+               action->job.call.buffer[offset];
 }
 
-static bool judge(struct action *action, uint64_t length)
+static bool judge_outcome(struct action *action, uint64_t length)
 {
     if (has_trespassed(action))
         return report_forbidden(action);
@@ -138,19 +146,21 @@ static bool check_received(const struct action *action, uint64_t length)
     uint8_t expected[FRAME_SIZE];
     for (uint64_t done = 0, part; done < length; done += part) {
         uint64_t address = address_of(action) + done;
-        const uint8_t *actual = action->call.buffer + done;
+        const uint8_t *actual = action->job.call.buffer + done;
         part = MINIMUM(length - done, FRAME_SIZE - frame_offset(address));
-        model_read(&action->space->memory, address, expected, part);
-        if (memcmp(actual, expected, part) == 0 || !reach_is_known(action->space, address, part))
+        space_read(action_space(action), address, expected, part);
+        if (memcmp(actual, expected, part) == 0 ||
+            !space_is_known(action_space(action), address, part))
             continue;
         size_t offset = 0;
         while (actual[offset] == expected[offset])
             offset++;
-        evidence_begin(RULE_WRONG_BYTES, 0, "gave the kernel the wrong bytes");
-        evidence_detail("byte %lu comes from %s at 0x%lx: expected 0x%02x, got 0x%02x",
-                        done + offset, space_name(action->space), address + offset,
+        evidence_begin(action->checker, RULE_WRONG_BYTES, 0, "gave the kernel the wrong bytes");
+        evidence_detail(action->checker,
+                        "byte %lu comes from %s at 0x%lx: expected 0x%02x, got 0x%02x",
+                        done + offset, TABLE_NAME(action_table(action)), address + offset,
                         expected[offset], actual[offset]);
-        return evidence_walk(action->space, address + offset);
+        return evidence_walk(action->checker, action_table(action), address + offset);
     }
     return true;
 }
@@ -159,48 +169,47 @@ static bool check_received(const struct action *action, uint64_t length)
 static uint64_t written_prefix(const struct action *action)
 {
     uint64_t done = 0, most = action->copy.reach.possible;
-    if (world.profile->exact && !action_starved(action))
+    if (action->profile->has.precise_copies && !action_starved(action))
         return most;
     for (struct frame *frame;
-         done < most && (frame = space_frame(action->space, address_of(action) + done));) {
+         done < most && (frame = action_frame(action, address_of(action) + done));) {
         size_t offset = frame_offset(address_of(action) + done);
-        const uint8_t *bytes = ram_read(frame, ALL_LINES);
-        bool known = reach_is_known(action->space, address_of(action) + done, 1);
+        const uint8_t *bytes = ram_read(&action->runner->machine->ram, frame, ALL_LINES);
+        bool known = space_is_known(action_space(action), address_of(action) + done, 1);
         for (; offset < FRAME_SIZE && done < most; offset++, done++)
-            if (known && bytes[offset] != action->call.buffer[done])
+            if (known && bytes[offset] != action->job.call.buffer[done])
                 return done;
     }
     return done;
 }
 
-static bool conclude_copy(struct action *action)
+static bool judge_copy(struct action *action)
 {
-    if (ram.unwatched)
-        return true;
-    if (!judge(action, action->copy.length))
+    if (!judge_outcome(action, action->copy.length))
         return false;
     if (!writes(action))
         return !action_succeeded(action) || check_received(action, action->copy.length);
-    uint64_t length = action_succeeded(action)                 ? action->copy.length
-                      : action->reply.outcome == OUTCOME_ERROR ? written_prefix(action)
-                                                               : 0;
-    model_write(&action->space->memory, address_of(action), action->call.buffer, length);
-    check_range(action->space, address_of(action), address_of(action) + length);
+    uint64_t length = action_succeeded(action)                     ? action->copy.length
+                      : action->job.reply.outcome == OUTCOME_ERROR ? written_prefix(action)
+                                                                   : 0;
+    reach_note_write(action, address_of(action), action->job.call.buffer, length);
     action->copy.written = length;
     return true;
 }
 
 // Bytes that the model has, in a page that is not mapped, must have gone somewhere else.
-static bool finish_copy(struct action *action)
+static bool verify_copy(struct action *action)
 {
     uint64_t end = address_of(action) + action->copy.written;
-    for (uint64_t address = address_of(action); address < end && action->call.buffer[0];
+    for (uint64_t address = address_of(action); address < end && action->job.call.buffer[0];
          address = frame_up(address + 1)) {
-        if (space_frame(action->space, address))
+        if (action_frame(action, address))
             continue;
-        evidence_begin(RULE_WRONG_BYTES, 0, "did not write the bytes where they belong");
-        evidence_detail("%s still has no page at 0x%lx", space_name(action->space), address);
-        return evidence_walk(action->space, address);
+        evidence_begin(action->checker, RULE_WRONG_BYTES, 0,
+                       "did not write the bytes where they belong");
+        evidence_detail(action->checker, "%s still has no page at 0x%lx",
+                        TABLE_NAME(action_table(action)), address);
+        return evidence_walk(action->checker, action_table(action), address);
     }
     return true;
 }
@@ -211,7 +220,7 @@ static uint64_t string_length(const struct space *space, uint64_t address, uint6
     uint8_t bytes[256];
     for (uint64_t done = 0, part; done < limit; done += part) {
         part = MINIMUM(limit - done, sizeof bytes);
-        model_read(&space->memory, address + done, bytes, part);
+        space_read(space, address + done, bytes, part);
         const uint8_t *nul = memchr(bytes, 0, part);
         if (nul)
             return done + (nul - bytes);
@@ -221,37 +230,36 @@ static uint64_t string_length(const struct space *space, uint64_t address, uint6
 
 static bool prepare_string(struct action *action)
 {
-    uint64_t limit = action->call.operands[1];
-    if (world.profile->string_limit)
-        limit = MINIMUM(limit, world.profile->string_limit);
-    action->copy.length = action->call.operands[1];
-    action->copy.reach = reach_of(action->space, address_of(action), limit, ACCESS_LOAD);
+    uint64_t limit = action_operand(action, 1);
+    if (action->profile->string_limit)
+        limit = MINIMUM(limit, action->profile->string_limit);
+    action->copy.length = action_operand(action, 1);
+    action->copy.reach = reach_of(action, address_of(action), limit, ACCESS_LOAD);
     uint64_t length = action->copy.string =
-        string_length(action->space, address_of(action), action->copy.reach.possible);
+        string_length(action_space(action), address_of(action), action->copy.reach.possible);
     bool goes_ahead = plan(action, MINIMUM(length + 1, limit), UNCOPIED);
-    if (!reach_is_known(action->space, address_of(action), MINIMUM(length + 1, limit)))
+    if (!space_is_known(action_space(action), address_of(action), MINIMUM(length + 1, limit)))
         action->promise = (struct promise){.duty = DUTY_EITHER};
     else if (length == limit)
         action_refuse(action, KERNEL_ERROR_TOO_LONG, "a string that does not end within its limit");
     return goes_ahead;
 }
 
-static bool conclude_string(struct action *action)
+static bool judge_string(struct action *action)
 {
     uint64_t length = action->copy.string;
-    if (ram.unwatched)
-        return true;
-    if (!judge(action, length + 1))
+    if (!judge_outcome(action, length + 1))
         return false;
-    if (!action_succeeded(action) || !reach_is_known(action->space, address_of(action), length + 1))
+    if (!action_succeeded(action) ||
+        !space_is_known(action_space(action), address_of(action), length + 1))
         return true;
     if (!check_received(action, length + 1))
         return false;
-    return action->reply.value == length ||
-           evidence_begin(RULE_WRONG_VALUE, 0, "copied a string of %lu bytes, not %lu",
-                          action->reply.value, length);
+    return action->job.reply.value == length ||
+           evidence_begin(action->checker, RULE_WRONG_VALUE, 0,
+                          "copied a string of %lu bytes, not %lu", action->job.reply.value, length);
 }
 
-const struct handler copy_handler = {
-    .prepare = prepare_copy, .conclude = conclude_copy, .finish = finish_copy};
-const struct handler string_handler = {.prepare = prepare_string, .conclude = conclude_string};
+const struct meaning copy_meaning = {
+    .prepare = prepare_copy, .judge = judge_copy, .verify = verify_copy};
+const struct meaning string_meaning = {.prepare = prepare_string, .judge = judge_string};

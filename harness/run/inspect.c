@@ -1,8 +1,9 @@
 #include "run/inspect.h"
 
-#include "check/world.h"
+#include "run/runner.h"
 
 struct visit {
+    struct machine *machine;
     void (*visit)(void *context, const struct run_mapping *mapping);
     void *context;
     uint64_t tables_left; // tables that point to each other would multiply
@@ -10,12 +11,12 @@ struct visit {
 
 static void visit_table(struct visit *visit, uint64_t table, unsigned level, uint64_t base)
 {
-    const struct geometry *geometry = world.geometry;
+    const struct geometry *geometry = visit->machine->geometry;
     uint64_t span = geometry_span(geometry, level), entry = 0;
     visit->tables_left--;
-    for (unsigned index = 0;
-         index < 1U << geometry->index_bits &&
-         ram_load(NULL, table + index * geometry->entry_bytes, geometry->entry_bytes, &entry);
+    for (unsigned index = 0; index < 1U << geometry->index_bits &&
+                             ram_load(&visit->machine->ram, table + index * geometry->entry_bytes,
+                                      geometry->entry_bytes, &entry);
          index++) {
         uint64_t address = geometry_canonical(geometry, base + index * span);
         if (entry_is_leaf(entry))
@@ -26,11 +27,12 @@ static void visit_table(struct visit *visit, uint64_t table, unsigned level, uin
     }
 }
 
-void inspect_leaves(uint64_t root, void (*visit)(void *context, const struct run_mapping *mapping),
-                    void *context)
+void inspect_leaves(struct runner *runner, uint64_t root,
+                    void (*visit)(void *context, const struct run_mapping *mapping), void *context)
 {
-    visit_table(&(struct visit){visit, context, world.profile->options.ram >> FRAME_SHIFT}, root,
-                world.geometry->levels - 1, 0);
+    visit_table(&(struct visit){runner->machine, visit, context,
+                                runner->profile.options.ram >> FRAME_SHIFT},
+                root, runner->machine->geometry->levels - 1, 0);
 }
 
 bool run_mappings(struct runner *runner, unsigned space,
@@ -38,7 +40,8 @@ bool run_mappings(struct runner *runner, unsigned space,
 {
     if (!run_space_exists(runner, space))
         return false;
-    inspect_leaves(world.spaces[space].root, visit, context);
+    inspect_leaves(runner, table_of(&runner->checker, &runner->model.tasks[space])->root, visit,
+                   context);
     return true;
 }
 
@@ -47,42 +50,40 @@ bool run_translate(struct runner *runner, unsigned space, uint64_t address, enum
 {
     if (!run_space_exists(runner, space))
         return false;
-    space_translate(&world.spaces[space], address, access, result);
+    table_translate(&runner->checker, table_of(&runner->checker, &runner->model.tasks[space]),
+                    address, access, result);
     return true;
 }
 
 void run_frames(struct runner *runner, void (*visit)(void *context, const struct run_frame *frame),
                 void *context)
 {
-    (void)runner;
-    VECTOR_EACH(listed, &ram.changed_since_boot) {
+    VECTOR_EACH(listed, &runner->machine->ram.changed_since_boot) {
         const struct frame *frame = *listed;
         if (frame->state == FRAME_FREE || frame->state == FRAME_ISSUED)
-            visit(context, &(struct run_frame){ram_address(frame), frame->state == FRAME_FREE,
-                                               frame->uses.table, frame->uses.leaves});
+            visit(context, &(struct run_frame){ram_address(&runner->machine->ram, frame),
+                                               frame->state == FRAME_FREE, frame->uses.table,
+                                               frame->uses.leaves});
     }
 }
 
 bool run_space_exists(struct runner *runner, unsigned space)
 {
-    (void)runner;
-    return space < SPACE_LIMIT && world.spaces[space].alive;
+    return space < SPACE_LIMIT && runner->model.tasks[space].space;
 }
 
 struct run_promise run_model_promise(struct runner *runner, unsigned space, uint64_t address)
 {
-    (void)runner;
-    const struct region *region = model_region(&world.spaces[space].memory, address);
-    uint64_t end = world.spaces[space].end;
+    const struct region *region = space_region(runner->model.tasks[space].space, address);
+    uint64_t end = runner->model.tasks[space].space->at.end;
     if (!region)
         return (struct run_promise){0};
     return (struct run_promise){region->must, region->may, address >= end ? address + 1 - end : 0,
-                                region->must & ENTRY_R && region->kind == REGION_PRIVATE};
+                                region->must & ENTRY_R && region->kind == REGION_MEMORY};
 }
 
 void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, uint8_t *bytes,
                      size_t length)
 {
-    (void)runner;
-    model_read(&world.spaces[space].memory, address, bytes, length);
+    space_read(runner->model.tasks[space].space, address, bytes, length);
 }

@@ -4,5 +4,5 @@
 #include "run/run.h"
 
 // Visits the leaves under a root in ascending order.
-void inspect_leaves(uint64_t root, void (*visit)(void *context, const struct run_mapping *mapping),
-                    void *context);
+void inspect_leaves(struct runner *runner, uint64_t root,
+                    void (*visit)(void *context, const struct run_mapping *mapping), void *context);

@@ -1,5 +1,6 @@
-// Steps on a range of a table: map, grow, unmap and protect. An exact kernel is held to the errors
-// that core/vm.h documents; any other is asked only what is within xv6's contracts.
+// Steps on a range of a table: map, grow, unmap and protect. A kernel with `checked_requests` is
+// held to the errors that core/vm.h documents; any other is asked only what is within xv6's
+// contracts.
 #pragma once
 
 #include "run/action.h"
@@ -14,5 +15,5 @@ void range_aim(struct action *action, uint64_t from, uint64_t to);
 // xv6 only ever copies or removes up to the break, so a range of its never ends inside a superpage.
 bool range_ends_cleanly(const struct action *action);
 
-// After the model has been brought up to date.
-bool range_conclude(struct action *action);
+// The judge of every such step.
+bool range_judge(struct action *action);

@@ -3,14 +3,14 @@
 #pragma once
 
 #include "check/finding.h"
-#include "interface/kernel.h"
+#include "interface/backend.h"
 #include "machine/mmu.h"
 #include "trace/trace.h"
 
 enum checks {
     CHECKS_NONE, // only `=>` results, panics and crashes; for a VARIANT_PLAIN library
     CHECKS_STEP, // every rule after every step, on what the step changed
-    CHECKS_FULL, // the same rules on everything, trusting no record of what changed
+    CHECKS_FULL, // the same rules on everything, read afresh from RAM after every step
 };
 
 // A kernel, the machine under it and the checks on it. Only one may be open in a process.
@@ -18,7 +18,19 @@ struct runner;
 
 // Loads a library from target_build, or returns NULL with an error. It does not boot yet.
 struct runner *run_open(const char *library, enum checks checks, struct text *error);
+// The same on a back end that is open already, with the `watching` that these checks need. The
+// runner then owns it.
+struct runner *run_open_on(struct backend *backend, enum checks checks);
 void run_close(struct runner *runner); // NULL is allowed
+
+// A counter for each edge of the kernel's code, which the caller clears. There are none unless the
+// kernel was built for fuzzing.
+struct run_coverage {
+    uint8_t *counters;
+    size_t count;
+};
+
+struct run_coverage run_coverage(const struct runner *runner);
 
 // Sets the folder that gives `exec file:NAME` its meaning (see trace/command.h): a trace's own, or
 // a campaign's. NULL, as at first, leaves only the programs that ship with vmfuzz.

@@ -1,97 +1,153 @@
 #include "run/steps.h"
 
 #include "base/random.h"
-#include "machine/access.h"
-#include "run/action.h"
 
-struct member {
-    struct action action;
-    size_t index;
-    bool runs;
-    uint32_t switch_points;
-    struct kernel_call answered_call; // in a group; `conclude` may have planned another since
-};
-
-static void begin(struct player *player, const struct trace *trace, size_t index,
-                  struct member *member)
+void steps_begin(struct player *player, struct runner *runner, struct run_result *result,
+                 bool serial)
 {
-    const struct step *step = &trace->steps.items[index];
-    *member = (struct member){.action = {.step = step, .command = trace_command(trace, step)},
-                              .index = index};
-    player->circumstances.step = player->first_index + index;
-    player->circumstances.operation = step->operation;
+    player->runner = runner;
+    player->result = result;
+    player->circumstances = (struct circumstances){0};
+    player->first_index = player->blocked = 0;
+    player->serial = serial;
+    for (unsigned i = 0; i < WORKSPACE_LIMIT; i++)
+        player->members[i].in_use = false;
 }
 
 static void point_at(struct player *player, const struct member *member)
 {
-    player->circumstances.step = player->first_index + member->index;
+    player->circumstances.step = member->index;
     player->circumstances.operation = member->action.step->operation;
+}
+
+static struct member *begin(struct player *player, const struct trace *trace, size_t index)
+{
+    struct member *member = player->members;
+    while (member->in_use)
+        member++;
+    member->in_use = true;
+    member->index = player->first_index + index;
+    action_begin(&member->action, player->runner, &trace->steps.items[index]);
+    member->action.workspace = &player->runner->workspaces[member - player->members];
+    member->action.command = trace_command(trace, &trace->steps.items[index]);
+    point_at(player, member);
+    return member;
 }
 
 static bool meets_expectation(const struct action *action)
 {
     const struct step *step = action->step;
-    enum outcome outcome = action->reply.outcome;
-    if (step->expectation == EXPECT_NOTHING || stage.plentiful)
+    const struct kernel_reply *reply = &action->job.reply;
+    if (step->expectation == EXPECT_NOTHING || action->runner->playback.plentiful)
         return true;
     enum outcome expected = step->expectation == EXPECT_VALUE ? OUTCOME_OK : step->expected;
-    if (outcome == expected &&
-        (step->expectation == EXPECT_OUTCOME || action->reply.value == step->expected))
+    if (reply->outcome == expected &&
+        (step->expectation == EXPECT_OUTCOME || reply->value == step->expected))
         return true;
-    evidence_begin(RULE_UNEXPECTED, 0, "gave another result than the trace expects");
-    if (outcome == expected)
-        return evidence_detail("expected 0x%02lx, got 0x%02lx", step->expected,
-                               action->reply.value);
-    return evidence_detail("expected %s, got %s", outcome_name(expected), outcome_name(outcome));
+    evidence_begin(action->checker, RULE_UNEXPECTED, 0,
+                   "gave another result than the trace expects");
+    if (reply->outcome == expected)
+        return evidence_detail(action->checker, "expected 0x%02lx, got 0x%02lx", step->expected,
+                               reply->value);
+    return evidence_detail(action->checker, "expected %s, got %s", outcome_name(expected),
+                           outcome_name(reply->outcome));
 }
 
-// Written results count on every earlier step, so they lapse once the kernel has lacked one.
-static bool report(struct player *player, const struct member *member)
+static void tell_after(const struct run_observer *observer, const struct member *member)
 {
     const struct action *action = &member->action;
-    const struct allowance *allowance = &harts[action->call.hart].allowance;
-    *(action->reply.outcome == OUTCOME_SKIPPED ? &player->result->skipped
-                                               : &player->result->steps) += 1;
-    player->result->unsupported +=
-        action->unsupported || (action->answered && action->reply.outcome == OUTCOME_SKIPPED);
-    if (stage_has_stopped() || (!player->result->unsupported && !meets_expectation(action)))
-        return false;
-    if (!stage.observer || !stage.observer->after)
-        return true;
+    const struct job *job = &action->job;
     struct run_event event = {
-        .index = player->first_index + member->index,
+        .index = member->index,
         .step = action->step,
-        .outcome = action->reply.outcome,
-        .value = action->reply.value,
-        .allocations = member->runs ? allowance->attempts : 0,
-        .odd_allocation = member->runs ? allowance->deeper_attempt : 0,
-        .switch_points = member->switch_points,
-        .starved = member->runs && allowance->starved,
+        .outcome = job->reply.outcome,
+        .value = job->reply.value,
+        .allocations = job->allowance.attempts,
+        .odd_allocation = job->allowance.deeper_attempt,
+        .switch_points = job->switch_points,
+        .starved = job->allowance.starved,
     };
     uint64_t kind = action->step->operation << 8 | action->step->subject << 6 | event.outcome << 2 |
-                    event.starved << 1 | (member->switch_points > 0);
+                    event.starved << 1 | (job->switch_points > 0);
     event.feature = hash_mix(
-        kind, (uint64_t)(member->runs && !member->switch_points ? action->situation : 0) << 32);
-    stage.observer->after(stage.observer->context, &event);
+        kind, (uint64_t)(member->runs && !job->switch_points ? action->situation : 0) << 32);
+    observer->after(observer->context, &event);
+}
+
+// A written result counts on every earlier step, so none is held to once the kernel has lacked one.
+static bool report(struct player *player, struct member *member)
+{
+    const struct action *action = &member->action;
+    const struct run_observer *observer = player->runner->playback.observer;
+    bool skipped = action->job.reply.outcome == OUTCOME_SKIPPED;
+    member->in_use = false;
+    *(skipped ? &player->result->skipped : &player->result->steps) += 1;
+    player->result->unsupported += action->unsupported || (action->answered && skipped);
+    if (runner_has_stopped(player->runner) ||
+        (!player->result->unsupported && !meets_expectation(action)))
+        return false;
+    if (observer && observer->after)
+        tell_after(observer, member);
+    return true;
+}
+
+static void mark_blocked(struct player *player, struct action *action, bool blocked)
+{
+    player->blocked += blocked ? 1 : -1;
+    if (action->task)
+        model_block(&player->runner->model, action->task, blocked);
+    if (action->other)
+        model_block(&player->runner->model, action->other, blocked);
+    if (player->blocked > WORKSPACE_LIMIT - HART_LIMIT)
+        incident_note(&player->runner->machine->incident, INCIDENT_UNSUPPORTED, 0,
+                      "more than %d steps are blocked at once", WORKSPACE_LIMIT - HART_LIMIT);
+}
+
+// Takes a step that runs as far as it goes now. `has_more` is false if only its finish is left.
+static bool carry_on(struct player *player, struct member *member, bool has_more)
+{
+    struct action *action = &member->action;
+    bool goes_on = !has_more || action_complete(action);
+    if (goes_on && action->job.state == JOB_BLOCKED) {
+        mark_blocked(player, action, true);
+        return !runner_has_stopped(player->runner);
+    }
+    if (goes_on)
+        action_finish(action);
+    return report(player, member);
+}
+
+// One step's end may be what another was waiting for.
+static bool take_up_blocked(struct player *player)
+{
+    for (unsigned before = 0; player->blocked && player->blocked != before;) {
+        before = player->blocked;
+        for (struct member *member = player->members; member < player->members + WORKSPACE_LIMIT;
+             member++) {
+            if (!member->in_use)
+                continue;
+            point_at(player, member);
+            mark_blocked(player, &member->action, false);
+            if (!carry_on(player, member, true))
+                return false;
+        }
+    }
     return true;
 }
 
 static bool play_alone(struct player *player, const struct trace *trace, size_t index,
                        unsigned round)
 {
-    struct member member;
-    struct action *action = &member.action;
-
-    begin(player, trace, index, &member);
-    member.runs = action_prepare(action, action->step->hart % world.profile->options.harts, round);
-    if (member.runs) {
-        action_tell_before(action);
-        if (action_complete(action))
-            action_finish(action);
-    } else {
-        action_spend(1);
+    struct member *member = begin(player, trace, index);
+    struct action *action = &member->action;
+    member->runs =
+        action_prepare(action, member->action.step->hart % action->profile->options.harts, round);
+    if (!member->runs) {
+        machine_spend(player->runner->machine, 1);
+        return report(player, member);
     }
-    return report(player, &member);
+    action_tell_before(action);
+    return carry_on(player, member, true) && take_up_blocked(player);
 }
 
 static bool play_repeats(struct player *player, const struct trace *trace, size_t index,
@@ -106,21 +162,23 @@ static bool play_repeats(struct player *player, const struct trace *trace, size_
 
 static bool involves(const struct step *step, unsigned name)
 {
-    return step->name == name || (step->operation == OP_FORK && step->other == name);
+    return step->name == name ||
+           (operation_has(step->operation, TRAIT_SPAWNS) && step->other == name);
 }
 
 // How many steps from `first` on run at once. They have no process in common, so each has the same
 // effect on the model in any order.
-static unsigned group_size(const struct trace *trace, size_t first)
+static unsigned group_size(const struct trace *trace, size_t first, unsigned harts)
 {
     const struct step *steps = trace->steps.items + first;
-    unsigned size = 1, most = MINIMUM(world.profile->options.harts, trace->steps.count - first);
+    unsigned size = 1, most = MINIMUM(harts, trace->steps.count - first);
     for (; steps->subject == SUBJECT_PROCESS && size < most; size++) {
         const struct step *next = &steps[size];
-        bool joins = next->concurrent && next->subject == SUBJECT_PROCESS;
+        bool joins = next->concurrent && next->subject == SUBJECT_PROCESS,
+             spawns = operation_has(next->operation, TRAIT_SPAWNS);
         for (unsigned i = 0; joins && i < size; i++)
-            joins = !involves(&steps[i], next->name) &&
-                    !(next->operation == OP_FORK && involves(&steps[i], next->other));
+            joins =
+                !involves(&steps[i], next->name) && !(spawns && involves(&steps[i], next->other));
         if (!joins)
             break;
     }
@@ -128,100 +186,96 @@ static unsigned group_size(const struct trace *trace, size_t first)
 }
 
 struct group {
-    struct member members[HART_LIMIT];
-
+    struct member *members[HART_LIMIT];
     unsigned size;
-    struct task tasks[HART_LIMIT];
-    unsigned task_count;
+    struct job *jobs[HART_LIMIT];
+    unsigned job_count;
 };
 
-static const struct member *stopped_member;
-
-static void run_member(void *context)
-{
-    struct member *member = context;
-    if (action_perform(&member->action))
-        return;
-    stopped_member = member;
-    schedule_stop();
-}
-
-static void prepare_group(struct player *player, const struct trace *trace, size_t first,
+static bool prepare_group(struct player *player, const struct trace *trace, size_t first,
                           struct group *group)
 {
-    unsigned busy = 0, hart_count = world.profile->options.harts;
-    for (unsigned i = 0; i < group->size && !stage_has_stopped(); i++) {
-        struct member *member = &group->members[i];
-
-        begin(player, trace, first + i, member);
-        const struct step *step = member->action.step;
-        unsigned number = step->hart % hart_count, switches = 0;
-        while (busy & 1U << number)
-            number = (number + 1) % hart_count;
-        busy |= 1U << number;
+    unsigned busy = 0, hart_count = player->runner->profile.options.harts;
+    for (unsigned i = 0; i < group->size; i++) {
+        struct member *member = group->members[i] = begin(player, trace, first + i);
+        struct job *job = &member->action.job;
+        unsigned hart = member->action.step->hart % hart_count;
+        while (busy & 1U << hart)
+            hart = (hart + 1) % hart_count;
+        busy |= 1U << hart;
         member->action.concurrent = true;
-        member->runs = action_prepare(&member->action, number, 0);
-
-        while (!player->serial && switches < SWITCH_LIMIT && step->switches[switches])
-            switches++;
+        member->runs = action_prepare(&member->action, hart, 0);
+        if (runner_has_stopped(player->runner))
+            return false;
+        job->switches = member->action.step->switches;
+        while (!player->serial && job->switch_count < SWITCH_LIMIT &&
+               job->switches[job->switch_count])
+            job->switch_count++;
         if (member->runs)
-            group->tasks[group->task_count++] =
-                (struct task){number, run_member, member, step->switches, switches, 0};
+            group->jobs[group->job_count++] = job;
     }
+    return true;
 }
 
 static bool run_group(struct player *player, struct group *group)
 {
-    stopped_member = NULL;
-    if (!ram.unwatched)
-        access_expose_variables();
-    schedule_run(group->tasks, group->task_count);
-    if (sites.deep)
-        race_study(player->circumstances.races);
-    for (const struct task *task = group->tasks; task < group->tasks + group->task_count; task++) {
-        struct member *member = task->context;
-        member->switch_points = task->points;
-        if (action_starved(&member->action))
-            stage.failure = harts[task->hart].allowance.starved_at;
+    struct runner *runner = player->runner;
+    struct member **members = group->members, **end = members + group->size;
+    for (struct member **member = members; member < end; member++)
+        if ((*member)->runs && !action_launch(&(*member)->action))
+            return false;
+    if (group->job_count)
+        runner->backend->methods->run(runner->backend, group->jobs, group->job_count);
+    if (group->job_count && runner->machine->sites.deep)
+        race_study(&runner->checker, player->circumstances.races);
+    for (struct member **member = members; member < end; member++) {
+        const struct job *job = &(*member)->action.job;
+        if (job->allowance.starved)
+            runner->playback.failure = job->allowance.starved_at;
+        if (job->state == JOB_STOPPED)
+            point_at(player, *member);
     }
-    if (stopped_member)
-        point_at(player, stopped_member);
-    for (unsigned i = 0; i < group->task_count && !stage_has_stopped(); i++) {
-        struct member *member = group->tasks[i].context;
-        point_at(player, member);
-        member->answered_call = member->action.call;
-        action_conclude(&member->action);
+    for (struct member **member = members; member < end && !runner_has_stopped(runner); member++) {
+        if ((*member)->action.job.state != JOB_DONE)
+            continue;
+        point_at(player, *member);
+        (*member)->answered_call = (*member)->action.job.call;
+        action_conclude(&(*member)->action);
     }
-    return !stage_has_stopped() && action_check(false);
+    return !runner_has_stopped(runner) && action_check(runner, false);
 }
 
 static bool finish_member(struct player *player, struct member *member)
 {
     struct action *action = &member->action;
+    struct kernel_call next = action->job.call;
     point_at(player, member);
     action->concurrent = false;
-    if (member->runs) {
-        struct kernel_call next = action->call;
-        action->call = member->answered_call;
+    action->job.switches = NULL;
+    if (!member->runs)
+        return report(player, member);
+    if (action->job.state == JOB_BLOCKED) {
         action_tell_before(action);
-        action_tell_called(action);
-        action->call = next;
-        if (!action->again || action_complete(action))
-            action_finish(action);
+        return carry_on(player, member, false);
     }
-    return report(player, member);
+    action->job.call = member->answered_call;
+    action_tell_before(action);
+    action_tell_called(action);
+    action->job.call = next;
+    return carry_on(player, member, action->again);
 }
 
 static bool play_group(struct player *player, const struct trace *trace, size_t first,
                        unsigned size)
 {
     struct group group = {.size = size};
-    prepare_group(player, trace, first, &group);
-    if (stage_has_stopped() || !run_group(player, &group))
+    if (!prepare_group(player, trace, first, &group) || !run_group(player, &group))
         return false;
     for (unsigned i = 0; i < size; i++)
-        if (!finish_member(player, &group.members[i]))
+        if (!finish_member(player, group.members[i]))
             return false;
+    if (!take_up_blocked(player))
+        return false;
     for (unsigned i = 0; i < size; i++)
         if (!play_repeats(player, trace, first + i, 1))
             return false;
@@ -230,13 +284,22 @@ static bool play_group(struct player *player, const struct trace *trace, size_t 
 
 bool steps_play(struct player *player, const struct trace *trace, size_t first)
 {
+    struct playback *playback = &player->runner->playback;
     for (size_t index = first, size; index < trace->steps.count; index += size) {
-        size = group_size(trace, index);
-        stage.earlier_failure = stage.failure ? stage.failure : stage.earlier_failure;
-        stage.failure = 0;
+        size = group_size(trace, index, player->runner->profile.options.harts);
+        playback->earlier_failure = playback->failure ?: playback->earlier_failure;
+        playback->failure = 0;
         if (size > 1 ? !play_group(player, trace, index, size)
                      : !play_repeats(player, trace, index, 0))
             return false;
     }
     return true;
+}
+
+bool steps_end(struct player *player)
+{
+    if (player->blocked)
+        incident_note(&player->runner->machine->incident, INCIDENT_UNSUPPORTED, 0,
+                      "a step is still blocked at the end of the trace");
+    return !player->blocked;
 }

@@ -1,11 +1,11 @@
-// The core promises that a trapframe starts as zeroes, is copied by fork and is kept by exec. In
-// other kernels its contents are their own business.
+// Holds a kernel with `kept_trapframe` to that. In others, what a trapframe holds is their own
+// business.
 #pragma once
 
-#include "check/world.h"
+#include "run/runner.h"
 
 // Saves a register in the first and the last word, as a trampoline might.
-void trapframe_save(struct space *space, uint64_t value);
+void trapframe_save(struct runner *runner, struct task *task, uint64_t value);
 
 // False with evidence unless it holds just that.
-bool trapframe_check(const struct space *space);
+bool trapframe_check(struct runner *runner, const struct task *task);

@@ -1,3 +1,11 @@
+vmfuzz_library(host-backend USES machine PkgConfig::LIBDW ${CMAKE_DL_LIBS} SOURCES
+  access.c backend.c call.c fiber.c jobs.c library.c lock.c pages.c schedule.c services.c shadow.c
+  variables.c)
+# A kernel's library finds these in the program that loads it, where nothing else may call them.
+target_link_options(host-backend INTERFACE "LINKER:--undefined=host_hart"
+  "LINKER:--export-dynamic-symbol=host_*" "LINKER:--export-dynamic-symbol=__asan_*"
+  "LINKER:--export-dynamic-symbol=__sanitizer_cov_*")
+
 # The core's libraries, and the sources from which a user's copy of the core is built.
 
 file(GLOB core_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/core/*.[ch]")
@@ -7,10 +15,9 @@ foreach(file ${core_files})
   get_filename_component(name "${file}" NAME)
   vmfuzz_resource("${file}" "src/core/${name}")
 endforeach()
-foreach(file ${adapter_files} runtime.c)
+foreach(file ${adapter_files} adapter.h host.h runtime.c)
   vmfuzz_resource("${file}" "src/backends/host/${file}")
 endforeach()
-vmfuzz_resource(../../machine/host.h src/machine/host.h)
 foreach(file kernel.h operation.h page.h)
   vmfuzz_resource("../../interface/${file}" "src/interface/${file}")
 endforeach()

@@ -1,5 +1,5 @@
 // The three functions that any compiled C may call, routed through the machine.
-#include "machine/host.h"
+#include "backends/host/host.h"
 
 void *memset(void *to, int byte, size_t length);
 void *memcpy(void *to, const void *from, size_t length);

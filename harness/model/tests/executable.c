@@ -3,15 +3,16 @@
 #include "base/tests/suite.h"
 #include "trace/command.h"
 
-static struct executable executable;
+static struct page_store store;
+static struct executable executable = {.space.own.store = &store};
 
-static enum loadability judge(const char *image, bool exact)
+static enum loadability judge(const char *image, bool sound)
 {
     static struct command command;
     struct text error = {0};
     ck_assert(command_build(&command, image, MODE_SV39, NULL, &error));
     executable_judge(&executable, (const uint8_t *)command.image.bytes, command.image.length,
-                     &(struct loader_rules){.limit = UINT64_C(1) << 38, .exact = exact});
+                     &(struct loader_rules){.limit = UINT64_C(1) << 38, .sound = sound});
     return executable.loadability;
 }
 
@@ -41,10 +42,10 @@ END_TEST
 START_TEST(a_shared_page_has_both_permissions)
 {
     ck_assert_int_eq(judge("elf,load=0x1000:8:0x1010:rx,load=0x2010:8:0x1000:rw", true), LOAD_MUST);
-    ck_assert_ptr_null(model_region(&executable.memory, 0));
-    ck_assert_uint_eq(model_region(&executable.memory, 0x1000)->may, ENTRY_R | ENTRY_X);
-    ck_assert_uint_eq(model_region(&executable.memory, 0x2000)->must, ENTRY_RWX);
-    ck_assert_uint_eq(model_region(&executable.memory, 0x3000)->may, ENTRY_R | ENTRY_W);
+    ck_assert_ptr_null(space_region(&executable.space, 0));
+    ck_assert_uint_eq(space_region(&executable.space, 0x1000)->may, ENTRY_R | ENTRY_X);
+    ck_assert_uint_eq(space_region(&executable.space, 0x2000)->must, ENTRY_RWX);
+    ck_assert_uint_eq(space_region(&executable.space, 0x3000)->may, ENTRY_R | ENTRY_W);
 }
 END_TEST
 

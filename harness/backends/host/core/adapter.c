@@ -1,8 +1,9 @@
 // The core as a kernel for the harness: its allocator observed, and the trampoline's part played.
+#include "backends/host/adapter.h"
+#include "backends/host/host.h"
 #include "calls.h"
 #include "kalloc.h"
 #include "kvm.h"
-#include "machine/host.h"
 #include "tlb.h"
 
 paddr_t __real_kalloc(void);

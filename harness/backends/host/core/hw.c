@@ -1,7 +1,7 @@
 // core/hw.h on the emulated machine.
 #include "hw.h"
 
-#include "machine/host.h"
+#include "backends/host/host.h"
 
 void hw_panic(const char *message)
 {

@@ -70,7 +70,7 @@ static void state_promises(struct kernel_profile *profile)
     profile->argument_limit = EXEC_ARGUMENT_LIMIT;
     profile->largest_block = 1U << KALLOC_MAX_ORDER;
     profile->switch_function = "uvmswitch";
-    profile->exact = profile->sparse_tables = true;
+    profile->sparse_tables = true;
     profile->has = (struct kernel_capabilities){
         .any_machine = true,
         .reported_pool = true,
@@ -89,7 +89,7 @@ static void state_promises(struct kernel_profile *profile)
         .sound_loader = true,
         .kept_trapframe = true,
     };
-    profile->switches_tables = profile->handles_faults = true;
+    profile->switches_tables = true;
     profile->functions[OP_SBRK] = "space_sbrk";
     profile->functions[OP_FORK] = "space_fork";
     profile->functions[OP_EXIT] = "space_exit";

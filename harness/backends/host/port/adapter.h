@@ -4,8 +4,8 @@
 // The library also holds the user's kernel, so every global name here starts with vmfuzz_.
 #pragma once
 
-#include "interface/kernel.h"
-#include "machine/host.h"
+#include "backends/host/adapter.h"
+#include "backends/host/host.h"
 
 #include <vmfuzz/port.h>
 

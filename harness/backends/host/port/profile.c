@@ -209,7 +209,6 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
     profile->never_frees = !port->free_frame || !port->destroy;
     profile->panics_without_memory = port->panics_without_memory;
     profile->switches_tables = port->activate != NULL;
-    profile->handles_faults = true; // without a handler too, so that the process is destroyed
     profile->process_limit = PROCESS_LIMIT;
     list_operations(profile);
     name_culprits(profile);

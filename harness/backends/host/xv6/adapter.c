@@ -69,7 +69,6 @@ static void state_promises(struct kernel_profile *profile)
     profile->argument_limit = xv6_constants.argument_limit;
     profile->string_limit = xv6_constants.path_limit;
     profile->arguments_from_user = !xv6_tree.cannot_copy_in;
-    profile->handles_faults = true;
     profile->switches_tables = profile->options.strict && xv6_tree.entering;
     if (xv6_tree.cannot_copy_in)
         profile->process_operations &= ~reads;
@@ -112,12 +111,15 @@ static void list_kernel_stacks(struct kernel_profile *profile)
 static void boot(struct kernel_profile *profile, const struct kernel_call *call,
                  struct kernel_reply *reply)
 {
-    xv6_hart()->call = call;
     // QEMU's RAM starts as zeroes, and a tree that keeps its counts at `end` may rely on that.
     if (!profile->options.strict)
         host_fill((void *)profile->data.start, 0, xv6_constants.ram_end - profile->data.start);
-    for (unsigned hart = 0; hart < profile->options.harts; hart++)
+    for (unsigned hart = 0; hart < profile->options.harts; hart++) {
+        host_boot_hart(hart);
+        xv6_hart()->call = call;
         xv6_start_hart(hart);
+    }
+    host_boot_hart(0);
     profile->kernel_root = (host_satp() & SATP_PAGE_MASK) * FRAME_SIZE;
     xv6_prepare_switches();
     if (profile->kernel_root)

@@ -2,9 +2,9 @@
 // call is on its stack or in its hart's record.
 #pragma once
 
+#include "backends/host/adapter.h"
 #include "backends/host/compile/guest/assembly.h"
 #include "backends/host/xv6/tree.h"
-#include "interface/kernel.h"
 
 #define ENTRY_FRAME(entry) (((entry) >> 10) * FRAME_SIZE)
 #define SATP_PAGE_MASK ((UINT64_C(1) << 44) - 1)
@@ -56,7 +56,7 @@ bool xv6_system_call(struct process *process, unsigned number, uint64_t first, u
 // Notes the kernel's own table, which must be the current one.
 void xv6_prepare_switches(void);
 
-// Serves REQUEST_ENTER, REQUEST_LEAVE and REQUEST_START_HART.
+// Serves REQUEST_ENTER and REQUEST_LEAVE. REQUEST_START_HART finds its work done by the boot.
 void xv6_switch(const struct kernel_call *call);
 
 // process.c

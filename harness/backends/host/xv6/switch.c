@@ -28,7 +28,5 @@ void xv6_switch(const struct kernel_call *call)
         perform(xv6_tree.entering, (kernel_satp & ~SATP_PAGE_MASK) | root / FRAME_SIZE);
     } else if (call->request == REQUEST_LEAVE) {
         perform(xv6_tree.leaving, kernel_satp);
-    } else {
-        perform((const char[]){XV6_SFENCE, XV6_SET_SATP, XV6_SFENCE, 0}, kernel_satp);
     }
 }

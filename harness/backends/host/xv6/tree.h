@@ -3,7 +3,7 @@
 // and constants.c fills `xv6_constants` from its macros. Freestanding.
 #pragma once
 
-#include "machine/host.h"
+#include "backends/host/host.h"
 
 enum {
     XV6_ALLOCATOR_LIMIT = 8

@@ -3,8 +3,8 @@
 #include "backends/host/compile/guest/assembly.h"
 
 #include "backends/host/compile/guest/prelude.h"
+#include "backends/host/host.h"
 #include "interface/operation.h"
-#include "machine/host.h"
 
 _Static_assert(VMFUZZ_LOAD == HOST_ATOMIC_LOAD && VMFUZZ_UPDATE == HOST_ATOMIC_UPDATE &&
                    VMFUZZ_EXCHANGE == HOST_ATOMIC_EXCHANGE && VMFUZZ_COMPARE == HOST_ATOMIC_COMPARE,

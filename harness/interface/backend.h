@@ -1,0 +1,122 @@
+// What a back end offers: one way of running a kernel on the emulated machine. The rest of the
+// harness plays and judges steps through this alone. Freestanding.
+#pragma once
+
+#include "interface/kernel.h"
+
+struct frame;
+struct machine;
+struct text;
+struct user_access;
+
+// A place in the kernel's code, or 0 for none. machine/site.h says more.
+typedef uint32_t site_t;
+
+// What one step may allocate, and what it did.
+struct allowance {
+    uint32_t fail_at; // the attempt that fails, counted from 1; or 0
+    bool keeps_failing;
+    bool exempt; // from both that and pressure
+
+    uint32_t attempts;
+    uint32_t deeper_attempt; // the last that came from a deeper call than the one before it
+    uintptr_t last_depth;    // the stack pointer at the last attempt
+    bool starved;
+    site_t starved_at;
+};
+
+enum job_state {
+    JOB_NEW,
+    JOB_BLOCKED, // it waits in the kernel for something that only a later step can bring about
+    JOB_DONE,    // the reply is filled in
+    JOB_STOPPED, // the machine has an incident, which this job caused or ran into
+    JOB_PAUSED,  // another job was stopped first
+};
+
+// One step as a back end carries it out: a call, or an access from user mode with its fault.
+struct job {
+    struct kernel_call call;
+    size_t buffer_size;         // how much of the call's buffer the kernel may write
+    uint64_t pages;             // that the kernel may have to go through, which may take it longer
+    struct user_access *access; // for load, store and fetch; otherwise NULL
+    struct allowance allowance;
+
+    // In a concurrent group, it is switched out at these of its switch points, counted from 1.
+    // Outside one, `switches` is NULL.
+    const uint32_t *switches;
+    unsigned switch_count;
+    uint32_t switch_points; // how many it passed
+
+    enum job_state state;
+    struct kernel_reply reply;
+};
+
+// How closely the kernel's loads and stores are followed.
+enum watching {
+    WATCH_NOTHING,
+    WATCH_CHANGES,    // all are seen, and a fill of a frame may be put off until something reads it
+    WATCH_EVERYTHING, // all are seen and carried out at once
+};
+
+struct backend;
+
+struct backend_methods {
+    void (*close)(struct backend *backend);
+
+    // Fills the first part of the profile, and changes nothing else. False with an error if the
+    // kernel cannot run with the options that the user chose.
+    bool (*describe)(struct backend *backend, const struct machine_options *options,
+                     struct kernel_profile *profile, struct text *error);
+    // Opens the machine anew with the profile's options, boots every hart and fills the rest of the
+    // profile. If the kernel has processes, `first` is the exec that makes p0. False with an error
+    // if there is no such machine; a kernel that stops leaves an incident.
+    bool (*boot)(struct backend *backend, struct kernel_profile *profile, struct job *first,
+                 struct text *error);
+
+    // Runs the jobs at once, each on the hart of its call, until all are done or blocked or one is
+    // stopped. A job that was blocked may be given again, and goes on from where it was.
+    void (*run)(struct backend *backend, struct job *const *jobs, unsigned count);
+    // Runs one job and then takes back all that it did, apart from any incident.
+    void (*attempt)(struct backend *backend, struct job *job);
+    // Fills the pool's `answers` with what the allocator will issue, and changes nothing. It may
+    // stop once `wanted`, if not NULL, is among them, or after `limit` answers. False if the
+    // allocator cannot be asked, or if it breaks down, which is an incident.
+    bool (*ask_allocator)(struct backend *backend, const struct frame *wanted, size_t limit);
+
+    // `restore` takes the kernel and the machine back to the last `snapshot`. Blocked jobs are
+    // gone.
+    void (*snapshot)(struct backend *backend);
+    void (*restore)(struct backend *backend);
+
+    // Visits the kernel's variables outside RAM that have been written since the snapshot.
+    void (*visit_variables)(struct backend *backend,
+                            void (*visit)(void *context, const uint8_t *bytes, size_t size),
+                            void *context);
+};
+
+// Each back end's own structure begins with this.
+struct backend {
+    const struct backend_methods *methods;
+    struct machine *machine;
+
+    // Symbols: an ELF file with debugging information, in which a site's offsets count from `base`.
+    // Code from source files with `glue` in their path is the back end's, and is never blamed.
+    struct {
+        const char *path, *glue;
+        uint64_t base;
+    } symbols;
+
+    // Coverage: a counter for each edge of the kernel's code. There are none unless it was built
+    // for fuzzing.
+    struct {
+        uint8_t *counters;
+        size_t count;
+    } coverage;
+
+    // These hold after a boot.
+    bool can_restore;        // if not, each trace needs a boot of its own
+    bool can_ask_allocator;  // `ask_allocator` is of use
+    uint64_t pointer_offset; // a kernel's pointer to RAM, less the physical address
+
+    double patience; // the caller's: CPU seconds for a call of no particular size
+};

@@ -1,0 +1,80 @@
+#include "machine/user.h"
+
+#include <string.h>
+
+// The hardware sets A or D. Whoever wrote the entry stays its author.
+static void update_entry(struct machine *machine, const struct translation *translation)
+{
+    uint64_t place = translation->path[translation->depth - 1].address;
+    size_t offset = frame_offset(place), size = machine->geometry->entry_bytes;
+    memcpy(ram_write(&machine->ram, ram_frame(&machine->ram, place), lines_of(offset, size)) +
+               offset,
+           &translation->update, size);
+}
+
+static bool is_stale_code(const struct machine *machine, const struct frame *frame)
+{
+    uint64_t filled_at =
+        frame->just_issued ? MAXIMUM(frame->issued_at, frame->written_at) : frame->filled_at;
+    return machine->strict && !tlb_code_is_fresh(machine, filled_at);
+}
+
+static void carry_out(struct machine *machine, struct user_access *access,
+                      const struct translation *translation)
+{
+    struct ram *ram = &machine->ram;
+    struct frame *frame = ram_frame(ram, translation->physical);
+    size_t offset = frame_offset(translation->physical);
+    if (translation->update)
+        update_entry(machine, translation);
+    if (access->kind == ACCESS_LOAD)
+        access->byte = ram_read(ram, frame, lines_of(offset, 1))[offset];
+    else if (access->kind == ACCESS_STORE)
+        ram_write(ram, frame, lines_of(offset, 1))[offset] = access->byte;
+    else if (is_stale_code(machine, frame))
+        access->stale_code = frame;
+}
+
+bool user_access_try(struct machine *machine, struct user_access *access)
+{
+    struct mmu mmu = machine_mmu(machine, access->root);
+    struct translation translation;
+    access->fault = mmu_translate(&mmu, access->address, access->kind, &translation);
+    const struct tlb_change *stale =
+        access->fault ? NULL : tlb_spurious_fault(machine, access->address, access->kind);
+    access->spurious = stale;
+    if (stale)
+        access->stale = *stale;
+    access->done = !stale && access->fault == MMU_OK;
+    access->faults += !access->done;
+    if (access->done && !access->forbidden) // a finding, which the access itself would only blur
+        carry_out(machine, access, &translation);
+    return access->done;
+}
+
+void user_write(struct machine *machine, uint64_t root, uint64_t address, const void *bytes,
+                size_t length)
+{
+    const uint8_t *next = bytes;
+    for (size_t part; length; address += part, next += part, length -= part) {
+        struct frame *frame = machine_frame_at(machine, root, address);
+        size_t offset = frame_offset(address);
+        part = MINIMUM(length, FRAME_SIZE - offset);
+        if (frame && (frame->state != FRAME_FREE || !machine->pool.tracks_frames))
+            memcpy(ram_write(&machine->ram, frame, lines_of(offset, part)) + offset, next, part);
+    }
+}
+
+bool user_read(struct machine *machine, uint64_t root, uint64_t address, void *bytes, size_t length)
+{
+    uint8_t *next = bytes;
+    for (size_t part; length; address += part, next += part, length -= part) {
+        struct frame *frame = machine_frame_at(machine, root, address);
+        size_t offset = frame_offset(address);
+        part = MINIMUM(length, FRAME_SIZE - offset);
+        if (!frame)
+            return false;
+        memcpy(next, ram_read(&machine->ram, frame, lines_of(offset, part)) + offset, part);
+    }
+    return true;
+}
