@@ -102,8 +102,7 @@ static void handle(struct guard *guard, pid_t process, int status)
         if (process == guard->shell)
             guard->status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
         // A command that succeeds may have left QEMU to start in the background.
-        guard->done |=
-            guard->status > 0 || guard->running.count == 0 || file_exists(guard->request->record);
+        guard->done |= guard->status > 0 || file_exists(guard->request->record);
         return;
     }
     int event = status >> 16;
@@ -112,6 +111,8 @@ static void handle(struct guard *guard, pid_t process, int status)
         forget(guard, process);
         *VECTOR_PUSH(&guard->running) = process;
     } else if (event == PTRACE_EVENT_EXEC) {
+        if (ptrace(PTRACE_GETEVENTMSG, process, NULL, &child) == 0 && (pid_t)child != process)
+            forget(guard, (pid_t)child); // a thread has taken over its process's id
         guard->done |= !admit(guard, process);
     } else if (event && ptrace(PTRACE_GETEVENTMSG, process, NULL, &child) == 0 &&
                kill((pid_t)child, 0) == 0) {
@@ -192,8 +193,10 @@ static _Noreturn void stand_guard(const struct guard_request *request, pid_t par
             name_youngest(&guard);
             guard.done = true;
         }
-        for (pid_t process; (process = waitpid(-1, &status, __WALL | WNOHANG)) > 0;)
+        pid_t process;
+        while ((process = waitpid(-1, &status, __WALL | WNOHANG)) > 0)
             handle(&guard, process, status);
+        guard.done |= process < 0; // nothing is left running
     }
     int result = guard.status;
     kill(-guard.shell, SIGKILL);

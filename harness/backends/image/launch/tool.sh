@@ -49,6 +49,11 @@ choose_cross_tool() {
     case $other:$tool in
     *linux*:gcc | *linux*:g++) defaults="$defaults -fno-pie -no-pie -fno-stack-protector" ;;
     esac
+    # The tree's own linker may be too old to give attributes a program header, the first of all.
+    case $tool in
+    gcc | g++) defaults="$defaults -mno-riscv-attribute -Wa,-mno-arch-attr" ;;
+    as) defaults="$defaults -mno-arch-attr" ;;
+    esac
     prefix=$other
 }
 

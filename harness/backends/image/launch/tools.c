@@ -11,9 +11,9 @@
 #define SCRIPT "launch/tool.sh"
 
 static const char *const host_tools[] = {"gcc", "cc", "g++", "c++", "clang", "clang++", "ld.lld"};
-static const char *const cross_tools[] = {"gcc",     "g++",     "cpp",     "as", "ld",
-                                          "objcopy", "objdump", "readelf", "ar", "nm",
-                                          "ranlib",  "size",    "strip"};
+static const char *const cross_tools[] = {
+    "gcc", "g++", "cpp",    "as",   "ld",    "objcopy", "objdump", "readelf",
+    "ar",  "nm",  "ranlib", "size", "strip", "strings", "c++filt", "addr2line"};
 static const char *const architectures[] = {"riscv64", "riscv32", "riscv"};
 static const char *const systems[] = {"unknown-elf",       "elf",        "none-elf",
                                       "none-embed",        "linux-gnu",  "linux-musl",

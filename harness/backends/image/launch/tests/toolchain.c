@@ -44,6 +44,7 @@ START_TEST(a_toolchain_is_found_under_another_path_and_width)
 {
     struct tree tree = create("P = $(HOME)/nowhere/bin/riscv32-unknown-elf-\n");
     tree_expect_kernel(&tree, "\177ELF\1");
+    ck_assert(!file_contains(tree.launch.kernel, ".riscv.attributes"));
     tree_destroy(&tree);
 }
 END_TEST
