@@ -47,6 +47,11 @@ struct job {
     unsigned switch_count;
     uint32_t switch_points; // how many it passed
 
+    // For a back end that `takes_interrupts`: the timer fires after this many of the kernel's
+    // instructions, or with 0 never.
+    uint32_t interrupt_at;
+    uint32_t instructions; // how many there were
+
     enum job_state state;
     struct kernel_reply reply;
 };

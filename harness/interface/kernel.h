@@ -76,6 +76,7 @@ struct kernel_profile {
     bool clones_tables; // uvmcopy takes no size: it makes a new table, like fork, of all pages
     bool never_frees;   // a bump allocator: nothing is a leak, and drain does not apply
     bool panics_without_memory; // so pressure and fail= do not apply
+    bool takes_interrupts;      // a step can have the timer fire in its course
     bool switches_tables; // REQUEST_ENTER and REQUEST_LEAVE write satp and fence for themselves;
                           // if not, the harness does both, with a full fence
     const char *functions[OPERATION_COUNT]; // the function to blame for a wrong answer, if it is

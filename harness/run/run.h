@@ -52,6 +52,7 @@ struct run_event {
     uint32_t allocations;    // attempts, so fail= is useful from 1 to this
     uint32_t odd_allocation; // the last made deeper in the kernel than its forerunner: for a table
     uint32_t switch_points;  // passed, if it ran concurrently
+    uint32_t instructions;   // if the kernel `takes_interrupts`, so interrupt= is useful up to this
     bool starved;            // an allocation failed
     uint32_t feature;        // a hash of the situation in the model's terms, to guide fuzzing
 };

@@ -65,6 +65,7 @@ static void tell_after(const struct run_observer *observer, const struct member 
         .allocations = job->allowance.attempts,
         .odd_allocation = job->allowance.deeper_attempt,
         .switch_points = job->switch_points,
+        .instructions = job->instructions,
         .starved = job->allowance.starved,
     };
     uint64_t kind = action->step->operation << 8 | action->step->subject << 6 | event.outcome << 2 |
