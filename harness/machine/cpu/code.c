@@ -4,7 +4,7 @@
 #include <string.h>
 
 enum {
-    ARENA_BYTES = 32 << 20,
+    CHUNK_BYTES = 128 << 10,
     BLOCK_BYTES = (CPU_BLOCK_LIMIT * CPU_OPS_PER_INSTRUCTION + 1) * sizeof(struct cpu_op),
     LINE_BYTES = 1 << CPU_LINE_SHIFT,
 };
@@ -74,9 +74,14 @@ static bool read_instruction(const struct cpu_frame *frame, unsigned offset, uin
     return true;
 }
 
+static void *arena_top(const struct cpu *cpu)
+{
+    return cpu->arena[cpu->arena_used / CHUNK_BYTES] + cpu->arena_used % CHUNK_BYTES;
+}
+
 static void decode_block(struct cpu *cpu, struct cpu_frame *frame, unsigned start)
 {
-    struct cpu_op *ops = (struct cpu_op *)(cpu->arena + cpu->arena_used), *end = ops;
+    struct cpu_op *ops = arena_top(cpu), *end = ops;
     unsigned offset = start, instructions = 0;
     uint32_t bits;
     bool goes_on = true;
@@ -98,13 +103,17 @@ static void decode_block(struct cpu *cpu, struct cpu_frame *frame, unsigned star
 
 static void make_room(struct cpu *cpu, struct cpu_frame *frame)
 {
-    if (!cpu->arena)
-        cpu->arena = memory_resize(NULL, ARENA_BYTES, 1);
-    if (ARENA_BYTES - cpu->arena_used < sizeof *frame->code + BLOCK_BYTES)
+    size_t room = CHUNK_BYTES - cpu->arena_used % CHUNK_BYTES;
+    if (room <= BLOCK_BYTES + (frame->code ? 0 : sizeof *frame->code))
+        cpu->arena_used += room;
+    if (cpu->arena_used == (size_t)CPU_ARENA_CHUNKS * CHUNK_BYTES)
         discard_all(cpu);
+    uint8_t **chunk = &cpu->arena[cpu->arena_used / CHUNK_BYTES];
+    if (!*chunk)
+        *chunk = memory_resize(NULL, CHUNK_BYTES, 1);
     if (frame->code)
         return;
-    frame->code = (struct cpu_code *)(cpu->arena + cpu->arena_used);
+    frame->code = arena_top(cpu);
     cpu->arena_used += sizeof *frame->code;
     discard(frame->code);
 }
@@ -181,7 +190,8 @@ void cpu_set_coverage(struct cpu *cpu, const struct cpu_coverage *coverage)
 
 void cpu_free_code(struct cpu *cpu)
 {
-    free(cpu->arena);
+    for (size_t i = 0; i < CPU_ARENA_CHUNKS; i++)
+        free(cpu->arena[i]);
     for (size_t i = 0; i < CPU_BREAKPOINT_BUCKETS; i++) {
         while (cpu->breakpoint_buckets[i]) {
             struct cpu_breakpoint *breakpoint = cpu->breakpoint_buckets[i];

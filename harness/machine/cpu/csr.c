@@ -39,7 +39,7 @@ enum {
     PMPCFG0 = 0x3a0,
     PMPADDR0 = 0x3b0,
     TSELECT = 0x7a0,
-    TDATA3 = 0x7a3,
+    TINFO = 0x7a4,
     MCYCLE = 0xb00,
     MINSTRET = 0xb02,
     CYCLE = 0xc00,
@@ -54,9 +54,7 @@ enum {
 };
 
 enum {
-    SSTATUS_FIELDS = CPU_STATUS_SIE | CPU_STATUS_SPIE | CPU_STATUS_SPP | CPU_STATUS_FS |
-                     CPU_STATUS_SUM | CPU_STATUS_MXR,
-    MSTATUS_FIELDS = SSTATUS_FIELDS | CPU_STATUS_MIE | CPU_STATUS_MPIE | CPU_STATUS_MPP |
+    MSTATUS_FIELDS = CPU_SSTATUS_FIELDS | CPU_STATUS_MIE | CPU_STATUS_MPIE | CPU_STATUS_MPP |
                      CPU_STATUS_MPRV | CPU_STATUS_TVM | CPU_STATUS_TW | CPU_STATUS_TSR,
     RESERVED_MPP = 2 << CPU_STATUS_MPP_SHIFT,
     SUPERVISOR_INTERRUPTS = 0x222,
@@ -64,10 +62,9 @@ enum {
     DELEGABLE_EXCEPTIONS = 0xb3ff,
     EXTENSIONS = 0x14112d, // A, C, D, F, I, M, S and U
     ENVCFG_FIOM = 1,
+    NO_SUCH_TRIGGER = 1,
 };
 
-#define UXL_64 (UINT64_C(2) << 32)
-#define SXL_64 (UINT64_C(2) << 34)
 #define ALL UINT64_MAX
 
 // Most CSRs are a window onto one word of the hart.
@@ -135,7 +132,7 @@ static struct window window_of(struct cpu *cpu, unsigned number)
     case FCSR:
         return plain(&hart->fcsr, 0xff);
     case SSTATUS:
-        return (struct window){&hart->mstatus, SSTATUS_FIELDS, SSTATUS_FIELDS, 0};
+        return (struct window){&hart->mstatus, CPU_SSTATUS_FIELDS, CPU_SSTATUS_FIELDS, 0};
     case MSTATUS:
         return plain(&hart->mstatus, MSTATUS_FIELDS);
     case MSTATUSH:
@@ -198,25 +195,13 @@ static bool is_permitted(const struct cpu *cpu, unsigned number, bool writes)
     return !is_counter(cpu, number, CYCLE) || enabled >> number % COUNTERS & 1;
 }
 
-// The fields of mstatus that only report something.
-static uint64_t status_summary(const struct cpu *cpu, uint64_t widths)
-{
-    bool dirty = (cpu->hart->mstatus & CPU_STATUS_FS) == CPU_STATUS_FS;
-    return cpu_unsigned(cpu, widths) | (uint64_t)dirty << (cpu->options.xlen - 1);
-}
-
-uint64_t cpu_sstatus(const struct cpu *cpu)
-{
-    return (cpu->hart->mstatus & SSTATUS_FIELDS) | status_summary(cpu, UXL_64);
-}
-
 static uint64_t read_window(const struct cpu *cpu, unsigned number, struct window window)
 {
     switch (number) {
     case SSTATUS:
         return cpu_sstatus(cpu);
     case MSTATUS:
-        return cpu->hart->mstatus | status_summary(cpu, UXL_64 | SXL_64);
+        return cpu->hart->mstatus | cpu_status_summary(cpu, CPU_STATUS_UXL_64 | CPU_STATUS_SXL_64);
     case SIP:
         return cpu_pending(cpu, cpu->hart) & cpu->hart->mideleg;
     case MIP:
@@ -291,9 +276,11 @@ static bool read_constant(const struct cpu *cpu, unsigned number, uint64_t *valu
 {
     uint64_t width = (uint64_t)(cpu->options.xlen / 32) << (cpu->options.xlen - 2);
     *value = number == MISA ? width | EXTENSIONS : number == MHARTID ? cpu->hart_index : 0;
+    if (number == TINFO)
+        *value = NO_SUCH_TRIGGER;
     return number == MISA || (number >= MVENDORID && number <= MCONFIGPTR) ||
            (number >= MHPMEVENT3 && number <= MHPMEVENT31) ||
-           (number >= TSELECT && number <= TDATA3) || is_counter(cpu, number, CYCLE) ||
+           (number >= TSELECT && number <= TINFO) || is_counter(cpu, number, CYCLE) ||
            (is_counter(cpu, number, MCYCLE) && number % COUNTERS != TIME % COUNTERS);
 }
 

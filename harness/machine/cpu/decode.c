@@ -81,7 +81,7 @@ unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, str
         ops[count++].run = cpu_op_compare;
     }
     ops[count++] = op;
-    *falls_through = handler && opcode != OPCODE_JAL && opcode != OPCODE_JALR;
+    *falls_through = handler && (rd == CPU_RA || (opcode != OPCODE_JAL && opcode != OPCODE_JALR));
     return count;
 }
 

@@ -1,5 +1,5 @@
 // Decoded instructions. Each becomes an op, whose handler does its work and then jumps straight to
-// the handler of the next. A block is a row of ops that goes on past conditional branches, within
+// the handler of the next. A block is a row of ops that goes on past branches and calls, within
 // one frame, and may be entered at any of them.
 //
 // Handlers keep neither pc nor any count up to date. Entering a block takes all the rest of it from
@@ -30,7 +30,8 @@ struct cpu_op {
     cpu_handler *run;
     union {
         uint32_t bits;       // the instruction as it is in memory
-        struct cpu_op *link; // where a jump within the frame lands, once `refund` is set
+        struct cpu_op *link; // where a jump within the frame lands, once `refund` is set;
+                             // for jalr, only a guess
         const struct cpu_breakpoint *breakpoint;
     };
     int32_t immediate;
@@ -132,7 +133,7 @@ static inline unsigned cpu_instruction_length(uint32_t bits)
 }
 
 // Writes the ops for the instruction, all but their `left`, and returns how many. `*falls_through`
-// tells whether the next instruction is likely to be code.
+// tells whether the next instruction is likely to be code, as it is after a call.
 unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, struct cpu_op *ops,
                     bool *falls_through);
 struct cpu_op cpu_continue_at(unsigned offset);

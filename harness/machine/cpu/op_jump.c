@@ -85,14 +85,16 @@ BRANCH(bge, int64_t, >=)
 BRANCH(bltu, uint64_t, <)
 BRANCH(bgeu, uint64_t, >=)
 
-static inline uint64_t return_address(const struct cpu *cpu, const struct cpu_op *op)
+static inline void link_back(struct cpu *cpu, struct cpu_op *op, uint64_t *x)
 {
-    return cpu_signed(cpu, cpu->page + op->offset + op->length);
+    x[op->rd] = cpu_signed(cpu, cpu->page + op->offset + op->length);
+    if (op->rd == CPU_RA)
+        cpu->returns[++cpu->calls] = op + 1;
 }
 
-static void jal(OP_PARAMETERS)
+static inline void jal(OP_PARAMETERS)
 {
-    x[op->rd] = return_address(cpu, op);
+    link_back(cpu, op, x);
     TAKE;
 }
 
@@ -102,16 +104,27 @@ static void jal_counted(OP_PARAMETERS)
     OP_GO(jal, op);
 }
 
-// It always ends its block, so nothing is owed to the budget.
-static void jalr(OP_PARAMETERS)
+// Finding the target takes five loads, each waiting for the last. Going on with a guess that is
+// merely compared with it lets the host run ahead. The empty asm hides from the compiler that the
+// two are then the same.
+__attribute__((always_inline)) static inline void jalr(OP_PARAMETERS)
 {
     uint64_t target = (x[op->rs1] + op->immediate) & ~UINT64_C(1);
-    x[op->rd] = return_address(cpu, op);
+    struct cpu_op *guess = op->rd == CPU_RA ? op->link : cpu->returns[cpu->calls--],
+                  *hidden = guess;
+    __asm__("" : "+r"(hidden));
+    link_back(cpu, op, x);
+    budget += unused_part(op);
     struct cpu_op *next = arrive(cpu, target, budget);
     if (!next) {
         leave(cpu, target, budget);
         return;
     }
+    if (OP_LIKELY(next == hidden)) {
+        budget -= guess->left;
+        OP_GO(guess->run, guess);
+    }
+    op->link = next;
     budget -= next->left;
     OP_GO(next->run, next);
 }

@@ -137,8 +137,8 @@ static void fence(OP_PARAMETERS)
     OP_NEXT;
 }
 
-// Kernels switch interrupts off and on around every lock, so that has a short way. The time here is
-// behind, but a slice ends where the timer comes due, so what is pending is still right.
+// Kernels switch interrupts off and on around every lock, so that has a short way unless one may be
+// pending. The time here is behind, but a slice ends where the timer comes due.
 static void csr_sstatus(OP_PARAMETERS)
 {
     struct cpu_hart *hart = cpu->hart;

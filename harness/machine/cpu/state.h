@@ -8,6 +8,7 @@ enum {
     CPU_LINES = FRAME_SIZE >> CPU_LINE_SHIFT,
     CPU_SLOTS = ENTRY_LIMIT,
     CPU_VIEWS_PER_HART = 16, // all harts' views together have one bit each in a uint64_t
+    CPU_ARENA_CHUNKS = 256,
     CPU_FRAME_BUCKETS = 1 << 14,
     CPU_BREAKPOINT_BUCKETS = 1 << 10,
 };
@@ -84,6 +85,8 @@ struct cpu {
     struct cpu_view *fetch_view;
     unsigned spare_bits; // 64 - xlen
     struct cpu_coverage coverage;
+    uint8_t calls;                         // the top of `returns`, which wraps around
+    struct cpu_op *returns[UINT8_MAX + 1]; // a guess at where each open call will return to
 
     struct cpu_hart *hart;
     unsigned hart_index;
@@ -109,8 +112,9 @@ struct cpu {
     uint64_t view_clock;
     struct cpu_pmp viewed_pmp[CPU_HART_LIMIT]; // what each hart's views were filled under
 
-    uint8_t *arena; // all decoded code; when it is full, everything is decoded afresh
-    size_t arena_used;
+    // All decoded code, in chunks that fill in order. When the last is full, all start afresh.
+    uint8_t *arena[CPU_ARENA_CHUNKS];
+    size_t arena_used; // bytes
 
     cpu_frame_list frames, granted, writable;
     struct cpu_frame *frame_buckets[CPU_FRAME_BUCKETS];
@@ -229,14 +233,14 @@ void cpu_pmp_write_address(struct cpu_pmp *pmp, unsigned entry, uint64_t address
 enum cpu_outcome cpu_raise(struct cpu *cpu, unsigned cause, uint64_t value, enum mmu_fault reason);
 // What mret or sret does.
 void cpu_return_from(struct cpu *cpu, enum cpu_privilege level);
-// The value of mip.
-uint64_t cpu_pending(const struct cpu *cpu, const struct cpu_hart *hart);
 // The interrupts that the current hart would take now.
 uint64_t cpu_takeable(const struct cpu *cpu);
 void cpu_interrupt(struct cpu *cpu, uint64_t takeable);
 
 // csr.c
 
+#define CPU_STATUS_UXL_64 (UINT64_C(2) << 32)
+#define CPU_STATUS_SXL_64 (UINT64_C(2) << 34)
 #define CPU_ENVCFG_STCE (UINT64_C(1) << 63)
 
 enum {
@@ -246,13 +250,35 @@ enum {
     CPU_FCSR_FLAGS = 0x1f,
     CPU_FCSR_ROUNDING_SHIFT = 5,
     CPU_CSR_SSTATUS = 0x100,
+    CPU_SSTATUS_FIELDS = CPU_STATUS_SIE | CPU_STATUS_SPIE | CPU_STATUS_SPP | CPU_STATUS_FS |
+                         CPU_STATUS_SUM | CPU_STATUS_MXR,
 };
 
 // Reads the CSR into `*old`, and if `writes`, clears the bits of `clear` in it and sets those of
 // `set`. Returns false, with no effect, if that is illegal.
 bool cpu_csr(struct cpu *cpu, unsigned number, bool writes, uint64_t clear, uint64_t set,
              uint64_t *old);
-uint64_t cpu_sstatus(const struct cpu *cpu);
+
+// The fields of mstatus that only report something: SD, and those of `widths` if there is room.
+static inline uint64_t cpu_status_summary(const struct cpu *cpu, uint64_t widths)
+{
+    bool dirty = (cpu->hart->mstatus & CPU_STATUS_FS) == CPU_STATUS_FS;
+    return cpu_unsigned(cpu, widths) | (uint64_t)dirty << (cpu->options.xlen - 1);
+}
+
+static inline uint64_t cpu_sstatus(const struct cpu *cpu)
+{
+    return (cpu->hart->mstatus & CPU_SSTATUS_FIELDS) | cpu_status_summary(cpu, CPU_STATUS_UXL_64);
+}
+
+// The value of mip.
+static inline uint64_t cpu_pending(const struct cpu *cpu, const struct cpu_hart *hart)
+{
+    uint64_t pending = hart->mip | hart->lines, timer = 1 << CPU_SUPERVISOR_TIMER;
+    if (!(hart->menvcfg & CPU_ENVCFG_STCE))
+        return pending;
+    return cpu->time >= hart->stimecmp ? pending | timer : pending & ~timer;
+}
 
 // cpu.c
 

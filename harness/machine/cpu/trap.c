@@ -80,14 +80,6 @@ void cpu_return_from(struct cpu *cpu, enum cpu_privilege level)
         cpu_end(cpu, CPU_ENTERED_USER);
 }
 
-uint64_t cpu_pending(const struct cpu *cpu, const struct cpu_hart *hart)
-{
-    uint64_t pending = hart->mip | hart->lines, timer = 1 << CPU_SUPERVISOR_TIMER;
-    if (!(hart->menvcfg & CPU_ENVCFG_STCE))
-        return pending;
-    return cpu->time >= hart->stimecmp ? pending | timer : pending & ~timer;
-}
-
 uint64_t cpu_takeable(const struct cpu *cpu)
 {
     const struct cpu_hart *hart = cpu->hart;

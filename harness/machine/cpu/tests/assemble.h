@@ -17,7 +17,7 @@ enum {
 };
 
 enum {
-    CSR_FCSR = 0x003,
+    CSR_FFLAGS = 0x001,
     CSR_SSTATUS = 0x100,
     CSR_STVEC = 0x105,
     CSR_SSCRATCH = 0x140,

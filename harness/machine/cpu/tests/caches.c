@@ -79,6 +79,45 @@ START_TEST(the_owner_can_change_a_table_under_every_hart)
 }
 END_TEST
 
+START_TEST(an_atomic_changes_a_leaf_wherever_it_is_cached)
+{
+    for (uint64_t address = PAGE; address < 8 << 20; address += 2 << 20) {
+        uint64_t leaf;
+        struct rig *rig = paged(MODE_SV39, &leaf);
+        leaf = rig_map(rig, address, DATA, READ_WRITE);
+        rig_map(rig, 0, frame_down(leaf), READ_WRITE);
+        rig->hart->x[A1] = address;
+        rig->hart->x[T0] = frame_offset(leaf);
+        rig->hart->x[T1] = rig_entry(OTHER_DATA - DATA, 0);
+        RIG_CODE(rig, CODE, AMOADD_D(ZERO, ZERO, T0), LD(A0, 0, A1), AMOADD_D(ZERO, T1, T0),
+                 LD(A2, 0, A1), WFI);
+        rig_run(rig, 100);
+        ck_assert_uint_eq(rig->hart->x[A0], 1);
+        ck_assert_uint_eq(rig->hart->x[A2], 2);
+        rig_destroy(rig);
+    }
+}
+END_TEST
+
+static void remap_on_loads(struct rig *rig, const struct cpu_request *request)
+{
+    if (request->use == CPU_LOAD)
+        rig_map(rig, PAGE, OTHER_DATA, READ_WRITE);
+}
+
+START_TEST(a_translation_that_a_callback_outdates_is_not_cached)
+{
+    uint64_t leaf;
+    struct rig *rig = paged(MODE_SV39, &leaf);
+    rig->on_question = remap_on_loads;
+    RIG_CODE(rig, CODE, LD(A0, 0, A1), LD(A2, 0, A1), WFI);
+    rig_run(rig, 100);
+    ck_assert_uint_eq(rig->hart->x[A0], 1);
+    ck_assert_uint_eq(rig->hart->x[A2], 2);
+    rig_destroy(rig);
+}
+END_TEST
+
 START_TEST(satp_writes_fences_and_restores_lose_nothing)
 {
     uint64_t leaf;
@@ -244,6 +283,8 @@ END_TEST
 TEST_MAIN("cpu-caches", a_store_to_a_leaf_counts_at_once_in_every_mode,
           a_store_to_a_pointer_counts_at_once_in_every_mode,
           the_owner_can_change_a_table_under_every_hart,
+          an_atomic_changes_a_leaf_wherever_it_is_cached,
+          a_translation_that_a_callback_outdates_is_not_cached,
           satp_writes_fences_and_restores_lose_nothing, a_revoked_table_is_asked_for_again,
           more_spaces_than_are_cached_stay_apart, sum_counts_from_the_next_instruction,
           a_and_d_are_set_or_trapped_on, a_store_to_code_counts_from_the_next_instruction,
