@@ -15,7 +15,7 @@ configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
-        test-install test-clang19 test-mmu test-oss-fuzz test-slurm clean
+        test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
 .NOTPARALLEL:
 
 all: ## build build/vmfuzz
@@ -80,6 +80,11 @@ test-mmu: all ## the emulated MMU against QEMU's, on a million cases in each mod
 	@ci/install-packages qemu
 	@$(call build,$(BUILD),test-qemu-mmu)
 	VMFUZZ_MMU_CASES=1000000 $(BUILD)/harness/qemu/test-qemu-mmu
+
+test-cpu: all ## the emulated CPU against QEMU's, on a million cases
+	@ci/install-packages qemu
+	@$(call build,$(BUILD),test-qemu-cpu)
+	VMFUZZ_CPU_CASES=1000000 $(BUILD)/harness/qemu/test-qemu-cpu
 
 test-install: ## install from a clone and from its package, and fuzz as another user (needs root)
 	@ci/install-packages build test package
