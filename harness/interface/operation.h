@@ -206,6 +206,14 @@ enum ram_layout {
     LAYOUT_COUNT
 };
 
+// What runs in M mode under the kernel in fw/. Other images bring their own.
+enum firmware {
+    FIRMWARE_UNSET,
+    FIRMWARE_OPENSBI,
+    FIRMWARE_NONE, // the few lines in fw/firmware
+    FIRMWARE_COUNT
+};
+
 // The machine that a trace runs on. Zero means "not chosen" in every field.
 struct machine_options {
     enum paging_mode mode;  // option mode sv39
@@ -214,6 +222,7 @@ struct machine_options {
     unsigned harts;         // option harts 2       1 to HART_LIMIT; `hart=` wraps around it
     unsigned asids;         // option asid-bits 2   held as the count, 1 << bits: 1 to 65536
     unsigned strict;        // option strict on     1: the hardware rules apply to any kernel
+    enum firmware firmware; // option firmware none
 };
 
 #define RAM_MINIMUM (UINT64_C(1) << 20)

@@ -171,7 +171,8 @@ static bool boot_afresh(struct runner *runner, const struct machine_options *opt
 static bool are_same(const struct machine_options *a, const struct machine_options *b)
 {
     return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
-           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict;
+           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict &&
+           a->firmware == b->firmware;
 }
 
 bool boot_with(struct runner *runner, const struct machine_options *options, struct text *error)
