@@ -20,4 +20,5 @@ foreach(part
     add_subdirectory(${part})
   endif()
 endforeach()
+include(harness/cmake/fw.cmake)
 include(harness/cmake/install.cmake OPTIONAL)

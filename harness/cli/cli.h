@@ -19,6 +19,8 @@ enum {
 struct cli_options {
     string_list arguments; // those that are not options; as many as the command's row allows
     const char *kernel;    // NULL for the core that ships with vmfuzz
+    const char *run;       // NULL for "make qemu"
+    enum backend_choice backend;
     struct machine_options machine;
     bool json;
     bool json_errors; // known before the rest is parsed, so that a mistake in that is JSON too

@@ -4,7 +4,8 @@
 
 #define TAKES(name) (1U << OPTION_##name)
 #define SHARED                                                                                     \
-    (TAKES(KERNEL) | TAKES(MODE) | TAKES(HARTS) | TAKES(RAM) | TAKES(STRICT) | TAKES(JSON))
+    (TAKES(KERNEL) | TAKES(BACKEND) | TAKES(RUN) | TAKES(MODE) | TAKES(FIRMWARE) | TAKES(HARTS) |  \
+     TAKES(RAM) | TAKES(STRICT) | TAKES(JSON))
 
 const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_TIME] = {"time", "TIME", "stop after this long, such as 90s, 10m or 8h (60s)"},
@@ -25,6 +26,11 @@ const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_JUNIT] = {"junit", "FILE", "also write the results as JUnit XML"},
     [OPTION_KERNEL] = {"kernel", "DIR",
                        "an xv6 tree, a port or a copy of core/ (the built-in core)"},
+    [OPTION_BACKEND] =
+        {"backend", "auto|host|image",
+         "run the kernel compiled for this computer, as its real image, or both (auto)"},
+    [OPTION_RUN] = {"run", "COMMAND", "the command that boots the tree in QEMU (make qemu)"},
+    [OPTION_FIRMWARE] = {"firmware", "opensbi|none", "what the core's image boots on"},
     [OPTION_MODE] = {"mode", "sv32|sv39|sv48|sv57", "the paging mode"},
     [OPTION_HARTS] = {"harts", "N", "harts, from 1 to 4"},
     [OPTION_RAM] = {"ram", "SIZE", "the machine's RAM, such as 8M or 1G"},

@@ -60,7 +60,8 @@ static void set_value(struct cli_options *options, enum option option, const cha
     const char **paths[OPTION_COUNT] = {[OPTION_OUT] = &options->out,
                                         [OPTION_KNOWN] = &options->known,
                                         [OPTION_JUNIT] = &options->junit,
-                                        [OPTION_KERNEL] = &options->kernel};
+                                        [OPTION_KERNEL] = &options->kernel,
+                                        [OPTION_RUN] = &options->run};
     if (paths[option]) {
         *paths[option] = value;
     } else if (option == OPTION_TIME) {
@@ -78,6 +79,8 @@ static void set_value(struct cli_options *options, enum option option, const cha
         options->seeded = true;
     } else if (option == OPTION_ENGINE) {
         options->engine = read_choice(options, row, value);
+    } else if (option == OPTION_BACKEND) {
+        options->backend = read_choice(options, row, value);
     } else if (option == OPTION_CHECKS) {
         options->checks = read_choice(options, row, value);
     } else if (option == OPTION_ELF) {
@@ -136,6 +139,8 @@ static void check_usage(const struct command_row *command, const struct cli_opti
         cli_fail(options, "unexpected argument '%s'%s; see vmfuzz %s --help",
                  options->arguments.items[command->most],
                  command->most ? "" : " (a kernel's folder goes after --kernel)", command->name);
+    if (options->run && !options->kernel)
+        cli_fail(options, "--run needs --kernel DIR, the tree in which the command applies");
     if (options->kernel && !file_is_folder(options->kernel))
         cli_fail(options, "--kernel %s: %s", options->kernel,
                  file_exists(options->kernel) ? "not a folder" : strerror(errno));

@@ -1,6 +1,7 @@
 #include "cli/commands.h"
 
 #include "backends/host/target.h"
+#include "backends/image/description.h"
 #include "report/display.h"
 #include "report/escape.h"
 #include "report/field.h"
@@ -34,8 +35,14 @@ void cli_fail(const struct cli_options *options, const char *format, ...)
 struct runner *cli_open_kernel(const struct cli_options *options, enum checks checks)
 {
     struct text error = {0};
-    char *library = target_build(options->kernel,
-                                 checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, &error);
+    char *library = NULL;
+    if (options->backend == BACKEND_IMAGE)
+        description_make(
+            &(struct launch_request){.folder = options->kernel, .command = options->run}, &library,
+            &error);
+    else
+        library = target_build(options->kernel,
+                               checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, &error);
     struct runner *runner = library ? run_open(library, checks, &error) : NULL;
     if (!runner)
         cli_fail(options, "%s", text_string(&error));

@@ -101,7 +101,8 @@ static void after_step(void *context, const struct run_event *event)
     mutate_learn(&slot->mutator, &worker->trace,
                  &(struct mutate_report){event->step, event->index, event->outcome,
                                          event->allocations, event->odd_allocation,
-                                         event->switch_points, event->feature});
+                                         event->switch_points, event->feature,
+                                         event->instructions});
 }
 
 // A stored case has earned its room, except that what is cheap for the core may not be for others.

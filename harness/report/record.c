@@ -133,6 +133,8 @@ static void print_flags(const struct machine_options *chosen, struct text *out)
         text_printf(out, " --harts %u", chosen->harts);
     if (chosen->ram)
         text_printf(out, " --ram %" PRIu64 "K", chosen->ram >> 10);
+    if (chosen->firmware)
+        text_printf(out, " --firmware %s", firmware_name(chosen->firmware));
     if (chosen->strict)
         text_add(out, " --strict");
 }

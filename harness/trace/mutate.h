@@ -16,8 +16,8 @@ enum {
 
 // What recent executions of one operation took. Only the mutator reads it.
 struct mutate_costs {
-    uint32_t allocations[MUTATE_MEMORY], switch_points[MUTATE_MEMORY];
-    unsigned allocations_seen, switch_points_seen;
+    uint32_t allocations[MUTATE_MEMORY], switch_points[MUTATE_MEMORY], instructions[MUTATE_MEMORY];
+    unsigned allocations_seen, switch_points_seen, instructions_seen;
 };
 
 // A step whose allocations are being failed in turn. Only the mutator reads it.
@@ -81,10 +81,10 @@ struct mutate_report {
     const struct step *step;
     size_t index; // in the trace, or past its end for a step that the run added
     enum outcome outcome;
-    uint32_t allocations, odd_allocation, switch_points, feature;
+    uint32_t allocations, odd_allocation, switch_points, feature, instructions;
 };
 
-// Teaches the mutator which sizes, fail= and switch= suit this kernel, and which steps to sweep.
-// Cheap enough to call after every step.
+// Teaches the mutator which sizes, fail=, switch= and interrupt= suit this kernel, and which steps
+// to sweep. Cheap enough to call after every step.
 void mutate_learn(struct mutator *mutator, const struct trace *trace,
                   const struct mutate_report *report);

@@ -67,12 +67,24 @@ static bool parse_strict(struct scanner *scanner, struct word word, struct machi
     return true;
 }
 
+static bool parse_firmware(struct scanner *scanner, struct word word,
+                           struct machine_options *options)
+{
+    size_t firmware = word_find(word, syntax_firmwares, FIRMWARE_COUNT);
+    if (firmware == FIRMWARE_COUNT)
+        return scan_fail(scanner, word, "firmware must be opensbi or none, not '%.*s'",
+                         WORD_QUOTE(word));
+    options->firmware = (enum firmware)firmware;
+    return true;
+}
+
 static const struct {
     const char *name;
     bool (*parse)(struct scanner *scanner, struct word word, struct machine_options *options);
 } parsers[] = {
-    {"mode", parse_mode},   {"layout", parse_layout},   {"ram", parse_ram},
-    {"harts", parse_harts}, {"asid-bits", parse_asids}, {"strict", parse_strict},
+    {"mode", parse_mode},         {"layout", parse_layout},   {"ram", parse_ram},
+    {"harts", parse_harts},       {"asid-bits", parse_asids}, {"strict", parse_strict},
+    {"firmware", parse_firmware},
 };
 
 bool options_parse(struct scanner *scanner, struct word name, struct word value,
@@ -81,10 +93,10 @@ bool options_parse(struct scanner *scanner, struct word name, struct word value,
     for (size_t i = 0; i < COUNT_OF(parsers); i++)
         if (word_is(name, parsers[i].name))
             return parsers[i].parse(scanner, value, options);
-    return scan_fail(
-        scanner, name,
-        "unknown option '%.*s'; there are mode, layout, ram, harts, asid-bits and strict",
-        WORD_QUOTE(name));
+    return scan_fail(scanner, name,
+                     "unknown option '%.*s'; there are mode, layout, ram, harts, asid-bits, "
+                     "strict, firmware and backend",
+                     WORD_QUOTE(name));
 }
 
 bool options_set(struct machine_options *options, const char *name, const char *value,
@@ -103,12 +115,14 @@ void options_complete(struct machine_options *options, const struct machine_opti
     options->harts = options->harts ? options->harts : defaults->harts;
     options->asids = options->asids ? options->asids : defaults->asids;
     options->strict = options->strict ? options->strict : defaults->strict;
+    options->firmware = options->firmware ? options->firmware : defaults->firmware;
 }
 
 bool options_equal(const struct machine_options *a, const struct machine_options *b)
 {
     return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
-           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict;
+           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict &&
+           a->firmware == b->firmware;
 }
 
 static char *emit_size(char *at, uint64_t bytes)
@@ -137,6 +151,8 @@ void options_print(const struct machine_options *options, struct text *out)
         at = emit_decimal(emit_string(at, "\noption asid-bits "), __builtin_ctz(options->asids));
     if (options->strict)
         at = emit_string(at, "\noption strict on");
+    if (options->firmware)
+        at = emit_string(emit_string(at, "\noption firmware "), firmware_name(options->firmware));
     *at++ = '\n';
     text_append(out, lines + 1, (size_t)(at - lines) - 1); // newlines end lines, not start them
 }

@@ -136,7 +136,7 @@ static bool refuse_surplus(struct scanner *scanner, struct word word, enum opera
     char *usage = syntax_usage(operation);
     scan_fail(scanner, word,
               "unexpected '%.*s': %s takes %s, then any of repeat=N, fail=N, hart=N, "
-              "concurrent, switch=N and => RESULT",
+              "interrupt=N, concurrent, switch=N and => RESULT",
               WORD_QUOTE(word), operation_name(operation), usage);
     free(usage);
     return false;
@@ -220,6 +220,11 @@ static bool parse_switches(struct scanner *scanner, struct word value, struct st
     return true;
 }
 
+static bool parse_interrupt(struct scanner *scanner, struct word value, struct step *step)
+{
+    return parse_count(scanner, value, "interrupt", UINT32_MAX, &step->interrupt);
+}
+
 static bool parse_concurrent(struct scanner *scanner, struct word value, struct step *step)
 {
     (void)scanner, (void)value;
@@ -248,8 +253,9 @@ static const struct suffix {
     const char *name; // with its `=`, if a value follows in the same word
     bool (*parse)(struct scanner *scanner, struct word value, struct step *step);
 } suffixes[] = {
-    {"=>", parse_expectation}, {"repeat=", parse_repeat},   {"fail=", parse_fail},
-    {"hart=", parse_hart},     {"switch=", parse_switches}, {"concurrent", parse_concurrent},
+    {"=>", parse_expectation},       {"repeat=", parse_repeat},   {"fail=", parse_fail},
+    {"hart=", parse_hart},           {"switch=", parse_switches}, {"concurrent", parse_concurrent},
+    {"interrupt=", parse_interrupt},
 };
 
 static bool parse_suffixes(struct scanner *scanner, struct step *step)
@@ -298,6 +304,18 @@ static bool expect_line_end(struct scanner *scanner)
            scan_fail(scanner, scanner->word, "unexpected '%.*s'", WORD_QUOTE(scanner->word));
 }
 
+static bool parse_backend(struct scanner *scanner, struct word value, struct trace *trace)
+{
+    size_t backend = word_find(value, syntax_backends, BACKEND_COUNT);
+    if (backend == BACKEND_COUNT)
+        return scan_fail(scanner, value, "backend must be auto, host or image, not '%.*s'",
+                         WORD_QUOTE(value));
+    if (trace->backend && trace->backend != backend)
+        return scan_fail(scanner, value, "option backend already has another value");
+    trace->backend = (enum backend_choice)backend;
+    return expect_line_end(scanner);
+}
+
 static bool parse_option(struct scanner *scanner, struct trace *trace)
 {
     struct word keyword = scan_take(scanner);
@@ -307,6 +325,8 @@ static bool parse_option(struct scanner *scanner, struct trace *trace)
     struct word value = scan_take(scanner);
     if (value.length == 0)
         return scan_fail(scanner, value, "an option has a name and a value: 'option mode sv39'");
+    if (word_is(name, "backend"))
+        return parse_backend(scanner, value, trace);
 
     struct machine_options later_wins = trace->options, earlier_wins = trace->options;
     if (!options_parse(scanner, name, value, &later_wins))

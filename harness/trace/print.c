@@ -72,6 +72,8 @@ static char *emit_suffixes(char *at, const struct step *step)
         *at++ = '+';
     if (step->hart)
         at = emit_decimal(emit_string(at, " hart="), step->hart);
+    if (step->interrupt)
+        at = emit_decimal(emit_string(at, " interrupt="), step->interrupt);
     if (step->concurrent)
         at = emit_string(at, " concurrent");
     for (unsigned i = 0; i < SWITCH_LIMIT && step->switches[i]; i++)
@@ -114,6 +116,8 @@ void trace_print(const struct trace *trace, struct text *out)
     char header[EMIT_ROOM];
     char *at = emit_string(emit_decimal(emit_string(header, TRACE_MAGIC " "), TRACE_VERSION), "\n");
     text_append(out, header, (size_t)(at - header));
+    if (trace->backend)
+        text_printf(out, "option backend %s\n", backend_name(trace->backend));
     options_print(&trace->options, out);
     for (size_t i = 0; i < trace->steps.count; i++)
         print_step(trace, &trace->steps.items[i], "\n", out);

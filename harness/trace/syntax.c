@@ -26,6 +26,27 @@ const char *const syntax_layouts[LAYOUT_COUNT] = {
     [LAYOUT_FAR] = "far",
 };
 
+const char *const syntax_firmwares[FIRMWARE_COUNT] = {
+    [FIRMWARE_OPENSBI] = "opensbi",
+    [FIRMWARE_NONE] = "none",
+};
+
+const char *const syntax_backends[BACKEND_COUNT] = {
+    [BACKEND_AUTO] = "auto",
+    [BACKEND_HOST] = "host",
+    [BACKEND_IMAGE] = "image",
+};
+
+const char *firmware_name(enum firmware firmware)
+{
+    return firmware == FIRMWARE_UNSET ? "unset" : syntax_firmwares[firmware];
+}
+
+const char *backend_name(enum backend_choice backend)
+{
+    return syntax_backends[backend];
+}
+
 const char *outcome_name(enum outcome outcome)
 {
     return syntax_outcomes[outcome];

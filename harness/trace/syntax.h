@@ -9,6 +9,8 @@ extern const char *const syntax_anchors[ANCHOR_COUNT];
 extern const char *const syntax_outcomes[OUTCOME_COUNT];
 extern const char *const syntax_modes[MODE_COUNT];
 extern const char *const syntax_layouts[LAYOUT_COUNT];
+extern const char *const syntax_firmwares[FIRMWARE_COUNT];
+extern const char *const syntax_backends[BACKEND_COUNT];
 
 static inline bool syntax_is_keyword(enum operand_kind kind, uint64_t value)
 {

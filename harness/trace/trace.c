@@ -5,6 +5,7 @@
 void trace_clear(struct trace *trace)
 {
     trace->options = (struct machine_options){0};
+    trace->backend = BACKEND_AUTO;
     trace->steps.count = 0;
     text_clear(&trace->commands);
 }
@@ -22,6 +23,7 @@ void trace_copy(struct trace *to, const struct trace *from)
         return;
     trace_clear(to);
     to->options = from->options;
+    to->backend = from->backend;
     trace_add_steps(to, from, 0, from->steps.count);
 }
 

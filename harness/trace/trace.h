@@ -55,6 +55,9 @@ struct step {
     bool keeps_failing; // fail=N+: and so does every later one
     uint8_t hart;       // hart=N
 
+    // interrupt=N: the timer fires after the kernel's Nth instruction in this step; 0 for never.
+    uint32_t interrupt;
+
     // `concurrent`: runs at once with the step before it, if both are steps of different processes.
     bool concurrent;
     // switch=N,M: hands over to the next hart at its Nth and Mth switch point. Ascending, then 0.
@@ -65,9 +68,18 @@ struct step {
     uint32_t line;     // in the file it came from, or 0
 };
 
+// How a kernel is run: compiled for the host, or as its real image.
+enum backend_choice {
+    BACKEND_AUTO,
+    BACKEND_HOST,
+    BACKEND_IMAGE,
+    BACKEND_COUNT
+};
+
 // All zeroes is an empty trace.
 struct trace {
     struct machine_options options;
+    enum backend_choice backend; // option backend image
     VECTOR(struct step) steps;
     struct text commands; // the text after each `exec`, in canonical form, each ending with a NUL
 };
@@ -99,6 +111,8 @@ void trace_print_step(const struct trace *trace, const struct step *step, struct
 
 const char *outcome_name(enum outcome outcome);
 const char *mode_name(enum paging_mode mode);
+const char *firmware_name(enum firmware firmware);
+const char *backend_name(enum backend_choice backend);
 
 // Sets one option from the words that follow `option`. The command line uses the same words.
 bool options_set(struct machine_options *options, const char *name, const char *value,

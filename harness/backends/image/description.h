@@ -24,7 +24,8 @@ void description_close(struct description *description);
 bool description_is_core(const struct description *description);
 
 // What to boot. A tree has one answer. For the kernel in fw/ it follows from the options' mode,
-// firmware, RAM and harts, which must be chosen. It is valid until the next call.
+// firmware, RAM and harts, which must be chosen. It is valid until the next call. Where there is
+// no OpenSBI, as for Sv32, the answer has LAUNCH_FIRMWARE_NONE whatever the options ask.
 const struct launch *description_launch(struct description *description,
                                         const struct machine_options *options);
 

@@ -47,13 +47,14 @@ struct style {
     enum scale scale;
     uint16_t subjects[SUBJECT_COUNT], operations[OPERATION_COUNT], situations[SITUATION_COUNT];
     // Chances in 256.
-    unsigned hostile;   // an operand that should be refused
-    unsigned starving;  // fail=
-    unsigned hopping;   // another hart
-    unsigned repeating; // repeat=
-    unsigned lazy;      // growth without frames
-    unsigned inventing; // an image that is not the default
-    uint64_t site;      // the boundary that maps crowd around
+    unsigned hostile;      // an operand that should be refused
+    unsigned starving;     // fail=
+    unsigned hopping;      // another hart
+    unsigned repeating;    // repeat=
+    unsigned interrupting; // interrupt=
+    unsigned lazy;         // growth without frames
+    unsigned inventing;    // an image that is not the default
+    uint64_t site;         // the boundary that maps crowd around
 };
 
 struct builder {
@@ -167,6 +168,8 @@ struct step compose_step(struct builder *builder, const struct forecast_space *s
                          enum operation operation);
 uint32_t compose_failure(struct builder *builder, const struct step *step);
 uint32_t compose_repeat(struct builder *builder, const struct step *step);
+// 0 if the kernel takes no interrupts, or none has been seen to fit this step.
+uint32_t compose_interrupt(struct builder *builder, const struct step *step);
 void compose_switches(struct builder *builder, struct step *step);
 // Appends the step to the trace.
 void compose_add(struct builder *builder, const struct step *step);

@@ -26,6 +26,8 @@ struct step compose_step(struct builder *builder, const struct forecast_space *s
     if (step.subject && chance(builder, builder->style.hopping))
         step.hart = below(builder, builder->profile->options.harts);
     refinement_of(builder, operation).choose(builder, space, &step);
+    if (builder->style.interrupting && chance(builder, builder->style.interrupting))
+        step.interrupt = compose_interrupt(builder, &step);
     return step;
 }
 
@@ -81,6 +83,23 @@ uint32_t compose_repeat(struct builder *builder, const struct step *step)
     if (step->subject == SUBJECT_BLOCK && builder->style.scale == SCALE_VAST && one_in(builder, 8))
         count = between(builder, 65534, 65538);
     return MINIMUM(count, syntax_repeat_limit(step));
+}
+
+// The way into the kernel and the way out are short, and an interrupt does most harm there.
+uint32_t compose_interrupt(struct builder *builder, const struct step *step)
+{
+    const struct mutate_costs *costs = builder->mutator->costs[step->operation];
+    if (!builder->profile->takes_interrupts || step->subject != SUBJECT_PROCESS)
+        return 0;
+    if (costs[1].instructions_seen && one_in(builder, 6))
+        costs++;
+    uint64_t usual = recall(builder, costs->instructions, costs->instructions_seen, 0);
+    if (!usual)
+        return 0;
+    if (one_in(builder, 2))
+        return between(builder, 1, usual);
+    uint64_t from_edge = choose_magnitude(builder, usual);
+    return one_in(builder, 2) ? from_edge : usual + 1 - from_edge;
 }
 
 void compose_switches(struct builder *builder, struct step *step)

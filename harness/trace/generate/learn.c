@@ -81,6 +81,7 @@ void mutate_learn(struct mutator *mutator, const struct trace *trace,
         &mutator->costs[report->step->operation][report->outcome != OUTCOME_OK];
     remember(costs->allocations, &costs->allocations_seen, report->allocations);
     remember(costs->switch_points, &costs->switch_points_seen, report->switch_points);
+    remember(costs->instructions, &costs->instructions_seen, report->instructions);
     mutator->grows_lazily |= is_lazy_growth(report);
     if (report->index == 0)
         mutator->case_allocations = 0;

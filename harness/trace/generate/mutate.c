@@ -221,10 +221,22 @@ static void change_hart(struct builder *builder, struct tail *tail)
         next_of(tail)->hart = below(builder, builder->profile->options.harts);
 }
 
+static void change_interrupt(struct builder *builder, struct step *step)
+{
+    if (step->interrupt && one_in(builder, 2))
+        step->interrupt = ONE_OF(builder, 0, step->interrupt - 1, step->interrupt + 1);
+    else
+        step->interrupt = compose_interrupt(builder, step);
+}
+
 // Moves the switches of the next step that has any; failing that, sometimes starts a race.
 static void change_schedule(struct builder *builder, struct tail *tail)
 {
     struct step *step = next_of(tail);
+    if (builder->profile->takes_interrupts && one_in(builder, 2)) {
+        change_interrupt(builder, step);
+        return;
+    }
     while (step < tail->steps + tail->end && !step->switches[0])
         step++;
     if (step == tail->steps + tail->end) {
@@ -308,7 +320,7 @@ void mutate_cross(struct mutator *mutator, struct trace *trace, const struct tra
     if (splice && count)
         count = 1 + random_below(random, MINIMUM(count, 8));
 
-    struct trace mixed = {.options = trace->options};
+    struct trace mixed = {.options = trace->options, .backend = trace->backend};
     trace_add_steps(&mixed, trace, 0, place);
     trace_add_steps(&mixed, other, first, count);
     if (splice)

@@ -140,6 +140,7 @@ void style_choose(struct builder *builder)
     style->starving = ONE_OF(builder, 0, 16, 64);
     style->hopping = builder->profile->options.harts > 1 ? ONE_OF(builder, 0, 0, 48, 160) : 0;
     style->repeating = ONE_OF(builder, 0, 0, 0, 24);
+    style->interrupting = builder->profile->takes_interrupts ? ONE_OF(builder, 0, 0, 24, 96) : 0;
     style->lazy = ONE_OF(builder, 0, 96, 128, 256);
     style->inventing = ONE_OF(builder, 0, 128, 240);
     style->site = one_in(builder, 5) ? 0 : choose_edge(builder);

@@ -19,6 +19,8 @@ static bool move_moment(struct step *step, int32_t by)
         }
         return fits;
     }
+    if (step->interrupt)
+        return (int32_t)(step->interrupt += by) > 0;
     if (abs(by) > ALLOCATION_DRIFT)
         return false;
     if (step->operation == OP_PRESSURE)

@@ -58,9 +58,9 @@ static void round_number(struct shrinker *shrinker, struct slot slot)
 void shrink_options(struct shrinker *shrinker)
 {
     struct machine_options *options = &shrinker->best->options;
-    const struct slot slots[] = {SLOT(options->mode),  SLOT(options->layout),
-                                 SLOT(options->ram),   SLOT(options->harts),
-                                 SLOT(options->asids), SLOT(options->strict)};
+    const struct slot slots[] = {
+        SLOT(options->mode),  SLOT(options->layout), SLOT(options->ram),     SLOT(options->harts),
+        SLOT(options->asids), SLOT(options->strict), SLOT(options->firmware)};
     for (size_t i = 0; i < COUNT_OF(slots); i++)
         try_value(shrinker, slots[i], 0);
     // Fewer ASIDs run out in fewer steps.
@@ -94,6 +94,7 @@ static void simplify_schedule(struct shrinker *shrinker, struct step *step)
         if (!shrink_test_best(shrinker))
             *step = old;
     }
+    try_value(shrinker, SLOT(step->interrupt), 0);
     try_value(shrinker, SLOT(step->concurrent), false);
     lower_count(shrinker, SLOT(step->hart), 0);
 }

@@ -119,6 +119,29 @@ START_TEST(switches_follow_what_steps_really_take)
 }
 END_TEST
 
+START_TEST(interrupts_fall_within_a_step_and_only_where_the_kernel_takes_them)
+{
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    mutate_learn(
+        &mutator, &trace,
+        &(struct mutate_report){.step = &(struct step){.operation = OP_FORK}, .instructions = 9});
+    for (unsigned takes = 0; takes < 2; takes++) {
+        uint32_t latest = 0;
+        profile.takes_interrupts = takes;
+        for (unsigned i = 0; i < 2000; i++) {
+            mutate_generate(&mutator, &trace);
+            expect_round_trip(&trace, MODE_SV39);
+            VECTOR_EACH(step, &trace.steps)
+                latest = MAXIMUM(latest, step->interrupt);
+        }
+        ck_assert_uint_eq(latest, takes ? 9 : 0);
+    }
+    trace_free(&trace);
+}
+END_TEST
+
 START_TEST(a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on)
 {
     struct kernel_profile profile = profile_of_core(MODE_SV39);
@@ -167,5 +190,6 @@ TEST_MAIN("mutate", every_mutant_survives_printing_and_parsing,
           repeats_never_run_past_the_last_name, a_mutant_keeps_its_options_but_no_result,
           the_whole_language_comes_up_the_same_way_each_time,
           a_small_kernel_is_asked_only_for_what_it_has, switches_follow_what_steps_really_take,
+          interrupts_fall_within_a_step_and_only_where_the_kernel_takes_them,
           a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on,
           drawn_machines_are_legal_and_respect_the_users_choice)

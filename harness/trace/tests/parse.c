@@ -3,17 +3,19 @@
 #include <ctype.h>
 #include <iconv.h>
 
-static const char every_form[] = HEADER "option mode sv48\n"
+static const char every_form[] = HEADER "option backend image\n"
+                                        "option mode sv48\n"
                                         "option layout holes\n"
                                         "option ram 4100K\n"
                                         "option harts 2\n"
                                         "option asid-bits 0\n"
                                         "option strict on\n"
+                                        "option firmware opensbi\n"
                                         "p0 sbrk -0x2000 lazy => ok\n"
                                         "p0 copyout DATA 0x300 0xfe ramp fail=1\n"
                                         "p0 sbrk TEXT+0x200000 repeat=3 fail=2+ hart=1\n"
                                         "p1023 load HEAP-1 => 0x41\n"
-                                        "p0 store BRK 0x00 switch=3,9 => killed\n"
+                                        "p0 store BRK 0x00 interrupt=700 switch=3,9 => killed\n"
                                         "p1 fetch 0xffffffffffffffff concurrent\n"
                                         "p0 copyin TRAPFRAME 8 => error\n"
                                         "p0 copyout GUARD+0xffe 0x1000000 0xff\n"
@@ -175,6 +177,7 @@ START_TEST(a_mistake_gets_its_place_and_cause)
         {HEADER "p0 exit\noption harts 2", "t:3:1: options come before"},
         {HEADER "option harts 2\noption harts 3", "t:3:8: option harts already has another"},
         {HEADER "option ram 1000", "t:2:12: ram must be whole 4K pages from 1M to 8G"},
+        {HEADER "option backend qemu", "t:2:16: backend must be auto, host or image"},
         {HEADER "option colour on", "t:2:8: unknown option 'colour'"},
         {HEADER "p0 exec defualt", "t:2:9: an image starts with default"},
         {HEADER "p0 exec file:../x", "t:2:14: NAME is a file beside the trace"},

@@ -7,3 +7,6 @@ vmfuzz_resource(tool.sh launch/tool.sh)
 foreach(name cache failures options toolchain)
   vmfuzz_test(launch-${name} SOURCES tests/${name}.c USES launch)
 endforeach()
+
+vmfuzz_library(description SOURCES ../description.c fw.c USES launch target_build PkgConfig::JANSSON)
+vmfuzz_test(description SOURCES tests/description.c USES description)

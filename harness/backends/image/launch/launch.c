@@ -84,7 +84,7 @@ static enum launch_status bring_up_to_date(const struct job *job)
     return status;
 }
 
-static char *find_opensbi(unsigned xlen)
+char *launch_find_opensbi(unsigned xlen)
 {
     char *paths[] = {
         text_format("/usr/share/qemu/opensbi-riscv%u-generic-fw_dynamic.bin", xlen),
@@ -152,7 +152,7 @@ static enum launch_status describe(const struct job *job)
     if (!parsed)
         return LAUNCH_NO_IMAGE;
     if (launch->firmware_kind == LAUNCH_FIRMWARE_OPENSBI &&
-        !(launch->firmware = find_opensbi(launch->xlen))) {
+        !(launch->firmware = launch_find_opensbi(launch->xlen))) {
         text_printf(job->error, "the kernel boots on QEMU's OpenSBI for RV%u, which is missing; %s",
                     launch->xlen,
                     launch->xlen == 64 ? "on Debian or Ubuntu, install opensbi"

@@ -73,5 +73,8 @@ enum launch_status launch_find(const struct launch_request *request, struct laun
                                struct text *error);
 void launch_free(struct launch *launch);
 
+// The path of the OpenSBI that QEMU would use, which the caller frees; NULL if none is installed.
+char *launch_find_opensbi(unsigned xlen);
+
 // Whether -cpu turns on a property such as "sstc", "svpbmt" or "pmp"; `usual` if it does not say.
 bool launch_cpu_has(const struct launch *launch, const char *property, bool usual);

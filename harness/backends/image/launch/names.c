@@ -125,6 +125,13 @@ void launch_names_read(const struct launch *launch, struct launch_names *names)
         collect(names, launch->built, "fcntl.h fcntl.rs mman.h");
 }
 
+void launch_names_read_headers(const char *folder, struct launch_names *names)
+{
+    *names = (struct launch_names){0};
+    collect(names, folder, ".h");
+    add_defined_calls(names);
+}
+
 void launch_names_free(struct launch_names *names)
 {
     VECTOR_EACH(call, &names->calls)

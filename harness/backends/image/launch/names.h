@@ -18,6 +18,8 @@ struct launch_names {
 // __NR_fork as macros or in enums. If that gives no call, it looks at the stubs in the user
 // programs, and then at the text of the sources, where it also knows Rust's constants and enums.
 void launch_names_read(const struct launch *launch, struct launch_names *names);
+// The same for a kernel that was not built by a launch command, from the headers below the folder.
+void launch_names_read_headers(const char *folder, struct launch_names *names);
 void launch_names_free(struct launch_names *names);
 
 bool launch_call_number(const struct launch_names *names, const char *name, uint64_t *number);
