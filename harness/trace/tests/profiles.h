@@ -10,7 +10,7 @@ static inline struct kernel_profile profile_of_core(enum paging_mode mode)
     static const unsigned address_bits[MODE_COUNT] = {0, 31, 38, 47, 56};
     uint64_t maxva = UINT64_C(1) << address_bits[mode];
     return (struct kernel_profile){
-        .options = {mode, LAYOUT_FLAT, 8 << 20, HART_LIMIT, 4, 1},
+        .options = {mode, LAYOUT_FLAT, 8 << 20, HART_LIMIT, 4, 1, FIRMWARE_UNSET},
         .process_operations = OPERATIONS(OP_SBRK, OP_SP),
         .table_operations = OPERATIONS(OP_LOAD, OP_COPYINSTR) | OPERATION_BIT(OP_PROTECT) |
                             OPERATIONS(OP_UVMCREATE, OP_KFREE),
@@ -30,7 +30,7 @@ static inline struct kernel_profile profile_of_core(enum paging_mode mode)
 static inline struct kernel_profile profile_of_small_port(void)
 {
     return (struct kernel_profile){
-        .options = {MODE_SV32, LAYOUT_FLAT, 64 << 20, 1, 1, 0},
+        .options = {MODE_SV32, LAYOUT_FLAT, 64 << 20, 1, 1, 0, FIRMWARE_UNSET},
         .table_operations = OPERATION_BIT(OP_MAPPAGES) | OPERATIONS(OP_LOAD, OP_FETCH),
         .maxva = UINT64_C(1) << 31,
         .sparse_tables = true,
