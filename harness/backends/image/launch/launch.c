@@ -144,7 +144,7 @@ static enum launch_status describe(const struct job *job)
     struct launch *launch = job->launch;
     struct text record = {0}, cause = {0};
     entry_read(&job->entry, ATTEMPT_RECORD, &record);
-    bool parsed = options_parse(&record, launch, &cause);
+    bool parsed = options_read_record(&record, launch, &cause);
     if (!parsed)
         text_printf(job->error, "vmfuzz cannot follow the launch command: %s", text_string(&cause));
     text_free(&record);

@@ -256,7 +256,7 @@ static void split(struct command *command, const char *word, const char *end)
     }
 }
 
-bool options_parse(const struct text *record, struct launch *launch, struct text *error)
+bool options_read_record(const struct text *record, struct launch *launch, struct text *error)
 {
     struct command command = {.folder = text_string(record), .launch = launch, .error = error};
     const char *end = command.folder + record->length;

@@ -5,7 +5,7 @@
 
 // Fills in the machine and its files from a record (see guard.h). The paths are absolute, and have
 // not been checked. It fails if the command asks for what the machine cannot be.
-bool options_parse(const struct text *record, struct launch *launch, struct text *error);
+bool options_read_record(const struct text *record, struct launch *launch, struct text *error);
 
 // The value of a key in a list such as "file=a,id=b", which the caller frees; or NULL. The empty
 // key gives a first item that has no key.

@@ -12,7 +12,7 @@ static const char *parse(const char *words, struct launch *launch, struct text *
         *space++ = '\0';
     launch_free(launch);
     text_clear(error);
-    ck_assert(options_parse(&record, launch, error) == (error->length == 0));
+    ck_assert(options_read_record(&record, launch, error) == (error->length == 0));
     text_free(&record);
     return text_string(error);
 }
