@@ -102,6 +102,7 @@ START_TEST(the_example_passes_its_self_test_and_keeps_files_over_a_reboot)
     struct machine machine = boot(NULL);
     run(&machine, "echo one  twp\bo | cat > kept", "kept\n$ ");
     run(&machine, "selftest", "\nselftest: ok\n");
+    run(&machine, "mmaptest", "\nmmaptest: ok\n");
     run(&machine, "round 20", "\nround: begin\nround: end\n");
     shut_down(&machine);
 
@@ -113,4 +114,32 @@ START_TEST(the_example_passes_its_self_test_and_keeps_files_over_a_reboot)
     shut_down(&machine);
 }
 
-TEST_MAIN("example-boot", the_example_passes_its_self_test_and_keeps_files_over_a_reboot)
+START_TEST(each_variant_passes_its_self_test)
+{
+    static const char *const variants[][3] = {
+        {"VARIANTS=swap", "swaptest", "\nswaptest: ok\n"},
+        {"VARIANTS=demand", "demandtest", "\ndemandtest: ok\n"},
+        {"VARIANTS=shm", "shmtest", "\nshmtest: ok\n"},
+        {"VARIANTS=threads", "threadstest", "\nthreadstest: ok\n"},
+        {"VARIANTS=swap demand shm threads", "threadstest", "\nthreadstest: ok\n"},
+    };
+    make_copy();
+    for (size_t i = 0; i < COUNT_OF(variants); i++) {
+        struct machine machine = boot(variants[i][0]);
+        run(&machine, variants[i][1], variants[i][2]);
+        shut_down(&machine);
+    }
+}
+
+START_TEST(an_unknown_variant_is_named)
+{
+    struct text output = {0};
+    const char *arguments[] = {"env", "MAKEFLAGS=", "make", "-n", "VARIANTS=shm paging", NULL};
+    make_copy();
+    ck_assert_int_ne(process_run(arguments, COPY, PATIENCE, &output), 0);
+    ck_assert_ptr_nonnull(strstr(text_string(&output), "VARIANTS has 'paging'"));
+    text_free(&output);
+}
+
+TEST_MAIN("example-boot", the_example_passes_its_self_test_and_keeps_files_over_a_reboot,
+          each_variant_passes_its_self_test, an_unknown_variant_is_named)

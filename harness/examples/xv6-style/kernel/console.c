@@ -56,29 +56,28 @@ static int console_write(int from_user, uint64 address, int length)
 }
 
 // With the lock. It stops at the end of a line.
-static int take_line(int to_user, uint64 address, int length)
+static int take_line(char *line, int length)
 {
     int done = 0;
     for (char byte = 0; done < length && byte != '\n' && input.taken != input.complete; done++) {
-        byte = input.bytes[input.taken++ % INPUT_SIZE];
+        byte = line[done] = input.bytes[input.taken++ % INPUT_SIZE];
         if (byte == END_OF_INPUT)
             break;
-        if (either_copyout(to_user, address + done, &byte, 1) < 0)
-            return -1;
     }
     return done;
 }
 
 static int console_read(int to_user, uint64 address, int length)
 {
+    char line[INPUT_SIZE];
     int result = length < 0 ? -1 : 0;
     acquire(&input.lock);
     while (result == 0 && length > 0 && input.taken == input.complete)
         result = sleep_unless_killed(&input, &input.lock);
     if (result == 0)
-        result = take_line(to_user, address, length);
+        result = take_line(line, length);
     release(&input.lock);
-    return result;
+    return result > 0 && either_copyout(to_user, address, line, result) < 0 ? -1 : result;
 }
 
 // With the lock. What does not fit is dropped.

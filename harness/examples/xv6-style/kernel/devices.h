@@ -7,6 +7,8 @@
 #define DISK_BASE 0x10001000UL
 #define DISK_LINE 1
 
+#define DOORBELLS ((volatile unsigned *)0x02000000UL) // one for each hart, to interrupt it
+
 #define PLIC_PRIORITIES 0x0c000000UL
 #define PLIC_ENABLES 0x0c002000UL
 #define PLIC_CONTEXTS 0x0c200000UL // a page for each; a hart has two

@@ -85,7 +85,20 @@ int filepipe(struct file **reader, struct file **writer)
     return -1;
 }
 
-// Reads or writes a pipe or a file on the disk, at a user address. Returns the count, or -1.
+// Moves as much as lies in one page of the process and in one of the file. The process's page is
+// found first, since its fault may need the file system.
+static int transfer_part(struct file *file, int writes, uint64 address, uint offset, int length)
+{
+    HOLD_MEMORY();
+    char *bytes = vmfault(myproc()->pagetable, address, writes ? PTE_R : PTE_W);
+    if (!bytes)
+        return -1;
+    uint part = part_in_page(address, part_in_page(offset, length));
+    return (writes ? object_write : object_read)(object_of(file->ip), bytes, offset, part);
+}
+
+// Reads or writes a pipe or a file on the disk, at a user address. Returns the count; or -1,
+// perhaps after some pages.
 int filetransfer(struct file *file, int writes, uint64 address, int length)
 {
     if (length < 0 || !(writes ? file->writable : file->readable))
@@ -93,9 +106,13 @@ int filetransfer(struct file *file, int writes, uint64 address, int length)
     if (file->type == FD_PIPE)
         return (writes ? pipewrite : piperead)(file->pipe, address, length);
     acquiresleep(&file->lock);
-    int count = (writes ? writei : readi)(file->ip, 1, address, file->offset, length);
-    if (count > 0)
-        file->offset += count;
+    int done = 0;
+    while (done >= 0 && done < length && (writes || file->offset + done < isize(file->ip))) {
+        int part = transfer_part(file, writes, address + done, file->offset + done, length - done);
+        done = part < 0 ? -1 : done + part;
+    }
+    if (done > 0)
+        file->offset += done;
     releasesleep(&file->lock);
-    return count;
+    return done;
 }

@@ -8,6 +8,7 @@
 #define BSIZE 4096
 #define FS_BLOCKS 8192
 #define FS_FILES 64
+#define SWAP_BLOCKS 1024 // these follow the file system
 
 typedef unsigned short block_t; // 0 ends a chain
 

@@ -1,6 +1,7 @@
 // Interrupts, the clock, and traps in the kernel itself.
 #include "defs.h"
 
+#define DOORBELL_INTERRUPT (SCAUSE_INTERRUPT | 1)
 #define TIMER_INTERRUPT (SCAUSE_INTERRUPT | 5)
 #define TICK 100000 // 10 ms, by the machine's clock of 10 MHz
 
@@ -31,6 +32,10 @@ int clock_wait(int ticks)
 // A tick ends the turn of the running process, so this may return on another hart.
 void serve_interrupt(uint64 cause)
 {
+    if (cause == DOORBELL_INTERRUPT) {
+        asm volatile("csrci sip, 2"); // it only had to bring this hart out of user mode
+        return;
+    }
     if (cause != TIMER_INTERRUPT) {
         plic_serve();
         return;

@@ -8,6 +8,7 @@ struct pipe {
     struct spinlock lock;
     uint taken, given; // counts that only grow
     int has_reader, has_writer;
+    int copying; // keeps others away while a copy, which may sleep, has let go of the lock
 };
 
 // Both ends are open, and each must be closed once.
@@ -40,47 +41,53 @@ static uint part_at(uint position, uint available, uint wanted)
     return wanted < part ? wanted : part;
 }
 
+// Moves the part, or else sleeps until something has changed. Returns the count, or -1.
+static int move_or_sleep(struct pipe *pipe, int writes, uint64 address, uint part)
+{
+    if (!part || pipe->copying)
+        return sleep_unless_killed(pipe, &pipe->lock);
+    uint *position = writes ? &pipe->given : &pipe->taken;
+    char *bytes = pipe->bytes + *position % PIPESIZE;
+    pipe->copying = 1;
+    release(&pipe->lock);
+    int failed =
+        writes ? either_copyin(bytes, 1, address, part) : either_copyout(1, address, bytes, part);
+    acquire(&pipe->lock);
+    pipe->copying = 0;
+    *position += failed ? 0 : part;
+    wakeup(pipe);
+    return failed ? -1 : (int)part;
+}
+
 // Waits for the first byte only. Returns the count, 0 once no writer is left, or -1.
 int piperead(struct pipe *pipe, uint64 to, int length)
 {
-    int done = 0, failed = 0;
+    int done = 0, moved = 0;
     acquire(&pipe->lock);
-    while (!failed && done < length) {
+    for (; done < length; done += moved) {
         uint part = part_at(pipe->taken, pipe->given - pipe->taken, length - done);
         if (!part && (done || !pipe->has_writer))
             break;
-        failed = part ? either_copyout(1, to + done, pipe->bytes + pipe->taken % PIPESIZE, part)
-                      : sleep_unless_killed(pipe, &pipe->lock);
-        if (!failed) {
-            pipe->taken += part;
-            done += (int)part;
-        }
+        moved = move_or_sleep(pipe, 0, to + done, part);
+        if (moved < 0)
+            break;
     }
-    wakeup(pipe);
     release(&pipe->lock);
-    return done ? done : failed;
+    return done ? done : moved;
 }
 
 // Waits until all is written. It stops early at a bad address or once no reader is left, and then
 // returns the count, or -1 if that is 0.
 int pipewrite(struct pipe *pipe, uint64 from, int length)
 {
-    int done = 0, failed = 0;
+    int done = 0, moved = 0;
     acquire(&pipe->lock);
-    while (!failed && done < length) {
+    for (; done < length; done += moved) {
         uint part = part_at(pipe->given, PIPESIZE - (pipe->given - pipe->taken), length - done);
-        if (!pipe->has_reader)
-            failed = -1;
-        else if (part)
-            failed = either_copyin(pipe->bytes + pipe->given % PIPESIZE, 1, from + done, part);
-        else
-            failed = sleep_unless_killed(pipe, &pipe->lock);
-        if (!failed && part) {
-            pipe->given += part;
-            done += (int)part;
-            wakeup(pipe);
-        }
+        moved = pipe->has_reader ? move_or_sleep(pipe, 1, from + done, part) : -1;
+        if (moved < 0)
+            break;
     }
     release(&pipe->lock);
-    return done ? done : failed;
+    return done ? done : moved;
 }

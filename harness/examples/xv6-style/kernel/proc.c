@@ -74,7 +74,8 @@ static void forkret(void)
     enter(prepare_return());
 }
 
-static struct proc *allocproc(void)
+// An EMBRYO with an empty table and no space, or NULL.
+struct proc *allocproc(void)
 {
     struct proc *process = proc;
     while (!change_state(process, UNUSED, EMBRYO))
@@ -100,21 +101,16 @@ void userinit(void)
     if (!init)
         panic("no memory for init");
     memset(init->trapframe, 0, sizeof(struct trapframe)); // every other is a copy of a parent's
+    space_create(init);
     change_state(init, EMBRYO, RUNNABLE);
 }
 
-int kfork(void)
+// The child goes on where its parent does, with a result of 0 and this stack. Returns its id.
+int start_child(struct proc *parent, struct proc *child, uint64 stack)
 {
-    struct proc *parent = myproc(), *child = allocproc();
-    if (!child)
-        return -1;
-    if (uvmcopy(parent->pagetable, child->pagetable, parent->sz) < 0) {
-        freeproc(child);
-        return -1;
-    }
-    child->sz = parent->sz;
     memmove(child->trapframe, parent->trapframe, sizeof(struct trapframe));
     child->trapframe->a0 = 0;
+    child->trapframe->sp = stack;
     for (int i = 0; i < NOFILE; i++)
         child->ofile[i] = filedup(parent->ofile[i]);
     int pid = child->pid;
@@ -123,6 +119,18 @@ int kfork(void)
     release(&family_lock);
     change_state(child, EMBRYO, RUNNABLE);
     return pid;
+}
+
+int kfork(void)
+{
+    struct proc *parent = myproc(), *child = allocproc();
+    if (!child)
+        return -1;
+    if (space_fork(parent, child) < 0) {
+        freeproc(child);
+        return -1;
+    }
+    return start_child(parent, child, parent->trapframe->sp);
 }
 
 // Gives up the hart. The caller holds its own process's lock and no other spin lock. It has that
@@ -149,6 +157,7 @@ void kexit(int status)
     struct proc *process = myproc();
     if (process == init)
         panic("init has ended");
+    space_leave(process);
     for (int i = 0; i < NOFILE; i++)
         fileclose(process->ofile[i]);
     acquire(&family_lock);

@@ -1,11 +1,12 @@
-// Machine mode: it readies the hart and the devices, enters main in supervisor mode, and never runs
-// again. vmfuzz's host back end replaces this file.
+// Machine mode: it readies the hart and the devices, and enters main in supervisor mode. After that
+// only doorbell.S runs in it. vmfuzz's host back end replaces this file.
 #include "defs.h"
 
 #define PMP_WHOLE_MEMORY (-1UL >> 10)
 #define PMP_OPEN_RANGE 0x1fUL // a naturally aligned range, to read, write and execute
 #define EVERY_CAUSE 0xffffUL
 #define TIMER_AND_DEVICES (1UL << 5 | 1UL << 9)
+#define DOORBELL_IN_BOTH_MODES (1UL << 1 | 1UL << 3)
 #define COUNTER_TIME 2UL
 #define SUPERVISOR_HAS_TIMER (1UL << 63)
 #define RETURN_TO_SUPERVISOR (1UL << 11)
@@ -21,6 +22,11 @@ void start(void)
     csr_write(medeleg, EVERY_CAUSE);
     csr_write(mideleg, EVERY_CAUSE);
     csr_write(mie, TIMER_AND_DEVICES);
+    if (SHARED_TABLES) {
+        csr_write(mscratch, &DOORBELLS[cpuid()]);
+        csr_write(mtvec, doorbell);
+        csr_write(mie, TIMER_AND_DEVICES | DOORBELL_IN_BOTH_MODES);
+    }
 
     csr_write(mcounteren, COUNTER_TIME);
     csr_write(0x30a, SUPERVISOR_HAS_TIMER); // menvcfg, which older assemblers do not know

@@ -1,5 +1,19 @@
 #pragma once
 
+#define SYS_mmap 22
+#define SYS_munmap 23
+#if THREADS
+#define SYS_clone 24
+#endif
+#if SHM
+#define SYS_mprotect 25
+#define SYS_shmget 26
+#define SYS_shmat 27
+#define SYS_shmdt 28
+#define SYS_shmctl 29
+#endif
+
+// Those of xv6 itself.
 #define SYS_fork 1
 #define SYS_exit 2
 #define SYS_wait 3

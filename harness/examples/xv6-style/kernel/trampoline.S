@@ -1,7 +1,7 @@
 # The way between user mode and the kernel: one page, at the same address in every table.
-# Every space has ASID 0, so each write of satp is followed by a fence.
+# Every space has ASID 0, so each write of satp is followed by a fence. In user mode, sscratch holds
+# the address of the trapframe.
 
-#define TRAPFRAME 0x3fffffe000 /* as in memlayout.h */
 #define SSTATUS_SPP 0x100
 
 # Places in struct trapframe.
@@ -27,8 +27,7 @@ trampoline:
 
 # A trap in user mode lands here. usertrap returns into userret.
 uservec:
-        csrw sscratch, a0
-        li a0, TRAPFRAME
+        csrrw a0, sscratch, a0
         each_user_register sd
         csrr t0, sscratch
         sd t0, SLOT(10)(a0)
@@ -52,7 +51,7 @@ userret:
         csrw stvec, t0
         li t0, SSTATUS_SPP
         csrc sstatus, t0
-        li a0, TRAPFRAME
+        csrr a0, sscratch
         sd tp, KERNEL_TP(a0)
         each_user_register ld
         ld a0, SLOT(10)(a0)

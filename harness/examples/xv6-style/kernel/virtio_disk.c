@@ -1,5 +1,5 @@
-// A virtio 1 block device on the memory-mapped transport. It has one request at a time, as its only
-// user holds the file system's lock. vmfuzz's host back end replaces this file.
+// A virtio 1 block device on the memory-mapped transport. It has one request at a time. vmfuzz's
+// host back end replaces this file.
 #include "defs.h"
 #include "fs.h"
 
@@ -21,6 +21,7 @@ enum {
     DESCRIPTORS_ADDRESS = 0x80,
     OFFERS_ADDRESS = 0x90,
     ANSWERS_ADDRESS = 0xa0,
+    SECTORS = 0x100,
 };
 
 enum {
@@ -57,6 +58,7 @@ static volatile struct {
     char failed;
 } queue;
 
+static struct sleeplock turn; // for the whole of a request
 static struct spinlock lock;
 static int done; // the request has been answered, and its maker has not seen that yet
 static unsigned short answers_seen;
@@ -95,9 +97,15 @@ void disk_start(void)
     REGISTER(STATUS) = STATUS_HAS_DRIVER | STATUS_FEATURES_AGREED | STATUS_RUNNING;
 }
 
+uint disk_blocks(void)
+{
+    return REGISTER(SECTORS) / (BSIZE / SECTOR_SIZE);
+}
+
 // Sleeps until it is done. The bytes must be at their physical address, so not on a kernel stack.
 void disk_transfer(int writes, uint block, void *bytes, uint length)
 {
+    acquiresleep(&turn);
     acquire(&lock);
     queue.header.writes = writes;
     queue.header.sector = (uint64)block * (BSIZE / SECTOR_SIZE);
@@ -115,6 +123,7 @@ void disk_transfer(int writes, uint block, void *bytes, uint length)
     if (queue.failed)
         panic("the disk has failed");
     release(&lock);
+    releasesleep(&turn);
 }
 
 void disk_interrupt(void)

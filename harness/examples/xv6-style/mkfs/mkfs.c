@@ -60,7 +60,7 @@ int main(int argc, char **argv)
     };
     for (unsigned block = CATALOG_BLOCKS; block < FS_BLOCKS - 1; block++)
         catalog.next[block] = block + 1;
-    write_at(disk, FS_BLOCKS - 1, (char[BSIZE]){0}, BSIZE); // gives the disk its full size
+    write_at(disk, FS_BLOCKS + SWAP_BLOCKS - 1, (char[BSIZE]){0}, BSIZE); // for its full size
     for (int i = 2; i < argc; i++)
         add_file(disk, &catalog, &catalog.entries[i - 1], argv[i]);
     write_at(disk, 0, &catalog, sizeof catalog);

@@ -1,48 +1,6 @@
 // Tries each part of the kernel, each in a process of its own.
 #include "kernel/fs.h"
-#include "user/user.h"
-
-#define EXPECT(condition) expect(condition, __LINE__)
-#define BAD_ADDRESS ((void *)0x3ffffff000)
-
-enum {
-    PAGE = 4096,
-    MEBIBYTE = 1 << 20,
-    KILLED = -1,
-};
-
-static void expect(int condition, int line)
-{
-    if (!condition) {
-        printf("selftest: FAILED at line %d\n", line);
-        exit(1);
-    }
-}
-
-static int spawn(void (*function)(void))
-{
-    int child = fork();
-    EXPECT(child >= 0);
-    if (child == 0) {
-        function();
-        exit(0);
-    }
-    return child;
-}
-
-static int status_of(int child)
-{
-    int status;
-    EXPECT(wait(&status) == child);
-    return status;
-}
-
-static char *grow(int size)
-{
-    char *bytes = sbrk(size);
-    EXPECT(bytes != SBRK_ERROR);
-    return bytes;
-}
+#include "user/test.h"
 
 // The pattern differs from each block to the next.
 static char *patterned(int size)
@@ -189,24 +147,9 @@ static void killing(void)
     EXPECT(kill(children[0]) == -1);
 }
 
-static int free_pages(void)
-{
-    int pages = 0;
-    while (sbrk(PAGE) != SBRK_ERROR)
-        pages++;
-    sbrk(-pages * PAGE);
-    return pages;
-}
-
-static void check(const char *name, void (*function)(void))
-{
-    EXPECT(status_of(spawn(function)) == 0);
-    printf("%s: ok\n", name);
-}
-
 int main(void)
 {
-    int before = free_pages();
+    begin_tests();
     check("copy on write", copy_on_write);
     check("lazy growth", lazy_growth);
     check("files", files);
@@ -215,7 +158,5 @@ int main(void)
     check("pipes", pipes);
     check("sleep", sleeping);
     check("kill", killing);
-    EXPECT(free_pages() == before);
-    printf("selftest: ok\n");
-    return 0;
+    return end_tests("selftest");
 }

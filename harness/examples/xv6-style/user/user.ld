@@ -7,6 +7,7 @@ SECTIONS
     .text : { *(.text .text.* .rodata* .srodata*) }
     . = ALIGN(4096);
     .data : { *(.data* .sdata*) }
+    data_end = .;
     .bss : { *(.sbss* .bss* COMMON) }
     /DISCARD/ : { *(.eh_frame* .note*) }
 }

@@ -19,3 +19,27 @@ STUB(open, SYS_open)
 STUB(write, SYS_write)
 STUB(unlink, SYS_unlink)
 STUB(close, SYS_close)
+STUB(mmap, SYS_mmap)
+STUB(munmap, SYS_munmap)
+
+#if SHM
+STUB(mprotect, SYS_mprotect)
+STUB(shmget, SYS_shmget)
+STUB(shmat, SYS_shmat)
+STUB(shmdt, SYS_shmdt)
+STUB(shmctl, SYS_shmctl)
+#endif
+
+#if THREADS
+STUB(clone, SYS_clone)
+
+# The child cannot return into C, whose frames are on the other stack.
+        .globl thread_start
+thread_start:
+        li a7, SYS_clone
+        ecall
+        beqz a0, 1f
+        ret
+1:      jalr a1
+        tail exit
+#endif
