@@ -62,7 +62,8 @@ bool frames_audit(struct checker *checker)
 {
     struct pool *pool = &checker->machine->pool;
     if (!frames_ask(checker, NULL, SIZE_MAX))
-        return !machine_has_incident(checker->machine) || evidence_from_incident(checker);
+        return !machine_has_incident(checker->machine) ||
+               (!frames_went_unanswered(checker) && evidence_from_incident(checker));
     if (!check_answers(checker))
         return false;
     if (!checker->pool_is_known || pool->answers.count >= pool->free_frames)

@@ -17,8 +17,11 @@ static bool was_answered(struct checker *checker, const struct frame *frame)
 
 bool frames_confirm_free(struct checker *checker, struct frame *frame)
 {
-    if (checker->profile->has.reported_pool || !frames_ask(checker, frame, SIZE_MAX) ||
-        was_answered(checker, frame))
+    if (checker->profile->has.reported_pool)
+        return true;
+    if (!frames_ask(checker, frame, SIZE_MAX))
+        return !frames_went_unanswered(checker);
+    if (was_answered(checker, frame))
         return true;
     pool_believe(checker->machine, frame, FRAME_ISSUED);
     return false;
@@ -195,8 +198,8 @@ static void ask_about_orphans(struct checker *checker, bool older_only)
 bool frames_check_leaks(struct checker *checker)
 {
     frame_list *orphans = &checker->frames.orphans;
-    if (checker->profile->never_frees)
-        return true;
+    if (frames_went_unanswered(checker) || checker->profile->never_frees)
+        return !frames_went_unanswered(checker);
     if (!checker->profile->has.no_own_frames) {
         // A free list points to its frames too, so one that was released unseen must not pass for
         // held.
@@ -206,5 +209,7 @@ bool frames_check_leaks(struct checker *checker)
         ask_about_orphans(checker, false);
         holders_claim(checker);
     }
+    if (frames_went_unanswered(checker))
+        return false;
     return orphans->count == 0 || report_leak(checker, orphans->items[0], orphans->count);
 }

@@ -29,3 +29,9 @@ static inline bool frames_ask(struct checker *checker, const struct frame *wante
     return checker->backend->can_ask_allocator &&
            checker->backend->methods->ask_allocator(checker->backend, wanted, limit);
 }
+
+// The allocator needed something that the back end lacks. The case ends with no evidence.
+static inline bool frames_went_unanswered(const struct checker *checker)
+{
+    return checker->machine->incident.kind == INCIDENT_UNSUPPORTED;
+}

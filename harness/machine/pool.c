@@ -53,6 +53,11 @@ bool pool_stray_access(struct machine *machine, struct frame *frame, bool writes
         // will look leaked, and the allocator gets asked.
         if (writes)
             issue(machine, frame, site);
+    } else if (!pool->reported && machine->hart->allowance->starved && !frame->listed) {
+        // Had the shortage been real, there would be no free frame from before this step.
+        incident_note(&machine->incident, INCIDENT_UNSUPPORTED, 0,
+                      "after a failed allocation the kernel looks for a free frame by itself");
+        return false;
     } else if (incident_note(&machine->incident, INCIDENT_USE_AFTER_FREE, site,
                              "%s frame 0x%lx, which is free", verb, address)) {
         tell_history(&machine->incident, frame);
@@ -68,9 +73,12 @@ static void starve(struct allowance *allowance, site_t site)
 
 static bool is_refused(struct pool *pool, struct allowance *allowance, uint64_t frames)
 {
+    bool would_evict = pool->evicts && pool->free_frames < frames;
     if (allowance->exempt || pool->asking)
-        return false;
+        return would_evict && !pool->asking;
     allowance->attempts++;
+    if (would_evict)
+        return true;
     if (allowance->fail_at &&
         (allowance->attempts == allowance->fail_at ||
          (allowance->keeps_failing && allowance->attempts > allowance->fail_at)))

@@ -15,6 +15,7 @@ struct pool {
     bool (*is_allocator_code)(void *context, site_t site);
     void *context;
 
+    bool evicts; // when it is empty, so a step's allocation fails before it gets to that
     bool booting;
     uint64_t up_at;       // by the clock: when the kernel had started, before any process; or 0
     uint64_t free_frames; // how many are FRAME_FREE
