@@ -89,7 +89,8 @@ struct kernel_profile {
     const char *unchecked; // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
-    uint64_t kernel_root;                 // the kernel's own table, or 0 if there is none to check
+    const char *unfit;    // a sentence on why this back end cannot do the kernel justice, or NULL
+    uint64_t kernel_root; // the kernel's own table, or 0 if there is none to check
     struct kernel_span bookkeeping;       // usable RAM that the allocator kept for itself
     struct kernel_span constants, device; // for `described_kernel_table`
     struct kernel_span kernel_stacks[KERNEL_STACK_LIMIT]; // some; each must have a guard below it

@@ -1,6 +1,6 @@
 vmfuzz_library(host-backend USES machine PkgConfig::LIBDW ${CMAKE_DL_LIBS} SOURCES
-  access.c backend.c call.c fiber.c jobs.c library.c lock.c pages.c schedule.c services.c shadow.c
-  variables.c)
+  access.c backend.c call.c fiber.c fitness.c jobs.c library.c lock.c pages.c schedule.c
+  services.c shadow.c variables.c)
 # A kernel's library finds these in the program that loads it, where nothing else may call them.
 target_link_options(host-backend INTERFACE "LINKER:--undefined=host_hart"
   "LINKER:--export-dynamic-symbol=host_*" "LINKER:--export-dynamic-symbol=__asan_*"

@@ -53,9 +53,26 @@ static size_t length_in_frame(uintptr_t address, size_t length)
     return MINIMUM(length, FRAME_SIZE - frame_offset(address));
 }
 
+// An allocator that changes a process's entry is choosing a victim. A frame from the boot may be a
+// table of a hidden process, which nobody has looked at.
+static __attribute__((noinline)) void stop_at_eviction(struct frame *frame, size_t offset,
+                                                       size_t length)
+{
+    if (machine->pool.reported || !(frame->uses.table || frame->uses.from_boot) ||
+        length != machine->geometry->entry_bytes || offset % length)
+        return;
+    uint64_t entry = entry_in(machine->geometry, ram_read(ram, frame, lines_of(offset, length)),
+                              offset / length);
+    const struct frame *victim = ram_frame(ram, entry_physical(entry));
+    if (entry_is_leaf(entry) && entry & ENTRY_U && victim && victim->state == FRAME_ISSUED)
+        host_unsupported("the allocator takes a page away from a process");
+}
+
 static inline void store_in_frame(uintptr_t address, size_t length, const struct call_frame *from)
 {
     struct frame *frame = frame_to_touch(address, true, from);
+    if (machine->hart->allocator.allocating && frame->state == FRAME_ISSUED)
+        stop_at_eviction(frame, frame_offset(address), length);
     store_begin(machine, frame, frame_offset(address), length, site_of(from));
 }
 
@@ -182,6 +199,8 @@ static void on_load(uintptr_t address, size_t length, const struct call_frame *f
 {
     if (machine->concurrent && is_shared(address))
         schedule_point(TOUCH_LOAD, (void *)address, length, from);
+    else if (machine->concurrent && !is_in_ram(address))
+        schedule_note_quiet_load(from);
     if (!is_in_ram(address)) {
         if (!machine->concurrent)
             shadow_trap((void *)address, false);

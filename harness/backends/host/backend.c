@@ -25,6 +25,7 @@ static void close_backend(struct backend *backend)
     close_ram();
     machine_close(&host.machine);
     library_unload();
+    fitness_forget(&host.fitness);
     free((char *)backend->symbols.path);
     host = (struct host){0};
 }
@@ -167,10 +168,12 @@ static bool boot(struct backend *backend, struct kernel_profile *profile, struct
     if (!describe(backend, &options, profile, error))
         return false;
     host.profile = profile;
+    fitness_forget(&host.fitness);
     lock_forget();
     run_on_first_hart(call_boot, &(struct startup){.profile = profile, .first = first});
     lock_forget(); // a scheduler may have been left with one
     start_other_harts(profile);
+    fitness_excuse_boot();
     state_select_hart(0);
     return true;
 }

@@ -1,6 +1,7 @@
 #include "backends/host/call.h"
 
 #include "backends/host/pages.h"
+#include "backends/host/schedule.h"
 #include "backends/host/watcher.h"
 
 #include <signal.h>
@@ -91,10 +92,16 @@ static void on_tick(int number, siginfo_t *information, void *context)
 {
     (void)number, (void)information;
     uintptr_t place = ((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP];
+    bool starving = schedule_may_be_starving();
     // Leaving is safe only from the kernel's own code; a later tick will find it there.
     if (!host.call || !host.call->escape || --host.call->ticks_left > 0 ||
         place - host.code_base >= host.code_size)
         return;
+    if (starving) { // the compiler reports no load of a variable that is named directly
+        NOTE_INCIDENT(INCIDENT_UNSUPPORTED, 0,
+                      "a hart may be waiting for another on a plain variable, unseen");
+        call_escape();
+    }
     samples[sample_count++] = site_of_signal(context);
     if (sample_count < samples_wanted)
         return;
@@ -142,7 +149,7 @@ bool call_guarded(void (*code)(void *context), void *context, double patience)
     struct allocator_call *allocator = &host.machine.hart->allocator;
     host.stack_top = self->stack_top = (uintptr_t)&escape;
     allocator->allocating = allocator->releasing = 0;
-    self->ticks_left = (int64_t)(patience * ticks_per_patience) + 2;
+    self->ticks_left = self->ticks_allowed = (int64_t)(patience * ticks_per_patience) + 2;
     sample_count = 0;
     samples_wanted =
         host.machine.sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too

@@ -13,5 +13,11 @@ void call_setup(void);
 // After `patience` seconds of CPU time it is an endless loop.
 bool call_guarded(void (*code)(void *context), void *context, double patience);
 
+// The current call_guarded has got somewhere, so its patience starts anew.
+static inline void call_note_progress(void)
+{
+    host.call->ticks_left = host.call->ticks_allowed;
+}
+
 // Ends the current call_guarded.
 _Noreturn void call_escape(void);

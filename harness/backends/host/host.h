@@ -23,6 +23,23 @@ _Noreturn void host_wild_access(const char *what);
 // reason is listed with what was not checked.
 _Noreturn void host_unsupported(const char *reason);
 
+// For the end of a boot. Runs `code`, which returns NULL or why it has failed, and takes back all
+// that it did. `code` may write only to variables and to its own stack.
+struct host_trial {
+    const char *failure; // or NULL; valid until the next trial
+    bool crashed;        // it failed by a fault of the kernel's, such as a panic
+    double seconds;      // of CPU time, if it returned
+};
+struct host_trial host_try(const char *(*code)(const void *context), const void *context);
+
+// During the boot, these add lines to the profile. `host_note_unfit` is for what a real machine
+// could check. `host_note_stand_in` says that the boot goes on without something, so that a crash
+// after it is no fault of the kernel.
+void host_note_unchecked(const char *subject, const char *reason);
+void host_note_unfit(const char *subject, const char *reason);
+void host_note_stand_in(const char *reason);
+void host_note_slow(const char *reason);
+
 // The adapter saw the kernel return to user mode with this satp, for the space whose table is at
 // `root`. For adapters without `switches_tables`.
 void host_return_to_user(uint64_t satp, uint64_t root);
@@ -36,6 +53,10 @@ void host_kernel_is_up(void);
 // `host_allocation_end`. Otherwise `frames` at the end is how many were issued, or 0.
 bool host_allocation_begin(uint64_t frames);
 void host_allocation_end(uint64_t physical, uint64_t frames);
+
+// A function that is not wrapped has returned these frames. If the machine has not seen them issued
+// on the way, they count as issued now.
+void host_note_block(uint64_t physical, uint64_t frames);
 
 // Whether this hart's allocations are exempt from pressure and fail=, for work that an adapter adds
 // to a step. Returns what held before, which the adapter must put back.

@@ -4,6 +4,7 @@
 #include "backends/host/lock.h"
 #include "backends/host/pages.h"
 #include "backends/host/schedule.h"
+#include "machine/tlb.h"
 #include "machine/user.h"
 
 enum {
@@ -45,8 +46,11 @@ static bool request(const struct job *job, enum kernel_request request, struct k
 static bool switch_table(const struct job *job, enum kernel_request direction, uint64_t root)
 {
     struct kernel_reply reply;
-    if (!host.profile->switches_tables)
+    if (!host.profile->switches_tables) { // it may have run on the process's own entries
+        if (direction == REQUEST_ENTER)
+            tlb_fence(&host.machine, (struct fence){0});
         return true;
+    }
     if (!request(job, direction, &reply, 0))
         return false;
     if (root && host.watches)
@@ -102,14 +106,14 @@ void jobs_run(struct backend *backend, struct job *const *jobs, unsigned count)
         lock_forget();
 }
 
-static struct machine_trial begin_trial(void)
+struct machine_trial jobs_begin_trial(void)
 {
     if (!host.watches)
         pages_try();
     return machine_try(&host.machine);
 }
 
-static void undo_trial(struct machine_trial trial)
+void jobs_undo_trial(struct machine_trial trial)
 {
     machine_undo(&host.machine, trial);
     if (host.watches)
@@ -122,9 +126,9 @@ static void undo_trial(struct machine_trial trial)
 void jobs_attempt(struct backend *backend, struct job *job)
 {
     (void)backend;
-    struct machine_trial trial = begin_trial();
+    struct machine_trial trial = jobs_begin_trial();
     run_alone(job);
-    undo_trial(trial);
+    jobs_undo_trial(trial);
 }
 
 struct question {
@@ -133,16 +137,20 @@ struct question {
     bool answered;
 };
 
+// An allocator that searches from the start each time is slow to empty, but not stuck.
 static void take_all(void *context)
 {
     struct question *question = context;
     const struct pool *pool = &host.machine.pool;
-    for (size_t seen = pool->answers.count, calls = 0; !question->answered &&
-                                                       calls++ < question->limit &&
-                                                       host.adapter->take(host.machine.hart->id);)
+    for (size_t calls = 0; !question->answered && calls < question->limit; calls++) {
+        size_t seen = pool->answers.count;
+        if (!host.adapter->take(host.machine.hart->id))
+            return;
+        call_note_progress();
         for (; seen < pool->answers.count; seen++)
             question->answered |=
                 pool->answers.items[seen] == question->wanted || seen >= question->limit;
+    }
 }
 
 // The hart that has just run comes first, as the likeliest to hold a frame that was freed.
@@ -188,23 +196,46 @@ static bool contend(unsigned first, unsigned second)
     return !machine_has_incident(&host.machine);
 }
 
+// An allocator that goes on to evict has nothing left, and is stopped before it does. That settles
+// the question, unless it has kept back frames that are known to be free.
+static bool ended_at_eviction(uint64_t free_frames)
+{
+    struct machine *machine = &host.machine;
+    if (machine->incident.kind != INCIDENT_UNSUPPORTED)
+        return false;
+    if (machine->pool.booting)
+        fitness_note_eviction(machine->incident.what);
+    else if (machine->pool.answers.count != free_frames)
+        return false;
+    incident_clear(&machine->incident);
+    return true;
+}
+
+static bool contend_in_pairs(void)
+{
+    bool sound = true;
+    for (unsigned other = 1; sound && other < host.profile->options.harts; other++)
+        sound = contend(0, other) && contend(other, other - 1);
+    return sound;
+}
+
 bool jobs_ask_allocator(struct backend *backend, const struct frame *wanted, size_t limit)
 {
     struct machine *machine = backend->machine;
     struct question question = {wanted ? ram_address(&machine->ram, wanted) : UINT64_MAX, limit,
                                 false};
     unsigned asker = machine->hart->id;
-    struct machine_trial trial = begin_trial();
+    struct machine_trial trial = jobs_begin_trial();
     machine->pool.answers.count = 0;
     machine->pool.asking = true;
     bool sound = empty_allocator(&question);
-    for (unsigned other = 1; sound && !wanted && !question.answered && !machine->pool.booting &&
-                             other < host.profile->options.harts;
-         other++)
-        sound = contend(0, other) && contend(other, other - 1);
+    if (!sound)
+        sound = ended_at_eviction(trial.free_frames);
+    else if (!wanted && !question.answered && !machine->pool.booting)
+        sound = contend_in_pairs();
     machine->pool.asking = false;
     state_select_hart(asker);
-    undo_trial(trial);
+    jobs_undo_trial(trial);
     machine->work += machine->pool.answers.count;
     return sound;
 }

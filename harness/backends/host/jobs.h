@@ -6,3 +6,7 @@
 void jobs_run(struct backend *backend, struct job *const *jobs, unsigned count);
 void jobs_attempt(struct backend *backend, struct job *job);
 bool jobs_ask_allocator(struct backend *backend, const struct frame *wanted, size_t limit);
+
+// The second takes back all that the kernel has done since the first.
+struct machine_trial jobs_begin_trial(void);
+void jobs_undo_trial(struct machine_trial trial);

@@ -145,10 +145,15 @@ void *host_atomic(volatile void *address, size_t size, enum host_atomic kind)
     const struct call_frame *from = THIS_FRAME;
     bool may_wait = kind == HOST_ATOMIC_EXCHANGE || kind == HOST_ATOMIC_COMPARE;
     bool retrying = may_wait && waits[host.machine.hart->id].word == address;
-    if (!retrying || !host.machine.concurrent)
+    if (kind == HOST_ATOMIC_LOAD && host.machine.concurrent) {
+        schedule_atomic_load(address, size, from);
+        if (host.watches)
+            access_store((uintptr_t)address, size, from);
+    } else if (!retrying || !host.machine.concurrent) {
         access_note(kind == HOST_ATOMIC_EXCHANGE ? TOUCH_LOCK : TOUCH_ATOMIC, address, size, from);
-    else
+    } else {
         access_store((uintptr_t)address, size, from);
+    }
     if (may_wait && value_of(address, size)) {
         spin(address, value_of(address, size), site_of(from));
         if (host.watches) // another hart has stored since, and the word may be a table's entry

@@ -5,14 +5,25 @@
 #include "backends/host/lock.h"
 
 enum {
-    // A hart that spins on a plain variable must not starve the one that will set it.
+    // However a hart spins, it must not starve the one that it waits for.
     TIME_SLICE = 50000,
+
+    // So many loads of the same word or two, with nothing else between them, are a wait. A loop
+    // over a table's entries may load a plain variable each time round.
+    ATOMIC_POLLS = 8,
+    PLAIN_POLLS = 2100,
 };
 
 struct thread {
     struct job *job;
     struct fiber fiber;
     unsigned switches_done;
+    unsigned quiet_loads; // since the last switch point
+    struct polling {
+        const volatile void *words[2];
+        unsigned count;
+    } polling;
+    const volatile void *awaited; // the word that it last waited on, which needs no more proof
 };
 
 // The access hooks reach it, through schedule_point.
@@ -21,6 +32,7 @@ static struct {
     bool (*serve)(struct job *job);
     unsigned unfinished;
     bool stopped;
+    volatile bool saw_access;
 } group;
 
 static void yield(bool chosen, site_t site)
@@ -49,20 +61,64 @@ static bool is_chosen(struct thread *thread)
     return true;
 }
 
-void schedule_point(enum touch kind, const volatile void *address, size_t length,
-                    const struct call_frame *from)
+// `needed` is 0 for anything but a load.
+static bool is_waiting(struct thread *thread, const volatile void *word, unsigned needed)
+{
+    struct polling *polling = &thread->polling;
+    if (!needed)
+        *polling = (struct polling){0};
+    else if (word != polling->words[0] && word != polling->words[1])
+        *polling = (struct polling){{word, polling->words[0]}, 0};
+    else if (++polling->count >= needed || word == thread->awaited)
+        return (thread->awaited = word) != NULL;
+    return false;
+}
+
+static void pass_point(enum touch kind, const volatile void *address, size_t length,
+                       unsigned polls_needed, const struct call_frame *from)
 {
     struct machine *machine = &host.machine;
-    bool chosen = is_chosen(group.running);
-    bool slice_is_over = group.running->job->switch_points % TIME_SLICE == 0;
-    if (slice_is_over) // a long job is no deadlock for those that wait for it
+    struct thread *thread = group.running;
+    bool chosen = is_chosen(thread);
+    thread->quiet_loads = 0;
+    group.saw_access = true;
+    bool gives_way =
+        is_waiting(thread, address, polls_needed) || thread->job->switch_points % TIME_SLICE == 0;
+    if (gives_way) // it may only be a long job, which is no deadlock for those that wait for it
         lock_note_progress();
-    if (chosen || slice_is_over)
+    if (chosen || gives_way)
         yield(chosen, site_of(from));
     if (machine->sites.deep)
         interleaving_add_access(&machine->interleaving,
                                 (struct touch_record){(uintptr_t)address, length, site_of(from),
                                                       machine->hart->id, kind});
+}
+
+void schedule_point(enum touch kind, const volatile void *address, size_t length,
+                    const struct call_frame *from)
+{
+    pass_point(kind, address, length, kind == TOUCH_LOAD ? PLAIN_POLLS : 0, from);
+}
+
+void schedule_atomic_load(const volatile void *address, size_t length,
+                          const struct call_frame *from)
+{
+    pass_point(TOUCH_ATOMIC, address, length, ATOMIC_POLLS, from);
+}
+
+void schedule_note_quiet_load(const struct call_frame *from)
+{
+    if (++group.running->quiet_loads % TIME_SLICE != 0)
+        return;
+    lock_note_progress();
+    yield(false, site_of(from));
+}
+
+bool schedule_may_be_starving(void)
+{
+    bool unseen = !group.saw_access;
+    group.saw_access = false;
+    return unseen && host.machine.concurrent && group.unfinished > 1;
 }
 
 static void run_thread(void *context)
@@ -78,8 +134,8 @@ void schedule_run(struct job *const *jobs, unsigned count, bool (*serve)(struct 
 {
     struct machine *machine = &host.machine;
     for (unsigned i = 0; i < count; i++) {
-        group.threads[i].job = jobs[i];
-        group.threads[i].switches_done = jobs[i]->switch_points = 0;
+        group.threads[i] = (struct thread){.job = jobs[i], .fiber = group.threads[i].fiber};
+        jobs[i]->switch_points = 0;
         jobs[i]->state = JOB_PAUSED;
         fiber_start(&group.threads[i].fiber, run_thread, &group.threads[i]);
     }

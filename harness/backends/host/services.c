@@ -81,6 +81,14 @@ void host_allocation_end(uint64_t physical, uint64_t frames)
         watcher_allow(host_pointer(physical), frames * FRAME_SIZE);
 }
 
+void host_note_block(uint64_t physical, uint64_t frames)
+{
+    const struct frame *frame = ram_frame(&host.machine.ram, physical);
+    if (frame && (frame->state == FRAME_FREE || frame->state == FRAME_SPARE) &&
+        host_allocation_begin(frames))
+        host_allocation_end(physical, frames);
+}
+
 void host_release_begin(uint64_t physical)
 {
     pool_release_begin(&host.machine, physical, site_of(THIS_FRAME->caller));

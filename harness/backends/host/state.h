@@ -3,6 +3,7 @@
 #pragma once
 
 #include "backends/host/adapter.h"
+#include "backends/host/fitness.h"
 #include "backends/host/variables.h"
 #include "machine/machine.h"
 
@@ -25,6 +26,7 @@ struct hart_call {
     struct window windows[WINDOW_COUNT];
     jmp_buf *escape; // set while kernel code runs
     volatile int64_t ticks_left;
+    int64_t ticks_allowed;
 };
 
 extern struct host {
@@ -40,7 +42,8 @@ extern struct host {
     enum watching watching;
     void *library;
     const struct kernel_adapter *adapter;
-    const struct kernel_profile *profile; // of the latest boot
+    struct kernel_profile *profile; // of the latest boot
+    struct fitness fitness;
     struct hart_call calls[HART_LIMIT];
     struct allowance idle; // of a hart that has no job
 } host;

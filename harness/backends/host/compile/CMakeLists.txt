@@ -1,7 +1,7 @@
 vmfuzz_library(target_build
-  SOURCES bind.c binder.c cache.c clang.c compile.c makefile.c object.c plan.c port.c rewrite.c
-          target.c trampoline.c tree.c words.c wrappers.c
-  USES base PkgConfig::LIBDW)
+  SOURCES bind.c binder.c cache.c clang.c compile.c flags.c make.c makefile.c object.c plan.c port.c
+          rewrite.c target.c trampoline.c tree.c words.c wrappers.c
+  USES base launch trace PkgConfig::LIBDW)
 add_dependencies(target_build core)
 
 # Objects in the cache depend on how their assembly was rewritten.
@@ -16,3 +16,4 @@ endforeach()
 
 vmfuzz_test(build-rewrite SOURCES tests/rewrite.c USES target_build)
 vmfuzz_test(build-tree SOURCES tests/compile.c USES target_build)
+vmfuzz_test(build-surroundings SOURCES tests/surroundings.c USES target_build drive)

@@ -21,7 +21,7 @@ static const struct function {
     {"either_copyout", "either_copyout", "iilp[il]", false},
     {"either_copyin", "either_copyin", "ipil[il]", false},
     {"kfree", "kfree", "?[lpt]", false},
-    {"allocators[0]", "kalloc", "[lpt]", false},
+    {"kalloc", "kalloc", "[lpt]", false},
     {"uvmcreate", "uvmcreate", "t", true},
     {"mappages", "mappages", "itllli", true},
     {"uvmalloc", "uvmalloc", "ltll?(i)", true},

@@ -14,12 +14,16 @@
 #include <unistd.h>
 
 enum {
-    SPARED_SECONDS = 600
+    FORMAT = 2, // of the files. Releases that differ in it may share the folder.
+    SPARED_SECONDS = 600,
+    ABANDONED_SECONDS = 24 * 3600,
+    FILE_LIMIT = 256 << 20,
+    ROOM_FOR_A_BUILD = 16 << 20,
 };
 
 static char *folder;
 
-static char *choose_folder(void)
+static char *usual_folder(void)
 {
     const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
     if (base && base[0] == '/')
@@ -28,21 +32,66 @@ static char *choose_folder(void)
     return text_format("%s/.cache/vmfuzz", user ? user->pw_dir : home ? home : "");
 }
 
+// Libraries are loaded from it, so it will not do if anybody else could have written to it.
+static bool is_private(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
+           (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
+}
+
+bool cache_move_aside(void)
+{
+    const char *base = getenv("TMPDIR");
+    char *spare = text_format("%s/vmfuzz-%u", base && base[0] == '/' ? base : "/tmp", geteuid());
+    mkdir(spare, 0700);
+    bool moves = is_private(spare) && strcmp(spare, folder) != 0;
+    free(moves ? folder : spare);
+    folder = moves ? spare : folder;
+    return moves;
+}
+
 bool cache_open(struct text *error)
 {
+    struct text cause = {0};
     free(folder);
-    folder = choose_folder();
-    if (!folder_create(folder, error))
-        return text_fail(error, "; set XDG_CACHE_HOME to a folder that you can write to");
-    if (access(folder, W_OK) != 0)
-        return text_fail(error, "cannot write to %s: %s; set XDG_CACHE_HOME to another folder",
-                         folder, strerror(errno));
-    return true;
+    folder = usual_folder();
+    bool usable = folder_create(folder, &cause) &&
+                  (access(folder, W_OK) == 0 ||
+                   text_fail(&cause, "cannot write to %s: %s", folder, strerror(errno)));
+    bool open = usable || cache_move_aside() ||
+                text_fail(error, "%s; set XDG_CACHE_HOME to a folder that you can write to",
+                          text_string(&cause));
+    text_free(&cause);
+    return open;
+}
+
+// Only trying shows a quota. Returns 0 or the error's number.
+static int try_room(void)
+{
+    char *path = cache_scratch_path();
+    int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    int cause = file < 0 ? errno : unlink(path) ? 0 : posix_fallocate(file, 0, ROOM_FOR_A_BUILD);
+    if (file >= 0)
+        close(file);
+    free(path);
+    return cause;
+}
+
+bool cache_is_full(struct text *error)
+{
+    int cause = try_room();
+    if (cause)
+        text_fail(error,
+                  "the cache %s has no room for a build: %s; make room there, or set "
+                  "XDG_CACHE_HOME to another folder",
+                  folder, strerror(cause));
+    return cause != 0;
 }
 
 char *cache_path(uint64_t key, const char *suffix)
 {
-    return text_format("%s/%016" PRIx64 "%s", folder, key, suffix);
+    return text_format("%s/%016" PRIx64 "%s", folder, hash_mix(FORMAT, key), suffix);
 }
 
 // A process id would not do: the nodes of a cluster may share the folder.
@@ -54,21 +103,64 @@ char *cache_scratch_path(void)
     return cache_path(key, ".scratch");
 }
 
+static bool read_and_note_use(const char *path, struct text *contents)
+{
+    struct text ignored = {0};
+    text_clear(contents);
+    utimensat(AT_FDCWD, path, NULL, 0);
+    bool read = file_read(path, FILE_LIMIT, contents, &ignored);
+    text_free(&ignored);
+    return read;
+}
+
+bool cache_read(const char *path, struct text *contents)
+{
+    uint64_t checksum;
+    if (!read_and_note_use(path, contents) || contents->length < sizeof checksum)
+        return false;
+    contents->length -= sizeof checksum;
+    memcpy(&checksum, contents->bytes + contents->length, sizeof checksum);
+    contents->bytes[contents->length] = 0;
+    return checksum == hash_bytes(0, contents->bytes, contents->length);
+}
+
 bool cache_holds(const char *path)
 {
-    return utimensat(AT_FDCWD, path, NULL, 0) == 0 || file_exists(path);
+    struct text contents = {0};
+    bool sound = cache_read(path, &contents);
+    text_free(&contents);
+    return sound;
+}
+
+bool cache_write(const char *path, const struct text *contents, struct text *error)
+{
+    struct text sealed = {0};
+    uint64_t checksum = hash_bytes(0, text_string(contents), contents->length);
+    text_append(&sealed, text_string(contents), contents->length);
+    text_append(&sealed, &checksum, sizeof checksum);
+    bool written = file_write(path, sealed.bytes, sealed.length, error);
+    text_free(&sealed);
+    return written;
 }
 
 bool cache_commit(const char *scratch, const char *path, struct text *error)
 {
-    return rename(scratch, path) == 0 ||
-           text_fail(error, "cannot write %s: %s", path, strerror(errno));
+    struct text contents = {0};
+    bool done =
+        file_read(scratch, FILE_LIMIT, &contents, error) && cache_write(path, &contents, error);
+    unlink(scratch);
+    text_free(&contents);
+    return done;
 }
 
 char *cache_store(const struct text *text, const char *suffix, struct text *error)
 {
     char *path = cache_path(hash_bytes(0, text_string(text), text->length), suffix);
-    if (cache_holds(path) || file_write(path, text_string(text), text->length, error))
+    struct text found = {0};
+    bool kept = read_and_note_use(path, &found) && found.length == text->length &&
+                memcmp(text_string(&found), text_string(text), text->length) == 0;
+    text_free(&found);
+    if (kept || file_write(path, text_string(text), text->length, error))
         return path;
     free(path);
     return NULL;
@@ -95,7 +187,12 @@ void cache_trim(uint64_t limit)
     size_t count = 0;
     VECTOR_EACH(path, &paths) {
         struct stat status;
-        if (lstat(*path, &status) == 0)
+        if (lstat(*path, &status) != 0)
+            continue;
+        // Other folders are the image back end's.
+        if (file_has_suffix(*path, ".scratch") && time(NULL) - status.st_mtime > ABANDONED_SECONDS)
+            folder_remove(*path);
+        else if (S_ISREG(status.st_mode))
             entries[count++] = (struct entry){*path, status.st_mtime, (uint64_t)status.st_size};
     }
     qsort(entries, count, sizeof *entries, newest_first);

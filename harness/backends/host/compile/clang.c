@@ -8,7 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sched.h>
-#include <stdio.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -42,16 +42,16 @@ bool clang_add_flags(string_list *arguments, const char *name, struct text *erro
 struct running {
     pid_t child;
     char *scratch;
-    FILE *messages;
+    int messages;
 };
 
 static struct running start(const struct clang_job *job, struct text *error)
 {
-    struct running run = {.child = -1, .scratch = cache_scratch_path(), .messages = tmpfile()};
-    if (!run.messages) {
-        text_fail(error, "cannot create a temporary file: %s", strerror(errno));
-        return run;
-    }
+    // The messages are kept in memory, as they may be about a full disk.
+    struct running run = {.scratch = cache_scratch_path(),
+                          .messages = memfd_create("messages", MFD_CLOEXEC)};
+    if (run.messages < 0)
+        fatal("cannot create a file in memory: %s", strerror(errno));
     const char **arguments = memory_zeroed(job->arguments.count + 4, sizeof *arguments);
     size_t count = 0;
     arguments[count++] = program;
@@ -59,7 +59,7 @@ static struct running start(const struct clang_job *job, struct text *error)
         arguments[count++] = *argument;
     arguments[count++] = "-o";
     arguments[count] = run.scratch;
-    int stream = fileno(run.messages);
+    int stream = run.messages;
     run.child = process_start(
         &(struct process_request){
             .arguments = arguments, .folder = job->folder, .output = stream, .errors = stream},
@@ -68,15 +68,14 @@ static struct running start(const struct clang_job *job, struct text *error)
     return run;
 }
 
-static void quote_messages(FILE *messages, int status, struct text *error)
+static void quote_messages(int messages, int status, struct text *error)
 {
     char bytes[MESSAGE_LIMIT];
-    rewind(messages);
-    size_t length = fread(bytes, 1, sizeof bytes, messages);
-    if (length == 0)
+    ssize_t length = pread(messages, bytes, sizeof bytes, 0);
+    if (length <= 0)
         text_printf(error, "%s ended with status %d", program, status);
     else
-        text_append(error, bytes, length - (bytes[length - 1] == '\n'));
+        text_append(error, bytes, (size_t)length - (bytes[length - 1] == '\n'));
 }
 
 // Only the first failure is reported: the others tend to repeat it.
@@ -88,8 +87,7 @@ static bool finish(struct running *run, const struct clang_job *job, bool good, 
     bool made = status == 0 && cache_commit(run->scratch, job->product, error);
     if (!made)
         unlink(run->scratch);
-    if (run->messages)
-        fclose(run->messages);
+    close(run->messages);
     free(run->scratch);
     return good && made;
 }

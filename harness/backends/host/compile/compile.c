@@ -8,6 +8,7 @@
 #include "backends/host/compile/words.h"
 #include "base/random.h"
 
+#include <stdio.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -43,29 +44,28 @@ static char *inputs_path(const struct unit *unit, bool any_folder)
 }
 
 // The list is a rule for make, in which quotes are ordinary characters and $ is doubled.
-static bool read_inputs(const char *path, string_list *inputs)
+static void split_inputs(const char *rule, string_list *inputs)
 {
-    struct text rule = {0}, quoted = {0}, ignored = {0};
-    bool read = cache_holds(path) && file_read(path, SOURCE_LIMIT, &rule, &ignored);
-    const char *colon = strchr(text_string(&rule), ':');
+    struct text quoted = {0};
+    const char *colon = strchr(rule, ':');
     for (const char *next = colon ? colon + 1 : ""; *next; next++) {
         next += next[0] == '$' && next[1] == '$';
         text_printf(&quoted, "%s%c", strchr("'\"", *next) ? "\\" : "", *next);
     }
     words_split(text_string(&quoted), inputs);
-    text_free(&rule);
     text_free(&quoted);
-    text_free(&ignored);
-    return read && colon;
 }
 
 static bool read_last_inputs(const struct unit *unit, string_list *inputs)
 {
     char *own = inputs_path(unit, false), *any = inputs_path(unit, true);
-    bool read = read_inputs(own, inputs) || read_inputs(any, inputs);
+    struct text rule = {0};
+    if (cache_read(own, &rule) || cache_read(any, &rule))
+        split_inputs(text_string(&rule), inputs);
+    text_free(&rule);
     free(own);
     free(any);
-    return read;
+    return inputs->count > 0;
 }
 
 // `changed` gets the time of its last change, in nanoseconds.
@@ -190,15 +190,14 @@ static bool keep(struct attempt *attempt, int64_t started, struct text *error)
     bool good = file_read(attempt->inputs, SOURCE_LIMIT, &list, error);
     for (int any_folder = 0; good && any_folder < 2; any_folder++) {
         char *path = inputs_path(unit, any_folder);
-        good = file_write(path, list.bytes, list.length, error);
+        good = cache_write(path, &list, error);
         free(path);
     }
-    if (good && read_inputs(attempt->inputs, &inputs))
-        unit->object = object_path(unit, &inputs, started);
-    if (unit->object)
-        good = cache_commit(attempt->object, unit->object, error);
-    else
-        unit->object = memory_string(attempt->object);
+    split_inputs(text_string(&list), &inputs);
+    char *keyed = good && inputs.count ? object_path(unit, &inputs, started) : NULL;
+    bool moved = keyed && rename(attempt->object, keyed) == 0;
+    unit->object = memory_string(moved ? keyed : attempt->object);
+    free(keyed);
     strings_free(&inputs);
     text_free(&list);
     return good;

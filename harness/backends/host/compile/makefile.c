@@ -1,8 +1,8 @@
 #include "backends/host/compile/makefile.h"
 
 #include "backends/host/compile/cache.h"
+#include "backends/host/compile/make.h"
 #include "backends/host/compile/words.h"
-#include "base/process.h"
 #include "base/random.h"
 
 #include <stdio.h>
@@ -10,13 +10,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define COMPILER "vmfuzz-marker-gcc"
-
 enum {
     COPY_SIZE_LIMIT = 1 << 20,
     COPY_DEPTH_LIMIT = 6,
-    MAKE_SECONDS = 60,
-    OUTPUT_LIMIT = 64 << 20,
+    MAKE_SECONDS = 30,
 };
 
 // Products and large files need only exist. Dependency files may name headers that have
@@ -118,7 +115,7 @@ static void read_command(const char *line, const char *copy, make_rules *rules)
     struct make_rule rule = {0};
     words_split(line, &words);
     VECTOR_EACH(word, &words)
-        if (!rule.source && strcmp(*word, COMPILER) == 0)
+        if (!rule.source && strcmp(*word, MAKE_COMPILER) == 0)
             read_arguments(&rule, word + 1, words.items + words.count, copy);
     if (rule.source && is_new_kernel_source(rules, rule.source)) {
         *VECTOR_PUSH(rules) = rule;
@@ -138,17 +135,6 @@ static void read_commands(char *answer, make_rules *rules)
         read_command(strsep(&rest, "\n"), copy, rules);
 }
 
-// `goal` may be NULL. The variables of a make that started vmfuzz must not reach this one.
-static bool ask_make(const char *copy, const char *goal, struct text *output)
-{
-    static const char compiler[] = "CC=" COMPILER;
-    const char *arguments[] = {
-        "env", "MAKEFLAGS=", "MAKELEVEL=", "make", "-nsB", compiler, "TOOLPREFIX=vmfuzz-marker-",
-        goal,  NULL};
-    text_clear(output);
-    return process_run(arguments, copy, MAKE_SECONDS, output) == 0;
-}
-
 // Its last line, which says why it stopped.
 static const char *complaint(struct text *output)
 {
@@ -160,39 +146,49 @@ static const char *complaint(struct text *output)
 
 // Course Makefiles start hundreds of shells, so the answer is kept. Its first line is the folder in
 // which make gave it.
-static bool answer_of_make(const char *copy, uint64_t key, struct text *answer, struct text *error)
+static enum make_result answer_of_make(const char *copy, uint64_t key, struct text *answer,
+                                       struct text *error)
 {
     for (char **variable = environ; *variable; variable++)
         key = hash_string(key, *variable);
     char *path = cache_path(key, ".commands");
-    struct text output = {0};
-    bool good = cache_holds(path) && file_read(path, OUTPUT_LIMIT, answer, &output);
-    if (!good && (ask_make(copy, "kernel/kernel", &output) || ask_make(copy, NULL, &output))) {
+    struct text output = {0}, ignored = {0};
+    enum make_result result = MAKE_ANSWERED;
+    if (!cache_read(path, answer)) {
+        result = make_ask(copy, "kernel/kernel", MAKE_SECONDS, &output);
+        if (result == MAKE_FAILED)
+            result = make_ask(copy, NULL, MAKE_SECONDS, &output);
         text_clear(answer);
         text_printf(answer, "%s\n%s", copy, text_string(&output));
-        good = file_write(path, answer->bytes, answer->length, error);
-    } else if (!good) {
-        text_fail(error, "%s", complaint(&output));
+        if (result == MAKE_ANSWERED)
+            cache_write(path, answer, &ignored);
+        else
+            text_fail(error, "%s", complaint(&output));
     }
     text_free(&output);
+    text_free(&ignored);
     free(path);
-    return good;
+    return result;
 }
 
-bool makefile_read(const char *tree, make_rules *rules, struct text *error)
+enum make_result makefile_read(const char *tree, make_rules *rules, struct text *error)
 {
     char *copy = cache_scratch_path();
     struct text output = {0};
     uint64_t key = 0;
-    bool good = copy_tree(tree, copy, 0, &key, error) && answer_of_make(copy, key, &output, error);
-    if (good)
+    enum make_result result = copy_tree(tree, copy, 0, &key, error)
+                                  ? answer_of_make(copy, key, &output, error)
+                                  : MAKE_FAILED;
+    if (result == MAKE_ANSWERED)
         read_commands(output.bytes, rules);
-    if (good && rules->count == 0)
-        good = text_fail(error, "`make -n` shows no kernel source being compiled with $(CC)");
+    if (result == MAKE_ANSWERED && rules->count == 0) {
+        text_fail(error, "`make -n` shows no kernel source being compiled with $(CC)");
+        result = MAKE_FAILED;
+    }
     folder_remove(copy);
     text_free(&output);
     free(copy);
-    return good;
+    return result;
 }
 
 void makefile_free(make_rules *rules)

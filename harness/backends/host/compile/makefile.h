@@ -1,6 +1,7 @@
 // Asking a tree's own Makefile what its kernel is made of.
 #pragma once
 
+#include "backends/host/compile/make.h"
 #include "base/file.h"
 
 struct make_rule {
@@ -11,6 +12,6 @@ struct make_rule {
 typedef VECTOR(struct make_rule) make_rules;
 
 // Runs `make -n` in a copy of the tree, since even that may write. The cache must be open.
-bool makefile_read(const char *tree, make_rules *rules, struct text *error);
+enum make_result makefile_read(const char *tree, make_rules *rules, struct text *error);
 
 void makefile_free(make_rules *rules);

@@ -37,9 +37,9 @@ bool object_open(struct object *object, const char *path, struct text *error)
         const char *name =
             dwfl_module_getsym_info(object->module, i, &entry, &address, NULL, NULL, NULL);
         if (name && GELF_ST_BIND(entry.st_info) != STB_LOCAL)
-            *VECTOR_PUSH(&object->symbols) =
-                (struct symbol){name, entry.st_shndx != SHN_UNDEF,
-                                GELF_ST_TYPE(entry.st_info) == STT_FUNC, entry.st_size};
+            *VECTOR_PUSH(&object->symbols) = (struct symbol){
+                name, entry.st_shndx != SHN_UNDEF, GELF_ST_TYPE(entry.st_info) == STT_FUNC,
+                GELF_ST_BIND(entry.st_info) == STB_WEAK, entry.st_size};
     }
     return true;
 }

@@ -8,7 +8,7 @@
 
 struct symbol {
     const char *name; // valid while the object is open
-    bool defined, is_function;
+    bool defined, is_function, is_weak;
     size_t size;
 };
 

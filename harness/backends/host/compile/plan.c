@@ -97,19 +97,6 @@ bool plan_add_adapter(struct plan *plan, const char *prefix, const char *headers
     return good;
 }
 
-static bool add_object(string_list *arguments, const char *path, struct text *error)
-{
-    struct object object;
-    if (!object_open(&object, path, error))
-        return false;
-    strings_add(arguments, path);
-    VECTOR_EACH(symbol, &object.symbols)
-        if (symbol->defined && strncmp(symbol->name, WRAPPER, strlen(WRAPPER)) == 0)
-            words_printf(arguments, "-Wl,--wrap=%s", symbol->name + strlen(WRAPPER));
-    object_close(&object);
-    return true;
-}
-
 static bool is_the_harness(const char *name)
 {
     static const char *const prefixes[] = {"host_",    "__asan_", "__sanitizer_",
@@ -135,19 +122,53 @@ static bool is_complete(const char *path, struct text *error)
     return readable && complete;
 }
 
+static bool is_defined(const struct object *objects, size_t count, const char *name)
+{
+    for (size_t i = 0; i < count; i++)
+        if (object_definition(&objects[i], name))
+            return true;
+    return false;
+}
+
+// A weak symbol that nobody defines is null in the real kernel, and must not be left to the loader.
+static void add_symbol_flags(const struct object *objects, size_t count, string_list *flags)
+{
+    for (size_t i = 0; i < count; i++) {
+        VECTOR_EACH(symbol, &objects[i].symbols) {
+            const char *name = symbol->name;
+            if (symbol->defined && strncmp(name, WRAPPER, strlen(WRAPPER)) == 0)
+                words_printf(flags, "-Wl,--wrap=%s", name + strlen(WRAPPER));
+            else if (symbol->is_weak && !symbol->defined && !is_the_harness(name) &&
+                     !is_defined(objects, count, name))
+                words_printf(flags, "-Wl,--defsym=%s=0", name);
+        }
+    }
+}
+
+static bool add_objects(const struct plan *plan, string_list *arguments, struct text *error)
+{
+    struct object *objects = memory_zeroed(plan->units.count, sizeof *objects);
+    size_t count = 0;
+    while (count < plan->units.count &&
+           object_open(&objects[count], plan->units.items[count].object, error))
+        strings_add(arguments, plan->units.items[count++].object);
+    add_symbol_flags(objects, count, arguments);
+    for (size_t i = 0; i < count; i++)
+        object_close(&objects[i]);
+    free(objects);
+    return count == plan->units.count;
+}
+
 static bool link_into(const struct plan *plan, string_list *flags, const char *library,
                       struct text *error)
 {
-    bool good = true;
-    VECTOR_EACH(unit, &plan->units)
-        good = good && add_object(flags, unit->object, error);
-    if (!good)
+    if (!add_objects(plan, flags, error))
         return false;
     clang_jobs jobs = {0};
     struct clang_job *job = VECTOR_PUSH(&jobs);
     *job = (struct clang_job){.product = memory_string(library)};
     words_copy(&job->arguments, flags);
-    good = clang_run(&jobs, error);
+    bool good = clang_run(&jobs, error);
     cache_trim(CACHE_LIMIT);
     return good;
 }

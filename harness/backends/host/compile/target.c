@@ -72,19 +72,43 @@ static const struct kind *recognize(const char *folder, struct text *error)
     return NULL;
 }
 
-static char *build(const char *folder, enum variant variant, struct text *error)
+static char *build_in_cache(const struct kind *kind, const char *folder, enum variant variant,
+                            struct text *error)
 {
-    const struct kind *kind = recognize(folder, error);
-    if (!kind || !cache_open(error) || !clang_find(error))
+    if (!clang_find(error))
         return NULL;
     char *absolute = realpath(folder, NULL), *library = NULL;
     struct plan plan = {.folder = absolute ? absolute : folder, .variant = variant};
     struct text cause = {0};
     if (!kind->plan(&plan, &cause) || !(library = plan_link(&plan, &cause)))
-        text_fail(error, "cannot build %s:\n%s\n%s", folder, text_string(&cause), kind->advice);
+        text_fail(error, "cannot build %s:\n%s", folder, text_string(&cause));
+    if (!library && !plan.needs_no_advice)
+        text_fail(error, "\n%s", kind->advice);
     text_free(&cause);
     plan_free(&plan);
     free(absolute);
+    return library;
+}
+
+// A full disk can make any part of a build fail, in words that would blame the kernel.
+static char *build(const char *folder, enum variant variant, struct text *error)
+{
+    const struct kind *kind = recognize(folder, error);
+    if (!kind || !cache_open(error))
+        return NULL;
+    struct text cause = {0}, no_room = {0}, ignored = {0};
+    char *library = build_in_cache(kind, folder, variant, &cause);
+    bool full = !library && cache_is_full(&no_room);
+    if (full && cache_move_aside() && !cache_is_full(&ignored)) {
+        full = false;
+        text_clear(&cause);
+        library = build_in_cache(kind, folder, variant, &cause);
+    }
+    if (!library)
+        text_fail(error, "%s", text_string(full ? &no_room : &cause));
+    text_free(&cause);
+    text_free(&no_room);
+    text_free(&ignored);
     return library;
 }
 

@@ -16,8 +16,9 @@ static const char *const replaced_files[] = {
     "ramdisk.c", "bio.c",     "fs.c",   "log.c",       "e1000.c", "pci.c",
     "net.c",     "rtc.c",     "sbi.c",  "sysnet.c",    "kcsan.c"};
 
-static const char *const adapter_files[] = {"adapter.c", "devices.c", "kernel_table.c", "process.c",
-                                            "switch.c",  "tables.c",  "trap.c"};
+static const char *const adapter_files[] = {"adapter.c", "devices.c", "kernel_table.c", "pools.c",
+                                            "process.c", "switch.c",  "table_trial.c",  "tables.c",
+                                            "trap.c",    "trial.c"};
 
 static bool is_replaced(const char *source)
 {
@@ -29,10 +30,15 @@ static bool is_replaced(const char *source)
 
 const struct tree_file *tree_definer(const struct tree *tree, const char *name)
 {
-    VECTOR_EACH(file, &tree->files)
-        if (object_definition(&file->object, name))
+    const struct tree_file *weak = NULL;
+    VECTOR_EACH(file, &tree->files) {
+        const struct symbol *symbol = object_definition(&file->object, name);
+        if (symbol && !symbol->is_weak)
             return file;
-    return NULL;
+        if (symbol && (!weak || (weak->replaced && !file->replaced)))
+            weak = file;
+    }
+    return weak;
 }
 
 const struct symbol *tree_find(const struct tree *tree, const char *names,
@@ -152,7 +158,9 @@ bool tree_plan(struct plan *plan, struct text *error)
 {
     make_rules rules = {0};
     struct tree tree = {0};
-    bool good = makefile_read(plan->folder, &rules, error);
+    enum make_result made = makefile_read(plan->folder, &rules, error);
+    bool good = made == MAKE_ANSWERED;
+    plan->needs_no_advice = made == MAKE_STOPPED;
     VECTOR_EACH(rule, &rules)
         if (file_has_suffix(rule->source, ".c"))
             good = good && add_source(plan, rule, error);

@@ -19,7 +19,8 @@ struct tree {
     struct text assembly; // its .S files and linker scripts, one after another
 };
 
-// The file that defines a global symbol, or NULL.
+// The file that defines a global symbol, or NULL. A weak one from a header has a definition in each
+// file, and then counts as that of one which runs.
 const struct tree_file *tree_definer(const struct tree *tree, const char *name);
 
 // The first of the names, which are separated by spaces, that the tree defines; or NULL.

@@ -15,45 +15,59 @@ static const char provided[] = "swtch trampoline uservec userret etext end "
 // Their result is a count of characters, which no caller needs.
 static const char printers[] = "printf printk vprintf puts";
 
+// They start the file system, or lock, release and log what the adapter's one file does not need.
+static const char harmless_storage_functions[] =
+    "@(binit|iinit|fsinit|ireclaim|*disk?(_)init|*_op|ilock*|iunlock*|iput*)";
+
 static const char well_known_helpers[] = "walk walkaddr mappages kvmmap panic memset memmove "
                                          "memcpy strlen safestrcpy myproc mycpu cpuid "
                                          "either_copyin either_copyout";
 
-// A signature does not tell a free function from one that only counts references, nor the size of a
-// block; the name must help. Whatever this misses, the harness finds out by asking the allocator.
-static void bind_pools_of(struct binder *binder, const struct object *object, unsigned *count)
+static void bind_pool_function(struct binder *binder, const char *name, bool allocates, bool large,
+                               unsigned index)
 {
+    int frames = large ? SUPERPAGE_FRAMES : 1;
+    if (allocates)
+        text_printf(&binder->declarations, "XV6_ALLOCATOR(%s, %d, xv6_deals_in_frames[%u])\n", name,
+                    frames, index);
+    else
+        text_printf(&binder->declarations, "XV6_RELEASE(%s, xv6_deals_in_frames[%u])\n", name,
+                    index);
+    text_printf(&binder->fields, "    .pool_functions[%u] = {\"%s\", %d, .%s = __wrap_%s},\n",
+                index, name, frames, allocates ? "allocate" : "release", name);
+    if (allocates && large)
+        text_printf(&binder->detected, ", superpages from %s", name);
+}
+
+// A signature does not tell a free function from one that only counts references, nor the size of a
+// block; the name must help. The adapter tries each candidate, and whatever this misses, the
+// harness finds out by asking the allocator.
+static void bind_pools_of(struct binder *binder, const struct tree_file *file, unsigned *count)
+{
+    const struct object *object = &file->object;
     bool is_home = object_definition(object, "kalloc");
     VECTOR_EACH(symbol, &object->symbols) {
         const char *name = symbol->name;
         bool large = symbol_is_like(symbol, "*@(super|huge|mega|large|big|2m)*");
-        if (!large && !is_home)
+        if ((!large && !is_home) || words_include("kalloc kfree", name) ||
+            tree_definer(binder->tree, name) != file)
             continue;
-        if (symbol_is_like(symbol, "*free*") &&
-            !symbol_is_like(symbol, "*@(range|mem|count|num)*") &&
-            object_matches(object, name, "[vi][lp]?(i)"))
-            text_printf(&binder->declarations, "XV6_RELEASE(%s)\n", name);
-        if (!symbol_is_like(symbol, "*alloc*") || *count == XV6_ALLOCATOR_LIMIT ||
-            !object_matches(object, name, "[pt]"))
-            continue;
-        text_printf(&binder->declarations, "XV6_ALLOCATOR(%s, %d)\n", name,
-                    large ? SUPERPAGE_FRAMES : 1);
-        if (large) {
-            text_printf(&binder->fields, "    .allocators[%u] = __wrap_%s,\n", (*count)++, name);
-            text_printf(&binder->detected, ", superpages from %s", name);
-        }
+        bool allocates = symbol_is_like(symbol, "*alloc*") && object_matches(object, name, "[pt]");
+        bool releases = symbol_is_like(symbol, "*free*") &&
+                        !symbol_is_like(symbol, "*@(range|mem|count|num)*") &&
+                        object_matches(object, name, "[vi][lp]?(i)");
+        if ((allocates || releases) && *count < XV6_POOL_FUNCTION_LIMIT)
+            bind_pool_function(binder, name, allocates, large, (*count)++);
     }
 }
 
 static void bind_pools(struct binder *binder)
 {
-    unsigned count = 1;
+    unsigned count = 0;
+    text_add(&binder->declarations, "XV6_ALLOCATOR(kalloc, 1, true)\nXV6_RELEASE(kfree, true)\n");
     VECTOR_EACH(file, &binder->tree->files)
         if (!file->replaced)
-            bind_pools_of(binder, &file->object, &count);
-    const struct object *object;
-    if (tree_find(binder->tree, "kalloc", &object) && object_matches(object, "kalloc", "l"))
-        text_add(&binder->declarations, "XV6_ALLOCATOR(kalloc, 1)\n");
+            bind_pools_of(binder, file, &count);
 }
 
 static bool is_used_by_running_code(const struct tree *tree, const char *name)
@@ -74,6 +88,16 @@ static bool mentions(const char *text, const char *name)
     return false;
 }
 
+// A function with no result can be left undone if it drives the console or a network card. One of
+// the file system or the disk may be putting a page away, unless it is known to do less.
+static bool can_be_ignored(const struct tree_file *file, const struct symbol *symbol)
+{
+    bool stores = name_is_like(file_base_name(file->source), "@(bio|fs|log|ramdisk|virtio*).c");
+    return words_include(printers, symbol->name) ||
+           (object_matches(&file->object, symbol->name, "v*") &&
+            (!stores || name_is_like(symbol->name, harmless_storage_functions)));
+}
+
 static void bind_stub(struct binder *binder, const struct tree_file *file,
                       const struct symbol *symbol)
 {
@@ -85,11 +109,11 @@ static void bind_stub(struct binder *binder, const struct tree_file *file,
         if (!tree_definer(binder->tree, name) && !mentions(text_string(out), name) &&
             mentions(text_string(&binder->tree->assembly), name))
             text_printf(out, "XV6_MISSING(%s, \"%s\")\n", name, name);
-    } else if (file->replaced && symbol->is_function &&
+    } else if (file->replaced && symbol->is_function && tree_definer(binder->tree, name) == file &&
                is_used_by_running_code(binder->tree, name)) {
         if (symbol_is_like(symbol, "*panic*"))
             text_printf(out, "XV6_PANIC(__wrap_%s, \"%s\")\n", name, name);
-        else if (words_include(printers, name) || object_matches(&file->object, name, "v*"))
+        else if (can_be_ignored(file, symbol))
             text_printf(out, "XV6_IGNORED(__wrap_%s)\n", name);
         else
             text_printf(out, "XV6_MISSING(__wrap_%s, \"%s\")\n", name, name);

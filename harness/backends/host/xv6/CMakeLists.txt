@@ -7,4 +7,5 @@ endforeach()
 # A tree needs RAM at its real address, where AddressSanitizer keeps its shadow.
 if(NOT VMFUZZ_SANITIZE)
   vmfuzz_test(xv6 SOURCES tests/trees.c USES run target_build)
+  vmfuzz_test(xv6-fitness SOURCES tests/fitness.c USES run target_build)
 endif()

@@ -4,7 +4,7 @@
 #define LOWEST_DEVICE 0x2000000 // the CLINT of QEMU's virt machine
 
 struct xv6_hart xv6_harts[HART_LIMIT];
-bool xv6_booted;
+enum xv6_phase xv6_phase;
 
 static enum paging_mode own_mode(void)
 {
@@ -129,10 +129,16 @@ static void boot(struct kernel_profile *profile, const struct kernel_call *call,
     profile->ignores_segment_flags = !xv6_tree.uvmalloc_takes_flags &&
                                      reply->outcome == OUTCOME_OK &&
                                      xv6_leaf(reply->root, reply->entry) & ENTRY_W;
-    xv6_booted = true;
+    xv6_phase = XV6_TRYING;
+    if (reply->outcome == OUTCOME_OK) {
+        xv6_try_pools();
+        xv6_try_system_calls(profile, call, reply);
+        xv6_try_tables(profile);
+    }
+    xv6_phase = XV6_RUNNING;
 }
 
-static void serve(const struct kernel_call *call, struct kernel_reply *reply)
+void xv6_serve(const struct kernel_call *call, struct kernel_reply *reply)
 {
     xv6_hart()->call = call;
     xv6_hart()->reply = reply;
@@ -144,14 +150,4 @@ static void serve(const struct kernel_call *call, struct kernel_reply *reply)
         xv6_table_call(call, reply);
 }
 
-static bool take(unsigned hart)
-{
-    xv6_become(xv6_hart()->reaper);
-    vmfuzz_enter(hart);
-    for (unsigned i = 0; i < XV6_ALLOCATOR_LIMIT && xv6_tree.allocators[i]; i++)
-        if (xv6_tree.allocators[i]())
-            return true;
-    return false;
-}
-
-const struct kernel_adapter vmfuzz_kernel = {describe, boot, serve, take};
+const struct kernel_adapter vmfuzz_kernel = {describe, boot, xv6_serve, xv6_take};

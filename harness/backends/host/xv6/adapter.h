@@ -25,12 +25,12 @@ extern struct xv6_hart {
     bool scheduling;
 } xv6_harts[HART_LIMIT];
 
-extern bool xv6_booted;
-
 static inline struct xv6_hart *xv6_hart(void)
 {
     return &xv6_harts[host_hart()];
 }
+
+void xv6_serve(const struct kernel_call *call, struct kernel_reply *reply);
 
 // trap.c: into the kernel and out again.
 
@@ -65,7 +65,7 @@ void xv6_switch(const struct kernel_call *call);
 void xv6_create_processes(unsigned harts, const struct kernel_call *call,
                           struct kernel_reply *reply);
 void xv6_process_call(const struct kernel_call *call, struct kernel_reply *reply);
-uint64_t xv6_process_root(unsigned space);
+struct process *xv6_process(unsigned space);
 
 // devices.c
 
@@ -77,5 +77,24 @@ uint64_t xv6_table_operations(void);
 void xv6_table_call(const struct kernel_call *call, struct kernel_reply *reply);
 uint64_t xv6_table_root(unsigned space);
 
+// uvmfree needs a size above 0, as in 2019, when its callers saw to that.
+extern bool xv6_cannot_free_nothing;
+
 // The valid leaf entry for the address, or 0.
 uint64_t xv6_leaf(uint64_t root, uint64_t address);
+
+// trial.c and table_trial.c: they take what does not work out of the profile.
+void xv6_try_system_calls(struct kernel_profile *profile, const struct kernel_call *first_exec,
+                          const struct kernel_reply *first_reply);
+void xv6_try_tables(struct kernel_profile *profile);
+
+// What devices.c has seen during a trial, in which the device copies nothing.
+extern struct xv6_sightings {
+    uint64_t device_address;
+    int device_result; // for it to return
+    bool looked_up;    // namei was called
+} xv6_sightings;
+
+// pools.c
+void xv6_try_pools(void);
+bool xv6_take(unsigned hart);

@@ -1,8 +1,9 @@
 // Compiled with the macros of the tree's own files in force, and none of their declarations.
-#include "tree.h"
+#include "constants.h"
 
-typedef uint64_t uint64;
-typedef uint32_t uint32, uint;
+// The types that those macros may cast to.
+typedef unsigned long uint64, uint64_t, uintptr_t, size_t;
+typedef unsigned uint32, uint32_t, uint;
 
 #ifndef SBRK_EAGER
 #define SBRK_EAGER 0

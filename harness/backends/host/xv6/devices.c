@@ -19,15 +19,16 @@ static uint64_t only_inode[INODE_WORDS];
 
 void xv6_missing(const char *reason)
 {
-    if (xv6_booted)
+    if (xv6_phase != XV6_BOOTING)
         host_unsupported(reason);
+    host_note_stand_in(reason);
 }
 
 // Boot goes on, or a slip that the real kernel survives would hide all else.
 void __ubsan_handle_out_of_bounds(const void *description, uint64_t index)
 {
     (void)description, (void)index;
-    if (xv6_booted)
+    if (xv6_phase != XV6_BOOTING)
         host_wild_access("indexed an array out of its bounds");
 }
 
@@ -74,7 +75,10 @@ static void receive_string(const char *path, const struct xv6_hart *hart)
 void *__wrap_namei(const char *path)
 {
     const struct xv6_hart *hart = xv6_hart();
-    if (hart->call->operation == OP_COPYINSTR)
+    if (xv6_phase == XV6_TRYING)
+        xv6_sightings.looked_up = true;
+    // Only the first lookup is of the path as it came. The kernel may then try other folders.
+    if (hart->call->operation == OP_COPYINSTR && hart->reply->outcome != OUTCOME_OK)
         receive_string(path, hart);
     return hart->call->operation == OP_EXEC && hart->call->image ? only_inode : NULL;
 }
@@ -101,25 +105,42 @@ int __wrap_readi(void *inode, int to_user, uint64_t to, unsigned offset, unsigne
     return (int)length;
 }
 
-static int read_device(int to_user, uint64_t address, int length)
+// The arguments are a flag for a user's address, the address and the length. In the course of 2019
+// the file comes before them, and its address is never 1.
+static int transfer(enum operation operation, const uint64_t *arguments)
 {
-    uint8_t *bytes = xv6_hart()->call->buffer;
-    return xv6_tree.either_copyout(to_user, address, bytes, (uint64_t)length) < 0 ? -1 : length;
+    const struct kernel_call *call = xv6_hart()->call;
+    arguments += (int)arguments[0] != 1;
+    uint64_t address = arguments[1], length = (uint32_t)arguments[2];
+    if (call->operation != operation || (int)arguments[0] != 1 || length != call->operands[1])
+        host_unsupported("a device is not given the process's own address and length");
+    if (xv6_phase == XV6_TRYING) {
+        xv6_sightings.device_address = address;
+        return xv6_sightings.device_result;
+    }
+    int result = operation == OP_COPYOUT
+                     ? xv6_tree.either_copyout(true, address, call->buffer, length)
+                     : xv6_tree.either_copyin(call->buffer, true, address, length);
+    return result < 0 ? -1 : (int)length;
 }
 
-static int write_device(int from_user, uint64_t address, int length)
+static int read_device(uint64_t first, uint64_t second, uint64_t third, uint64_t fourth)
 {
-    uint8_t *bytes = xv6_hart()->call->buffer;
-    return xv6_tree.either_copyin(bytes, from_user, address, (uint64_t)length) < 0 ? -1 : length;
+    return transfer(OP_COPYOUT, (uint64_t[]){first, second, third, fourth});
+}
+
+static int write_device(uint64_t first, uint64_t second, uint64_t third, uint64_t fourth)
+{
+    return transfer(OP_COPYIN, (uint64_t[]){first, second, third, fourth});
 }
 
 void xv6_open_device(struct process *process, int descriptor)
 {
-    typedef int device_function(int is_user, uint64_t address, int length);
+    typedef __typeof__(read_device) device_function;
     short major = (short)(xv6_tree.device_count - 1); // the least likely to be in use
     char *device = xv6_tree.devices + major * xv6_tree.device_size, *file = xv6_tree.filealloc();
     if (!file)
-        host_panic("filealloc has no file for the first process");
+        host_unsupported("filealloc has no file for the first process");
     MEMBER(int, file, xv6_tree.file.type) = xv6_tree.device_file;
     MEMBER(char, file, xv6_tree.file.readable) = 1;
     MEMBER(char, file, xv6_tree.file.writable) = 1;

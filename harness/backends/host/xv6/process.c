@@ -25,6 +25,14 @@ __attribute__((no_sanitize("kernel-address"), noinline)) static struct process *
     return NULL;
 }
 
+// Once a call has been seen to work as this file expects, anything else is the kernel's fault.
+static _Noreturn void stop_surprised(const char *what)
+{
+    if (xv6_phase != XV6_RUNNING)
+        host_unsupported(what);
+    host_panic(what);
+}
+
 // The child of a fork that has just returned, or NULL if it failed.
 static struct process *start_child(struct process *parent)
 {
@@ -32,7 +40,7 @@ static struct process *start_child(struct process *parent)
         return NULL;
     struct process *child = find((int)result_of(parent));
     if (!child)
-        host_panic("fork returned the id of no process");
+        stop_surprised("fork returned the id of no process");
     PROC(struct process *, child, parent) = init;
     xv6_start(child);
     return child;
@@ -41,7 +49,7 @@ static struct process *start_child(struct process *parent)
 static struct process *fork_hidden(struct process *parent)
 {
     if (!xv6_system_call(parent, xv6_constants.fork, 0, 0, 0))
-        host_panic("fork killed its caller");
+        stop_surprised("fork killed its caller");
     return start_child(parent);
 }
 
@@ -153,7 +161,7 @@ static bool do_exit(struct process *process, const struct kernel_call *call,
 {
     (void)call, (void)reply;
     if (xv6_system_call(process, xv6_constants.exit, 0, 0, 0))
-        host_panic("exit returned");
+        stop_surprised("exit returned");
     return false;
 }
 
@@ -203,16 +211,16 @@ void xv6_process_call(const struct kernel_call *call, struct kernel_reply *reply
     reply->outcome = call->operation == OP_EXIT ? OUTCOME_OK : OUTCOME_KILLED;
 }
 
-uint64_t xv6_process_root(unsigned space)
+struct process *xv6_process(unsigned space)
 {
-    return PROC(uint64_t, spaces[space], pagetable);
+    return spaces[space];
 }
 
 static struct process *fork_from_init(void)
 {
     struct process *child = fork_hidden(init);
     if (!child)
-        host_panic("the first process cannot fork");
+        stop_surprised("the first process cannot fork");
     return child;
 }
 

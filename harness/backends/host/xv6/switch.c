@@ -23,8 +23,9 @@ void xv6_prepare_switches(void)
 void xv6_switch(const struct kernel_call *call)
 {
     if (call->request == REQUEST_ENTER) {
-        uint64_t root = call->space < FIRST_TABLE_SPACE ? xv6_process_root(call->space)
-                                                        : xv6_table_root(call->space);
+        uint64_t root = call->space < FIRST_TABLE_SPACE
+                            ? PROC(uint64_t, xv6_process(call->space), pagetable)
+                            : xv6_table_root(call->space);
         perform(xv6_tree.entering, (kernel_satp & ~SATP_PAGE_MASK) | root / FRAME_SIZE);
     } else if (call->request == REQUEST_LEAVE) {
         perform(xv6_tree.leaving, kernel_satp);

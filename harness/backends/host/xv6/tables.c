@@ -3,10 +3,13 @@
 
 static uint64_t roots[TABLE_LIMIT];
 
+bool xv6_cannot_free_nothing;
+
 uint64_t xv6_table_operations(void)
 {
     const struct xv6_tree *tree = &xv6_tree;
-    if (!tree->uvmcreate || !tree->uvmunmap || !tree->uvmfree)
+    if (!tree->uvmcreate || !tree->uvmunmap || !tree->uvmfree ||
+        !(tree->uvmalloc || tree->mappages))
         return 0;
     return OPERATION_BIT(OP_UVMCREATE) | OPERATION_BIT(OP_UVMUNMAP) | OPERATION_BIT(OP_UVMFREE) |
            OPERATION_BIT(OP_LOAD) | (tree->mappages ? OPERATION_BIT(OP_MAPPAGES) : 0) |
@@ -24,7 +27,7 @@ static void unmap(uint64_t root, uint64_t address, uint64_t pages, bool frees)
 
 static bool map_new_page(uint64_t root, uint64_t address, int flags)
 {
-    uint64_t frame = xv6_tree.allocators[0]();
+    uint64_t frame = xv6_tree.kalloc();
     if (!frame)
         return false;
     host_fill((void *)frame, 0, FRAME_SIZE);
@@ -83,6 +86,8 @@ void xv6_table_call(const struct kernel_call *call, struct kernel_reply *reply)
     xv6_become(xv6_hart()->reaper);
     if (call->request == REQUEST_FAULT)
         reply->outcome = OUTCOME_KILLED; // the fault handler serves only processes
+    else if (call->operation == OP_UVMFREE && !call->operands[0] && xv6_cannot_free_nothing)
+        reply->outcome = OUTCOME_SKIPPED;
     else if (!succeeds(call, reply))
         reply->outcome = OUTCOME_ERROR;
 }

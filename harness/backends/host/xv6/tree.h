@@ -1,12 +1,21 @@
 // What the adapter knows of the tree that it is linked with. It includes none of the tree's
-// headers, which differ too much: build/bind.c writes `xv6_tree` from the tree's debug information,
-// and constants.c fills `xv6_constants` from its macros. Freestanding.
+// headers, which differ too much: compile/bind.c writes `xv6_tree` from the tree's debug
+// information, and constants.c fills `xv6_constants` from its macros. Freestanding.
 #pragma once
 
 #include "backends/host/host.h"
+#include "backends/host/xv6/constants.h"
 
 enum {
-    XV6_ALLOCATOR_LIMIT = 8
+    XV6_POOL_FUNCTION_LIMIT = 24
+};
+
+// By its name and parameters, it allocates or frees as kalloc or kfree does.
+struct xv6_pool_function {
+    const char *name;
+    uint64_t frames;                                    // of a block
+    uint64_t (*allocate)(void);                         // its wrapper; or NULL
+    uint64_t (*release)(uint64_t block, uint64_t more); // likewise
 };
 
 enum xv6_action {
@@ -25,7 +34,8 @@ extern const struct xv6_tree {
     int (*either_copyout)(int to_user, uint64_t to, void *from, uint64_t length);
     int (*either_copyin)(void *to, int from_user, uint64_t from, uint64_t length);
     void (*kfree)(uint64_t frame);
-    uint64_t (*allocators[XV6_ALLOCATOR_LIMIT])(void); // kalloc first; they end with NULL
+    uint64_t (*kalloc)(void);
+    struct xv6_pool_function pool_functions[XV6_POOL_FUNCTION_LIMIT];
 
     // Each is NULL unless the tree has it with xv6's parameters.
     uint64_t (*uvmcreate)(void);
@@ -74,20 +84,28 @@ extern const struct xv6_tree {
     const char *exec_name, *fork_name, *exit_name;
 } xv6_tree;
 
-extern const struct xv6_constants {
-    uint64_t ram_start, text_end, image_end, ram_end;
-    uint64_t maxva, trampoline, trapframe, interrupt_controller;
-    unsigned argument_limit, path_limit;
-    unsigned fork, exit, wait, exec, sbrk, read, write, open;
-    unsigned eager, lazy; // sbrk's second argument; both 0 if it has none
-} xv6_constants;
+// The rest is for the generated file.
 
-// The rest is for the generated file. Allocators must call the host from their wrapper's own frame,
-// so that the host sees who called the wrapper.
-#define XV6_ALLOCATOR(name, frames)                                                                \
+extern enum xv6_phase {
+    XV6_BOOTING,
+    XV6_TRYING,
+    XV6_RUNNING,
+} xv6_phase;
+
+// For each of `pool_functions`, once it has been tried.
+extern bool xv6_deals_in_frames[XV6_POOL_FUNCTION_LIMIT];
+
+// Returns the block.
+uint64_t xv6_note_untried_block(uint64_t block, uint64_t frames);
+
+// Allocators must call the host from their wrapper's own frame, so that the host sees who called
+// the wrapper.
+#define XV6_ALLOCATOR(name, frames, watched)                                                       \
     uint64_t __real_##name(void);                                                                  \
     uint64_t __wrap_##name(void)                                                                   \
     {                                                                                              \
+        if (!(watched))                                                                            \
+            return xv6_note_untried_block(__real_##name(), frames);                                \
         if (!host_allocation_begin(frames))                                                        \
             return 0;                                                                              \
         uint64_t block = __real_##name();                                                          \
@@ -95,10 +113,14 @@ extern const struct xv6_constants {
         return block;                                                                              \
     }
 
-#define XV6_RELEASE(name)                                                                          \
+// What is believed to be free during the boot is forgotten after it, so there it does no harm to
+// watch a function that frees something else.
+#define XV6_RELEASE(name, watched)                                                                 \
     uint64_t __real_##name(uint64_t block, uint64_t more);                                         \
     uint64_t __wrap_##name(uint64_t block, uint64_t more)                                          \
     {                                                                                              \
+        if (!(watched) && xv6_phase != XV6_BOOTING)                                                \
+            return __real_##name(block, more);                                                     \
         host_release_begin(block);                                                                 \
         uint64_t result = __real_##name(block, more);                                              \
         host_release_end(HOST_RELEASE_UNKNOWN);                                                    \
@@ -106,7 +128,7 @@ extern const struct xv6_constants {
     }
 
 // Stands in for a function that cannot run here: it does nothing, and returns 0. Once the kernel
-// has booted, that is no longer good enough for a function with a result.
+// has booted, that is no longer good enough for a function whose work may matter.
 void xv6_missing(const char *reason);
 
 #define XV6_IGNORED(symbol)                                                                        \

@@ -2,6 +2,10 @@
 // with the kernel's own.
 #pragma once
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 // What rewrite.c makes of inline assembly: the template and the values of %0 to %3 go to an
 // interpreter, which returns the new value of %0. Each statement has a word to keep it decoded in.
 unsigned long vmfuzz_assembly(unsigned long *decoded, const char *text, unsigned long first,
@@ -26,6 +30,10 @@ __attribute__((noreturn)) void vmfuzz_unknown_assembly(const char *text);
 
 // The compiler's hooks do not see atomic operations, so each announces itself to host_atomic.
 void *vmfuzz_atomic(volatile void *address, unsigned long size, int kind) __asm__("host_atomic");
+
+#ifdef __cplusplus
+}
+#endif
 
 #define VMFUZZ_LOAD 0
 #define VMFUZZ_UPDATE 1

@@ -104,6 +104,7 @@ START_TEST(a_missing_compiler_or_cache_is_named)
     setenv("VMFUZZ_CLANG", "no-such-clang", 1);
     expect_refusal(COPY_FOLDER, "VMFUZZ_CLANG names no-such-clang");
     setenv("XDG_CACHE_HOME", "/dev/null", 1);
+    setenv("TMPDIR", "/dev/null", 1);
     expect_refusal(COPY_FOLDER, "set XDG_CACHE_HOME");
 }
 END_TEST

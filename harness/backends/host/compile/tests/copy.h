@@ -52,6 +52,14 @@ static inline void copy_edit(const char *file, const char *old, const char *new)
     free(path);
 }
 
+static inline void copy_append(const char *file, const char *text)
+{
+    char *path = text_format("%s/%s", COPY_FOLDER, file);
+    FILE *stream = fopen(path, "ae");
+    ck_assert(stream && fputs(text, stream) >= 0 && fclose(stream) == 0);
+    free(path);
+}
+
 // The library's path, valid until the next call.
 static inline const char *copy_build(void)
 {

@@ -1,95 +1,20 @@
 // Copies of the xv6-style example, in each dialect and with bugs, run through the adapter.
 #define COPY_NAME "xv6"
-#include "backends/host/compile/tests/copy.h"
-#include "run/run.h"
-#include "trace/mutate.h"
+#include "backends/host/xv6/tests/play.h"
 
 #define DIALECTS "harness/backends/host/xv6/tests/dialects/"
 #define FAULTS "ci/faults/xv6/"
 
 enum {
-    GENERATED_TRACES = 500,
-    WORK_LIMIT = 50000,
     REPLAYS = 100,
     MOST_SWITCH_POINTS = 2000,
 };
-
-static struct runner *runner;
-static struct run_result result;
-static struct trace trace;
-
-static void open_copy(void)
-{
-    run_close(runner);
-    runner = run_open(copy_build(), CHECKS_STEP, &result.error);
-    ck_assert_msg(runner, "%s", text_string(&result.error));
-}
-
-// `patch` may be NULL.
-static const struct kernel_profile *boot(const char *patch, struct machine_options options)
-{
-    copy_make();
-    if (patch)
-        copy_patch(patch);
-    open_copy();
-    const struct kernel_profile *profile = run_boot(runner, &options, &result.error);
-    ck_assert_msg(profile, "%s", text_string(&result.error));
-    return profile;
-}
-
-static enum verdict play(const char *steps)
-{
-    char *text = text_format("vmfuzz-trace 1\n%s", steps);
-    text_clear(&result.error);
-    ck_assert_msg(trace_parse(&trace, "test", text, strlen(text), &result.error), "%s",
-                  text_string(&result.error));
-    free(text);
-    return run_trace(runner, &trace, &(struct run_request){.describe = true, .patience = 0.2},
-                     &result);
-}
-
-static void expect_pass(const char *steps)
-{
-    ck_assert_msg(play(steps) == VERDICT_PASSED, "%s%s", result.finding.title,
-                  text_string(&result.error));
-    ck_assert_uint_eq(result.unsupported, 0);
-}
-
-static void expect_finding(const char *steps, enum rule rule, const char *function)
-{
-    ck_assert_int_eq(play(steps), VERDICT_FINDING);
-    ck_assert_str_eq(rule_name(result.finding.rule), rule_name(rule));
-    ck_assert_str_eq(result.finding.function, function);
-}
-
-// Every kind of process step, and then whatever the generator thinks of.
-static void expect_clean(const struct kernel_profile *profile)
-{
-    expect_pass("p0 sbrk 0x2000 => ok\np0 fork p1 => ok\np1 copyout HEAP 2 0x41 => ok\n"
-                "p1 copyinstr HEAP 8 => 2\np1 copyin HEAP 2 => ok\np0 load HEAP => 0\n"
-                "p0 wait HEAP => ok\np0 load HEAP => 0x57\np1 exec default a b => ok\n"
-                "p1 fetch TEXT => ok\np1 store GUARD 1 => killed\np0 exit => ok\n");
-    struct mutator mutator = {.profile = profile};
-    struct run_request request = {.options = profile->options, .work_limit = WORK_LIMIT};
-    unsigned passed = 0;
-    for (unsigned i = 0; i < GENERATED_TRACES; i++) {
-        struct text text = {0};
-        mutate_generate(&mutator, &trace);
-        trace_print(&trace, &text);
-        passed += run_trace(runner, &trace, &request, &result) == VERDICT_PASSED;
-        ck_assert_msg(result.verdict != VERDICT_FINDING, "%s\n%.2000s", result.finding.title,
-                      text.bytes);
-        text_free(&text);
-    }
-    ck_assert_uint_gt(passed, GENERATED_TRACES * 9 / 10);
-}
-
-static const struct machine_options usual = {0};
 
 START_TEST(the_example_is_clean_even_on_strict_hardware)
 {
     const struct kernel_profile *profile = boot(NULL, (struct machine_options){.strict = 1});
     ck_assert(profile->switches_tables);
+    ck_assert_pstr_eq(profile->unfit, NULL);
     ck_assert_uint_eq(profile->options.ram, 32 << 20);
     expect_clean(profile);
 }
@@ -122,7 +47,8 @@ END_TEST
 START_TEST(what_is_not_exercised_is_named)
 {
     const struct kernel_profile *profile = boot(DIALECTS "odd", usual);
-    assert_mentions(profile->unchecked, "not exercised: mmap");
+    assert_mentions(profile->unchecked, "not exercised:");
+    assert_mentions(profile->unchecked, " sigalarm");
     expect_clean(profile);
 }
 END_TEST
@@ -249,14 +175,15 @@ START_TEST(a_tree_that_cannot_run_never_passes)
         {"kernel/main.c", "kvminit();", "*(volatile int *)8 = 1;", VERDICT_ERROR,
          "kernel/main.c:10"},
         {"kernel/sysproc.c", "return kfork();", "return -1;", VERDICT_ERROR, "cannot fork"},
-        {"kernel/sysproc.c", "uint64 old_size", "asm(\"ecall\"); uint64 old_size",
-         VERDICT_ABANDONED, "does not emulate: ecall"},
+        {"kernel/sysproc.c", "process->sz = new_size;",
+         "if (change == 5) asm(\"ecall\"); process->sz = new_size;", VERDICT_ABANDONED,
+         "does not emulate: ecall"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         copy_make();
         copy_edit(cases[i].file, cases[i].old, cases[i].new);
         open_copy();
-        ck_assert_int_eq(play("p0 sbrk 1\n"), cases[i].verdict);
+        ck_assert_int_eq(play("p0 sbrk 5\n"), cases[i].verdict);
         assert_mentions(text_string(&result.error), cases[i].message);
     }
 }
