@@ -26,8 +26,9 @@ all: ## build build/vmfuzz
 help: ## list the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 15
 
-fuzz: all ## a campaign on all cores: TIME=8h KERNEL=DIR MODE=sv48 JOBS=N ENGINE=afl OUT=DIR
+fuzz: all ## a campaign on all cores: TIME=8h KERNEL=DIR MODE=sv48 JOBS=N ENGINE=afl BACKEND=image OUT=DIR
 	@$(VMFUZZ) fuzz --time $(TIME) --engine $(ENGINE) $(if $(JOBS),--jobs $(JOBS)) \
+	    $(if $(BACKEND),--backend $(BACKEND)) \
 	    $(if $(KERNEL),--kernel "$(KERNEL)") $(if $(MODE),--mode $(MODE)) $(if $(OUT),--out "$(OUT)")
 
 test: ## the test suites, replays under ASan, UBSan and Valgrind, and a short campaign

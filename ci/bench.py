@@ -7,23 +7,28 @@ little. A trace's first, cold run is left out. QEMU and whole campaigns go by th
 import argparse
 import json
 import os
+import re
 import resource
+import select
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 ROOT = Path(__file__).resolve().parent.parent
 ROUNDS = 5
 ROUND_SECONDS = 0.4
 FUZZ_SECONDS = 10
-KERNELS: dict[str, list[str]] = {
-    "core": [], "xv6-style": ["--kernel", str(ROOT / "harness/examples/xv6-style")]}
+QEMU_ROUNDS = 200
+QEMU_PATIENCE = 120
+EXAMPLE = ROOT / "harness/examples/xv6-style"
+KERNELS: dict[str, list[str]] = {"core": [], "xv6-style": ["--kernel", str(EXAMPLE)]}
 
 Summary = dict[str, Any]
 
@@ -33,17 +38,20 @@ class Bench:
     build: Path
     scratch: Path
     kernel: list[str]
+    backend: str = "host"
 
     def command(self, *arguments: object) -> list[str]:
-        return [str(self.build / "vmfuzz"), *map(str, arguments), *self.kernel, "--json"]
+        return [str(self.build / "vmfuzz"), *map(str, arguments), *self.kernel, "--json",
+                "--backend", self.backend]
 
     def run(self, *arguments: object, **environment: object) -> Summary:
         command = self.command(*arguments)
         result = subprocess.run(command, capture_output=True, text=True,
                                 env=os.environ | {k: str(v) for k, v in environment.items()})
-        if result.returncode:
+        summary: Summary = json.loads(result.stdout or "{}")
+        # A campaign that is pinned to a few traces leaves out some operations, as it should.
+        if result.returncode and "never succeeded" not in summary.get("reason", ""):
             sys.exit(f"{' '.join(command)} failed:\n{result.stderr}{result.stdout[:2000]}")
-        summary: Summary = json.loads(result.stdout)
         return summary
 
     def folder(self) -> Path:
@@ -202,8 +210,8 @@ def peak_memory(process: int) -> int:
 
 
 def campaign(bench: Bench, *flags: str) -> Summary:
-    command = bench.command("fuzz", "--seed", 1, "--time", FUZZ_SECONDS, "--out", bench.folder(),
-                            *flags)
+    folder = bench.folder()
+    command = bench.command("fuzz", "--seed", 1, "--time", FUZZ_SECONDS, "--out", folder, *flags)
     peak = 0
     with tempfile.TemporaryFile() as output:
         with subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL) as process:
@@ -214,7 +222,7 @@ def campaign(bench: Bench, *flags: str) -> Summary:
             sys.exit(f"{' '.join(command)} ended with status {process.returncode}")
         output.seek(0)
         summary: Summary = json.load(output)
-    return summary | {"peak": peak / 1024}
+    return summary | {"peak": peak / 1024, "folder": folder}
 
 
 def bench_campaign(bench: Bench, name: str) -> None:
@@ -229,7 +237,69 @@ def bench_campaign(bench: Bench, name: str) -> None:
             [speed(campaign(bench, "--jobs", "2")) / speed(engines[0])], ".2f")
 
 
-PARTS = {"speed": bench_speed, "growth": bench_growth, "campaign": bench_campaign}
+def read_until(stream: IO[bytes], marker: bytes) -> float:
+    """Returns the time at which the marker came."""
+    seen = b""
+    while marker not in seen:
+        ready = select.select([stream], [], [], QEMU_PATIENCE)[0]
+        if not ready or not (block := os.read(stream.fileno(), 1)):
+            sys.exit(f"QEMU never printed {marker!r}:\n{seen.decode(errors='replace')}")
+        seen += block
+    return time.monotonic()
+
+
+def rounds_in_qemu(bench: Bench) -> float:
+    """Rounds a second of the example's own program `round`, with nothing checked."""
+    tree = bench.folder() / "tree"
+    shutil.copytree(EXAMPLE, tree)
+    subprocess.run(["make", "-s", "kernel/kernel", "fs.img"], cwd=tree, check=True)
+    with subprocess.Popen(["make", "-s", "qemu"], cwd=tree, stdin=subprocess.PIPE,
+                          stdout=subprocess.PIPE, bufsize=0, start_new_session=True) as qemu:
+        def once() -> float:
+            assert qemu.stdin and qemu.stdout
+            read_until(qemu.stdout, b"$ ")
+            qemu.stdin.write(b"round %d\n" % QEMU_ROUNDS)
+            begin = read_until(qemu.stdout, b"round: begin")
+            return QEMU_ROUNDS / (read_until(qemu.stdout, b"round: end") - begin)
+        try:
+            return max(once() for _ in range(ROUNDS))
+        finally:
+            os.killpg(qemu.pid, signal.SIGKILL)
+
+
+def start_seconds(bench: Bench) -> float:
+    trace, start = bench.workload("vmfuzz-trace 1\np0 load TEXT\n"), time.monotonic()
+    bench.run("replay", trace)
+    return time.monotonic() - start
+
+
+def bench_image(host: Bench, name: str) -> None:
+    bench = replace(host, backend="image")
+    trace = bench.workload((ROOT / "corpus/round.trace").read_text())
+    steps = bench.run("replay", trace)["steps"]
+    checked = best_of_rounds({"on": replayer(bench, trace, repeats_for(bench, trace))})["on"]
+    heading(f"{name}: the real image")
+    row("  round.trace's steps a second, checks on", [checked], ",.0f")
+    if bench.kernel:
+        unchecked = steps * rounds_in_qemu(bench)
+        row("  the same system calls in QEMU, unchecked", [unchecked], ",.0f")
+        row("  speed with checks on / in QEMU", [checked / unchecked], ".2f")
+    row("  seconds of a cached start", [min(start_seconds(bench) for _ in range(ROUNDS))], ".2f")
+    summary = campaign(bench, "--jobs", "1")
+    row("  steps a second in a campaign of one worker", [speed(summary)], ",.0f")
+    row("  peak MiB of a worker, with its emulated RAM", [summary["peak"]], ".0f")
+    row("  MiB of that RAM", [emulated_mebibytes(summary["folder"])], ".0f")
+
+
+def emulated_mebibytes(campaign_folder: Path) -> float:
+    """The most RAM that a case of the campaign had."""
+    sizes = [re.search(r"^option ram (\d+)([KMG])$", trace.read_text(), re.MULTILINE)
+             for trace in (campaign_folder / "corpus").glob("*.trace")]
+    return max(int(size[1]) * 1024.0 ** ("KMG".index(size[2]) - 1) for size in sizes if size)
+
+
+PARTS = {"speed": bench_speed, "growth": bench_growth, "campaign": bench_campaign,
+         "image": bench_image}
 
 
 def main() -> None:

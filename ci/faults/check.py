@@ -2,14 +2,10 @@
 on the real kernel, and breaks the rule in its last line once the patch is applied. Full
 checks must find the same rule at the same step."""
 
-import re
-import shutil
 import sys
 from pathlib import Path
 
 from kernels import Bench, Fault, select_faults
-
-SWITCH_POINTS = 1000
 
 
 def recorded_rule(trace: Path) -> str:
@@ -23,27 +19,10 @@ def findings_of(bench: Bench, *arguments: object) -> list[tuple[str, int]]:
     return [(finding["rule"], finding["step"]) for finding in summary["findings"]]
 
 
-def reschedule(bench: Bench, trace: Path) -> Path:
-    """The same race with its first switch where it shows. Compilers differ in how many loads and
-    stores come before that point."""
-    folder = bench.scratch / "schedules"
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    for point in range(1, SWITCH_POINTS):
-        text = re.sub(r"switch=[\d,]+", f"switch={point}", trace.read_text(), count=1)
-        (folder / f"{point}.trace").write_text(text)
-    rule = recorded_rule(trace)
-    return next((Path(finding["trace"]) for finding in bench.run("replay", folder)["findings"]
-                 if finding["rule"] == rule), trace)
-
-
 def complaint_about(bench: Bench, fault: Fault) -> str:
     bench.seed(fault)
     trace, rule = fault.trace, recorded_rule(fault.trace)
     found = findings_of(bench, trace)
-    if rule not in dict(found) and "switch=" in trace.read_text():
-        trace = reschedule(bench, trace)
-        found = findings_of(bench, trace)
     if rule not in dict(found):
         return f"{fault.name}: expected {rule}, got {found or 'no finding'}"
     in_full = findings_of(bench, trace, "--checks", "full")

@@ -2,6 +2,9 @@
 
 Times are the worker's CPU seconds until it first met the finding, so other load matters little.
 The status is 1 if any campaign missed its bug.
+
+With --agree, each of the core's bugs that a process can reach is looked for on the image instead:
+with its trace from the host, and failing that by a campaign. The status is 1 if one is not found.
 """
 
 import argparse
@@ -9,6 +12,7 @@ import math
 import statistics
 import sys
 import tempfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,15 +36,17 @@ class Catch:
         return len(self.steps), self.text.count("switch="), len("".join(self.steps))
 
 
-def hunt(bench: Bench, engine: str, seed: int, time: str) -> Catch | None:
-    summary = bench.fuzz("--no-corpus", "--engine", engine, "--seed", seed, "--time", time)
+def hunt(bench: Bench, engine: str, seed: int, time: str, *flags: str) -> Catch | None:
+    summary = bench.fuzz("--no-corpus", "--engine", engine, "--seed", seed, "--time", time, *flags)
     if not summary.get("findings"):
         if "error" in summary:
             sys.exit(summary["error"])
         return None
     finding = summary["findings"][0]
+    # A regression test is meant for every copy of the kernel.
+    lines = Path(finding["trace"]).read_text().splitlines(keepends=True)
     return Catch(finding["found"]["cpu_seconds"], finding["rule"], finding["function"],
-                 Path(finding["trace"]).read_text())
+                 "".join(line for line in lines if not line.startswith("# kernel: ")))
 
 
 def times_of(catches: list[Catch | None]) -> list[float]:
@@ -92,6 +98,34 @@ def hunt_all(bench: Bench, engine: str, arguments: argparse.Namespace) -> bool:
     return all(all(catches) for catches in rows)
 
 
+def agreement(bench: Bench, fault: Fault, time: str) -> tuple[str, str]:
+    """How the image stands to the host's finding, and the details."""
+    bench.seed(fault)
+    summary = bench.run("replay", fault.trace, "--backend", "auto")
+    if not summary.get("findings"):
+        sys.exit(summary.get("error", f"{fault.trace} shows nothing on the host"))
+    finding = summary["findings"][0]
+    name = f"{finding['rule']} in {finding['function']}"
+    if finding["table_level"]:
+        return "table-level", name
+    if finding["confirmed_on_image"]:
+        return "confirmed", name
+    if catch := hunt(bench, "libfuzzer", 1, time, "--backend", "image"):
+        return "by fuzzing", f"{name}; on the image {catch.rule} in {catch.function}"
+    return "host only", f"{name}; {finding.get('not_confirmed')}"
+
+
+def compare_all(bench: Bench, arguments: argparse.Namespace) -> bool:
+    counts: Counter[str] = Counter()
+    for fault in select_faults(arguments.bugs):
+        if fault.kernel == "core":
+            kind, details = agreement(bench, fault, arguments.time)
+            counts[kind] += 1
+            print(f"{fault.name:<42}{kind:<13}{details}", flush=True)
+    print("\n" + ", ".join(f"{kind}: {count}" for kind, count in counts.most_common()))
+    return not counts["host only"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("vmfuzz", type=Path)
@@ -100,11 +134,16 @@ def main() -> None:
     parser.add_argument("--time", default="60s", help="of each campaign (60s)")
     parser.add_argument("--engine", action="append", help="may be repeated, to compare (libfuzzer)")
     parser.add_argument("--save", action="store_true", help="write the traces to crash_repro/")
+    parser.add_argument("--backend", choices=["host", "image", "auto"], default="host",
+                        help="for the bugs that do not need the image (host)")
+    parser.add_argument("--agree", action="store_true", help="compare the host with the image")
     arguments = parser.parse_intermixed_args()
     if arguments.seeds < 1:
         parser.error("--seeds must be at least 1")
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.vmfuzz, Path(scratch))
+        bench = Bench(arguments.vmfuzz, Path(scratch), arguments.backend)
+        if arguments.agree:
+            sys.exit(0 if compare_all(bench, arguments) else 1)
         found = [hunt_all(bench, engine, arguments) for engine in arguments.engine or ["libfuzzer"]]
     sys.exit(0 if all(found) else 1)
 

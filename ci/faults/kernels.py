@@ -17,7 +17,10 @@ SOURCES = {
     "core": ROOT / "core",
     "xv6": ROOT / "harness/examples/xv6-style",
     "port": ROOT / "harness/examples/port",
+    "xv6-image": ROOT / "harness/examples/xv6-style",
+    "fw": ROOT / "fw",
 }
+ONLY_ON_IMAGE = ("xv6-image", "fw")
 
 Json = dict[str, Any]
 
@@ -64,36 +67,42 @@ class Bench:
     """Holds one copy at a time. Its path stays the same, so that vmfuzz's cache serves the files
     that did not change."""
 
-    def __init__(self, vmfuzz: Path, scratch: Path) -> None:
+    def __init__(self, vmfuzz: Path, scratch: Path, backend: str = "host") -> None:
         self.vmfuzz = vmfuzz.resolve()
         self.scratch = scratch
         self.copy = scratch / "kernel"
+        self.backend = backend
         self.options: list[str] = []
 
-    def restore(self, kernel: str) -> None:
+    def restore(self, kernel: str) -> Path:
+        """Returns the folder to which its patches apply. fw/ needs core/ beside it."""
         shutil.rmtree(self.copy, ignore_errors=True)
-        shutil.copytree(SOURCES[kernel], self.copy, ignore=shutil.ignore_patterns("tests"))
-        self.options = []
+        folders = {"core": self.copy / "core"} if kernel == "fw" else {}
+        folders[kernel] = self.copy / "fw" if kernel == "fw" else self.copy
+        for name, folder in folders.items():
+            shutil.copytree(SOURCES[name], folder, ignore=shutil.ignore_patterns("tests"))
+        self.options = ["--backend", "image" if kernel in ONLY_ON_IMAGE else self.backend]
+        return folders[kernel]
 
     def seed(self, fault: Fault) -> None:
-        self.restore(fault.kernel)
-        self.options = fault.options
+        folder = self.restore(fault.kernel)
+        self.options += fault.options
         command = ["patch", "--silent", "--force", "--fuzz=0", "--no-backup-if-mismatch", "-p1",
-                   "--directory", str(self.copy), "--input", str(fault.patch)]
+                   "--directory", str(folder), "--input", str(fault.patch)]
         if subprocess.run(command).returncode:
             sys.exit(f"{fault.patch} no longer applies")
 
     def run(self, *arguments: object) -> Json:
-        """The command's JSON. It has an `error` if the kernel did not build or boot."""
-        command = [str(self.vmfuzz), *map(str, arguments), "--kernel", str(self.copy), "--json",
-                   *self.options]
+        """The command's JSON. It has an `error` if the run was inconclusive."""
+        command = [str(self.vmfuzz), *self.options, *map(str, arguments), "--kernel",
+                   str(self.copy), "--json"]
         cache = {"XDG_CACHE_HOME": str(self.vmfuzz.parent / "cache")}
         result = subprocess.run(command, capture_output=True, text=True, env=cache | os.environ)
         if result.returncode not in (0, 1, 2) or not result.stdout:
             sys.exit(f"{shlex.join(command)} ended with {result.returncode}:\n{result.stderr}")
         answer: Json = json.loads(result.stdout)
         if result.returncode == 2:
-            answer.setdefault("error", result.stderr)
+            answer.setdefault("error", answer.get("reason", "") + "\n" + result.stderr)
         return answer
 
     def fuzz(self, *arguments: object) -> Json:

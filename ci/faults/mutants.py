@@ -44,6 +44,8 @@ def evidence_in(summary: Json) -> str:
         return "does not boot"
     if any("cannot build" in error for error in errors):
         return NOT_C
+    if "never succeeded" in summary.get("reason", ""):
+        return "inconclusive"
     return sys.exit(summary["error"]) if "error" in summary else ""
 
 

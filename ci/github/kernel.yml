@@ -10,6 +10,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: git clone --depth 1 "${{ vars.VMFUZZ_URL }}" ~/vmfuzz && make -C ~/vmfuzz
+      - run: sudo apt-get install -y gcc-riscv64-unknown-elf # to build the real image
       - run: ~/vmfuzz/build/vmfuzz fuzz --kernel . --time 2m --junit vmfuzz.xml
       - if: failure()
         uses: actions/upload-artifact@v4

@@ -4,14 +4,21 @@
 #include <stdio.h>
 #include <string.h>
 
+enum {
+    MESSAGE_LIMIT = 8192
+};
+
 void fatal(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    fputs("vmfuzz: ", stderr);
-    vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
+    char message[MESSAGE_LIMIT];
+    vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    // A path may hold what a terminal or a CI service would obey.
+    for (char *next = message; *next; next++)
+        *next = (unsigned char)*next < ' ' ? ' ' : *next;
+    fprintf(stderr, "vmfuzz: %s\n", message);
     exit(2);
 }
 

@@ -3,9 +3,10 @@ vmfuzz_library(shared-memory SOURCES shared_memory.c packed.c USES trace)
 set_target_properties(shared-memory trace interface base PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
 vmfuzz_library(campaign
-  SOURCES campaign.c cause.c claims.c counts.c coverage.c finding_set.c history.c line_coverage.c
-    profile.c progress.c section.c store.c triage.c workers.c
-  USES shared-memory report run target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS})
+  SOURCES behind.c builds.c campaign.c cause.c claims.c conclusion.c counts.c coverage.c
+    examination.c finding_set.c history.c line_coverage.c lineup.c opinion.c profile.c progress.c
+    retime.c rota.c section.c store.c study.c triage.c workers.c
+  USES shared-memory report run description target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS})
 get_filename_component(compiler "${CMAKE_C_COMPILER}" REALPATH)
 get_filename_component(llvm_folder "${compiler}" DIRECTORY)
 set_source_files_properties(line_coverage.c PROPERTIES

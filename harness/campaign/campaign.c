@@ -1,9 +1,10 @@
 #include "campaign/campaign.h"
 
-#include "backends/host/target.h"
 #include "base/clock.h"
 #include "campaign/claims.h"
+#include "campaign/conclusion.h"
 #include "campaign/counts.h"
+#include "campaign/lineup.h"
 #include "campaign/store.h"
 #include "campaign/workers.h"
 #include "report/display.h"
@@ -11,7 +12,6 @@
 #include "report/field.h"
 #include "report/summary.h"
 #include "report/words.h"
-#include "run/run.h"
 #include "trace/command.h"
 
 #include <errno.h>
@@ -32,6 +32,7 @@ struct campaign {
     const struct campaign_request *request;
     struct store store;
     struct shared_memory *shared;
+    struct lineup lineup;
     struct workers workers;
     struct finding_set findings;
     struct claim_queue claims;
@@ -79,41 +80,6 @@ static bool import_images(struct campaign *campaign, struct plan *plan)
     return true;
 }
 
-// Boots the kernel once here, so that one that cannot is an error before any worker starts.
-static bool study_kernel(struct campaign *campaign, struct plan *plan)
-{
-    struct coverage coverage = {0};
-    struct text *error = &campaign->error;
-    struct runner *runner = run_open(plan->library, CHECKS_STEP, error);
-    if (!runner)
-        return false;
-    const struct kernel_profile *profile = run_boot(runner, &plan->chosen, error);
-    bool works = profile && coverage_open(&coverage, runner, error);
-    if (works) {
-        summary_introduce(profile);
-        summary_add_profile(campaign->summary, profile);
-        set(campaign, "edge_count", json_integer((json_int_t)coverage.edge_count));
-        shared_copy_profile(&plan->profile, profile);
-    }
-    run_close(runner);
-    return works;
-}
-
-// Other processes start in other folders.
-static bool resolve(struct campaign *campaign, const char *path, char absolute[PATH_MAX])
-{
-    return realpath(path, absolute) ||
-           text_fail(&campaign->error, "cannot find %s: %s", path, strerror(errno));
-}
-
-static bool build(struct campaign *campaign, enum variant variant, char absolute[PATH_MAX])
-{
-    char *library = target_build(campaign->request->kernel, variant, &campaign->error);
-    bool built = library && resolve(campaign, library, absolute);
-    free(library);
-    return built;
-}
-
 static bool make_plan(struct campaign *campaign)
 {
     const struct campaign_request *request = campaign->request;
@@ -121,10 +87,10 @@ static bool make_plan(struct campaign *campaign)
     plan->chosen = request->machine;
     plan->first = request->first;
     plan->shipped_seeds = request->shipped_seeds;
-    // Findings are confirmed on the build that replays them.
-    return resolve(campaign, request->folder, plan->folder) && import_images(campaign, plan) &&
-           build(campaign, VARIANT_FUZZ, plan->library) && study_kernel(campaign, plan) &&
-           build(campaign, VARIANT_CHECKED, campaign->claims.library);
+    // Other processes start in other folders.
+    if (!realpath(request->folder, plan->folder))
+        return text_fail(&campaign->error, "cannot find %s: %s", request->folder, strerror(errno));
+    return import_images(campaign, plan) && lineup_open(&campaign->lineup, &campaign->error);
 }
 
 static bool choose_engine(struct campaign *campaign)
@@ -152,8 +118,7 @@ static void announce_start(struct campaign *campaign, size_t saved_findings)
                      request->folder, traces, words_plural(traces), saved_findings,
                      words_plural(saved_findings));
     display_note("fuzzing %s with %u worker%s (%s), seed %llu, into %s",
-                 request->kernel ? request->kernel : "the core", request->jobs,
-                 words_plural(request->jobs),
+                 choice_name(request->kernel.folder), request->jobs, words_plural(request->jobs),
                  campaign->workers.engine == ENGINE_BOTH ? "libfuzzer and afl"
                                                          : engine_name(campaign->workers.engine),
                  (unsigned long long)request->seed, request->folder);
@@ -165,10 +130,15 @@ static void update_summary(struct campaign *campaign)
     set(campaign, "known", finding_set_list(&campaign->findings, true));
     set(campaign, "seconds", json_real(campaign->seconds));
     set(campaign, "unconfirmed", json_integer(campaign->claims.unconfirmed));
+    set(campaign, "unjudged", json_integer(campaign->claims.unjudged));
+    set(campaign, "refuted",
+        campaign->claims.refuted ? json_incref(campaign->claims.refuted) : json_array());
     set(campaign, "fixed", json_integer(campaign->claims.fixed));
     set(campaign, "worker_deaths", json_integer(campaign->workers.deaths));
     campaign->shared->corpus_count = store_count(campaign->request->folder, "corpus");
     counts_summarize(campaign->summary, campaign->shared);
+    lineup_summarize(&campaign->lineup, campaign->summary);
+    conclusion_reach(campaign->summary);
 }
 
 static void save(struct campaign *campaign)
@@ -189,14 +159,17 @@ static void show_progress(struct campaign *campaign)
 {
     const struct shared_memory *shared = campaign->shared;
     double limit = campaign->request->seconds;
-    struct progress progress = {.seconds = campaign->seconds,
-                                .seconds_left =
-                                    limit > 0 ? MAXIMUM(limit - campaign->seconds, 0) : -1,
-                                .cases = shared_cases(shared),
-                                .edges = shared->coverage.edge_count,
-                                .edge_count = field_integer(campaign->summary, "edge_count"),
-                                .corpus = shared->corpus_count,
-                                .findings = campaign->findings.unknown};
+    struct progress progress = {
+        .seconds = campaign->seconds,
+        .seconds_left = limit > 0 ? MAXIMUM(limit - campaign->seconds, 0) : -1,
+        .cases = shared_cases(shared),
+        .edges = shared_edges(shared),
+        .edge_count = shared_cases_on(shared, BACKEND_HOST)
+                          ? field_integer(campaign->lineup.facts[BACKEND_HOST], "edge_count")
+                          : 0,
+        .building = lineup_is_building(&campaign->lineup),
+        .corpus = shared->corpus_count,
+        .findings = campaign->findings.unknown};
     for (const struct slot *slot = shared->slots; slot < shared->slots + shared->slot_count; slot++)
         progress.steps += slot->steps;
     progress_show(&campaign->progress, &progress);
@@ -210,19 +183,43 @@ static bool has_first(const struct campaign *campaign)
 static bool is_over(const struct campaign *campaign)
 {
     double limit = campaign->request->seconds;
-    return interruptions || has_first(campaign) || workers_are_finished(&campaign->workers) ||
+    return interruptions || has_first(campaign) || rota_is_done(&campaign->lineup.rota) ||
            (limit > 0 && campaign->seconds >= limit);
+}
+
+static void show_build(struct campaign *campaign)
+{
+    if (lineup_is_building(&campaign->lineup) && campaign->shared->build_line[0])
+        progress_show_build(&campaign->progress, campaign->shared->build_line);
+}
+
+// The clock stands still while the workers do, for want of the image.
+static void keep_time(struct campaign *campaign)
+{
+    struct shared_memory *shared = campaign->shared;
+    double elapsed = clock_seconds() - shared->started - campaign->seconds;
+    bool waiting = rota_is_waiting(&campaign->lineup.rota) ||
+                   (shared->resting && claims_need_image(&campaign->claims));
+    if (waiting) {
+        shared->started += elapsed;
+        show_build(campaign);
+    } else {
+        campaign->seconds += elapsed;
+        counts_add_point(campaign->summary, campaign->seconds, shared, false);
+        show_progress(campaign);
+    }
+    rota_tend(&campaign->lineup.rota, waiting ? 0 : elapsed);
 }
 
 static void supervise(struct campaign *campaign)
 {
-    while (!is_over(campaign) && workers_tend(&campaign->workers, &campaign->error)) {
+    rota_tend(&campaign->lineup.rota, 0);
+    while (!is_over(campaign) && workers_tend(&campaign->workers, &campaign->error) &&
+           lineup_tend(&campaign->lineup, &campaign->error)) {
         usleep(TICK_MICROSECONDS);
-        campaign->seconds = clock_seconds() - campaign->shared->started;
+        keep_time(campaign);
         claims_collect(&campaign->claims, campaign->shared);
         campaign->shared->resting = claims_tend(&campaign->claims) && campaign->request->first;
-        counts_add_point(campaign->summary, campaign->seconds, campaign->shared, false);
-        show_progress(campaign);
         if (campaign->findings.changed || campaign->seconds > campaign->saved + SAVE_SECONDS) {
             update_summary(campaign);
             save(campaign);
@@ -230,15 +227,30 @@ static void supervise(struct campaign *campaign)
     }
 }
 
+// A signal ends this wait, but still leaves the claims their few seconds.
+static void await_image(struct campaign *campaign)
+{
+    while (!interruptions && !has_first(campaign) && claims_need_image(&campaign->claims) &&
+           lineup_tend(&campaign->lineup, &campaign->error)) {
+        claims_tend(&campaign->claims);
+        show_build(campaign);
+        usleep(TICK_MICROSECONDS);
+    }
+    progress_clear(&campaign->progress);
+    lineup_give_up_image(&campaign->lineup);
+}
+
 // A second signal ends even this.
 static void judge_the_rest(struct campaign *campaign)
 {
+    campaign->claims.shrink_seconds = CLOSING_SHRINK_SECONDS;
+    claims_collect(&campaign->claims, campaign->shared);
+    await_image(campaign);
     sig_atomic_t before = interruptions;
     double deadline = clock_seconds() + (before ? INTERRUPTED_SECONDS : CLOSING_SECONDS);
     campaign->claims.shrink_seconds = before ? 1 : CLOSING_SHRINK_SECONDS;
-    claims_collect(&campaign->claims, campaign->shared);
     while (!has_first(campaign) && interruptions == before && clock_seconds() < deadline &&
-           claims_tend(&campaign->claims))
+           claims_tend(&campaign->claims) && campaign->claims.judge)
         usleep(TICK_MICROSECONDS / 4);
 }
 
@@ -247,21 +259,19 @@ static void fuzz(struct campaign *campaign)
     const struct campaign_request *request = campaign->request;
     struct workers *workers = &campaign->workers;
     campaign->shared->corpus_count = store_count(request->folder, "corpus");
-    size_t saved_findings = claims_resume(&campaign->claims, &campaign->shared->plan);
+    size_t saved_findings = claims_resume(&campaign->claims);
     catch_signals();
     announce_start(campaign, saved_findings);
 
     workers->seed = hash_mix(request->seed, campaign->store.seat);
-    workers->cases = request->cases;
     workers->turn = request->seconds > 0 ? MINIMUM(request->seconds / 2, LONGEST_TURN_SECONDS)
                                          : LONGEST_TURN_SECONDS;
     workers->scratch = store_scratch(&campaign->store);
     set(campaign, "started", json_integer(time(NULL)));
     campaign->shared->started = clock_seconds();
-    workers_start(workers);
+    workers_open(workers);
     supervise(campaign);
     workers_stop(workers);
-    campaign->seconds = clock_seconds() - campaign->shared->started;
     counts_add_point(campaign->summary, campaign->seconds, campaign->shared, true);
     progress_clear(&campaign->progress);
     judge_the_rest(campaign);
@@ -279,32 +289,61 @@ static void conclude(struct campaign *campaign)
         text_add(error,
                  failure ? json_object_iter_key(failure) : text_string(&campaign->claims.error));
     if (!error->length && !campaign->findings.unknown && !field_integer(campaign->summary, "cases"))
-        text_add(error, "the campaign ended before any case had run");
+        text_add(error, field_count(campaign->summary, "known")
+                            ? "no case could run, because of a known finding"
+                            : "the campaign ended before any case had run");
     if (error->length)
         set(campaign, "error", escape_json(text_string(error)));
     set(campaign, "interrupted", json_boolean(interruptions));
+    conclusion_reach(campaign->summary);
+}
+
+static json_t *begin_summary(const struct campaign_request *request)
+{
+    const struct kernel_choice *choice = &request->kernel;
+    char *kernel = choice->folder ? realpath(choice->folder, NULL) : NULL;
+    json_t *summary =
+        json_pack("{si so so* sI si s[]}", "format", STORE_FORMAT, "kernel", escape_json(kernel),
+                  "run", choice->command ? escape_json(choice->command) : NULL, "seed",
+                  (json_int_t)request->seed, "jobs", request->jobs, "timeline");
+    free(kernel);
+    return summary;
+}
+
+static void assemble(struct campaign *campaign, const struct campaign_request *request)
+{
+    struct shared_memory *shared = shared_create(request->jobs);
+    struct progress_line *progress = &campaign->progress;
+    *campaign = (struct campaign){.request = request,
+                                  .shared = shared,
+                                  .summary = begin_summary(request),
+                                  .lineup = {.choice = &request->kernel,
+                                             .shared = shared,
+                                             .claims = &campaign->claims,
+                                             .progress = progress,
+                                             .rota = {.shared = shared,
+                                                      .seconds = request->seconds,
+                                                      .cases = request->cases}},
+                                  .workers = {.shared = shared, .progress = progress},
+                                  .findings = {.folder = request->folder,
+                                               .kernel = request->kernel,
+                                               .known = request->known,
+                                               .progress = progress,
+                                               .quiet = request->quiet},
+                                  .claims = {.findings = &campaign->findings,
+                                             .progress = progress,
+                                             .plan = &shared->plan,
+                                             .shrink_seconds = SHRINK_SECONDS}};
 }
 
 json_t *campaign_run(const struct campaign_request *request)
 {
-    struct campaign campaign = {.request = request,
-                                .findings = {.folder = request->folder,
-                                             .kernel = request->kernel,
-                                             .known = request->known,
-                                             .progress = &campaign.progress,
-                                             .quiet = request->quiet},
-                                .claims = {.findings = &campaign.findings,
-                                           .progress = &campaign.progress,
-                                           .shrink_seconds = SHRINK_SECONDS},
-                                .workers = {.progress = &campaign.progress}};
-    char *kernel = request->kernel ? realpath(request->kernel, NULL) : NULL;
-    campaign.summary =
-        json_pack("{si so sI si s[]}", "format", STORE_FORMAT, "kernel", escape_json(kernel),
-                  "seed", (json_int_t)request->seed, "jobs", request->jobs, "timeline");
-    campaign.shared = campaign.workers.shared = shared_create(request->jobs);
-
+    struct campaign campaign;
+    assemble(&campaign, request);
     bool opened = choose_engine(&campaign) &&
-                  store_open(&campaign.store, request->folder, kernel, &campaign.error);
+                  (request->any_kernel ||
+                   claims_check_kernel(request->folder, &request->kernel, &campaign.error)) &&
+                  store_open(&campaign.store, request->folder, campaign.summary, &campaign.error);
     if (opened && make_plan(&campaign))
         fuzz(&campaign);
     conclude(&campaign);
@@ -313,9 +352,10 @@ json_t *campaign_run(const struct campaign_request *request)
         store_close(&campaign.store);
     }
     finding_set_close(&campaign.findings);
+    lineup_close(&campaign.lineup);
+    json_decref(campaign.claims.refuted);
     shared_destroy(campaign.shared);
     text_free(&campaign.claims.error);
     text_free(&campaign.error);
-    free(kernel);
     return campaign.summary;
 }

@@ -3,12 +3,13 @@
 
 #include "base/file.h"
 #include "campaign/engine.h"
-#include "interface/operation.h"
 #include "report/known.h"
+#include "report/provenance.h"
 
 struct campaign_request {
     const char *folder;
-    const char *kernel; // NULL for the core
+    struct kernel_choice kernel;
+    bool any_kernel; // it may retire the findings of another
     struct machine_options machine;
     const string_list *images; // paths of the user's programs
     const known_list *known;

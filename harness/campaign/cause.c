@@ -196,8 +196,35 @@ static bool race_in_one_function(const json_t *a, const json_t *b)
     return false;
 }
 
+static const json_t *clue_called(const json_t *record, const char *label)
+{
+    FIELD_EACH(clue, record, "clues")
+        if (strcmp(field_text(clue, "label"), label) == 0)
+            return clue;
+    return NULL;
+}
+
+// What a failed allocation leaves behind shows wherever it is met next, under another's name.
+static bool share_a_failure(const json_t *a, const json_t *b)
+{
+    const json_t *first = clue_called(a, "out of memory in");
+    const json_t *second = clue_called(b, "out of memory in");
+    return first && second && same(first, second, "file") && same(first, second, "line") &&
+           agree(a, b, "needs_race") && (same(a, b, "rule") || same(a, b, "function"));
+}
+
+// The harm that was tolerated in front of a finding has come back.
+static bool is_echo(const json_t *later, const json_t *earlier)
+{
+    FIELD_EACH(front, later, "behind")
+        if (same(front, earlier, "rule") && same(front, earlier, "function") &&
+            same(later, earlier, "rule") && same(later, earlier, "function"))
+            return true;
+    return false;
+}
+
 bool cause_is_shared(const json_t *a, const json_t *b)
 {
     return is_kin(a, b) || is_kin(b, a) || share_a_line(a, b) || share_a_lock(a, b) ||
-           race_in_one_function(a, b);
+           race_in_one_function(a, b) || share_a_failure(a, b) || is_echo(a, b) || is_echo(b, a);
 }

@@ -2,6 +2,7 @@
 // workers go on.
 #pragma once
 
+#include "campaign/builds.h"
 #include "campaign/finding_set.h"
 #include "campaign/shared_memory.h"
 
@@ -18,6 +19,7 @@ struct claim {
     enum claim_source source;
     char *name; // of the finding that a worker expects, or the path of a saved trace
     bool table_level;
+    struct provenance provenance; // the finding that it is to show
     struct moment moment;
     struct trace trace;
 };
@@ -26,7 +28,9 @@ struct claim {
 struct claim_queue {
     struct finding_set *findings;
     struct progress_line *progress;
-    char library[PATH_MAX];
+    const struct plan *plan;
+    enum kernel_kind kind;
+    bool awaits_image; // claims that the image has a say in must wait
     double shrink_seconds;
 
     VECTOR(struct claim) claims; // the first is being judged, if there is a judge
@@ -34,16 +38,29 @@ struct claim_queue {
     int answer;
     double deadline;
     unsigned unconfirmed, fixed;
+    unsigned unjudged; // they may be findings, but there was no verdict on them
+    json_t *refuted;   // one entry for each finding that the image does not show, or NULL
+    json_t *dismissed; // the names of the claims that were no finding, as keys; or NULL
     struct text error; // set if a case ends vmfuzz itself
 };
 
+// False, with the command to run instead, if the folder has findings of another kernel.
+bool claims_check_kernel(const char *folder, const struct kernel_choice *kernel,
+                         struct text *error);
+
 // Queues what earlier runs saved, since the kernel may have changed. Returns how many findings.
-size_t claims_resume(struct claim_queue *queue, const struct plan *plan);
+size_t claims_resume(struct claim_queue *queue);
+
+// Queues the claim that a rule is broken during the boot.
+void claims_add_boot(struct claim_queue *queue, enum backend_choice backend);
+
+// Whether one waits for the image.
+bool claims_need_image(const struct claim_queue *queue);
 
 // Empties the workers' mailboxes.
 void claims_collect(struct claim_queue *queue, struct shared_memory *shared);
 
-// Call it often. Returns whether claims remain.
+// Call it often. Returns whether claims remain, also if they all wait for the image.
 bool claims_tend(struct claim_queue *queue);
 
 // Keeps the remaining claims as unconfirmed, for the next run to judge.

@@ -29,6 +29,9 @@ static void add_slot(json_t *counts, const struct slot *slot)
     for (enum engine engine = 0; engine < ENGINE_BOTH; engine++)
         field_add(field_part(counts, "engines"), engine_name(engine),
                   (json_int_t)slot->engines[engine]);
+    field_add(field_part(counts, "backends"), backend_name(slot->backend), (json_int_t)slot->cases);
+    field_add(field_part(counts, "abandoned_cases"), backend_name(slot->backend),
+              (json_int_t)slot->abandoned_cases);
     field_add(counts, "cases", (json_int_t)slot->cases);
     field_add(counts, "steps", (json_int_t)slot->steps);
     field_add(counts, "racing_cases", (json_int_t)slot->racing_cases);
@@ -48,7 +51,8 @@ static void add_slot(json_t *counts, const struct slot *slot)
 void counts_summarize(json_t *summary, const struct shared_memory *shared)
 {
     json_t *counts =
-        json_pack("{si si}", "edges", shared->coverage.edge_count, "corpus", shared->corpus_count);
+        json_pack("{si si si}", "edges", shared_edges(shared), "image_edges",
+                  shared->coverage[BACKEND_IMAGE].edge_count, "corpus", shared->corpus_count);
     for (unsigned i = 0; i < shared->slot_count; i++)
         add_slot(counts, &shared->slots[i]);
     json_object_update_new(summary, counts);
@@ -66,6 +70,6 @@ void counts_add_point(json_t *summary, double seconds, const struct shared_memor
     if (count == TIMELINE_LIMIT)
         json_array_remove(timeline, count - 1);
     json_array_append_new(timeline,
-                          json_pack("{sf si si}", "seconds", seconds, "edges",
-                                    shared->coverage.edge_count, "corpus", shared->corpus_count));
+                          json_pack("{sf si si}", "seconds", seconds, "edges", shared_edges(shared),
+                                    "corpus", shared->corpus_count));
 }

@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-bool coverage_open(struct coverage *coverage, const struct runner *runner, struct text *error)
+bool coverage_open(struct coverage *coverage, struct runner *runner, struct text *error)
 {
     struct run_coverage counters = run_coverage(runner);
     if (!counters.count)

@@ -1,4 +1,5 @@
-// What a case reached: the edges of a VARIANT_FUZZ kernel, and situations in the model's terms.
+// What a case reached: the edges of an image or a VARIANT_FUZZ kernel, and situations in the
+// model's terms.
 #pragma once
 
 #include "base/text.h"
@@ -30,7 +31,7 @@ struct coverage {
 struct runner;
 
 // Finds the counters of the runner's kernel.
-bool coverage_open(struct coverage *coverage, const struct runner *runner, struct text *error);
+bool coverage_open(struct coverage *coverage, struct runner *runner, struct text *error);
 
 void coverage_clear(struct coverage *coverage);
 

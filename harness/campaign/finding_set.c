@@ -23,16 +23,18 @@ static struct symptom *finding_of(const struct finding_set *set, const struct sy
     return &set->entries.items[entry->finding];
 }
 
-bool finding_set_wants(const struct finding_set *set, const char *name, bool table_level)
+bool finding_set_wants(const struct finding_set *set, const char *name, bool table_level,
+                       bool on_image)
 {
     const struct symptom *entry = find(set, name);
-    return !entry || (field_flag(entry->record, "table_level") && !table_level);
+    return !entry || (field_flag(entry->record, "table_level") && !table_level) ||
+           (!field_flag(entry->record, "confirmed_on_image") && on_image);
 }
 
 const char *finding_set_path(const struct finding_set *set, const char *name)
 {
     const struct symptom *entry = find(set, name);
-    return entry && entry->saved ? field_text(entry->record, "trace") : NULL;
+    return entry && entry->saved ? entry->path : NULL;
 }
 
 static char *path_in(const struct finding_set *set, const char *part, const json_t *record)
@@ -42,12 +44,12 @@ static char *path_in(const struct finding_set *set, const char *part, const json
 
 static bool save(const struct finding_set *set, struct symptom *entry, struct text *error)
 {
-    char *path =
+    free(entry->path);
+    entry->path =
         path_in(set, finding_of(set, entry) == entry ? "findings" : "related", entry->record);
-    record_locate(entry->record, path, set->kernel, NULL);
-    entry->saved =
-        entry->saved || record_save_trace(&entry->trace, entry->record, set->folder, path, error);
-    free(path);
+    record_locate(entry->record, entry->path, &set->kernel, NULL);
+    entry->saved = entry->saved || record_save_trace(&entry->trace, entry->record, &set->kernel,
+                                                     set->folder, entry->path, error);
     return entry->saved;
 }
 
@@ -139,12 +141,14 @@ static void join_causes(struct finding_set *set, struct symptom *entry)
 
 void finding_set_add(struct finding_set *set, json_t *record, const struct trace *trace)
 {
-    if (!finding_set_wants(set, field_text(record, "name"), field_flag(record, "table_level")))
+    if (!finding_set_wants(set, field_text(record, "name"), field_flag(record, "table_level"),
+                           field_flag(record, "confirmed_on_image")))
         return;
     struct symptom *entry = find(set, field_text(record, "name"));
     if (entry) {
-        progress_note(set->progress, "a process reaches %s in %s too", field_text(record, "rule"),
-                      field_text(record, "function"));
+        progress_note(set->progress, "%s %s in %s too",
+                      is_table_level(entry) ? "a process reaches" : "the image shows",
+                      field_text(record, "rule"), field_text(record, "function"));
         json_object_set(record, "found", json_object_get(entry->record, "found"));
         json_decref(entry->record);
     } else {
@@ -188,13 +192,15 @@ void finding_set_close(struct finding_set *set)
     VECTOR_EACH(entry, &set->entries) {
         struct text text = {0};
         if (!save(set, entry, &text)) {
-            text_add(&text, "; copy it from here:\n");
+            progress_note(set->progress, "%s; copy it from here:", text_string(&text));
+            text_clear(&text);
             trace_print(&entry->trace, &text);
-            progress_note(set->progress, "%s", text_string(&text));
+            fputs(text_string(&text), stderr);
         }
         text_free(&text);
         json_decref(entry->record);
         trace_free(&entry->trace);
+        free(entry->path);
     }
     VECTOR_FREE(&set->entries);
 }

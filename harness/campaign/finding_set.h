@@ -4,11 +4,12 @@
 
 #include "campaign/progress.h"
 #include "report/known.h"
-#include "trace/trace.h"
+#include "report/provenance.h"
 
 struct symptom {
     json_t *record;
     struct trace trace;
+    char *path;
     size_t
         finding; // the index of the entry that stands for its cause; its own, if that is this one
     bool listed; // in the file of known findings
@@ -17,7 +18,8 @@ struct symptom {
 
 // The caller sets the first part and zeroes the rest.
 struct finding_set {
-    const char *folder, *kernel; // as the user wrote them
+    const char *folder; // as the user wrote it
+    struct kernel_choice kernel;
     const known_list *known;
     struct progress_line *progress;
     bool quiet; // standard output is for something else
@@ -28,8 +30,9 @@ struct finding_set {
 };
 
 // Whether a symptom of this name would add anything. One that a process reaches is worth more than
-// one that needs table-level steps.
-bool finding_set_wants(const struct finding_set *set, const char *name, bool table_level);
+// one that needs table-level steps, and one that the image shows more than one that it does not.
+bool finding_set_wants(const struct finding_set *set, const char *name, bool table_level,
+                       bool on_image);
 
 // Keeps a reference to the record, if it is wanted.
 void finding_set_add(struct finding_set *set, json_t *record, const struct trace *trace);

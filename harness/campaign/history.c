@@ -3,6 +3,7 @@
 #include "base/file.h"
 #include "campaign/store.h"
 #include "report/field.h"
+#include "report/summary.h"
 
 // Adds a count, or each count of an object, at any depth.
 static void add_counts(json_t *total, const char *name, json_t *value)
@@ -18,13 +19,19 @@ static void add_counts(json_t *total, const char *name, json_t *value)
 static void add_run(json_t *total, json_t *run)
 {
     static const char *const counts[] = {
-        "cases",     "steps",    "operations",    "engines",     "modes", "unsupported_steps",
-        "abandoned", "warnings", "worker_deaths", "racing_cases"};
-    static const char *const latest[] = {"detected", "unchecked", "lacking", "edges", "edge_count"};
+        "cases",     "steps",    "operations",    "engines",      "modes",   "unsupported_steps",
+        "abandoned", "warnings", "worker_deaths", "racing_cases", "backends"};
+    static const char *const latest[] = {"detected",   "unchecked",   "lacking", "edges",
+                                         "edge_count", "image_edges", "refuted"};
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         add_counts(total, counts[i], json_object_get(run, counts[i]));
     for (size_t i = 0; i < COUNT_OF(latest) && json_object_get(run, "started"); i++)
         json_object_set(total, latest[i], json_object_get(run, latest[i]));
+    // A run that has only just begun says nothing against those before it.
+    if (field_integer(run, "cases") || json_object_get(run, "error")) {
+        json_object_del(total, "reason");
+        json_object_set(total, "reason", json_object_get(run, "reason"));
+    }
     json_object_del(total, "error");
     json_object_set(total, "error", json_object_get(run, "error"));
 }
@@ -78,5 +85,8 @@ json_t *history_load(const char *folder, struct text *error)
     if (!json_object_get(total, "error") && !field_integer(total, "cases") &&
         !field_count(total, "findings"))
         json_object_set_new(total, "error", json_string("no case has run"));
+    char *reason = memory_string(summary_trouble(total));
+    summary_set_verdict(total, *reason ? reason : NULL);
+    free(reason);
     return total;
 }

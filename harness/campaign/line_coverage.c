@@ -1,8 +1,8 @@
 #include "campaign/line_coverage.h"
 
-#include "backends/host/target.h"
 #include "base/file.h"
 #include "base/process.h"
+#include "campaign/builds.h"
 #include "campaign/profile.h"
 #include "campaign/store.h"
 #include "run/run.h"
@@ -93,7 +93,7 @@ static bool write_profile(const char *library, const char *campaign,
 static bool measure_in(const char *scratch, source_list *files, const char *campaign,
                        const char *root, const struct machine_options *chosen, struct text *error)
 {
-    char *built = target_build(root, VARIANT_COVER, error);
+    char *built = builds_make_host(&(struct kernel_choice){.folder = root}, VARIANT_COVER, error);
     char *library = built ? realpath(built, NULL) : NULL, *raw = store_path(scratch, "raw");
     struct text output = {0};
     bool measured =

@@ -40,10 +40,13 @@ static double speed(struct progress_line *line, const struct progress *now)
 static char *status_text(struct progress_line *line, const struct progress *now)
 {
     bool limited = now->seconds_left >= 0;
-    return text_format("%s %s | %u finding%s | %s steps/s | %u/%u edges | %s cases | corpus %u",
+    char edges[32];
+    snprintf(edges, sizeof edges, now->edge_count ? "%u/%u" : "%u", now->edges, now->edge_count);
+    return text_format("%s %s | %u finding%s | %s%s steps/s | %s edges | %s cases | corpus %u",
                        words_duration(limited ? now->seconds_left : now->seconds).text,
                        limited ? "left" : "gone", now->findings, words_plural(now->findings),
-                       words_rounded(speed(line, now)).text, now->edges, now->edge_count,
+                       now->building ? "building the image | " : "",
+                       words_rounded(speed(line, now)).text, edges,
                        words_rounded((double)now->cases).text, now->corpus);
 }
 
@@ -73,4 +76,19 @@ void progress_show(struct progress_line *line, const struct progress *progress)
     // A night's log stays short.
     double pause = MINIMUM(MAXIMUM(progress->seconds / 4, 2), 300);
     line->due = progress->seconds + (live ? 0.25 : pause);
+}
+
+void progress_show_build(struct progress_line *line, const char *output)
+{
+    if (!line->told_of_build)
+        progress_note(line, "building the kernel's image, in a copy of the tree");
+    line->told_of_build = true;
+    if (!display_is_terminal(stderr))
+        return;
+    // Only ASCII, so that a byte is a column.
+    char *text = memory_string(output);
+    for (char *next = text; *next; next++)
+        *next = *next >= ' ' && *next <= '~' ? *next : ' ';
+    draw(line, text, false);
+    free(text);
 }

@@ -19,15 +19,19 @@ static struct shared_memory *attach(int identifier)
     return shared;
 }
 
-struct shared_memory *shared_create(unsigned slot_count)
+struct shared_memory *shared_create(unsigned core_count)
 {
+    unsigned slot_count = 2 * core_count;
     int identifier = shmget(IPC_PRIVATE, shared_size(slot_count), 0600 | SHM_NORESERVE);
     struct shared_memory *shared = attach(identifier);
     // It now goes with its last user, however that ends. Linux lets others attach until then.
     shmctl(identifier, IPC_RMID, NULL);
     shared->layout = shared_size(1);
     shared->identifier = identifier;
+    shared->core_count = core_count;
     shared->slot_count = slot_count;
+    for (unsigned i = 0; i < slot_count; i++)
+        shared->slots[i].backend = i < core_count ? BACKEND_HOST : BACKEND_IMAGE;
     return shared;
 }
 
@@ -57,16 +61,27 @@ struct shared_memory *shared_attach(struct slot **slot)
 
 uint64_t shared_cases(const struct shared_memory *shared)
 {
+    return shared_cases_on(shared, BACKEND_HOST) + shared_cases_on(shared, BACKEND_IMAGE);
+}
+
+uint64_t shared_cases_on(const struct shared_memory *shared, enum backend_choice backend)
+{
     uint64_t cases = 0;
     for (unsigned i = 0; i < shared->slot_count; i++)
-        cases += shared->slots[i].cases;
+        cases += shared->slots[i].backend == backend ? shared->slots[i].cases : 0;
     return cases;
+}
+
+unsigned shared_edges(const struct shared_memory *shared)
+{
+    bool on_host = shared_cases_on(shared, BACKEND_HOST);
+    return shared->coverage[on_host ? BACKEND_HOST : BACKEND_IMAGE].edge_count;
 }
 
 void shared_copy_profile(struct kernel_profile *copy, const struct kernel_profile *profile)
 {
     *copy = *profile;
-    copy->helpers = copy->detected = copy->unchecked = NULL;
+    copy->helpers = copy->detected = copy->unchecked = copy->unfit = NULL;
     memset(copy->functions, 0, sizeof copy->functions);
 }
 

@@ -6,9 +6,12 @@
 #include "campaign/engine.h"
 #include "campaign/packed.h"
 #include "campaign/tally.h"
+#include "check/finding.h"
 #include "trace/mutate.h"
 
 #include <limits.h>
+
+#define CORPUS_IMAGE_PREFIX "image-" // of the files that the image's workers save
 
 enum {
     PLAN_IMAGE_LIMIT = 64,
@@ -17,10 +20,19 @@ enum {
     FATAL_CASE_LIMIT = 8,
 };
 
-// Written before the first worker starts.
-struct plan {
-    char library[PATH_MAX], folder[PATH_MAX];
+// The kernel as one back end has it. It is written before that back end's first worker starts.
+struct target {
+    char path[PATH_MAX];           // for run_open
+    char replay_path[PATH_MAX];    // findings are confirmed on the build that replays them
     struct kernel_profile profile; // without its strings
+    bool varies, has_opensbi; // whether it is tried on many machines, and if so on that firmware
+};
+
+// The rest is written before any worker starts.
+struct plan {
+    struct target targets[BACKEND_COUNT];
+    bool takes_all[BACKEND_COUNT]; // of the corpus, also what the other back end has saved
+    char folder[PATH_MAX];
     struct machine_options chosen; // by the user
     bool shipped_seeds;
     bool first; // the campaign ends at its first finding
@@ -57,6 +69,8 @@ struct moment {
 struct mailbox {
     _Atomic bool full;
     char name[160]; // record_name of its finding; empty if it ended a worker
+    enum rule rule;
+    char function[NAME_LIMIT];
     bool table_level;
     struct moment moment;
     struct packed_case content;
@@ -66,11 +80,15 @@ struct mailbox {
 struct slot {
     // The supervisor sets these before each start.
     _Alignas(128) uint64_t seed;
-    uint64_t quota; // cases
     enum engine engine;
+    enum backend_choice backend;
+
+    // And these at any time.
+    _Atomic uint64_t quota; // cases
+    _Atomic bool paused;
 
     _Atomic uint64_t cases;
-    uint64_t steps, unsupported, failing_cases, racing_cases;
+    uint64_t steps, unsupported, failing_cases, abandoned_cases, racing_cases;
     uint64_t engines[ENGINE_BOTH], modes[MODE_COUNT]; // cases
     uint64_t outcomes[OPERATION_COUNT][OUTCOME_COUNT];
     struct remark remarks[REMARK_LIMIT];
@@ -92,17 +110,18 @@ struct slot {
 struct shared_memory {
     size_t layout; // of the build that made it
     int identifier;
-    unsigned slot_count;
+    unsigned core_count, slot_count; // a slot for each core and back end, the host's first
     struct plan plan;
     double started;       // by clock_seconds
     _Atomic bool resting; // workers leave the cores to a case that may end the campaign
     _Atomic uint32_t corpus_count;
-    struct coverage_total coverage;
+    char build_line[200]; // the last that the image's build has printed
+    struct coverage_total coverage[BACKEND_COUNT];
     struct tally findings;
     struct slot slots[];
 };
 
-struct shared_memory *shared_create(unsigned slot_count);
+struct shared_memory *shared_create(unsigned core_count);
 void shared_destroy(struct shared_memory *shared);
 
 // The NAME=VALUE that tells a worker the shared memory and its slot. The caller frees it.
@@ -111,7 +130,17 @@ char *shared_variable(const struct shared_memory *shared, unsigned slot);
 // For workers. It ends the program if no campaign started it.
 struct shared_memory *shared_attach(struct slot **slot);
 
+// The `core_count` slots of a back end.
+static inline struct slot *shared_slots(struct shared_memory *shared, enum backend_choice backend)
+{
+    return shared->slots + (backend == BACKEND_IMAGE ? shared->core_count : 0);
+}
+
 uint64_t shared_cases(const struct shared_memory *shared);
+uint64_t shared_cases_on(const struct shared_memory *shared, enum backend_choice backend);
+
+// The edges that the host has reached, or if it has run no case, the image.
+unsigned shared_edges(const struct shared_memory *shared);
 
 // Copies the profile without its strings, which mean nothing in another process.
 void shared_copy_profile(struct kernel_profile *copy, const struct kernel_profile *profile);

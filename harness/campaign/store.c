@@ -1,12 +1,14 @@
 #include "campaign/store.h"
 
 #include "base/file.h"
+#include "report/display.h"
 #include "report/escape.h"
 #include "report/field.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <string.h>
 #include <sys/file.h>
 #include <time.h>
@@ -55,18 +57,42 @@ static bool save_json(char *path, const json_t *value, struct text *error)
     return saved;
 }
 
+// NULL if it is damaged, or with an error if it is of another release or cannot be read.
 static json_t *load_json(const char *path, struct text *error)
 {
     json_error_t problem;
     json_t *value = json_load_file(path, 0, &problem);
     if (value && field_integer(value, "format") == STORE_FORMAT)
         return value;
-    if (value)
+    if (json_object_get(value, "format"))
         text_printf(error, "%s is not in format %d, which this release reads", path, STORE_FORMAT);
-    else
+    else if (!value && json_error_code(&problem) == json_error_cannot_open_file)
         text_printf(error, "cannot read %s: %s", path, problem.text);
     json_decref(value);
     return NULL;
+}
+
+// The summaries of all runs, oldest first. Those that are damaged are named and left out.
+static json_t *load_runs(const char *folder, struct text *error)
+{
+    char *place = store_path(folder, "runs");
+    string_list paths = {0};
+    json_t *runs = json_array();
+    folder_list(place, &paths, error);
+    VECTOR_EACH(path, &paths) {
+        if (!file_has_suffix(*path, ".json") || error->length)
+            continue;
+        if (json_array_append_new(runs, load_json(*path, error)) != 0 && !error->length)
+            display_note("passing over %s, which is damaged", *path);
+    }
+    strings_free(&paths);
+    free(place);
+    return runs;
+}
+
+static json_t *make_manifest(json_t *kernel, json_t *command)
+{
+    return json_pack("{si sO? sO*}", "format", STORE_FORMAT, "kernel", kernel, "run", command);
 }
 
 bool store_exists(const char *folder)
@@ -77,12 +103,48 @@ bool store_exists(const char *folder)
     return exists;
 }
 
+// A damaged one is made again from the last run. NULL with an error if there is none to be had.
 static json_t *load_manifest(const char *folder, struct text *error)
 {
     char *path = store_path(folder, MANIFEST);
     json_t *manifest = load_json(path, error);
+    if (!manifest && !error->length) {
+        struct text ignored = {0};
+        json_t *runs = load_runs(folder, &ignored);
+        const json_t *last = json_array_get(runs, json_array_size(runs) - 1);
+        manifest = make_manifest(json_object_get(last, "kernel"), json_object_get(last, "run"));
+        json_object_set_new(manifest, "damaged", json_true());
+        json_decref(runs);
+        text_free(&ignored);
+    }
     free(path);
     return manifest;
+}
+
+char *store_recall(const json_t *campaign, const char *field)
+{
+    const char *stored = json_string_value(json_object_get(campaign, field));
+    if (!stored)
+        return NULL;
+    return file_exists(stored) ? memory_string(stored) : escape_undo(stored);
+}
+
+// Release 0.1.0 named a finding's kernel only in the manifest.
+void store_read_provenance(struct provenance *provenance, const char *path)
+{
+    provenance_read(provenance, path);
+    char *real = provenance->is_finding && !provenance->names_kernel ? realpath(path, NULL) : NULL;
+    char *part = real ? dirname(real) : "";
+    if (file_has_suffix(part, "/findings") || file_has_suffix(part, "/related")) {
+        struct text ignored = {0};
+        const char *folder = dirname(part);
+        json_t *manifest = store_exists(folder) ? load_manifest(folder, &ignored) : NULL;
+        provenance->names_kernel = manifest;
+        provenance->folder = store_recall(manifest, "kernel");
+        json_decref(manifest);
+        text_free(&ignored);
+    }
+    free(real);
 }
 
 // Returns the descriptor that holds the lock, or -1 with errno.
@@ -144,14 +206,17 @@ static void tidy(const struct store *store)
         remove_drafts(store->folder, parts[i]);
 }
 
-static bool claim(const struct store *store, const char *kernel, struct text *error)
+static bool claim(const struct store *store, const json_t *summary, struct text *error)
 {
     json_t *found = NULL;
     if (store_exists(store->folder) && !(found = load_manifest(store->folder, error)))
         return false;
-    json_t *wanted = json_pack("{si so}", "format", STORE_FORMAT, "kernel", escape_json(kernel));
-    bool claimed = json_equal(found, wanted);
-    if (!claimed && store->others) {
+    json_t *wanted =
+        make_manifest(json_object_get(summary, "kernel"), json_object_get(summary, "run"));
+    bool claimed = json_equal(found, wanted), damaged = field_flag(found, "damaged");
+    if (damaged)
+        display_note("%s/" MANIFEST " is damaged, and is written anew", store->folder);
+    if (!claimed && !damaged && store->others) {
         const char *other = field_text(found, "kernel");
         text_printf(error, "another campaign is fuzzing %s in %s; choose another folder with --out",
                     *other ? other : "the core", store->folder);
@@ -163,9 +228,34 @@ static bool claim(const struct store *store, const char *kernel, struct text *er
     return claimed;
 }
 
+// Only a folder that is the campaign's alone: `--out .` must not hide the user's own files.
+static void hide_from_git(const char *folder)
+{
+    static const char rules[] = "# vmfuzz made this folder.\n*\n";
+    static const char *const own[] = {"corpus", "findings",    "related", "runs",       "fixed",
+                                      "images", "unconfirmed", MANIFEST,  "report.html"};
+    string_list entries = {0};
+    struct text ignored = {0};
+    char *path = store_path(folder, ".gitignore"), *repository = store_path(folder, ".git");
+    size_t known = 0;
+    folder_list(folder, &entries, &ignored);
+    VECTOR_EACH(entry, &entries)
+        for (size_t i = 0; i < COUNT_OF(own); i++)
+            known += strcmp(file_base_name(*entry), own[i]) == 0;
+    if ((!entries.count || (known == entries.count && store_exists(folder))) &&
+        !file_exists(path) && !file_exists(repository))
+        file_write(path, rules, strlen(rules), &ignored);
+    strings_free(&entries);
+    text_free(&ignored);
+    free(repository);
+    free(path);
+}
+
 static bool create_parts(const char *folder, struct text *error)
 {
     bool created = folder_create(folder, error);
+    if (created)
+        hide_from_git(folder);
     for (size_t i = 0; created && i < COUNT_OF(parts); i++) {
         char *path = store_path(folder, "%s", parts[i]);
         created = folder_create(path, error);
@@ -184,7 +274,7 @@ static char *name_run(unsigned seat)
     return text_format("%s.%03ld-%u.json", moment, now.tv_nsec / 1000000, seat);
 }
 
-bool store_open(struct store *store, const char *folder, const char *kernel, struct text *error)
+bool store_open(struct store *store, const char *folder, const json_t *summary, struct text *error)
 {
     *store = (struct store){.folder = folder, .seat_lock = -1};
     if (!create_parts(folder, error))
@@ -193,7 +283,7 @@ bool store_open(struct store *store, const char *folder, const char *kernel, str
     bool opened = gate >= 0 && take_seat(store);
     if (opened) {
         tidy(store);
-        opened = claim(store, kernel, error);
+        opened = claim(store, summary, error);
     } else {
         text_printf(error, "cannot take a lock in %s: %s", folder, strerror(errno));
     }
@@ -230,23 +320,6 @@ bool store_save_run(const struct store *store, const json_t *summary, struct tex
     return save_json(store_path(store->folder, "runs/%s", store->run_name), summary, error);
 }
 
-static bool load_runs(json_t *campaign, const string_list *paths, struct text *error)
-{
-    json_t *runs = json_array();
-    json_object_set_new(campaign, "runs", runs);
-    VECTOR_EACH(path, paths) {
-        if (!file_has_suffix(*path, ".json"))
-            continue;
-        json_t *run = load_json(*path, error);
-        if (!run)
-            return false;
-        if (strcmp(field_text(run, "kernel"), field_text(campaign, "kernel")) == 0)
-            json_array_append(runs, run);
-        json_decref(run);
-    }
-    return true;
-}
-
 json_t *store_load(const char *folder, struct text *error)
 {
     if (!store_exists(folder)) {
@@ -254,13 +327,18 @@ json_t *store_load(const char *folder, struct text *error)
         return NULL;
     }
     json_t *campaign = load_manifest(folder, error);
-    char *runs = store_path(folder, "runs");
-    string_list paths = {0};
-    if (campaign && !(folder_list(runs, &paths, error) && load_runs(campaign, &paths, error))) {
-        json_decref(campaign);
-        campaign = NULL;
+    if (!campaign)
+        return NULL;
+    json_t *all = load_runs(folder, error), *runs = json_array();
+    for (size_t i = 0; i < json_array_size(all); i++) {
+        json_t *run = json_array_get(all, i);
+        if (strcmp(field_text(run, "kernel"), field_text(campaign, "kernel")) == 0)
+            json_array_append(runs, run);
     }
-    strings_free(&paths);
-    free(runs);
-    return campaign;
+    json_object_set_new(campaign, "runs", runs);
+    json_decref(all);
+    if (!error->length)
+        return campaign;
+    json_decref(campaign);
+    return NULL;
 }

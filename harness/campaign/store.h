@@ -4,7 +4,7 @@
 // Each holds a numbered seat through a file lock, which the system releases however it ends.
 #pragma once
 
-#include "base/text.h"
+#include "report/provenance.h"
 
 #include <jansson.h>
 
@@ -19,8 +19,8 @@ struct store {
     char *run_name; // of this run's file
 };
 
-// Creates the folder or joins it. `kernel` is an absolute path, or NULL for the core.
-bool store_open(struct store *store, const char *folder, const char *kernel, struct text *error);
+// Creates the folder or joins it. The summary's "kernel" and "run" say which kernel is fuzzed.
+bool store_open(struct store *store, const char *folder, const json_t *summary, struct text *error);
 void store_close(struct store *store);
 
 // FOLDER/ and the formatted name. The caller frees it.
@@ -37,6 +37,12 @@ bool store_save_run(const struct store *store, const json_t *summary, struct tex
 
 bool store_exists(const char *folder);
 
-// Returns {"kernel", "runs"}: the kernel last fuzzed there and the summaries of its runs, oldest
-// first. NULL if the folder is not a campaign's.
+// Returns {"kernel", "run", "runs"}: the kernel last fuzzed there and the summaries of its runs,
+// oldest first. NULL if the folder is not a campaign's.
 json_t *store_load(const char *folder, struct text *error);
+
+// The very bytes of its "kernel" or "run", which the caller frees; or NULL.
+char *store_recall(const json_t *campaign, const char *field);
+
+// provenance_read, which also asks the campaign in which the trace lies.
+void store_read_provenance(struct provenance *provenance, const char *path);

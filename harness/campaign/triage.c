@@ -30,27 +30,21 @@ static enum shrink_answer still_fails(void *context, const struct trace *candida
 enum verdict triage_shrink(struct runner *runner, struct trace *trace,
                            const struct triage_request *request, struct run_result *result)
 {
-    struct trace extended = {0};
-    struct run_request first = {.describe = true,
-                                .patience = request->patience,
-                                .extended = request->extend ? &extended : NULL};
+    struct run_request first = behind_request(
+        (struct run_request){.describe = true, .patience = request->patience}, request->tolerance);
     if (run_trace(runner, trace, &first, result) == VERDICT_FINDING) {
-        if (extended.steps.count > trace->steps.count)
-            trace_copy(trace, &extended);
-        struct shrinking shrinking = {
-            .runner = runner,
-            // A simpler operand can ask for far more work than the original did.
-            .request = {.describe = true,
-                        .patience = SHRINK_PATIENCE,
-                        .work_limit = 2 * result->work + 200000},
-            .options = result->options,
-            .signature = result->finding.signature,
-            .deadline = clock_seconds() + request->seconds};
+        struct shrinking shrinking = {.runner = runner,
+                                      .request = first,
+                                      .options = result->options,
+                                      .signature = result->finding.signature,
+                                      .deadline = clock_seconds() + request->seconds};
+        shrinking.request.patience = SHRINK_PATIENCE;
+        // A simpler operand can ask for far more work than the original did.
+        shrinking.request.work_limit = 2 * result->work + 200000;
         trace->options = result->options;
         shrink_trace(trace, still_fails, &shrinking);
         trace->options = shrinking.options;
         text_free(&shrinking.result.error);
     }
-    trace_free(&extended);
     return result->verdict;
 }

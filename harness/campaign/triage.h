@@ -1,12 +1,12 @@
 // From a trace with a finding to the shortest one with the same finding.
 #pragma once
 
-#include "run/run.h"
+#include "campaign/behind.h"
 
 struct triage_request {
-    bool extend;     // add the closing probes first, as a worker does
-    double patience; // of the first run; see run_request
-    double seconds;  // for shrinking
+    const struct tolerance *tolerance; // what stands in front of the finding
+    double patience;                   // of the first run; see run_request
+    double seconds;                    // for shrinking
 };
 
 // Runs the trace on the open kernel. If it has a finding, the trace is replaced by a shrunk one

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/process.h"
+#include "report/display.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,6 +12,7 @@
 
 enum {
     SECONDS_UNTIL_HUNG = 240,
+    SECONDS_UNTIL_PARKED = 60, // a paused worker is then ended, before its engine loses patience
     FAILURE_LIMIT = 3,
     LAST_WORDS_LIMIT = 600,
     WORKERS_PER_AFL = 4, // libFuzzer is the faster by far, so it gets more of them
@@ -98,7 +100,7 @@ static void start(struct workers *workers, unsigned index)
     slot->seed = hash_mix(hash_mix(workers->seed, index), worker->starts++);
     slot->afl_seconds = 0;
     worker->cases_at_start = worker->cases_seen = slot->cases;
-    worker->started = worker->progressed = clock_seconds();
+    worker->started = worker->progressed = worker->wanted = clock_seconds();
     text_clear(&worker->last_words);
 
     int ends[2];
@@ -115,7 +117,7 @@ static void start(struct workers *workers, unsigned index)
     free(folder);
 }
 
-void workers_start(struct workers *workers)
+void workers_open(struct workers *workers)
 {
     unsigned count = workers->shared->slot_count;
     workers->processes = memory_zeroed(count, sizeof *workers->processes);
@@ -123,10 +125,9 @@ void workers_start(struct workers *workers)
         struct slot *slot = &workers->shared->slots[i];
         slot->engine = workers->engine;
         if (workers->engine == ENGINE_BOTH)
-            slot->engine = i % WORKERS_PER_AFL == 1 ? ENGINE_AFL : ENGINE_LIBFUZZER;
-        slot->quota =
-            workers->cases ? workers->cases / count + (i < workers->cases % count) : UINT64_MAX;
-        start(workers, i);
+            slot->engine = i % workers->shared->core_count % WORKERS_PER_AFL == 1
+                               ? ENGINE_AFL
+                               : ENGINE_LIBFUZZER;
     }
 }
 
@@ -157,7 +158,8 @@ static void stop(struct worker_process *worker)
 }
 
 // Returns how it ended, or NULL if it is well. The caller frees it.
-static char *examine(struct worker_process *worker, const struct slot *slot, double now)
+static char *examine(struct worker_process *worker, const struct slot *slot, bool resting,
+                     double now)
 {
     siginfo_t end = {0};
     if (worker->process < 0)
@@ -168,7 +170,7 @@ static char *examine(struct worker_process *worker, const struct slot *slot, dou
         return text_format("ended with status %d", end.si_status);
     if (end.si_pid)
         return text_format("died of signal %d (%s)", end.si_status, strsignal(end.si_status));
-    if (slot->cases != worker->cases_seen || slot->cases >= slot->quota) {
+    if (slot->cases != worker->cases_seen || slot->paused || resting) {
         worker->cases_seen = slot->cases;
         worker->progressed = now;
     }
@@ -192,50 +194,53 @@ static bool replace(struct workers *workers, unsigned index, const char *ending,
         return text_fail(error, "the %s worker cannot run; it %s:\n%s", engine_name(slot->engine),
                          ending, text_string(&worker->last_words));
     // AFL++ needs room on the disk, and libFuzzer does not.
-    progress_note(workers->progress, "AFL++ cannot go on, so libFuzzer takes over worker %u:\n%s",
-                  index, text_string(&worker->last_words));
+    progress_note(workers->progress, "AFL++ cannot go on, so libFuzzer takes over worker %u",
+                  index);
+    display_error(text_string(&worker->last_words));
     slot->engine = ENGINE_LIBFUZZER;
     worker->failures = 0;
     workers->turn = 0;
     return true;
 }
 
-static void change_engine(struct worker_process *worker, struct slot *slot)
+// The case that it may be in is not to blame.
+static void dismiss(struct worker_process *worker, struct slot *slot)
 {
     stop(worker);
     worker->start_at = clock_seconds() + 0.02; // for the children of afl-fuzz to follow it
-    slot->engine = slot->engine == ENGINE_AFL ? ENGINE_LIBFUZZER : ENGINE_AFL;
     slot->running.size = 0;
+}
+
+static bool tend(struct workers *workers, unsigned index, double now, struct text *error)
+{
+    struct worker_process *worker = &workers->processes[index];
+    struct slot *slot = &workers->shared->slots[index];
+    bool takes_turns =
+        workers->engine == ENGINE_BOTH && workers->shared->core_count == 1 && workers->turn > 0;
+    if (!worker->process) {
+        if (now >= worker->start_at && !slot->paused)
+            start(workers, index);
+        return true;
+    }
+    read_output(worker);
+    worker->wanted = slot->paused || workers->shared->resting ? worker->wanted : now;
+    char *ending = examine(worker, slot, workers->shared->resting, now);
+    bool well = !ending || replace(workers, index, ending, error);
+    if (!ending && takes_turns && now > worker->started + workers->turn) {
+        dismiss(worker, slot);
+        slot->engine = slot->engine == ENGINE_AFL ? ENGINE_LIBFUZZER : ENGINE_AFL;
+    } else if (!ending && now > worker->wanted + SECONDS_UNTIL_PARKED) {
+        dismiss(worker, slot);
+    }
+    free(ending);
+    return well;
 }
 
 bool workers_tend(struct workers *workers, struct text *error)
 {
     double now = clock_seconds();
-    bool takes_turns =
-        workers->engine == ENGINE_BOTH && workers->shared->slot_count == 1 && workers->turn > 0;
-    bool well = true;
-    for (unsigned i = 0; well && i < workers->shared->slot_count; i++) {
-        struct worker_process *worker = &workers->processes[i];
-        if (!worker->process) {
-            if (now >= worker->start_at)
-                start(workers, i);
-            continue;
-        }
-        read_output(worker);
-        char *ending = examine(worker, &workers->shared->slots[i], now);
-        if (ending)
-            well = replace(workers, i, ending, error);
-        else if (takes_turns && now > worker->started + workers->turn)
-            change_engine(worker, &workers->shared->slots[i]);
-        free(ending);
-    }
-    return well;
-}
-
-bool workers_are_finished(const struct workers *workers)
-{
     for (unsigned i = 0; i < workers->shared->slot_count; i++)
-        if (workers->shared->slots[i].cases < workers->shared->slots[i].quota)
+        if (!tend(workers, i, now, error))
             return false;
     return true;
 }

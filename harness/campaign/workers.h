@@ -12,7 +12,7 @@ struct worker_process {
     struct text last_words;
     unsigned starts, failures; // the second counts deaths since it last ran a case
     uint64_t cases_at_start, cases_seen;
-    double started, progressed, start_at;
+    double started, progressed, wanted, start_at;
 };
 
 // The caller sets the first part and zeroes the rest.
@@ -20,8 +20,8 @@ struct workers {
     struct shared_memory *shared;
     struct progress_line *progress;
     enum engine engine;
-    uint64_t seed, cases; // 0 cases means no limit
-    double turn;          // seconds that a lone worker spends with each of two engines
+    uint64_t seed;
+    double turn; // seconds that a lone worker spends with each of two engines
     char *scratch;
 
     struct worker_process *processes;
@@ -31,13 +31,11 @@ struct workers {
 // Says what is missing if the engine cannot run here.
 bool workers_has_engine(enum engine engine, struct text *error);
 
-void workers_start(struct workers *workers);
+void workers_open(struct workers *workers);
 
-// Call it often. Returns false if the workers cannot run at all.
+// Call it often. It starts a worker for each slot that is not paused. Returns false if the workers
+// cannot run at all.
 bool workers_tend(struct workers *workers, struct text *error);
-
-// Whether all have run their share of `cases`.
-bool workers_are_finished(const struct workers *workers);
 
 void workers_stop(struct workers *workers);
 

@@ -5,6 +5,7 @@
 #include "base/file.h"
 #include "campaign/engine.h"
 #include "report/known.h"
+#include "report/provenance.h"
 #include "run/run.h"
 
 #include <jansson.h>
@@ -12,15 +13,15 @@
 enum {
     STATUS_CLEAN,
     STATUS_FINDINGS,
-    STATUS_ERROR, // bad usage, bad input or a failed build
+    STATUS_ERROR, // bad usage, bad input, a failed build, or a run that is inconclusive
 };
 
 // The command line. An option that was not given is zero, unless a default is noted.
 struct cli_options {
+    const char *command;
     string_list arguments; // those that are not options; as many as the command's row allows
-    const char *kernel;    // NULL for the core that ships with vmfuzz
-    const char *run;       // NULL for "make qemu"
-    enum backend_choice backend;
+    struct kernel_choice kernel;
+    bool any_kernel;
     struct machine_options machine;
     bool json;
     bool json_errors; // known before the rest is parsed, so that a mistake in that is JSON too
@@ -55,43 +56,25 @@ _Noreturn void cli_fail(const struct cli_options *options, const char *format, .
 
 // The helpers below end the program through cli_fail if they cannot do their work.
 
-// Builds the chosen kernel in the variant that suits `checks`, and calls run_open.
-struct runner *cli_open_kernel(const struct cli_options *options, enum checks checks);
-
-// Boots with the trace's options under the user's. It says on standard error what was
-// detected and what is not checked.
-const struct kernel_profile *cli_boot(struct runner *runner, const struct cli_options *options,
-                                      const struct trace *trace);
-
 struct trace_file {
-    char *path;
+    const char *path;
     struct trace trace;
+    struct provenance provenance;
 };
 
-typedef VECTOR(struct trace_file) trace_file_list;
-
-// Reads the files named by the arguments, and the *.trace files in and below named folders. So a
-// mistake in any of them shows before a kernel is built.
-void cli_read_traces(const struct cli_options *options, trace_file_list *files);
-void cli_free_traces(trace_file_list *files);
+// The files named by the arguments, and the *.trace files in and below named folders.
+void cli_list_traces(const struct cli_options *options, string_list *paths);
 
 void cli_read_trace(const struct cli_options *options, const char *path, struct trace *trace);
 
 // The images that a trace names are looked for in its folder. The caller frees that name.
 char *cli_folder_of(const char *path);
-void cli_search_beside(struct runner *runner, const char *path);
 
 // Fails now, not after hours of work, if the file cannot be written. `path` may be NULL.
 void cli_check_writable(const struct cli_options *options, const char *path);
 
 // Reads the file of --known, if there is one.
 void cli_read_known(const struct cli_options *options, known_list *known);
-
-// A finding in the trace at `path`, as people read it and as --json has it. It must be described.
-void cli_print_finding(const struct cli_options *options, const char *path,
-                       const struct trace *trace, const struct finding *finding);
-json_t *cli_finding_json(const struct cli_options *options, const char *path,
-                         const struct trace *trace, const struct finding *finding);
 
 // Prints the value and releases it. Make strings with escape_json (report/escape.h), which takes
 // any bytes.

@@ -6,6 +6,7 @@
 #define SHARED                                                                                     \
     (TAKES(KERNEL) | TAKES(BACKEND) | TAKES(RUN) | TAKES(MODE) | TAKES(FIRMWARE) | TAKES(HARTS) |  \
      TAKES(RAM) | TAKES(STRICT) | TAKES(JSON))
+#define JUDGING (SHARED | TAKES(ANY_KERNEL))
 
 const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_TIME] = {"time", "TIME", "stop after this long, such as 90s, 10m or 8h (60s)"},
@@ -26,6 +27,8 @@ const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_JUNIT] = {"junit", "FILE", "also write the results as JUnit XML"},
     [OPTION_KERNEL] = {"kernel", "DIR",
                        "an xv6 tree, a port or a copy of core/ (the built-in core)"},
+    [OPTION_ANY_KERNEL] = {"any-kernel", NULL,
+                           "let this kernel pass or retire another one's finding"},
     [OPTION_BACKEND] =
         {"backend", "auto|host|image",
          "run the kernel compiled for this computer, as its real image, or both (auto)"},
@@ -40,7 +43,7 @@ const struct option_row option_rows[OPTION_COUNT] = {
 
 const struct command_row command_rows[] = {
     {"fuzz", "", 0, 0,
-     SHARED | TAKES(TIME) | TAKES(CASES) | TAKES(FIRST) | TAKES(JOBS) | TAKES(ENGINE) |
+     JUDGING | TAKES(TIME) | TAKES(CASES) | TAKES(FIRST) | TAKES(JOBS) | TAKES(ENGINE) |
          TAKES(SEED) | TAKES(NO_CORPUS) | TAKES(ELF) | TAKES(OUT) | TAKES(KNOWN) | TAKES(JUNIT),
      cli_fuzz, "look for bugs",
      "Each finding is confirmed in a new process, shrunk, saved and printed, and fuzzing goes on. "
@@ -49,14 +52,14 @@ const struct command_row command_rows[] = {
      "your rights.",
      "the campaign's folder (vmfuzz-out)"},
     {"replay", "TRACE|DIR...", 1, UINT_MAX,
-     SHARED | TAKES(QEMU) | TAKES(REPEAT) | TAKES(CHECKS) | TAKES(KNOWN) | TAKES(JUNIT), cli_replay,
-     "run traces and check every step",
+     JUDGING | TAKES(QEMU) | TAKES(REPEAT) | TAKES(CHECKS) | TAKES(KNOWN) | TAKES(JUNIT),
+     cli_replay, "run traces and check every step",
      "A folder stands for the .trace files in and below it. Options win over a trace's own.", NULL},
-    {"shrink", "TRACE", 1, 1, SHARED | TAKES(TIME) | TAKES(OUT), cli_shrink,
+    {"shrink", "TRACE", 1, 1, JUDGING | TAKES(TIME) | TAKES(OUT), cli_shrink,
      "make a failing trace as short as it can be",
      "Prints the shortest trace that it can reach with the same finding.",
      "write the trace to this file, and print the finding"},
-    {"explain", "TRACE", 1, 1, SHARED, cli_explain, "show what each step of a trace changes",
+    {"explain", "TRACE", 1, 1, JUDGING, cli_explain, "show what each step of a trace changes",
      "Goes through the steps with their changes to mappings and frames, the walk behind a failing "
      "access, and each address space.",
      NULL},
@@ -73,7 +76,7 @@ const struct command_row command_rows[] = {
      "Adds few and short traces that reach what the campaign in DIR reached and the corpus did "
      "not.",
      "the corpus (corpus)"},
-    {"keep", "TRACE", 1, 1, SHARED | TAKES(OUT), cli_keep, "keep a finding as a regression test",
+    {"keep", "TRACE", 1, 1, JUDGING | TAKES(OUT), cli_keep, "keep a finding as a regression test",
      "Copies the trace and the programs that it runs. It is shrunk first if it still fails.",
      "the folder of regressions (crash_repro)"},
     {"decode", "[address|entry|satp] VALUE...", 1, UINT_MAX, SHARED, cli_decode,

@@ -1,10 +1,11 @@
 // vmfuzz explain TRACE
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
 #include "cli/changes.h"
 #include "cli/fields.h"
 #include "interface/space.h"
 #include "report/escape.h"
+#include "report/record.h"
 
 #include <string.h>
 
@@ -137,48 +138,51 @@ static json_t *list_spaces(const struct narrator *narrator)
     return spaces;
 }
 
+// Runs the trace once more, and tells each step. Returns its spaces, for --json.
+static json_t *narrate(struct narrator *narrator, const struct examination *examination)
+{
+    struct run_observer observer = {narrator, before, called, after};
+    struct run_request request = examine_request(examination);
+    struct run_result result = {0};
+    request.observer = &observer;
+    options_complete(&request.options, &examination->trace.options);
+    const struct kernel_profile *profile =
+        run_boot(narrator->runner, &request.options, &result.error);
+    if (!profile)
+        fatal("%s", text_string(&result.error));
+    narrator->geometry = geometry_of(profile->options.mode);
+    if (run_trace(narrator->runner, narrator->trace, &request, &result) == VERDICT_FINDING)
+        tell_failure(narrator, &result.finding);
+    text_free(&result.error);
+    return list_spaces(narrator);
+}
+
 int cli_explain(const struct cli_options *options)
 {
-    struct trace trace = {0};
-    struct run_result result = {0};
-    const char *path = options->arguments.items[0];
-    cli_read_trace(options, path, &trace);
-    struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
-    cli_search_beside(runner, path);
+    struct builds builds = cli_builds(options, CHECKS_STEP);
+    struct examination examination;
+    bool found = cli_examine(options, &builds, &examination) == VERDICT_FINDING;
     struct narrator narrator = {
-        .runner = runner,
-        .trace = &trace,
-        .geometry = geometry_of(cli_boot(runner, options, &trace)->options.mode),
+        .runner = builds.runner,
+        .trace = &examination.trace,
         .steps = options->json ? json_array() : NULL,
-        .rounds = memory_zeroed(trace.steps.count + 1, sizeof *narrator.rounds),
+        .rounds = memory_zeroed(examination.trace.steps.count + 1, sizeof *narrator.rounds),
     };
-    struct run_observer observer = {&narrator, before, called, after};
-    run_trace(
-        runner, &trace,
-        &(struct run_request){.options = options->machine, .observer = &observer, .describe = true},
-        &result);
-    if (result.verdict == VERDICT_ERROR || result.verdict == VERDICT_ABANDONED)
-        cli_fail(options, "%s: %s", path, text_string(&result.error));
-    bool found = result.verdict == VERDICT_FINDING;
-    if (found)
-        tell_failure(&narrator, &result.finding);
-    json_t *spaces = list_spaces(&narrator);
+    json_t *spaces = narrate(&narrator, &examination);
+    json_t *record = found ? cli_record(options, options->arguments.items[0], &examination) : NULL;
     if (options->json) {
-        json_t *findings =
-            found ? json_pack("[o]", cli_finding_json(options, path, &trace, &result.finding))
-                  : json_array();
         cli_print_json(json_pack("{so sO so}", "steps", narrator.steps, "spaces", spaces,
-                                 "findings", findings));
-    } else if (found) {
+                                 "findings", record ? json_pack("[O]", record) : json_array()));
+    } else if (record) {
         putchar('\n');
-        cli_print_finding(options, path, &trace, &result.finding);
+        record_show(record);
     }
-    run_close(runner);
+    json_decref(record);
     json_decref(spaces);
     free(narrator.rounds);
     changes_free(&narrator.changes);
-    trace_free(&trace);
-    text_free(&result.error);
     text_free(&narrator.lines);
+    examine_free(&examination);
+    builds_close(&builds);
     return found ? STATUS_FINDINGS : STATUS_CLEAN;
 }

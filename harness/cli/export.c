@@ -12,11 +12,14 @@ int cli_export(const struct cli_options *options)
     struct finding finding;
     cli_read_trace(options, path, &trace);
     cli_check_writable(options, options->out);
-    if (!options->kernel)
+    if (!options->kernel.folder)
         cli_fail(options,
                  "export needs --kernel DIR, the xv6 tree in which the trace has a finding");
+    if (options->kernel.backend == BACKEND_IMAGE)
+        cli_fail(options, "export works from the tree's build for the host, so it cannot go with "
+                          "--backend image");
     char *folder = cli_folder_of(path);
-    struct export_request request = {options->kernel, &trace, folder, options->machine};
+    struct export_request request = {options->kernel.folder, &trace, folder, options->machine};
     if (!export_program(&request, &program, &finding, &error))
         cli_fail(options, "cannot export %s: %s", path, text_string(&error));
     free(folder);

@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
 #include "campaign/campaign.h"
 #include "report/display.h"
@@ -31,8 +31,8 @@ static uint32_t fresh_seed(void)
 static bool write_junit(const char *path, const json_t *summary, struct text *error)
 {
     struct junit junit = {.suite = "vmfuzz.fuzz"};
-    junit_add(&junit, "campaign", json_object_get(summary, "error") ? JUNIT_ERROR : JUNIT_PASSED,
-              field_text(summary, "error"));
+    const char *trouble = summary_trouble(summary);
+    junit_add(&junit, "campaign", *trouble ? JUNIT_ERROR : JUNIT_PASSED, trouble);
     FIELD_EACH(record, summary, "findings")
         junit_add_finding(&junit, field_text(record, "name"), record);
     FIELD_EACH(record, summary, "known")
@@ -43,17 +43,19 @@ static bool write_junit(const char *path, const json_t *summary, struct text *er
 static int conclude(const struct cli_options *options, json_t *summary)
 {
     struct text text = {0}, error = {0};
-    if (!options->json && (field_integer(summary, "cases") || field_count(summary, "findings")))
+    if (!options->json && (field_integer(summary, "cases") || field_count(summary, "findings") ||
+                           field_count(summary, "known")))
         summary_print(summary, &text);
     fputs(text_string(&text), stdout);
     fflush(stdout);
     int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
-    if (json_object_get(summary, "error")) {
-        display_note("vmfuzz: %s", field_text(summary, "error"));
-        status = status == STATUS_CLEAN ? STATUS_ERROR : status;
-    }
+    status = summary_is_inconclusive(summary) ? STATUS_ERROR : status;
+    if (json_object_get(summary, "error"))
+        display_error(field_text(summary, "error"));
+    else if (summary_is_inconclusive(summary) && !text.length)
+        display_note("inconclusive: %s", field_text(summary, "reason"));
     if (!write_junit(options->junit, summary, &error)) {
-        display_note("vmfuzz: %s", text_string(&error));
+        display_error(text_string(&error));
         status = STATUS_ERROR;
     }
     json_object_del(summary, "timeline");
@@ -69,9 +71,11 @@ int cli_fuzz(const struct cli_options *options)
     known_list known = {0};
     cli_read_known(options, &known);
     cli_check_writable(options, options->junit);
+    cli_name_kernel(options);
     struct campaign_request request = {
         .folder = options->out ? options->out : "vmfuzz-out",
         .kernel = options->kernel,
+        .any_kernel = options->any_kernel,
         .machine = options->machine,
         .images = &options->images,
         .known = &known,

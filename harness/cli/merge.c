@@ -1,8 +1,7 @@
 // Minimises a campaign's corpus against an existing one.
 
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
-#include "backends/host/target.h"
 #include "campaign/coverage.h"
 #include "campaign/store.h"
 #include "report/display.h"
@@ -28,10 +27,12 @@ typedef VECTOR(struct entry) entry_list;
 
 struct merger {
     const struct cli_options *options;
-    struct runner *runner;
+    struct builds builds;
+    enum backend_choice usual, backend; // of traces that name none, and of those in hand
     struct run_result result;
     struct coverage coverage;
     struct coverage_total total;
+    size_t learned, unfit; // traces
 };
 
 // Runs the trace without its boot being counted. Returns its cost, or 0 unless it passes.
@@ -39,14 +40,17 @@ static uint64_t measure(struct merger *merger, const struct entry *entry)
 {
     struct run_request request = {.options = merger->options->machine, .work_limit = WORK_LIMIT};
     options_complete(&request.options, &entry->trace.options);
-    cli_search_beside(merger->runner, entry->path);
-    run_boot(merger->runner, &request.options, &merger->result.error); // a failure shows in the run
+    free(merger->builds.programs);
+    merger->builds.programs = cli_folder_of(entry->path);
+    struct runner *runner = builds_open(&merger->builds, merger->backend);
+    run_boot(runner, &request.options, &merger->result.error); // a failure shows in the run
     coverage_clear(&merger->coverage);
-    if (run_trace(merger->runner, &entry->trace, &request, &merger->result) != VERDICT_PASSED)
+    if (run_trace(runner, &entry->trace, &request, &merger->result) != VERDICT_PASSED)
         return 0;
     return merger->result.work + STEP_WORK * (entry->trace.steps.count + 1);
 }
 
+// Those that belong on the back end in hand.
 static void load(struct merger *merger, const char *folder, entry_list *entries)
 {
     string_list paths = {0};
@@ -56,10 +60,13 @@ static void load(struct merger *merger, const char *folder, entry_list *entries)
     VECTOR_EACH(path, &paths) {
         if (!file_has_suffix(*path, ".trace"))
             continue;
-        struct entry *entry = VECTOR_PUSH(entries);
-        *entry = (struct entry){.path = memory_string(*path)};
-        cli_read_trace(merger->options, *path, &entry->trace);
-        entry->cost = measure(merger, entry);
+        struct trace trace = {0};
+        cli_read_trace(merger->options, *path, &trace);
+        bool is_bound = trace.backend && !merger->builds.choice.backend;
+        if ((is_bound ? trace.backend : merger->usual) == merger->backend)
+            *VECTOR_PUSH(entries) = (struct entry){.path = memory_string(*path), .trace = trace};
+        else
+            trace_free(&trace);
     }
     strings_free(&paths);
 }
@@ -106,34 +113,82 @@ static void choose(struct merger *merger, const entry_list *kept, entry_list *le
     }
 }
 
-static json_t *save_chosen(const struct cli_options *options, const entry_list *learned,
-                           const char *source, const char *folder)
+static void save_chosen(const struct cli_options *options, const entry_list *learned,
+                        const char *source, const char *folder, json_t *added)
 {
-    json_t *added = json_array();
     struct text error = {0};
     VECTOR_EACH(entry, learned) {
         if (!entry->cost)
             continue;
         char *path = store_path(folder, "%s", file_base_name(entry->path));
-        if (!file_exists(path) && !record_save_trace(&entry->trace, NULL, source, path, &error))
+        if (!file_exists(path) &&
+            !record_save_trace(&entry->trace, NULL, NULL, source, path, &error))
             cli_fail(options, "%s", text_string(&error));
         json_array_append_new(added, escape_json(path));
         free(path);
     }
-    return added;
 }
 
-static void open_kernel(struct merger *merger, const json_t *campaign)
+// The host if it builds, and otherwise the image.
+static void choose_usual(struct merger *merger)
 {
-    const struct cli_options *options = merger->options;
-    const char *fuzzed = json_string_value(json_object_get(campaign, "kernel"));
+    struct builds *builds = &merger->builds;
     struct text error = {0};
-    char *library = target_build(options->kernel ? options->kernel : fuzzed, VARIANT_FUZZ, &error);
-    merger->runner = library ? run_open(library, CHECKS_STEP, &error) : NULL;
-    if (!merger->runner || !coverage_open(&merger->coverage, merger->runner, &error))
-        cli_fail(options, "%s", text_string(&error));
-    cli_boot(merger->runner, options, &(struct trace){0});
-    free(library);
+    merger->usual = builds_open(builds, BACKEND_HOST) ? BACKEND_HOST : BACKEND_IMAGE;
+    if (builds_open(builds, merger->usual))
+        return;
+    builds_explain(&builds->of[BACKEND_HOST].failure, &builds->of[BACKEND_IMAGE].failure, &error);
+    cli_fail(merger->options, "%s", text_string(&error));
+}
+
+static void open_kernel(struct merger *merger)
+{
+    struct text error = {0};
+    struct runner *runner = builds_open(&merger->builds, merger->backend);
+    if (!runner)
+        cli_fail(merger->options, "%s", text_string(&merger->builds.of[merger->backend].failure));
+    if (!coverage_open(&merger->coverage, runner, &error) ||
+        !run_boot(runner, &merger->options->machine, &error))
+        cli_fail(merger->options, "%s", text_string(&error));
+}
+
+// Edges of the host's build and of the image cannot be compared, so each is merged on its own.
+static void merge_on(struct merger *merger, enum backend_choice backend, const char *folder,
+                     json_t *result)
+{
+    entry_list kept = {0}, learned = {0};
+    char *source = store_path(merger->options->arguments.items[0], "corpus");
+    merger->backend = backend;
+    load(merger, source, &learned);
+    if (learned.count || backend == merger->usual) {
+        open_kernel(merger);
+        load(merger, folder, &kept);
+        VECTOR_EACH(entry, &kept)
+            entry->cost = measure(merger, entry);
+        VECTOR_EACH(entry, &learned)
+            merger->unfit += !(entry->cost = measure(merger, entry));
+        if (learned.count)
+            qsort(learned.items, learned.count, sizeof *learned.items, by_cost);
+        choose(merger, &kept, &learned);
+        save_chosen(merger->options, &learned, source, folder, json_object_get(result, "added"));
+        field_add(result, "edges", merger->total.edge_count);
+    }
+    merger->learned += learned.count;
+    free_entries(&kept);
+    free_entries(&learned);
+    free(source);
+}
+
+static void tell(const struct merger *merger, const char *folder, json_t *result)
+{
+    if (merger->unfit)
+        display_note("left out %zu that are slow or do not pass", merger->unfit);
+    if (merger->options->json)
+        cli_print_json(json_incref(result));
+    else
+        display_result("added %zu of %zu trace%s to %s, which now reaches %lld edges",
+                       field_count(result, "added"), merger->learned, words_plural(merger->learned),
+                       folder, field_integer(result, "edges"));
 }
 
 int cli_merge(const struct cli_options *options)
@@ -143,37 +198,28 @@ int cli_merge(const struct cli_options *options)
     json_t *campaign = store_load(options->arguments.items[0], &error);
     if (!campaign || !folder_create(folder, &error))
         cli_fail(options, "%s", text_string(&error));
+    struct cli_options chosen = *options;
+    char *fuzzed = store_recall(campaign, "kernel"), *command = store_recall(campaign, "run");
+    if (!options->kernel.folder)
+        chosen.kernel = (struct kernel_choice){fuzzed, command, options->kernel.backend};
+    display_note("kernel: %s", choice_name(chosen.kernel.folder));
+
     struct merger *merger = memory_zeroed(1, sizeof *merger);
+    json_t *result = json_pack("{s[] si}", "added", "edges", 0);
     merger->options = options;
-    open_kernel(merger, campaign);
+    merger->builds = cli_builds(&chosen, CHECKS_STEP);
+    merger->builds.variant = VARIANT_FUZZ;
+    choose_usual(merger);
+    merge_on(merger, BACKEND_HOST, folder, result);
+    merge_on(merger, BACKEND_IMAGE, folder, result);
+    tell(merger, folder, result);
 
-    entry_list kept = {0}, learned = {0};
-    char *source = store_path(options->arguments.items[0], "corpus");
-    load(merger, folder, &kept);
-    load(merger, source, &learned);
-    size_t unfit = 0;
-    VECTOR_EACH(entry, &learned)
-        unfit += !entry->cost;
-    if (learned.count)
-        qsort(learned.items, learned.count, sizeof *learned.items, by_cost);
-    choose(merger, &kept, &learned);
-    json_t *added = save_chosen(options, &learned, source, folder);
-
-    if (unfit)
-        display_note("left out %zu that are slow or do not pass", unfit);
-    if (options->json)
-        cli_print_json(json_pack("{sO si}", "added", added, "edges", merger->total.edge_count));
-    else
-        printf("added %zu of %zu trace%s to %s, which now reaches %u edges\n",
-               json_array_size(added), learned.count, words_plural(learned.count), folder,
-               merger->total.edge_count);
-    json_decref(added);
+    json_decref(result);
     json_decref(campaign);
-    free_entries(&kept);
-    free_entries(&learned);
-    free(source);
-    run_close(merger->runner);
+    builds_close(&merger->builds);
     text_free(&merger->result.error);
     free(merger);
+    free(fuzzed);
+    free(command);
     return STATUS_CLEAN;
 }

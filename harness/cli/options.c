@@ -48,6 +48,7 @@ static void set_flag(struct cli_options *options, enum option option)
 {
     options->first |= option == OPTION_FIRST;
     options->no_corpus |= option == OPTION_NO_CORPUS;
+    options->any_kernel |= option == OPTION_ANY_KERNEL;
     options->qemu |= option == OPTION_QEMU;
     options->json |= option == OPTION_JSON;
     if (option == OPTION_STRICT)
@@ -60,8 +61,8 @@ static void set_value(struct cli_options *options, enum option option, const cha
     const char **paths[OPTION_COUNT] = {[OPTION_OUT] = &options->out,
                                         [OPTION_KNOWN] = &options->known,
                                         [OPTION_JUNIT] = &options->junit,
-                                        [OPTION_KERNEL] = &options->kernel,
-                                        [OPTION_RUN] = &options->run};
+                                        [OPTION_KERNEL] = &options->kernel.folder,
+                                        [OPTION_RUN] = &options->kernel.command};
     if (paths[option]) {
         *paths[option] = value;
     } else if (option == OPTION_TIME) {
@@ -80,7 +81,7 @@ static void set_value(struct cli_options *options, enum option option, const cha
     } else if (option == OPTION_ENGINE) {
         options->engine = read_choice(options, row, value);
     } else if (option == OPTION_BACKEND) {
-        options->backend = read_choice(options, row, value);
+        options->kernel.backend = read_choice(options, row, value);
     } else if (option == OPTION_CHECKS) {
         options->checks = read_choice(options, row, value);
     } else if (option == OPTION_ELF) {
@@ -139,11 +140,18 @@ static void check_usage(const struct command_row *command, const struct cli_opti
         cli_fail(options, "unexpected argument '%s'%s; see vmfuzz %s --help",
                  options->arguments.items[command->most],
                  command->most ? "" : " (a kernel's folder goes after --kernel)", command->name);
-    if (options->run && !options->kernel)
+}
+
+static void check_kernel(const struct cli_options *options)
+{
+    const char *folder = options->kernel.folder;
+    if (options->kernel.command && !folder)
         cli_fail(options, "--run needs --kernel DIR, the tree in which the command applies");
-    if (options->kernel && !file_is_folder(options->kernel))
-        cli_fail(options, "--kernel %s: %s", options->kernel,
-                 file_exists(options->kernel) ? "not a folder" : strerror(errno));
+    if (folder && !file_is_folder(folder))
+        cli_fail(options, "--kernel %s: %s", folder,
+                 file_exists(folder) ? "not a folder" : strerror(errno));
+    if (options->machine.mode == MODE_SV32 && options->machine.firmware == FIRMWARE_OPENSBI)
+        cli_fail(options, "there is no OpenSBI for sv32; it boots with --firmware none");
 }
 
 static bool has_word(char **arguments, const char *word)
@@ -187,5 +195,7 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
     if (!command)
         cli_fail(options, "which command? Try `vmfuzz fuzz`, or see vmfuzz --help");
     check_usage(command, options, given);
+    check_kernel(options);
+    options->command = command->name;
     return command;
 }

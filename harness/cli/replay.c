@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
 #include "base/clock.h"
 #include "report/display.h"
@@ -12,12 +12,13 @@
 #include <string.h>
 
 struct replay {
-    struct runner *runner;
     const struct cli_options *options;
+    struct builds builds;
     known_list known;
     struct junit junit;
     json_t *summary;
-    struct run_result result;
+    struct text doubt;           // why the run is inconclusive
+    bool has_verdict;            // on any trace
     double seconds, cpu_seconds; // of running, without building and booting
 };
 
@@ -26,45 +27,44 @@ static void append(struct replay *replay, const char *field, json_t *value)
     json_array_append_new(json_object_get(replay->summary, field), value);
 }
 
-// This loop is the benchmark: it does nothing but run the trace.
-static void run_repeatedly(struct replay *replay, const struct trace *trace)
+// This loop is the benchmark: it does nothing but run the trace. Returns how often it did.
+static uint64_t run_repeatedly(struct replay *replay, struct examination *examination)
 {
-    struct run_request request = {.options = replay->options->machine, .describe = true};
-    struct run_result *result = &replay->result;
+    struct run_request request = examine_request(examination);
+    struct run_result *result = &examination->result;
     uint64_t cases = 0, steps = 0;
     double start = clock_seconds(), cpu_start = clock_cpu_seconds();
     do {
-        run_trace(replay->runner, trace, &request, result);
+        run_trace(replay->builds.runner, &examination->trace, &request, result);
         steps += result->steps;
     } while (++cases < replay->options->repeat && result->verdict == VERDICT_PASSED);
     replay->cpu_seconds += clock_cpu_seconds() - cpu_start;
     replay->seconds += clock_seconds() - start;
-    field_add(replay->summary, "cases", (json_int_t)cases);
     field_add(replay->summary, "steps", (json_int_t)steps);
-    field_add(replay->summary, "unsupported_steps", (json_int_t)result->unsupported);
+    return cases;
 }
 
-// Boots first, so that the time is that of the steps.
-static void run(struct replay *replay, const struct trace *trace)
+static void run(struct replay *replay, const char *path, struct examination *examination)
 {
-    struct machine_options machine = replay->options->machine;
-    options_complete(&machine, &trace->options);
-    text_clear(&replay->result.error);
-    const struct kernel_profile *profile =
-        run_boot(replay->runner, &machine, &replay->result.error);
-    if (!profile) {
-        replay->result =
-            (struct run_result){.verdict = VERDICT_ERROR, .error = replay->result.error};
+    if (!cli_open(replay->options, path, examination, replay->summary))
         return;
-    }
-    if (!json_object_get(replay->summary, "detected"))
-        summary_add_profile(replay->summary, cli_boot(replay->runner, replay->options, trace));
-    run_repeatedly(replay, trace);
+    json_int_t cases = (json_int_t)run_repeatedly(replay, examination);
+    examine_pursue(examination);
+    field_add(replay->summary, "cases", cases);
+    field_add(field_part(replay->summary, "backends"), backend_name(replay->builds.open), cases);
+    field_add(replay->summary, "unsupported_steps", (json_int_t)examination->result.unsupported);
+    examine_confirm(examination);
+    if (examination->opinion.kind != OPINION_REFUTED)
+        return;
+    json_t *refuted = examine_refutation(examination);
+    json_object_set_new(refuted, "trace", escape_json_line(path));
+    append(replay, "refuted", refuted);
 }
 
-static void note_finding(struct replay *replay, const char *path, const struct trace *trace)
+static void note_finding(struct replay *replay, const char *path,
+                         const struct examination *examination)
 {
-    json_t *record = cli_finding_json(replay->options, path, trace, &replay->result.finding);
+    json_t *record = cli_record(replay->options, path, examination);
     bool known = known_mark(&replay->known, record);
     junit_add_finding(&replay->junit, path, record);
     if (!replay->options->json)
@@ -72,26 +72,41 @@ static void note_finding(struct replay *replay, const char *path, const struct t
     append(replay, known ? "known" : "findings", record);
 }
 
-static void note_result(struct replay *replay, const char *path, const struct trace *trace)
+// Any trace may be beyond a kernel, but not one that was found on it.
+static void note_no_verdict(struct replay *replay, const char *path,
+                            const struct examination *examination, json_t *entry)
+{
+    const char *reason = text_string(&examination->result.error);
+    bool failed = examination->result.verdict == VERDICT_ERROR;
+    bool matters = failed || examination->provenance.names_kernel;
+    json_object_set_new(entry, "reason", escape_json(reason));
+    junit_add(&replay->junit, path, matters ? JUNIT_ERROR : JUNIT_SKIPPED, reason);
+    if (matters && !replay->doubt.length)
+        text_printf(&replay->doubt, "there is no verdict on %s", path);
+    if (!failed)
+        return;
+    char *message = text_format("%s: %s", field_text(entry, "trace"), reason);
+    display_error(message);
+    free(message);
+}
+
+static void note_result(struct replay *replay, const char *path,
+                        const struct examination *examination)
 {
     static const char *const verdicts[] = {"passed", "finding", "abandoned", "error"};
-    const struct run_result *result = &replay->result;
-    const char *reason = text_string(&result->error);
-    json_t *entry =
-        json_pack("{so ss sI sI}", "trace", escape_json(path), "verdict", verdicts[result->verdict],
-                  "steps", (json_int_t)result->steps, "skipped", (json_int_t)result->skipped);
+    const struct run_result *result = &examination->result;
+    json_t *entry = json_pack("{so ss sI sI}", "trace", escape_json_line(path), "verdict",
+                              verdicts[result->verdict], "steps", (json_int_t)result->steps,
+                              "skipped", (json_int_t)result->skipped);
     append(replay, "traces", entry);
+    replay->has_verdict |= result->verdict <= VERDICT_FINDING;
     if (result->verdict == VERDICT_FINDING) {
-        note_finding(replay, path, trace);
+        note_finding(replay, path, examination);
     } else if (result->verdict == VERDICT_PASSED) {
         field_add(replay->summary, "passed", 1);
         junit_add(&replay->junit, path, JUNIT_PASSED, "");
     } else {
-        bool abandoned = result->verdict == VERDICT_ABANDONED;
-        json_object_set_new(entry, "reason", escape_json(reason));
-        junit_add(&replay->junit, path, abandoned ? JUNIT_SKIPPED : JUNIT_ERROR, reason);
-        if (!abandoned)
-            display_note("vmfuzz: %s: %s", path, reason);
+        note_no_verdict(replay, path, examination, entry);
     }
 }
 
@@ -99,6 +114,7 @@ static void print_summary(const json_t *summary)
 {
     struct text text = {0};
     json_int_t skipped = 0;
+    summary_print_refuted(summary, &text);
     FIELD_EACH(entry, summary, "traces") {
         skipped += field_integer(entry, "skipped");
         if (json_object_get(entry, "reason"))
@@ -119,6 +135,8 @@ static void print_summary(const json_t *summary)
     text_printf(&text, "; %s step%s", words_exact(steps).text, words_plural(steps));
     if (skipped)
         text_printf(&text, ", %s skipped", words_exact(skipped).text);
+    if (summary_is_inconclusive(summary))
+        text_printf(&text, "\ninconclusive: %s", field_text(summary, "reason"));
     puts(text_string(&text));
     text_free(&text);
 }
@@ -128,11 +146,15 @@ static int conclude(struct replay *replay)
     const struct cli_options *options = replay->options;
     json_t *summary = replay->summary;
     struct text error = {0};
+    if (!replay->has_verdict && !replay->doubt.length) {
+        text_add(&replay->doubt, "no trace reached a verdict");
+        junit_add(&replay->junit, "replay", JUNIT_ERROR, replay->doubt.bytes);
+    }
+    summary_set_verdict(summary, replay->doubt.bytes);
     json_object_set_new(summary, "seconds", json_real(replay->seconds));
     json_object_set_new(summary, "cpu_seconds", json_real(replay->cpu_seconds));
     if (!junit_finish(&replay->junit, options->junit, replay->seconds, &error))
         cli_fail(options, "%s", text_string(&error));
-    int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
     if (options->json) {
         cli_print_json(json_incref(summary));
     } else {
@@ -143,32 +165,67 @@ static int conclude(struct replay *replay)
             display_note("%s steps a second",
                          words_rounded(field_real(summary, "steps") / replay->seconds).text);
     }
-    return replay->junit.counts[JUNIT_ERROR] ? STATUS_ERROR : status;
+    if (replay->doubt.length)
+        return STATUS_ERROR;
+    return field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
+}
+
+static json_t *begin_summary(const struct cli_options *options)
+{
+    char *kernel = options->kernel.folder ? realpath(options->kernel.folder, NULL) : NULL;
+    json_t *summary =
+        json_pack("{so si si si si s{si si} s[] s[] s[] s[]}", "kernel", escape_json(kernel),
+                  "cases", 0, "steps", 0, "passed", 0, "unsupported_steps", 0, "backends", "host",
+                  0, "image", 0, "findings", "known", "refuted", "traces");
+    free(kernel);
+    return summary;
+}
+
+// All are read before a kernel is built, so that a mistake in any shows at once.
+static void replay_all(struct replay *replay, const string_list *paths)
+{
+    const struct cli_options *options = replay->options;
+    VECTOR(struct trace_file) files = {0};
+    struct examination examination;
+    VECTOR_EACH(path, paths) {
+        cli_begin_examination(options, *path, &replay->builds, &examination);
+        *VECTOR_PUSH(&files) =
+            (struct trace_file){*path, examination.trace, examination.provenance};
+    }
+    cli_name_kernel(options);
+    VECTOR_EACH(file, &files) {
+        examination = (struct examination){.builds = &replay->builds,
+                                           .trace = file->trace,
+                                           .provenance = file->provenance,
+                                           .machine = options->machine,
+                                           .known = &replay->known};
+        run(replay, file->path, &examination);
+        if (examination.result.verdict == VERDICT_PASSED)
+            cli_refuse_pass(options, file->path, &examination.provenance);
+        note_result(replay, file->path, &examination);
+        examine_free(&examination);
+    }
+    VECTOR_FREE(&files);
 }
 
 int cli_replay(const struct cli_options *options)
 {
     if (options->qemu)
         return cli_replay_qemu(options);
-    struct replay replay = {.options = options, .junit = {.suite = "vmfuzz.replay"}};
-    trace_file_list files = {0};
+    struct replay replay = {.options = options,
+                            .builds = cli_builds(options, options->checks),
+                            .junit = {.suite = "vmfuzz.replay"},
+                            .summary = begin_summary(options)};
+    string_list paths = {0};
     cli_read_known(options, &replay.known);
     cli_check_writable(options, options->junit);
-    cli_read_traces(options, &files);
-
-    replay.runner = cli_open_kernel(options, options->checks);
-    replay.summary = json_pack("{si si si si s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0,
-                               "unsupported_steps", 0, "findings", "known", "traces");
-    VECTOR_EACH(file, &files) {
-        cli_search_beside(replay.runner, file->path);
-        run(&replay, &file->trace);
-        note_result(&replay, file->path, &file->trace);
-    }
-    run_close(replay.runner);
+    cli_list_traces(options, &paths);
+    replay_all(&replay, &paths);
+    builds_close(&replay.builds);
     int status = conclude(&replay);
     json_decref(replay.summary);
-    text_free(&replay.result.error);
+    text_free(&replay.doubt);
     known_free(&replay.known);
-    cli_free_traces(&files);
+    strings_free(&paths);
     return status;
 }

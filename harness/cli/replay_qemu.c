@@ -1,5 +1,5 @@
 // replay --qemu: each trace runs on the host with every check, and then in QEMU.
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
 #include "qemu/replay.h"
 #include "qemu/session.h"
@@ -8,12 +8,13 @@
 #include "report/field.h"
 #include "report/junit.h"
 #include "report/record.h"
+#include "report/summary.h"
 #include "report/words.h"
 
 #include <string.h>
 
 struct comparison {
-    struct runner *runner;
+    struct builds builds;
     const struct cli_options *options;
     known_list known;
     struct junit junit;
@@ -31,8 +32,8 @@ static void append(struct comparison *comparison, const char *field, json_t *val
 
 static const char *note_finding(struct comparison *comparison, const char *path)
 {
-    json_t *record = cli_finding_json(comparison->options, path, &comparison->script.trace,
-                                      &comparison->result.finding);
+    json_t *record = record_create(&comparison->script.trace, &comparison->result.finding);
+    record_locate(record, path, &comparison->options->kernel, &comparison->options->machine);
     bool known = known_mark(&comparison->known, record);
     junit_add_finding(&comparison->junit, path, record);
     if (!comparison->options->json)
@@ -54,8 +55,11 @@ static const char *note_disagreement(struct comparison *comparison, const char *
     junit_add(&comparison->junit, path, JUNIT_FAILED, report);
     append(comparison, "disagreements",
            json_pack("{so so}", "trace", escape_json(path), "difference", escape_json(report)));
+    struct text name = {0};
+    escape_line(&name, path);
     if (!comparison->options->json)
-        printf("DISAGREEMENT in %s at %s\n", path, report);
+        printf("DISAGREEMENT in %s at %s\n", text_string(&name), report);
+    text_free(&name);
     return "disagreement";
 }
 
@@ -78,7 +82,7 @@ static const char *compare(struct comparison *comparison, const char *path,
 {
     const struct cli_options *options = comparison->options;
     text_clear(&comparison->result.error);
-    enum verdict verdict = script_record(&comparison->script, comparison->runner, trace,
+    enum verdict verdict = script_record(&comparison->script, comparison->builds.runner, trace,
                                          &options->machine, &comparison->result);
     if (verdict == VERDICT_FINDING)
         return note_finding(comparison, path);
@@ -98,7 +102,11 @@ static void compare_and_list(struct comparison *comparison, const char *path,
                              const struct trace *trace)
 {
     struct text reason = {0};
-    cli_search_beside(comparison->runner, path);
+    struct builds *builds = &comparison->builds;
+    free(builds->programs);
+    builds->programs = cli_folder_of(path);
+    if (!builds_open(builds, BACKEND_HOST))
+        cli_fail(comparison->options, "%s", text_string(&builds->of[BACKEND_HOST].failure));
     const char *verdict = compare(comparison, path, trace, &reason);
     json_t *entry = json_pack("{so ss sI sI}", "trace", escape_json(path), "verdict", verdict,
                               "steps", (json_int_t)comparison->result.steps, "skipped",
@@ -107,6 +115,23 @@ static void compare_and_list(struct comparison *comparison, const char *path,
         json_object_set_new(entry, "reason", escape_json(reason.bytes));
     append(comparison, "traces", entry);
     text_free(&reason);
+}
+
+// All are read before any runs, so that a mistake in one shows at once.
+static void compare_all(struct comparison *comparison, const string_list *paths)
+{
+    VECTOR(struct trace) traces = {0};
+    VECTOR_EACH(path, paths) {
+        struct examination read;
+        cli_begin_examination(comparison->options, *path, &comparison->builds, &read);
+        *VECTOR_PUSH(&traces) = read.trace;
+        provenance_free(&read.provenance);
+    }
+    for (size_t i = 0; i < traces.count; i++) {
+        compare_and_list(comparison, paths->items[i], &traces.items[i]);
+        trace_free(&traces.items[i]);
+    }
+    VECTOR_FREE(&traces);
 }
 
 static void list_caveats(struct comparison *comparison)
@@ -149,6 +174,10 @@ static int conclude(struct comparison *comparison)
     field_add(summary, "boots", (json_int_t)comparison->replayer.boots);
     if (!junit_finish(&comparison->junit, comparison->options->junit, seconds, &error))
         cli_fail(comparison->options, "%s", text_string(&error));
+    summary_set_verdict(
+        summary, comparison->junit.counts[JUNIT_ERROR] ? "a trace could not be compared" : NULL);
+    if (field_count(summary, "disagreements"))
+        json_object_set_new(summary, "verdict", json_string("findings"));
     if (comparison->options->json)
         cli_print_json(json_incref(summary));
     else
@@ -171,33 +200,33 @@ static double read_patience(const struct cli_options *options)
 
 int cli_replay_qemu(const struct cli_options *options)
 {
-    if (options->kernel)
+    if (options->kernel.folder)
         cli_fail(options,
                  "--qemu runs only the built-in core, so it cannot go with --kernel; to see a "
                  "finding in your own kernel under QEMU, use `vmfuzz export`");
+    if (options->kernel.backend == BACKEND_IMAGE)
+        cli_fail(options, "--qemu compares with the host, so it cannot go with --backend image");
     if (options->checks == CHECKS_NONE)
         cli_fail(options, "--qemu compares with a checked run, so it cannot go with --checks none");
     struct comparison comparison = {.options = options,
+                                    .builds = cli_builds(options, options->checks),
                                     .junit.suite = "vmfuzz.qemu",
                                     .replayer.patience = read_patience(options)};
-    trace_file_list files = {0};
+    string_list paths = {0};
     cli_read_known(options, &comparison.known);
     cli_check_writable(options, options->junit);
-    cli_read_traces(options, &files);
-
-    comparison.runner = cli_open_kernel(options, options->checks);
+    cli_list_traces(options, &paths);
     comparison.summary =
         json_pack("{si si si s[] s[] s[] s[] s[]}", "cases", 0, "steps", 0, "passed", 0, "findings",
                   "known", "disagreements", "unchecked", "traces");
-    VECTOR_EACH(file, &files)
-        compare_and_list(&comparison, file->path, &file->trace);
+    compare_all(&comparison, &paths);
     replay_end(&comparison.replayer);
-    run_close(comparison.runner);
+    builds_close(&comparison.builds);
     int status = conclude(&comparison);
     json_decref(comparison.summary);
     script_free(&comparison.script);
     text_free(&comparison.result.error);
     known_free(&comparison.known);
-    cli_free_traces(&files);
+    strings_free(&paths);
     return status;
 }

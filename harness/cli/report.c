@@ -7,9 +7,17 @@
 #include "report/escape.h"
 #include "report/field.h"
 #include "report/page.h"
+#include "report/summary.h"
 #include "report/words.h"
 
 #include <string.h>
+
+static void tell_of_no_source(const char *reason)
+{
+    char *message = text_format("the report has no source: %s", reason);
+    display_error(message);
+    free(message);
+}
 
 static json_t *report_campaign(const struct cli_options *options, const char *folder,
                                struct text *page)
@@ -18,11 +26,13 @@ static json_t *report_campaign(const struct cli_options *options, const char *fo
     json_t *history = history_load(folder, &error);
     if (!history)
         cli_fail(options, "%s", text_string(&error));
-    const char *fuzzed = json_string_value(json_object_get(history, "kernel"));
+    char *fuzzed = store_recall(history, "kernel");
     source_list files = {0};
-    if (!line_coverage_measure(&files, folder, options->kernel ? options->kernel : fuzzed,
+    if (!line_coverage_measure(&files, folder,
+                               options->kernel.folder ? options->kernel.folder : fuzzed,
                                &options->machine, &error))
-        display_note("vmfuzz: the report has no source: %s", text_string(&error));
+        tell_of_no_source(text_string(&error));
+    free(fuzzed);
     page_campaign(page, history, &files, text_string(&error));
     json_object_del(history, "runs");
     json_object_set_new(history, "source", source_json(&files));
@@ -37,8 +47,9 @@ static json_t *load_row(const char *folder)
     struct text error = {0};
     json_t *history = history_load(folder, &error);
     if (!history)
-        history = json_pack("{so s[]}", "error", escape_json(text_string(&error)), "findings");
-    json_object_set_new(history, "name", escape_json(file_base_name(folder)));
+        history = json_pack("{so ss s[]}", "error", escape_json(text_string(&error)), "verdict",
+                            "inconclusive", "findings");
+    json_object_set_new(history, "name", escape_json_line(file_base_name(folder)));
     json_object_del(history, "runs");
     text_free(&error);
     return history;
@@ -52,7 +63,7 @@ static void print_table(const json_t *class)
     printf("%-*s  %-12s %13s  %s\n", width, "kernel", "result", "cases", "findings");
     FIELD_EACH(row, class, "campaigns") {
         char *verdict = page_verdict(row);
-        const char *error = field_text(row, "error");
+        const char *error = summary_trouble(row);
         printf("%-*s  %-12s %13s", width, field_text(row, "name"), verdict,
                words_exact(field_integer(row, "cases")).text);
         FIELD_EACH(record, row, "findings")
@@ -101,7 +112,7 @@ int cli_report(const struct cli_options *options)
     if (options->json)
         cli_print_json(json_incref(result));
     else
-        printf("wrote %s\n", path);
+        display_result("wrote %s", path);
     json_decref(result);
     text_free(&page);
     free(path);

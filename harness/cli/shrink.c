@@ -1,6 +1,6 @@
 // The commands that take one failing trace and write a better one.
 
-#include "cli/cli.h"
+#include "cli/kernel.h"
 
 #include "base/random.h"
 #include "campaign/store.h"
@@ -15,49 +15,53 @@ enum {
     DEFAULT_SECONDS = 60
 };
 
-// Reads the trace and shrinks it. Returns its finding, or NULL if it passes.
-static json_t *read_and_shrink(const struct cli_options *options, struct trace *trace)
+static void shrink(const struct cli_options *options, struct examination *examination)
 {
-    struct run_result result = {0};
     const char *path = options->arguments.items[0];
-    cli_read_trace(options, path, trace);
-    struct runner *runner = cli_open_kernel(options, CHECKS_STEP);
-    cli_search_beside(runner, path);
-    cli_boot(runner, options, trace);
+    struct trace *trace = &examination->trace;
     struct machine_options machine = options->machine;
     options_complete(&machine, &trace->options);
     trace->options = machine;
-
     size_t before = trace->steps.count;
-    struct triage_request request = {.seconds =
+    struct triage_request request = {.tolerance = &examination->tolerance,
+                                     .seconds =
                                          options->seconds > 0 ? options->seconds : DEFAULT_SECONDS};
-    enum verdict verdict = triage_shrink(runner, trace, &request, &result);
-    if (verdict == VERDICT_PASSED) {
-        run_close(runner);
-        text_free(&result.error);
-        return NULL;
-    }
-    if (verdict != VERDICT_FINDING)
-        cli_fail(options, "%s: %s", path, text_string(&result.error));
-    if (run_trace(runner, trace, &(struct run_request){.describe = true}, &result) !=
-        VERDICT_FINDING)
+    struct run_request again = examine_request(examination);
+    struct runner *runner = examination->builds->runner;
+    if (triage_shrink(runner, trace, &request, &examination->result) != VERDICT_FINDING ||
+        run_trace(runner, trace, &again, &examination->result) != VERDICT_FINDING)
         cli_fail(options, "%s: the finding does not show every time, so it cannot be shrunk", path);
-    run_close(runner);
-    text_free(&result.error);
+    examination->retimed = false;
     display_note("shrunk from %zu step%s to %zu", before, words_plural(before), trace->steps.count);
-    return record_create(trace, &result.finding);
 }
 
+// Reads the trace and shrinks it. Returns its finding, or NULL if it passes.
+static json_t *read_and_shrink(const struct cli_options *options, struct trace *trace)
+{
+    struct builds builds = cli_builds(options, CHECKS_STEP);
+    struct examination examination;
+    json_t *record = NULL;
+    if (cli_examine(options, &builds, &examination) == VERDICT_FINDING) {
+        shrink(options, &examination);
+        record = examine_record(&examination);
+    }
+    trace_copy(trace, &examination.trace);
+    examine_free(&examination);
+    builds_close(&builds);
+    return record;
+}
+
+// `kernel` is the one that the trace is to name, or NULL.
 static void save(const struct cli_options *options, const struct trace *trace, json_t *record,
-                 const char *path)
+                 const struct kernel_choice *kernel, const char *path)
 {
     struct text error = {0};
     char *source = cli_folder_of(options->arguments.items[0]);
-    if (!record_save_trace(trace, record, source, path, &error))
+    if (!record_save_trace(trace, record, kernel, source, path, &error))
         cli_fail(options, "%s", text_string(&error));
     free(source);
     if (record)
-        record_locate(record, path, options->kernel, NULL);
+        record_locate(record, path, &options->kernel, NULL);
 }
 
 static json_t *findings_json(json_t *record)
@@ -72,10 +76,10 @@ int cli_shrink(const struct cli_options *options)
     cli_check_writable(options, options->out);
     json_t *record = read_and_shrink(options, &trace);
     if (record && options->out)
-        save(options, &trace, record, options->out);
+        save(options, &trace, record, &options->kernel, options->out);
     else if (record)
-        json_object_set_new(record, "trace", escape_json(options->arguments.items[0]));
-    record_print_trace(&trace, record, &text);
+        json_object_set_new(record, "trace", escape_json_line(options->arguments.items[0]));
+    record_print_trace(&trace, record, &options->kernel, &text);
 
     if (options->json)
         cli_print_json(json_pack("{so so}", "findings", findings_json(record), "text",
@@ -131,16 +135,18 @@ int cli_keep(const struct cli_options *options)
     char *path = choose_path(
         folder, record ? field_text(record, "name") : file_base_name(options->arguments.items[0]),
         &trace);
+    // A regression test of the core is meant for every copy of it.
+    bool for_any = builds_kind(&options->kernel) == KERNEL_CORE;
     if (!file_exists(path))
-        save(options, &trace, record, path);
+        save(options, &trace, record, for_any ? NULL : &options->kernel, path);
     if (record)
-        record_locate(record, path, options->kernel, NULL);
+        record_locate(record, path, &options->kernel, NULL);
     if (options->json)
         cli_print_json(
             json_pack("{so so}", "trace", escape_json(path), "findings", findings_json(record)));
     else
-        printf("kept as %s; it %s\n", path,
-               record ? "fails until the kernel is fixed" : "passes on this kernel");
+        display_result("kept as %s; it %s", path,
+                       record ? "fails until the kernel is fixed" : "passes on this kernel");
     json_decref(record);
     trace_free(&trace);
     free(path);

@@ -5,6 +5,7 @@
 
 enum {
     CASES_PER_MACHINE = 400,
+    CASES_PER_IMAGE_MACHINE = 800,
     CASES_PER_GLANCE = 64, // at the clock
     CROSSING_ODDS = 4,
 };
@@ -18,13 +19,30 @@ struct breeder {
     struct importer importer;
 };
 
-// The core boots in no time, so it meets every kind of machine. Other kernels keep theirs.
+// An image's boot is slow unless the cache has it, so there are only a few such machines.
+static void choose_for_image(struct random *random, bool has_opensbi,
+                             struct machine_options *options)
+{
+    struct machine_options drawn = {0};
+    enum paging_mode first = options->firmware == FIRMWARE_OPENSBI ? MODE_SV39 : MODE_SV32;
+    drawn.mode = options->mode ? options->mode : first + random_below(random, MODE_COUNT - first);
+    drawn.firmware = has_opensbi && drawn.mode != MODE_SV32 && random_one_in(random, 2)
+                         ? FIRMWARE_OPENSBI
+                         : FIRMWARE_NONE;
+    drawn.harts = random_one_in(random, 2) ? 2 : HART_LIMIT;
+    drawn.asids = random_one_in(random, 3);
+    options_complete(options, &drawn);
+}
+
+// The core meets every kind of machine. Other kernels keep theirs.
 static void change_machine(struct breeder *breeder)
 {
     struct slot *slot = breeder->slot;
-    const struct plan *plan = breeder->plan;
-    slot->machine = plan->profile.has.any_machine ? plan->chosen : plan->profile.options;
-    if (plan->profile.has.any_machine)
+    const struct target *target = &breeder->plan->targets[slot->backend];
+    slot->machine = target->varies ? breeder->plan->chosen : target->profile.options;
+    if (target->varies && slot->backend == BACKEND_IMAGE)
+        choose_for_image(&slot->mutator.random, target->has_opensbi, &slot->machine);
+    else if (target->varies)
         mutate_options(&slot->mutator.random, &slot->machine);
 }
 
@@ -41,7 +59,7 @@ struct breeder *breeder_open(void)
 {
     struct breeder *breeder = breeder_join();
     struct slot *slot = breeder->slot;
-    slot->profile = breeder->plan->profile;
+    slot->profile = breeder->plan->targets[slot->backend].profile;
     slot->mutator = (struct mutator){.random = {slot->seed}};
     change_machine(breeder);
     importer_open(&breeder->importer, breeder->plan, slot);
@@ -57,7 +75,9 @@ size_t breeder_mutate(struct breeder *breeder, struct parent first, struct paren
                       uint8_t *out, size_t room)
 {
     struct slot *slot = breeder->slot;
-    if (++slot->bred % CASES_PER_MACHINE == 0)
+    if (++slot->bred %
+            (slot->backend == BACKEND_IMAGE ? CASES_PER_IMAGE_MACHINE : CASES_PER_MACHINE) ==
+        0)
         change_machine(breeder);
     // The mutator is shared, but these addresses hold only in this process.
     struct mutator *mutator = &slot->mutator;

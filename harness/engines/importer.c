@@ -2,14 +2,23 @@
 
 #include "base/clock.h"
 
-static size_t add_new_files(struct importer *importer, const char *folder)
+// The host saves cases far faster than the image could run them.
+static bool is_for_this_backend(const struct importer *importer, const char *path)
+{
+    enum backend_choice backend = importer->slot->backend;
+    bool of_image =
+        strncmp(file_base_name(path), CORPUS_IMAGE_PREFIX, strlen(CORPUS_IMAGE_PREFIX)) == 0;
+    return importer->plan->takes_all[backend] || of_image == (backend == BACKEND_IMAGE);
+}
+
+static size_t add_new_files(struct importer *importer, const char *folder, bool all)
 {
     string_list paths = {0};
     struct text ignored = {0}; // a folder that cannot be listed cannot be written: workers say so
     size_t before = importer->waiting.count;
     folder_list(folder, &paths, &ignored);
     VECTOR_EACH(path, &paths)
-        if (file_has_suffix(*path, ".trace") &&
+        if (file_has_suffix(*path, ".trace") && (all || is_for_this_backend(importer, *path)) &&
             tally_add(&importer->slot->corpus_files, hash_string(0, file_base_name(*path))) == 1)
             strings_add(&importer->waiting, *path);
     strings_free(&paths);
@@ -24,7 +33,7 @@ void importer_scan(struct importer *importer)
     if (start < importer->next_scan)
         return;
     char *folder = text_format("%s/corpus", importer->plan->folder);
-    add_new_files(importer, folder);
+    add_new_files(importer, folder, false);
     free(folder);
     importer->next_scan = start + 2 + 100 * (clock_seconds() - start);
 }
@@ -37,17 +46,17 @@ void importer_open(struct importer *importer, const struct plan *plan, struct sl
     importer_scan(importer);
     if (plan->shipped_seeds) {
         char *folder = resource_path("corpus");
-        importer->seeds = add_new_files(importer, folder);
+        importer->seeds = add_new_files(importer, folder, true);
         free(folder);
     }
 }
 
-// A stored trace keeps its machine where it can. Its written results hold only for the kernel and
-// the machine that it was written for, so they go.
+// A stored trace keeps its machine where a boot costs little. Its written results hold only for the
+// kernel and the machine that it was written for, so they go.
 static void adapt(struct importer *importer, struct trace *trace)
 {
     struct machine_options options = importer->plan->chosen;
-    if (importer->plan->profile.has.any_machine)
+    if (importer->slot->backend == BACKEND_HOST && importer->plan->targets[BACKEND_HOST].varies)
         options_complete(&options, &trace->options);
     options_complete(&options, &importer->slot->machine);
     trace->options = options;

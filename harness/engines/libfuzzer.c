@@ -7,6 +7,7 @@
 #include <string.h>
 
 int LLVMFuzzerRunDriver(int *count, char ***arguments, int (*run)(const uint8_t *, size_t));
+void __sanitizer_cov_8bit_counters_init(uint8_t *start, uint8_t *end);
 size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigned seed);
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
                                  size_t second_size, uint8_t *out, size_t room, unsigned seed);
@@ -48,6 +49,9 @@ int main(int count, char **arguments)
     char *seed = text_format("-seed=%u", breeder_seed(breeder));
     char *length = text_format("-max_len=%d", PACKED_LIMIT);
     worker = worker_open();
+    const struct coverage *foreign = worker_foreign_coverage(worker);
+    if (foreign)
+        __sanitizer_cov_8bit_counters_init(foreign->edges, foreign->edges + foreign->edge_count);
     // The machine owns the signals, and the supervisor watches for hangs and deaths.
     char *flags[] = {arguments[0],
                      seed,

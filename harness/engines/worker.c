@@ -5,6 +5,7 @@
 #include "campaign/shared_memory.h"
 #include "engines/budget.h"
 #include "report/record.h"
+#include "report/summary.h"
 #include "run/run.h"
 #include "trace/options.h"
 
@@ -13,7 +14,11 @@
 #include <unistd.h>
 
 enum {
-    POLL_MICROSECONDS = 2000
+    POLL_MICROSECONDS = 2000,
+    PAUSE_MICROSECONDS = 10000,
+    TOLERATED_LIMIT = 64,
+    TOLERATED_AFTER = 16, // times that a signature has come up; it has been described by then
+    INTOLERANT_ODDS = 4,  // a signature may stand for two causes, so some cases tolerate nothing
 };
 
 // Once a kernel has shown an endless loop it will meet it often, so it gets less time.
@@ -26,6 +31,8 @@ struct worker {
     struct coverage coverage;
     struct budget budget;
     struct tally signatures;
+    uint64_t tolerated[TOLERATED_LIMIT];
+    size_t tolerated_count;
     struct trace trace, extended;
     struct run_result result;
     struct worker_outcome outcome;
@@ -40,12 +47,15 @@ static struct moment now(struct worker *worker)
                            .cases = shared_cases(worker->shared) + 1};
 }
 
+// The finding, if there is a name, is that of the last run.
 static void post(struct worker *worker, const char *name, bool table_level, struct moment moment)
 {
     struct mailbox *mailbox = &worker->slot->mailbox;
     while (mailbox->full)
         usleep(POLL_MICROSECONDS);
     snprintf(mailbox->name, sizeof mailbox->name, "%s", name);
+    mailbox->rule = worker->result.finding.rule;
+    memcpy(mailbox->function, worker->result.finding.function, sizeof mailbox->function);
     mailbox->table_level = table_level;
     mailbox->moment = moment;
     mailbox->content.size = worker->slot->running.size;
@@ -82,13 +92,18 @@ struct worker *worker_open(void)
     worker->shared = shared_attach(&worker->slot);
     const struct plan *plan = &worker->shared->plan;
     struct text error = {0};
-    worker->runner = run_open(plan->library, CHECKS_STEP, &error);
+    worker->runner = run_open(plan->targets[worker->slot->backend].path, CHECKS_STEP, &error);
     if (!worker->runner || !coverage_open(&worker->coverage, worker->runner, &error))
         fatal("%s", text_string(&error));
     worker->patience = PATIENCE;
     run_find_images_in(worker->runner, plan->folder);
     examine_predecessor(worker);
     return worker;
+}
+
+const struct coverage *worker_foreign_coverage(const struct worker *worker)
+{
+    return worker->slot->backend == BACKEND_IMAGE ? &worker->coverage : NULL;
 }
 
 static void after_step(void *context, const struct run_event *event)
@@ -110,12 +125,12 @@ static enum size_class first_class(struct worker *worker, enum origin origin)
 {
     if (origin == ORIGIN_MUTATOR)
         return SIZE_SMALL;
-    return origin == ORIGIN_SEED && !worker->shared->plan.profile.has.skips_holes ? SIZE_MEDIUM
-                                                                                  : SIZE_LARGE;
+    const struct target *target = &worker->shared->plan.targets[worker->slot->backend];
+    return origin == ORIGIN_SEED && !target->profile.has.skips_holes ? SIZE_MEDIUM : SIZE_LARGE;
 }
 
-// Runs the case with as much room as the budget has. Returns that limit.
-static uint64_t attempt(struct worker *worker, enum origin origin)
+// Runs the case with as much room as the budget has. Returns the request, without its observer.
+static struct run_request attempt(struct worker *worker, enum origin origin)
 {
     struct slot *slot = worker->slot;
     struct run_observer observer = {.context = worker, .after = after_step};
@@ -124,22 +139,29 @@ static uint64_t attempt(struct worker *worker, enum origin origin)
                                   .extended = &worker->extended,
                                   .work_limit = budget_limit(room),
                                   .patience = worker->patience};
+    // An image's boot passes more edges than any case. A failure shows in the run.
+    if (slot->backend == BACKEND_IMAGE)
+        run_boot(worker->runner, &worker->trace.options, &worker->result.error);
     coverage_clear(&worker->coverage);
     run_trace(worker->runner, &worker->trace, &request, &worker->result);
     slot->steps += worker->result.steps;
     if (origin == ORIGIN_MUTATOR)
         budget_spend(&worker->budget, MINIMUM(worker->result.work, request.work_limit));
     slot->mutator.frugal = budget_room(&worker->budget) == SIZE_SMALL;
-    return request.work_limit;
+    request.observer = NULL;
+    return request;
 }
 
 static void save_case(struct worker *worker)
 {
     struct text text = {0}, error = {0};
     worker->trace.options = worker->result.options;
+    bool on_image = worker->slot->backend == BACKEND_IMAGE;
+    worker->trace.backend = on_image ? BACKEND_IMAGE : BACKEND_AUTO;
     trace_print(&worker->trace, &text);
-    char *path = text_format("%s/corpus/%016" PRIx64 ".trace", worker->shared->plan.folder,
-                             hash_bytes(0, text.bytes, text.length));
+    char *path =
+        text_format("%s/corpus/%s%016" PRIx64 ".trace", worker->shared->plan.folder,
+                    on_image ? CORPUS_IMAGE_PREFIX : "", hash_bytes(0, text.bytes, text.length));
     tally_add(&worker->slot->corpus_files, hash_string(0, file_base_name(path)));
     if (worker->shared->corpus_count >= CORPUS_LIMIT) {
         shared_remark(worker->slot, REMARK_WARNING, "the corpus is full; new cases are not saved");
@@ -162,9 +184,19 @@ static bool is_power_of_four(uint64_t count)
     return !(count & (count - 1)) && __builtin_ctzll(count) % 2 == 0;
 }
 
+// So that a shallow bug does not hide the rest.
+static void tolerate(struct worker *worker, uint64_t signature)
+{
+    for (size_t i = 0; i < worker->tolerated_count; i++)
+        if (worker->tolerated[i] == signature)
+            return;
+    if (worker->tolerated_count < TOLERATED_LIMIT)
+        worker->tolerated[worker->tolerated_count++] = signature;
+}
+
 // A signature only suggests a cause, so repeats are described too, as time allows. A described
 // finding is posted again ever more rarely, in case the first could not be confirmed.
-static void report_finding(struct worker *worker, uint64_t work_limit)
+static void report_finding(struct worker *worker, struct run_request request)
 {
     worker->slot->failing_cases++;
     const struct finding *finding = &worker->result.finding;
@@ -172,19 +204,20 @@ static void report_finding(struct worker *worker, uint64_t work_limit)
         worker->patience = PATIENCE_AFTER_LOOP;
     bool table_level = record_is_table_level(&worker->trace, finding);
     uint64_t count = tally_add(&worker->signatures, hash_mix(finding->signature, table_level));
+    if (count == TOLERATED_AFTER)
+        tolerate(worker, finding->signature);
     if (!is_power_of_four(count) &&
         (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker->budget)))
         return;
     struct moment moment = now(worker);
-    struct run_request request = {.describe = true,
-                                  .extended = &worker->extended,
-                                  .work_limit = work_limit,
-                                  .patience = worker->patience};
+    request.describe = true;
+    request.patience = worker->patience;
     bool repeats =
         run_trace(worker->runner, &worker->trace, &request, &worker->result) == VERDICT_FINDING;
     budget_spend_description(&worker->budget, worker->result.work);
     char *name = repeats ? record_name(finding) : memory_string("unsteady");
-    if (is_power_of_four(tally_add(&worker->shared->findings, hash_string(table_level, name))))
+    uint64_t key = hash_string(hash_mix(worker->slot->backend, table_level), name);
+    if (is_power_of_four(tally_add(&worker->shared->findings, key)))
         post(worker, name, table_level, moment);
     free(name);
 }
@@ -192,9 +225,9 @@ static void report_finding(struct worker *worker, uint64_t work_limit)
 static void report_no_verdict(struct worker *worker)
 {
     struct text *error = &worker->result.error, boot = {0};
+    worker->slot->abandoned_cases += !worker->result.over_limit;
     if (worker->result.over_limit)
-        shared_remark(worker->slot, REMARK_ABANDONED,
-                      "a big case was cut short, and its later steps did not run");
+        shared_remark(worker->slot, REMARK_ABANDONED, SUMMARY_CUT_SHORT);
     else if (worker->result.verdict == VERDICT_ERROR &&
              !run_boot(worker->runner, &worker->trace.options, &boot))
         shared_remark(worker->slot, REMARK_ERROR, text_string(&boot));
@@ -219,7 +252,7 @@ static void run_case(struct worker *worker, enum origin origin)
 {
     struct slot *slot = worker->slot;
     worker->raced = false;
-    uint64_t work_limit = attempt(worker, origin);
+    struct run_request request = attempt(worker, origin);
     share_profile(worker);
     slot->racing_cases += worker->raced;
     slot->unsupported += worker->result.unsupported;
@@ -230,11 +263,11 @@ static void run_case(struct worker *worker, enum origin origin)
         verdict == VERDICT_PASSED ||
         (verdict == VERDICT_FINDING && worker->result.finding.step >= worker->trace.steps.count);
     worker->outcome.is_new =
-        own_steps_pass && coverage_add(&worker->coverage, &worker->shared->coverage);
+        own_steps_pass && coverage_add(&worker->coverage, &worker->shared->coverage[slot->backend]);
     if (worker->outcome.is_new && origin != ORIGIN_CORPUS)
         save_case(worker);
     if (verdict == VERDICT_FINDING)
-        report_finding(worker, work_limit);
+        report_finding(worker, request);
     else if (verdict != VERDICT_PASSED)
         report_no_verdict(worker);
     if (!own_steps_pass)
@@ -244,10 +277,8 @@ static void run_case(struct worker *worker, enum origin origin)
 struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size)
 {
     struct slot *slot = worker->slot;
-    while (slot->cases >= slot->quota)
-        pause(); // until the supervisor ends this process
-    while (worker->shared->resting)
-        usleep(POLL_MICROSECONDS);
+    while (slot->cases >= slot->quota || slot->paused || worker->shared->resting)
+        usleep(PAUSE_MICROSECONDS);
     enum origin origin = packed_read(&worker->trace, bytes, size);
     worker->outcome = (struct worker_outcome){.coverage = &worker->coverage, .origin = origin};
     if (!worker->trace.steps.count || was_fatal(slot, bytes, size)) {

@@ -16,5 +16,8 @@ struct worker_outcome {
 // supervisor ends the process.
 struct worker *worker_open(void);
 
+// The kernel's counters if they are not the compiler's, which an engine finds by itself; or NULL.
+const struct coverage *worker_foreign_coverage(const struct worker *worker);
+
 // Runs a packed case, counts it, saves it if it is new, and passes a new finding to the supervisor.
 struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size);

@@ -1,5 +1,6 @@
 vmfuzz_library(report
-  SOURCES display.c escape.c figure.c junit.c known.c page.c record.c source.c summary.c words.c
+  SOURCES display.c escape.c figure.c junit.c known.c page.c provenance.c record.c source.c summary.c
+    words.c
   USES run PkgConfig::JANSSON)
 vmfuzz_resource(report.css report.css)
 

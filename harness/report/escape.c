@@ -1,5 +1,8 @@
 #include "report/escape.h"
 
+#include "base/memory.h"
+
+#include <ctype.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -22,39 +25,94 @@ static size_t printable_length(const unsigned char *next)
     return code >= lowest[length] && code <= 0x10ffff && !reserved ? length : 0;
 }
 
-static void escape(struct text *out, const char *string, const char *markup)
+// CI services obey a line of a log that starts with "::" or holds "##[" or "##vso[".
+static bool starts_command(const char *next, bool starts_line)
 {
-    for (const unsigned char *next = (const unsigned char *)string; *next;) {
-        size_t length = printable_length(next);
-        if (!length)
-            text_printf(out, "\\x%02x", *next);
+    return (starts_line && strncmp(next, "::", 2) == 0) || strncmp(next, "##[", 3) == 0 ||
+           strncmp(next, "##vso[", 6) == 0;
+}
+
+static void escape(struct text *out, const char *string, const char *markup, bool one_line)
+{
+    bool starts_line = true;
+    for (const char *next = string; *next;) {
+        size_t length = printable_length((const unsigned char *)next);
+        if (!length || (one_line && *next == '\n') || starts_command(next, starts_line))
+            text_printf(out, "\\x%02x", (unsigned char)*next);
         else if (strchr(markup, *next))
             text_printf(out, "&#%u;", *next);
         else
             text_append(out, next, length);
+        starts_line =
+            (*next == '\n' && !one_line) || (starts_line && (*next == ' ' || *next == '\t'));
         next += length ? length : 1;
     }
 }
 
 void escape_plain(struct text *out, const char *string)
 {
-    escape(out, string, "");
+    escape(out, string, "", false);
+}
+
+void escape_line(struct text *out, const char *string)
+{
+    escape(out, string, "", true);
 }
 
 void escape_markup(struct text *out, const char *string)
 {
-    escape(out, string, "<>&\"'");
+    escape(out, string, "<>&\"'", false);
 }
 
-json_t *escape_json(const char *string)
+static json_t *json_of(const char *string, bool one_line)
 {
     if (!string)
         return json_null();
     struct text plain = {0};
-    escape_plain(&plain, string);
+    escape(&plain, string, "", one_line);
     json_t *value = json_string(text_string(&plain));
     text_free(&plain);
     return value;
+}
+
+json_t *escape_json(const char *string)
+{
+    return json_of(string, false);
+}
+
+json_t *escape_json_line(const char *string)
+{
+    return json_of(string, true);
+}
+
+char *escape_undo(const char *escaped)
+{
+    char *bytes = memory_string(escaped), *end = bytes;
+    for (const char *next = escaped; *next; end++) {
+        bool is_escape = strncmp(next, "\\x", 2) == 0 && strspn(next + 2, "0123456789abcdef") >= 2;
+        *end = is_escape ? (char)strtol((char[]){next[2], next[3], '\0'}, NULL, 16) : *next;
+        next += is_escape ? 4 : 1;
+    }
+    *end = '\0';
+    return bytes;
+}
+
+static bool is_showable(const char *word)
+{
+    struct text shown = {0};
+    escape_line(&shown, word);
+    bool same = strcmp(text_string(&shown), word) == 0;
+    text_free(&shown);
+    return same;
+}
+
+// A POSIX shell has no quotes for such bytes, but its printf makes them.
+static void add_as_printf(struct text *out, const char *word)
+{
+    text_add(out, "\"$(printf '");
+    for (const unsigned char *next = (const unsigned char *)word; *next; next++)
+        text_printf(out, isalnum(*next) || strchr("/._ ", *next) ? "%c" : "\\%03o", *next);
+    text_add(out, "')\"");
 }
 
 void escape_shell(struct text *out, const char *word)
@@ -63,6 +121,10 @@ void escape_shell(struct text *out, const char *word)
                                    "0123456789_-+./:,@%";
     if (*word && !word[strspn(word, harmless)]) {
         text_add(out, word);
+        return;
+    }
+    if (!is_showable(word)) {
+        add_as_printf(out, word);
         return;
     }
     text_add(out, "'");

@@ -46,7 +46,7 @@ void figure_coverage(struct text *out, const json_t *history)
 {
     double seconds = MAXIMUM(field_real(history, "seconds"), 0.1), edges = 1;
     FIELD_EACH(run, history, "runs")
-        edges = MAXIMUM(edges, field_real(run, "edge_count"));
+        edges = MAXIMUM(edges, MAXIMUM(field_real(run, "edge_count"), field_real(run, "edges")));
     text_printf(out,
                 "<svg id='coverage' viewBox='0 0 %d %d' role='img' "
                 "aria-label='Edges reached over time'>",

@@ -3,6 +3,7 @@
 #include "base/file.h"
 #include "check/finding.h"
 #include "report/field.h"
+#include "trace/decode.h"
 
 #include <fnmatch.h>
 #include <string.h>
@@ -14,7 +15,7 @@ enum {
 static const char *find_rule(const char *name)
 {
     for (enum rule rule = 0; rule < RULE_COUNT; rule++)
-        if (strcmp(rule_name(rule), name) == 0)
+        if (strcasecmp(rule_name(rule), name) == 0)
             return rule_name(rule);
     return NULL;
 }
@@ -22,7 +23,7 @@ static const char *find_rule(const char *name)
 // Returns what is wrong with the line, or NULL.
 static const char *read_line(known_list *known, char *line)
 {
-    static const char blanks[] = " \t\r";
+    static const char blanks[] = " \t\f\v";
     line[strcspn(line, "#")] = '\0';
     char *rest;
     const char *name = strtok_r(line, blanks, &rest);
@@ -39,13 +40,11 @@ static const char *read_line(known_list *known, char *line)
 
 bool known_read(known_list *known, const char *path, struct text *error)
 {
-    struct text contents = {0};
-    bool good = file_read(path, KNOWN_FILE_LIMIT, &contents, error);
-    if (good && strlen(text_string(&contents)) != contents.length)
-        good = text_fail(error, "%s is not UTF-8 text", path);
+    struct text bytes = {0}, contents = {0};
+    bool good = file_read(path, KNOWN_FILE_LIMIT, &bytes, error);
+    decode_lines(bytes.bytes, bytes.length, &contents);
+    text_free(&bytes);
     char *rest = contents.bytes;
-    if (rest && strncmp(rest, "\xef\xbb\xbf", 3) == 0)
-        rest += 3;
     for (unsigned number = 1; good && rest; number++) {
         const char *mistake = read_line(known, strsep(&rest, "\n"));
         if (mistake)
@@ -62,12 +61,17 @@ void known_free(known_list *known)
     VECTOR_FREE(known);
 }
 
+bool known_has(const known_list *known, const char *rule, const char *function)
+{
+    VECTOR_EACH(entry, known)
+        if (strcmp(entry->rule, rule) == 0 && fnmatch(entry->function, function, 0) == 0)
+            return true;
+    return false;
+}
+
 bool known_mark(const known_list *known, json_t *record)
 {
-    bool found = false;
-    VECTOR_EACH(entry, known)
-        found |= strcmp(entry->rule, field_text(record, "rule")) == 0 &&
-                 fnmatch(entry->function, field_text(record, "function"), 0) == 0;
+    bool found = known_has(known, field_text(record, "rule"), field_text(record, "function"));
     json_object_set_new(record, "known", json_boolean(found));
     return found;
 }

@@ -18,5 +18,7 @@ typedef VECTOR(struct known_entry) known_list;
 bool known_read(known_list *known, const char *path, struct text *error);
 void known_free(known_list *known);
 
+bool known_has(const known_list *known, const char *rule, const char *function);
+
 // Sets the record's field "known", and returns it.
 bool known_mark(const known_list *known, json_t *record);

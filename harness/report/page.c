@@ -46,12 +46,14 @@ char *page_verdict(const json_t *history)
     size_t count = field_count(history, "findings");
     if (count)
         return text_format("%zu finding%s", count, words_plural(count));
-    return memory_string(json_object_get(history, "error") ? "failed" : "no findings");
+    if (json_object_get(history, "error"))
+        return memory_string("failed");
+    return memory_string(summary_is_inconclusive(history) ? "inconclusive" : "no findings");
 }
 
 static bool is_clean(const json_t *history)
 {
-    return !field_count(history, "findings") && !json_object_get(history, "error");
+    return strcmp(field_text(history, "verdict"), "clean") == 0;
 }
 
 static void add_tile(struct text *out, const char *value, const char *meaning)
@@ -65,19 +67,23 @@ static void add_tile(struct text *out, const char *value, const char *meaning)
 static void add_overview(struct text *out, const json_t *history)
 {
     char *verdict = page_verdict(history);
-    char *edges =
-        text_format("of %s edges", words_exact(field_integer(history, "edge_count")).text);
+    json_int_t edge_count = field_integer(history, "edge_count");
+    char *edges = edge_count ? text_format("of %s edges", words_exact(edge_count).text)
+                             : memory_string("edges of the image");
+    double on_image = field_real(json_object_get(history, "backends"), "image");
     char *runs = text_format("in %zu run%s", field_count(history, "runs"),
                              words_plural(field_count(history, "runs")));
     element(out, is_clean(history) ? "p id='verdict' class='good'" : "p id='verdict' class='bad'",
             verdict);
-    if (json_object_get(history, "error"))
-        element(out, "pre class='bad'", field_text(history, "error"));
+    if (*summary_trouble(history))
+        element(out, "pre class='bad'", summary_trouble(history));
     FIELD_EACH(line, history, "detected")
         element(out, "p class='soft'", field_string(line));
     text_add(out, "<div class='tiles'>");
     add_tile(out, words_duration(field_real(history, "seconds")).text, runs);
     add_tile(out, words_rounded(field_real(history, "cases")).text, "cases");
+    if (on_image)
+        add_tile(out, words_rounded(on_image).text, "of them on the image");
     add_tile(out, words_rounded(field_real(history, "steps")).text, "steps");
     add_tile(out, words_exact(field_integer(history, "edges")).text, edges);
     add_tile(out, words_exact(field_integer(history, "corpus")).text, "traces in the corpus");
@@ -231,8 +237,8 @@ void page_class(struct text *out, const json_t *class)
         char *tag = text_format("h2 id='campaign-%zu'", history_index);
         struct text gaps = {0};
         element(out, tag, field_text(history, "name"));
-        if (json_object_get(history, "error"))
-            element(out, "pre class='bad'", field_text(history, "error"));
+        if (*summary_trouble(history))
+            element(out, "pre class='bad'", summary_trouble(history));
         add_findings(out, history);
         if (field_integer(history, "cases"))
             summary_print_gaps(history, &gaps);

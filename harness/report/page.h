@@ -12,5 +12,5 @@ void page_campaign(struct text *out, const json_t *history, const source_list *f
 // `class` has "campaigns": histories, each with a "name".
 void page_class(struct text *out, const json_t *class);
 
-// "3 findings", "no findings" or "failed". The caller frees it.
+// "3 findings", "no findings", "inconclusive" or "failed". The caller frees it.
 char *page_verdict(const json_t *history);

@@ -57,6 +57,11 @@ bool record_is_table_level(const struct trace *trace, const struct finding *find
     return false;
 }
 
+bool record_has_table_steps(const struct trace *trace)
+{
+    return record_is_table_level(trace, &(struct finding){.step = trace->steps.count});
+}
+
 static json_t *steps_json(const struct trace *trace, const struct finding *finding)
 {
     size_t end = steps_run(trace, finding);
@@ -82,8 +87,8 @@ static json_t *clues_json(const struct finding *finding)
     for (const struct clue *clue = finding->clues; clue < finding->clues + finding->clue_count;
          clue++)
         json_array_append_new(clues, json_pack("{so so so si}", "label", escape_json(clue->label),
-                                               "function", escape_json(clue->function), "file",
-                                               escape_json(clue->file), "line", clue->line));
+                                               "function", escape_json_line(clue->function), "file",
+                                               escape_json_line(clue->file), "line", clue->line));
     return clues;
 }
 
@@ -115,12 +120,13 @@ json_t *record_create(const struct trace *trace, const struct finding *finding)
     char *name = record_name(finding);
     json_t *record = json_pack(
         "{ss so so ss sb sI so so so so}", "rule", rule_name(finding->rule), "title",
-        escape_json(finding->title), "function", escape_json(finding->function), "name", name,
-        "table_level", record_is_table_level(trace, finding), "step",
+        escape_json_line(finding->title), "function", escape_json_line(finding->function), "name",
+        name, "table_level", record_is_table_level(trace, finding), "step",
         (json_int_t)steps_run(trace, finding), "steps", steps_json(trace, finding), "detail",
         escape_json(finding->detail), "clues", clues_json(finding), "walks", walks);
     json_object_set_new(record, "needs_race", json_boolean(finding->needs_race));
     json_object_set_new(record, "needs_shortage", json_boolean(finding->needs_shortage));
+    json_object_set_new(record, "confirmed_on_image", json_false());
     free(name);
     return record;
 }
@@ -139,21 +145,18 @@ static void print_flags(const struct machine_options *chosen, struct text *out)
         text_add(out, " --strict");
 }
 
-void record_locate(json_t *record, const char *path, const char *kernel,
+void record_locate(json_t *record, const char *path, const struct kernel_choice *kernel,
                    const struct machine_options *chosen)
 {
     struct text command = {0};
     escape_shell(&command, program_invocation_name);
     text_add(&command, " replay");
-    if (kernel) {
-        text_add(&command, " --kernel ");
-        escape_shell(&command, kernel);
-    }
+    choice_print_flags(kernel, &command);
     if (chosen)
         print_flags(chosen, &command);
     text_add(&command, *path == '-' ? " -- " : " ");
     escape_shell(&command, path);
-    json_object_set_new(record, "trace", escape_json(path));
+    json_object_set_new(record, "trace", escape_json_line(path));
     json_object_set_new(record, "replay", escape_json(text_string(&command)));
     text_free(&command);
 }
@@ -186,6 +189,23 @@ static void print_clues(const json_t *record, struct text *out)
     }
 }
 
+static void print_standing(const json_t *record, struct text *out)
+{
+    FIELD_EACH(front, record, "behind")
+        text_printf(out, "  it lies behind %s in %s, whose harm was tolerated\n",
+                    field_text(front, "rule"), field_text(front, "function"));
+    if (field_flag(record, "retimed"))
+        text_add(out, "  the trace passes as it is written, but fails with the numbers above\n");
+    if (field_flag(record, "table_level"))
+        text_add(out, "  reached only through table-level steps, which call the kernel's "
+                      "functions directly\n");
+    if (field_flag(record, "confirmed_on_image"))
+        text_add(out, "  confirmed on the real image\n");
+    else if (*field_text(record, "not_confirmed"))
+        text_printf(out, "  not confirmed on the real image: %s\n",
+                    field_text(record, "not_confirmed"));
+}
+
 void record_print(const json_t *record, bool colour, struct text *out)
 {
     text_printf(out, "%s%s %s%s: %s\n", colour ? "\033[1;31m" : "",
@@ -198,9 +218,7 @@ void record_print(const json_t *record, bool colour, struct text *out)
         line += length + (line[length] == '\n');
     }
     print_clues(record, out);
-    if (field_flag(record, "table_level"))
-        text_add(out, "  reached only through table-level steps, which call the kernel's "
-                      "functions directly\n");
+    print_standing(record, out);
     FIELD_EACH(other, record, "related")
         text_printf(out, "  also shows as %s in %s: %s\n", field_text(other, "rule"),
                     field_text(other, "function"), field_text(other, "trace"));
@@ -217,10 +235,13 @@ void record_show(const json_t *record)
     text_free(&text);
 }
 
-void record_print_trace(const struct trace *trace, const json_t *record, struct text *out)
+void record_print_trace(const struct trace *trace, const json_t *record,
+                        const struct kernel_choice *kernel, struct text *out)
 {
     const char *title = field_text(record, "title");
     trace_print(trace, out);
+    if (record && kernel)
+        provenance_print(kernel, out);
     if (record)
         text_printf(out, "# %s in %s: %.*s\n", field_text(record, "rule"),
                     field_text(record, "function"), (int)strcspn(title, "\n"), title);
@@ -241,7 +262,8 @@ static bool copy_image(const char *image, const char *trace_path, struct text *e
     return done;
 }
 
-bool record_save_trace(const struct trace *trace, const json_t *record, const char *image_folder,
+bool record_save_trace(const struct trace *trace, const json_t *record,
+                       const struct kernel_choice *kernel, const char *image_folder,
                        const char *path, struct text *error)
 {
     bool done = true;
@@ -252,7 +274,7 @@ bool record_save_trace(const struct trace *trace, const json_t *record, const ch
         free(image);
     }
     struct text text = {0};
-    record_print_trace(trace, record, &text);
+    record_print_trace(trace, record, kernel, &text);
     done = done && file_write(path, text.bytes, text.length, error);
     text_free(&text);
     return done;

@@ -1,8 +1,7 @@
 // A described finding as JSON: the one form that is passed between processes, stored and printed.
 #pragma once
 
-#include "check/finding.h"
-#include "trace/trace.h"
+#include "report/provenance.h"
 
 #include <jansson.h>
 
@@ -12,12 +11,13 @@ char *record_name(const struct finding *finding);
 
 // Whether a step up to the failing one works on a table or on frames rather than on a process.
 bool record_is_table_level(const struct trace *trace, const struct finding *finding);
+bool record_has_table_steps(const struct trace *trace); // any step
 
 json_t *record_create(const struct trace *trace, const struct finding *finding);
 
-// Adds where the trace is, and the command that replays it. `kernel` may be NULL, and so may
-// `chosen`, the options that the command needs beyond those in the trace.
-void record_locate(json_t *record, const char *path, const char *kernel,
+// Adds where the trace is, and the command that replays it. `chosen` has the options that the
+// command needs beyond those in the trace, or is NULL.
+void record_locate(json_t *record, const char *path, const struct kernel_choice *kernel,
                    const struct machine_options *chosen);
 
 void record_print(const json_t *record, bool colour, struct text *out);
@@ -25,10 +25,13 @@ void record_print(const json_t *record, bool colour, struct text *out);
 // Prints it on standard output at once, in colour on a terminal.
 void record_show(const json_t *record);
 
-// The trace's text, with a comment that names the finding unless `record` is NULL.
-void record_print_trace(const struct trace *trace, const json_t *record, struct text *out);
+// The trace's text. Unless `record` is NULL, comments name the finding, and its kernel if that is
+// not NULL.
+void record_print_trace(const struct trace *trace, const json_t *record,
+                        const struct kernel_choice *kernel, struct text *out);
 
 // Writes that text, after copying the user's programs that it runs from `image_folder` into
 // images/ beside it.
-bool record_save_trace(const struct trace *trace, const json_t *record, const char *image_folder,
+bool record_save_trace(const struct trace *trace, const json_t *record,
+                       const struct kernel_choice *kernel, const char *image_folder,
                        const char *path, struct text *error);

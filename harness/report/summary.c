@@ -3,6 +3,7 @@
 #include "report/display.h"
 #include "report/escape.h"
 #include "report/field.h"
+#include "report/provenance.h"
 #include "report/words.h"
 #include "trace/trace.h"
 
@@ -40,15 +41,34 @@ void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
     json_object_set_new(summary, "lacking", lacking_json(profile));
 }
 
-void summary_introduce(const struct kernel_profile *profile)
+void summary_introduce(const json_t *summary, const char *where)
 {
-    json_t *lines = json_object();
-    summary_add_profile(lines, profile);
-    FIELD_EACH(line, lines, "detected")
+    FIELD_EACH(line, summary, "detected")
         display_note("%s", field_string(line));
-    FIELD_EACH(line, lines, "unchecked")
-        display_note("not checked: %s", field_string(line));
-    json_decref(lines);
+    FIELD_EACH(line, summary, "unchecked")
+        display_note("not checked%s: %s", where, field_string(line));
+}
+
+void summary_set_verdict(json_t *summary, const char *reason)
+{
+    bool found = field_count(summary, "findings");
+    json_object_set_new(summary, "verdict",
+                        json_string(found    ? "findings"
+                                    : reason ? "inconclusive"
+                                             : "clean"));
+    json_object_del(summary, "reason");
+    if (!found && reason)
+        json_object_set_new(summary, "reason", escape_json_line(reason));
+}
+
+bool summary_is_inconclusive(const json_t *summary)
+{
+    return strcmp(field_text(summary, "verdict"), "inconclusive") == 0;
+}
+
+const char *summary_trouble(const json_t *summary)
+{
+    return field_text(summary, json_object_get(summary, "error") ? "error" : "reason");
 }
 
 static struct words count_of(const json_t *object, const char *name)
@@ -77,7 +97,7 @@ static void print_operations(const json_t *summary, struct text *out)
     }
 }
 
-static bool is_lacking(const json_t *summary, const char *operation)
+bool summary_lacks(const json_t *summary, const char *operation)
 {
     FIELD_EACH(name, summary, "lacking")
         if (strcmp(field_string(name), operation) == 0)
@@ -92,7 +112,7 @@ static void print_operations_not_run(const json_t *summary, bool lacking, struct
     size_t before = out->length;
     json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
         if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) &&
-            is_lacking(summary, name) == lacking)
+            summary_lacks(summary, name) == lacking)
             text_printf(out, "%s %s", out->length == before ? label : ",", name);
     if (out->length > before)
         text_add(out, "\n");
@@ -116,9 +136,20 @@ static void print_remarks(const json_t *remarks, const char *label, struct text 
 {
     const char *text;
     json_t *count;
-    json_object_foreach((json_t *)remarks, text, count)
-        text_printf(out, "%s %s time%s: %s\n", label, words_exact(json_integer_value(count)).text,
-                    words_plural(json_integer_value(count)), text);
+    json_object_foreach((json_t *)remarks, text, count) {
+        text_printf(out, "%s %s time%s: ", label, words_exact(json_integer_value(count)).text,
+                    words_plural(json_integer_value(count)));
+        escape_line(out, text);
+        text_add(out, "\n");
+    }
+}
+
+void summary_print_refuted(const json_t *summary, struct text *out)
+{
+    FIELD_EACH(refuted, summary, "refuted")
+        text_printf(out, "no finding in %s: it suggests %s in %s, but %s\n",
+                    field_text(refuted, "trace"), field_text(refuted, "rule"),
+                    field_text(refuted, "function"), field_text(refuted, "difference"));
 }
 
 void summary_print_gaps(const json_t *summary, struct text *out)
@@ -136,8 +167,9 @@ void summary_print_gaps(const json_t *summary, struct text *out)
     if (field_integer(summary, "worker_deaths"))
         text_printf(out, "workers that died and were replaced: %s\n",
                     count_of(summary, "worker_deaths").text);
+    summary_print_refuted(summary, out);
     if (field_integer(summary, "unconfirmed"))
-        text_printf(out, "suspect cases not confirmed in a new process: %s (see unconfirmed/)\n",
+        text_printf(out, "suspect cases not confirmed: %s (see unconfirmed/)\n",
                     count_of(summary, "unconfirmed").text);
 }
 
@@ -160,21 +192,36 @@ static void print_findings(const json_t *summary, const char *field, struct text
     }
 }
 
+static void print_coverage(const json_t *summary, struct text *out)
+{
+    text_add(out, "coverage: ");
+    if (field_integer(summary, "edge_count"))
+        text_printf(out, "%s of %s edges, ", count_of(summary, "edges").text,
+                    count_of(summary, "edge_count").text);
+    if (field_integer(summary, "image_edges"))
+        text_printf(out, "%s edges of the image, ", count_of(summary, "image_edges").text);
+    text_printf(out, "corpus of %s\n", count_of(summary, "corpus").text);
+}
+
 void summary_print(const json_t *summary, struct text *out)
 {
     double seconds = field_real(summary, "seconds");
     print_operations(summary, out);
-    text_printf(
-        out, "\n%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
-        count_of(summary, "cases").text, count_of(summary, "steps").text,
-        words_duration(seconds).text, field_flag(summary, "interrupted") ? ", interrupted" : "",
-        words_rounded(field_real(summary, "steps") / seconds).text, field_integer(summary, "seed"));
+    text_printf(out, "\n%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
+                count_of(summary, "cases").text, count_of(summary, "steps").text,
+                words_duration(seconds).text,
+                field_flag(summary, "interrupted") ? ", interrupted" : "",
+                words_rounded(seconds > 0 ? field_real(summary, "steps") / seconds : 0).text,
+                field_integer(summary, "seed"));
+    text_add(out, "kernel: ");
+    escape_line(out, choice_name(json_string_value(json_object_get(summary, "kernel"))));
+    text_add(out, "\n");
+    print_shares(summary, "backends", out);
     print_shares(summary, "engines", out);
     print_shares(summary, "modes", out);
     text_printf(out, "races: %s cases ran steps at once on several harts\n",
                 count_of(summary, "racing_cases").text);
-    text_printf(out, "coverage: %s of %s edges, corpus of %s\n", count_of(summary, "edges").text,
-                count_of(summary, "edge_count").text, count_of(summary, "corpus").text);
+    print_coverage(summary, out);
     summary_print_gaps(summary, out);
 
     size_t known = field_count(summary, "known"), found = field_count(summary, "findings");
@@ -183,7 +230,9 @@ void summary_print(const json_t *summary, struct text *out)
     print_findings(summary, "known", out);
     if (found)
         text_printf(out, "%zu finding%s:\n", found, words_plural(found));
-    else if (!json_object_get(summary, "error"))
+    else if (summary_is_inconclusive(summary))
+        text_printf(out, "inconclusive: %s\n", field_text(summary, "reason"));
+    else
         text_printf(out, "no %sfindings\n", known ? "other " : "");
     print_findings(summary, "findings", out);
 }

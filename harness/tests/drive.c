@@ -120,3 +120,26 @@ void drive_copy_core(const char *folder)
 {
     drive_expect(drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/core"), folder)), 0);
 }
+
+void drive_edit(const char *path, const char *function, const char *statements)
+{
+    const char *source = drive_read(path), *body = NULL;
+    char *head = text_format("%s(", function);
+    for (const char *at = source; !body && (at = strstr(at, head)); at++) {
+        const char *end = at + strcspn(at, ";{");
+        body = strchr(" *\n", at[-1]) && strncmp(end - 2, ")\n{", 3) == 0 ? end + 1 : NULL;
+    }
+    ck_assert_msg(body, "%s does not define %s", path, function);
+    char *edited = text_format("%.*s\n%s\n%s", (int)(body - source), source, statements, body);
+    drive_write(path, edited);
+    free(edited);
+    free(head);
+}
+
+void drive_suspect(const char *name, const char *trace)
+{
+    char *path = text_format("vmfuzz-out/unconfirmed/%s.trace", name);
+    ck_assert(folder_create("vmfuzz-out/unconfirmed", &(struct text){0}));
+    drive_write(path, trace);
+    free(path);
+}

@@ -35,8 +35,11 @@ void drive_begin(void);
 struct command_run *drive_start(const char *const *words);
 struct command_run *drive_finish(struct command_run *run);
 
-// Starts vmfuzz with these arguments, or also waits for it and holds it to an exit status.
-#define START(...) drive_start(WORDS(VMFUZZ, __VA_ARGS__))
+// Starts vmfuzz with these arguments, or also waits for it and holds it to an exit status. It stays
+// on the host, which is quick, unless the arguments choose again.
+#define START(...) drive_start(WORDS(VMFUZZ, "--backend=host", __VA_ARGS__))
+#define AUTO "--backend=auto"
+#define IMAGE "--backend=image"
 #define RUN(status, ...) drive_expect(START(__VA_ARGS__), status)
 struct command_run *drive_expect(struct command_run *run, int status);
 
@@ -63,3 +66,9 @@ void drive_assert_tidy(const char *campaign);
 
 // Copies core/ into a new folder.
 void drive_copy_core(const char *folder);
+
+// Puts statements at the start of a function in a C file.
+void drive_edit(const char *path, const char *function, const char *statements);
+
+// Leaves a trace in vmfuzz-out/unconfirmed, for the next campaign to judge.
+void drive_suspect(const char *name, const char *trace);

@@ -145,6 +145,8 @@ START_TEST(its_campaign_is_reported_replayed_merged_and_resumed)
 {
     unpack_campaign();
     assert_reported(SAVED_CASES);
+    ASSERT_HAS(RUN(2, "replay", SAVED_FINDING)->errors.bytes, "/kernel' campaign/findings");
+    RUN(2, FUZZ, "--cases", "1", "--out", "campaign");
     assert_finds(drive_json(RUN(1, "replay", "--json", "--kernel", "kernel", SAVED_FINDING)),
                  "permission/forbidden-access", "copyout");
     assert_all_pass(RUN(0, "replay", "--json", "--kernel", "kernel", "campaign/fixed"));

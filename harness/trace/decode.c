@@ -5,6 +5,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define END_OF_FILE '\x1a' // which DOS writes
+
 struct encoding {
     unsigned width; // bytes in a code unit
     bool big_endian;
@@ -66,26 +68,54 @@ static size_t read_utf8(const uint8_t *bytes, size_t length, uint32_t *character
     return 1;
 }
 
-static void add_character(struct text *out, uint32_t character)
+// The ASCII character that stands for it, 0 if it is to be dropped, or DECODE_FOREIGN.
+static char ascii_of(uint32_t character)
 {
-    char ascii = character > 0 && character < 0x80 ? (char)character : DECODE_FOREIGN;
     for (size_t i = 0; character >= 0x80 && i < COUNT_OF(lookalikes); i++)
         if (character >= lookalikes[i].first && character <= lookalikes[i].last)
-            ascii = lookalikes[i].ascii;
-    if (ascii)
-        text_append(out, &ascii, 1);
+            return lookalikes[i].ascii;
+    return character > 0 && character < 0x80 ? (char)character : DECODE_FOREIGN;
+}
+
+static void add_utf8(struct text *out, uint32_t character)
+{
+    unsigned more = 1 + (character >= 0x800) + (character >= 0x10000);
+    text_printf(out, "%c", (0xff80 >> more | character >> 6 * more) & 0xff);
+    while (more-- > 0)
+        text_printf(out, "%c", 0x80 | (character >> 6 * more & 0x3f));
+}
+
+static void decode(const uint8_t *text, size_t length, bool keep_foreign, struct text *out)
+{
+    struct encoding encoding = detect(text, length);
+    size_t at = 0;
+    for (size_t used; length - at >= encoding.width; at += used) {
+        uint32_t character = read_unit(text + at, encoding);
+        used = encoding.width > 1 ? encoding.width : read_utf8(text + at, length - at, &character);
+        char ascii = ascii_of(character);
+        bool kept = keep_foreign && ascii == DECODE_FOREIGN;
+        if (kept && encoding.width == 1 && character)
+            text_append(out, text + at, used);
+        else if (kept && character >= 0x80)
+            add_utf8(out, character);
+        else if (ascii)
+            text_append(out, &ascii, 1);
+    }
+    if (at < length)
+        text_printf(out, "%c", DECODE_FOREIGN);
 }
 
 void decode_text(const void *bytes, size_t length, struct text *out)
 {
-    const uint8_t *text = bytes;
-    struct encoding encoding = detect(text, length);
-    size_t at = 0;
-    while (length - at >= encoding.width) {
-        uint32_t character = read_unit(text + at, encoding);
-        at += encoding.width > 1 ? encoding.width : read_utf8(text + at, length - at, &character);
-        add_character(out, character);
-    }
-    if (at < length)
-        add_character(out, DECODE_FOREIGN);
+    decode(bytes, length, false, out);
+}
+
+void decode_lines(const void *bytes, size_t length, struct text *out)
+{
+    struct text decoded = {0};
+    decode(bytes, length, true, &decoded);
+    for (const char *next = text_string(&decoded); *next; next++)
+        if (*next != END_OF_FILE && (next[0] != '\r' || next[1] != '\n'))
+            text_append(out, *next == '\r' ? "\n" : next, 1);
+    text_free(&decoded);
 }

@@ -20,17 +20,14 @@ static void seed_bug(const char *patch)
 static void begin_campaign(void)
 {
     drive_begin();
-    ck_assert(folder_create("vmfuzz-out/corpus", &(struct text){0}) &&
-              folder_create("vmfuzz-out/unconfirmed", &(struct text){0}));
+    ck_assert(folder_create("vmfuzz-out/corpus", &(struct text){0}));
     drive_write("vmfuzz-out/corpus/idle.trace", "vmfuzz-trace 1\np0 load TEXT\n");
 }
 
 static void suspect(const char *name, const char *steps)
 {
-    char *path = text_format("vmfuzz-out/unconfirmed/%s.trace", name);
     char *text = text_format("vmfuzz-trace 1\n%s", steps);
-    drive_write(path, text);
-    free(path);
+    drive_suspect(name, text);
     free(text);
 }
 
@@ -136,6 +133,10 @@ START_TEST(it_takes_evidence_to_join_two_findings)
     ck_assert_uint_eq(add("k", "frames/freed-twice", 0, race), 7);
     ck_assert_uint_eq(add("l", "liveness/deadlock", 0, race), 8);
     ck_assert_uint_eq(add("m", "frames/leak", 40, "{\"needs_race\": true}"), 9);
+    static const char failure[] =
+        "{\"clues\": [{\"label\": \"out of memory in\", \"file\": \"vm.c\", \"line\": 7}]}";
+    ck_assert_uint_eq(add("n", "frames/leak", 0, failure), 10);
+    ck_assert_uint_eq(add("o", "frames/leak", 0, failure), 10);
 }
 END_TEST
 

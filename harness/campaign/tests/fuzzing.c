@@ -28,7 +28,7 @@ static void finds_the_seeded_bug(const char *engine)
     ck_assert_int_gt(inner(record, "found", "cases"), 0);
     struct command_run *run = drive_start(WORDS("sh", "-c", field_text(record, "replay")));
     ASSERT_HAS(drive_expect(run, 1)->output.bytes, field_text(record, "title"));
-    RUN(0, "replay", field_text(record, "trace"));
+    RUN(0, "replay", "--any-kernel", field_text(record, "trace"));
 }
 
 START_TEST(libfuzzer_finds_a_seeded_bug)
@@ -99,7 +99,8 @@ START_TEST(a_saved_finding_counts_until_it_is_known_or_fixed)
     ASSERT_HAS(RUN(0, FUZZ, BUGGY, "--cases", "1", "--known", "known")->output.bytes,
                "1 known finding:");
 
-    ASSERT_HAS(RUN(0, FUZZ, "--cases", "1")->errors.bytes, "no longer shows its finding");
+    ASSERT_HAS(RUN(0, FUZZ, "--cases", "1", "--any-kernel")->errors.bytes,
+               "no longer shows its finding");
     ck_assert_uint_eq(store_count("vmfuzz-out", "findings"), 0);
     RUN(1, "replay", BUGGY, "vmfuzz-out/fixed");
 }
@@ -143,7 +144,8 @@ static const char *watch_on_terminal(const char *setting)
     static struct text screen;
     int terminal, device;
     ck_assert(openpty(&terminal, &device, NULL, NULL, &(struct winsize){24, 70, 0, 0}) == 0);
-    struct process_request request = {.arguments = WORDS(VMFUZZ, FUZZ, "--time", "1h"),
+    struct process_request request = {.arguments =
+                                          WORDS(VMFUZZ, FUZZ, "--backend=host", "--time", "1h"),
                                       .environment = WORDS("TERM=xterm", setting),
                                       .output = device,
                                       .errors = device};

@@ -2,7 +2,7 @@
 
 #include "base/tests/suite.h"
 #include "campaign/counts.h"
-#include "campaign/shared_memory.h"
+#include "campaign/rota.h"
 #include "engines/budget.h"
 #include "report/field.h"
 
@@ -65,6 +65,38 @@ START_TEST(a_summary_stays_small_however_long_and_troubled_the_run)
 }
 END_TEST
 
-TEST_MAIN("campaign parts", packing_loses_nothing,
-          each_size_of_case_gets_a_bounded_share_of_the_work,
+// Runs a minute's campaign in which the image is ready after `build` seconds of the wall clock.
+static struct rota simulate(unsigned cores, double build)
+{
+    const double tick = 0.02;
+    struct rota rota = {.shared = shared_create(cores), .seconds = 60, .time_share = 1.0 / 3};
+    rota.standings[BACKEND_HOST] = STANDING_READY;
+    double fuzzed = 0;
+    for (unsigned ticks = 0; fuzzed < rota.seconds; ticks++) {
+        rota.standings[BACKEND_IMAGE] = ticks * tick < build ? STANDING_COMING : STANDING_READY;
+        double elapsed = rota_is_waiting(&rota) ? 0 : tick;
+        fuzzed += elapsed;
+        rota_tend(&rota, elapsed);
+        if (rota.running[BACKEND_HOST] + rota.running[BACKEND_IMAGE] != cores &&
+            !rota_is_waiting(&rota))
+            ck_abort_msg("a core is idle after %u ticks", ticks);
+    }
+    shared_destroy(rota.shared);
+    return rota;
+}
+
+START_TEST(the_image_gets_a_third_of_the_time_however_long_its_build_takes)
+{
+    static const unsigned cores[] = {1, 2, 3, 16};
+    static const double builds[] = {0, 10, 300};
+    for (size_t i = 0; i < COUNT_OF(cores) * COUNT_OF(builds); i++) {
+        unsigned count = cores[i % COUNT_OF(cores)];
+        struct rota rota = simulate(count, builds[i / COUNT_OF(cores)]);
+        ck_assert_double_eq_tol(rota.spent[BACKEND_IMAGE] / count, 20, 1);
+    }
+}
+END_TEST
+
+TEST_MAIN("campaign parts", the_image_gets_a_third_of_the_time_however_long_its_build_takes,
+          packing_loses_nothing, each_size_of_case_gets_a_bounded_share_of_the_work,
           a_summary_stays_small_however_long_and_troubled_the_run)
