@@ -3,6 +3,10 @@
 #include "base/clock.h"
 #include "trace/shrink.h"
 
+enum {
+    EARLY_ALLOCATIONS = 8,
+};
+
 static const double SHRINK_PATIENCE = 0.02;
 
 struct shrinking {
@@ -27,6 +31,54 @@ static enum shrink_answer still_fails(void *context, const struct trace *candida
     return SHRINK_KEPT;
 }
 
+struct exhaustion {
+    struct trace explicit;
+    bool pressed, seen;
+};
+
+static void note_shortage(void *context, const struct run_event *event)
+{
+    struct exhaustion *exhaustion = context;
+    struct step *step = &exhaustion->explicit.steps.items[event->index];
+    if (step->operation == OP_PRESSURE)
+        exhaustion->pressed = step->operands[0].offset != PRESSURE_OFF;
+    if (!event->starved || event->step->fail || exhaustion->pressed)
+        return;
+    exhaustion->seen = true;
+    step->fail = step->repeat ? 0 : event->allocations;
+    step->keeps_failing = step->fail;
+}
+
+// A step that breaks a rule reports nothing, so its first allocations are tried.
+static void starve_last(struct shrinking *shrinking, struct trace *trace, size_t last)
+{
+    struct step *step = &trace->steps.items[last];
+    step->keeps_failing = true;
+    for (step->fail = 1; step->fail <= EARLY_ALLOCATIONS; step->fail++)
+        if (still_fails(shrinking, trace) == SHRINK_KEPT)
+            return;
+    step->fail = 0;
+    step->keeps_failing = false;
+}
+
+// A step that really runs out of memory is made to fail at that allocation, so that the steps which
+// used up the RAM can go. What is left is the finding that a shortage on purpose gives too.
+static void spell_out_exhaustion(struct shrinking *shrinking, struct trace *trace, size_t last)
+{
+    struct exhaustion exhaustion = {0};
+    struct run_observer observer = {.context = &exhaustion, .after = note_shortage};
+    struct run_request request = shrinking->request;
+    request.observer = &observer;
+    request.describe = false;
+    trace_copy(&exhaustion.explicit, trace);
+    run_trace(shrinking->runner, trace, &request, &shrinking->result);
+    if (exhaustion.seen && still_fails(shrinking, &exhaustion.explicit) == SHRINK_KEPT)
+        trace_copy(trace, &exhaustion.explicit);
+    if (exhaustion.seen && last < trace->steps.count && !trace->steps.items[last].fail)
+        starve_last(shrinking, trace, last);
+    trace_free(&exhaustion.explicit);
+}
+
 enum verdict triage_shrink(struct runner *runner, struct trace *trace,
                            const struct triage_request *request, struct run_result *result)
 {
@@ -42,6 +94,7 @@ enum verdict triage_shrink(struct runner *runner, struct trace *trace,
         // A simpler operand can ask for far more work than the original did.
         shrinking.request.work_limit = 2 * result->work + 200000;
         trace->options = result->options;
+        spell_out_exhaustion(&shrinking, trace, result->finding.step);
         shrink_trace(trace, still_fails, &shrinking);
         trace->options = shrinking.options;
         text_free(&shrinking.result.error);

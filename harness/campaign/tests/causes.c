@@ -62,6 +62,19 @@ START_TEST(symptoms_go_with_their_cause_and_hide_no_other)
 }
 END_TEST
 
+START_TEST(real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose)
+{
+    begin_campaign();
+    drive_copy_core("kernel");
+    seed_bug(FAULT("failed-fork-keeps-references"));
+    suspect("a", "option ram 4M\np0 sbrk 0x200000\np0 fork p1\np1 sbrk 0x1000 repeat=1024\n"
+                 "p1 sbrk -0x4000\np0 fork p2\np1 exit\np0 exit\n");
+    const json_t *record = finding_at(drive_json(RUN(1, RECHECK, "--json")), 0);
+    ck_assert(field_flag(record, "needs_shortage") && field_count(record, "steps") <= 3);
+    ASSERT_HAS(drive_read(field_text(record, "trace")), " fail=");
+}
+END_TEST
+
 START_TEST(an_endless_loop_is_confirmed_and_shrunk)
 {
     begin_campaign();
@@ -157,6 +170,7 @@ START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
 END_TEST
 
 TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other,
+          real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose,
           an_endless_loop_is_confirmed_and_shrunk, a_plain_bug_is_not_shown_as_a_race,
           it_takes_evidence_to_join_two_findings,
           a_later_symptom_can_join_two_and_one_of_a_process_leads)
