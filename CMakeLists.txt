@@ -13,7 +13,7 @@ enable_testing()
 
 foreach(part
     harness/base harness/interface harness/trace harness/machine harness/model harness/check
-    harness/backends/host harness/backends/image/launch
+    harness/backends/host harness/backends/image
     harness/run harness/report harness/campaign harness/engines harness/qemu
     harness/export harness/cli harness/examples harness/tests core/tests fw ci)
   if(EXISTS "${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt")

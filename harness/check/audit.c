@@ -66,7 +66,7 @@ bool frames_audit(struct checker *checker)
                (!frames_went_unanswered(checker) && evidence_from_incident(checker));
     if (!check_answers(checker))
         return false;
-    if (!checker->pool_is_known || pool->answers.count >= pool->free_frames)
+    if (!checker->pool_is_known || pool->is_heap || pool->answers.count >= pool->free_frames)
         return true;
     evidence_begin(checker, RULE_LEAK, 0, "has lost free frames");
     evidence_detail(checker, "%lu frames are free, but the allocator issues only %zu",

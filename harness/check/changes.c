@@ -47,19 +47,31 @@ static void settle(struct checker *checker)
 
 // When a step breaks several rules, the one nearest to the cause should speak: so frames that are
 // free or shared come before the wrong bytes that follow from them, and leaks come last.
-static bool check_all(struct checker *checker, bool failed)
+static bool check_rules(struct checker *checker, bool failed)
 {
-    checker->round++;
-    return survey(checker) && frames_check_uses(checker) && check_mappings(checker, failed) &&
+    return frames_check_uses(checker) && check_mappings(checker, failed) &&
            mappings_check_written_frames(checker) && frames_check_leaks(checker);
+}
+
+static bool pass(struct checker *checker)
+{
+    settle(checker);
+    return !machine_has_incident(checker->machine) || evidence_from_incident(checker);
+}
+
+bool check_leniently(struct checker *checker)
+{
+    checker->is_lenient = true;
+    bool sound = check_rules(checker, false);
+    checker->is_lenient = false;
+    return sound && pass(checker);
 }
 
 bool check_changes(struct checker *checker, bool failed)
 {
-    if (check_all(checker, failed)) {
-        settle(checker);
-        return !machine_has_incident(checker->machine) || evidence_from_incident(checker);
-    }
+    checker->round++;
+    if (survey(checker) && check_rules(checker, failed))
+        return pass(checker);
     enum rule rule = checker->evidence.rule;
     if (failed && (rule == RULE_WRONG_BYTES || rule == RULE_WRONG_MAPPING ||
                    rule == RULE_EXCESS_PERMISSION)) {

@@ -3,6 +3,8 @@
 #include "check/survey.h"
 #include "check/symbols.h"
 
+#include <string.h>
+
 void checker_open(struct checker *checker, struct backend *backend,
                   const struct kernel_profile *profile, const struct survey *survey)
 {
@@ -24,6 +26,13 @@ void checker_reset(struct checker *checker)
     checker->news.tops.count = checker->news.table_pages = 0;
     checker->evidence.found = false;
     checker->survey->reset(checker);
+}
+
+void checker_follow_boot(struct checker *checker)
+{
+    checker->symbols = symbols_renew(checker->symbols);
+    checker->frames.allocator_file = NULL;
+    memset(checker->frames.proven_leaks, 0, sizeof checker->frames.proven_leaks);
 }
 
 void checker_trim(struct checker *checker)

@@ -50,6 +50,7 @@ struct checker {
 
     uint64_t round;      // counts the checks
     bool hasty;          // a finding will be confirmed, so a repeat of a proven leak need not be
+    bool is_lenient;     // during check_leniently
     bool pool_is_known;  // so a FRAME_SPARE frame is the kernel's own
     uint64_t trampoline; // its frame, once known
 
@@ -84,7 +85,9 @@ void checker_close(struct checker *checker);
 // No table exists any more. It leaves the frames' counts alone, as the machine is about to be
 // restored or booted.
 void checker_reset(struct checker *checker);
-// After that: gives back the memory that a big case needed.
+// The back end has booted, perhaps from another file.
+void checker_follow_boot(struct checker *checker);
+// After a reset: gives back the memory that a big case needed.
 void checker_trim(struct checker *checker);
 
 // The task has just begun in a new space, for which the kernel has this root.
@@ -120,6 +123,9 @@ void check_range(struct checker *checker, struct table *table, uint64_t from, ui
 // Checks what changed since the last call. False with evidence if a rule is broken. `failed` says
 // that the kernel refused the step, which then must have had no effect.
 bool check_changes(struct checker *checker, bool failed);
+// After that has failed: goes through the same changes again, and has the model take wrong bytes,
+// wrong rights and lost frames as they are. False with evidence if any other rule is broken.
+bool check_leniently(struct checker *checker);
 // Takes the tables in without judging them.
 void check_accept(struct checker *checker);
 

@@ -101,6 +101,10 @@ bool evidence_from_incident(struct checker *checker)
         [INCIDENT_STALE_TRANSLATION] = {RULE_STALE_TRANSLATION, "changed by"},
         [INCIDENT_BAD_SATP] = {RULE_BAD_SATP, "satp set by"},
         [INCIDENT_UNAWAITED_FENCE] = {RULE_UNAWAITED_FENCE, "asked by"},
+        [INCIDENT_STACK_OVERFLOW] = {RULE_STACK_OVERFLOW, "overflowed in"},
+        [INCIDENT_ENDLESS_SLEEP] = {RULE_ENDLESS_SLEEP, "went to sleep in"},
+        [INCIDENT_CHANGED_REGISTER] = {RULE_CHANGED_REGISTER, "returned by"},
+        [INCIDENT_KERNEL_VALUE] = {RULE_KERNEL_VALUE, "returned by"},
     };
     const struct incident *incident = &checker->machine->incident;
     if (evidence->found)

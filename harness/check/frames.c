@@ -144,7 +144,7 @@ bool frames_check_uses(struct checker *checker)
             frame->uses.held = false;
         }
         if (frame->state == FRAME_ISSUED && !is_used(frame) && !frame->uses.from_boot &&
-            !frame->uses.held)
+            !frame->uses.held && !frame->uses.is_written_off)
             *VECTOR_PUSH(orphans) = frame;
     }
     return true;
@@ -211,5 +211,9 @@ bool frames_check_leaks(struct checker *checker)
     }
     if (frames_went_unanswered(checker))
         return false;
+    for (; checker->is_lenient && orphans->count; orphans->count--) {
+        ram_touch(&checker->machine->ram, orphans->items[orphans->count - 1]);
+        orphans->items[orphans->count - 1]->uses.is_written_off = true;
+    }
     return orphans->count == 0 || report_leak(checker, orphans->items[0], orphans->count);
 }

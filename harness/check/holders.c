@@ -9,18 +9,24 @@ struct holding {
     uint64_t value;
 };
 
-__attribute__((no_sanitize("address"))) static uint64_t word_at(const uint8_t *place)
+__attribute__((no_sanitize("address"))) static uint64_t word_at(const struct checker *checker,
+                                                                const uint8_t *place)
 {
-    uint64_t value;
-    memcpy(&value, place, sizeof value);
-    return value;
+    uint64_t wide;
+    uint32_t narrow;
+    if (checker->backend->pointer_size == sizeof narrow) {
+        memcpy(&narrow, place, sizeof narrow);
+        return narrow;
+    }
+    memcpy(&wide, place, sizeof wide);
+    return wide;
 }
 
 static bool stands(struct checker *checker, const struct holding *holding)
 {
     if (holding->in)
         ram_read(&checker->machine->ram, holding->in, ALL_LINES);
-    return holding->frame->uses.held && word_at(holding->word) == holding->value;
+    return holding->frame->uses.held && word_at(checker, holding->word) == holding->value;
 }
 
 // Holdings form chains, so after one breaks all are worked out afresh.
@@ -46,7 +52,7 @@ static bool is_orphan(const struct frame *frame)
 {
     const struct frame_uses *uses = &frame->uses;
     return frame->state == FRAME_ISSUED && !uses->leaves && !uses->table && !uses->held &&
-           !uses->from_boot;
+           !uses->from_boot && !uses->is_written_off;
 }
 
 static struct frame *orphan_at(struct checker *checker, uint64_t physical)
@@ -65,7 +71,7 @@ static void consider(struct checker *checker, uint64_t physical, const uint8_t *
     while (frame) {
         ram_touch(&checker->machine->ram, frame);
         frame->uses.held = true;
-        *VECTOR_PUSH(&checker->holders) = (struct holding){frame, word, in, word_at(word)};
+        *VECTOR_PUSH(&checker->holders) = (struct holding){frame, word, in, word_at(checker, word)};
         frame = orphan_at(checker, physical += FRAME_SIZE);
         frame = frame && frame->continues ? frame : NULL;
     }
@@ -73,7 +79,7 @@ static void consider(struct checker *checker, uint64_t physical, const uint8_t *
 
 static void consider_word(struct checker *checker, const uint8_t *word, struct frame *in)
 {
-    uint64_t value = word_at(word);
+    uint64_t value = word_at(checker, word);
     consider(checker, value, word, in);
     if (checker->backend->pointer_offset)
         consider(checker, value - checker->backend->pointer_offset, word, in);
@@ -83,23 +89,34 @@ static void consider_word(struct checker *checker, const uint8_t *word, struct f
 static void search_variables(void *context, const uint8_t *bytes, size_t size)
 {
     struct checker *checker = context;
-    for (size_t offset = 0; offset + sizeof(uint64_t) <= size; offset += sizeof(uint64_t))
+    unsigned width = checker->backend->pointer_size;
+    for (size_t offset = 0; offset + width <= size; offset += width)
         consider_word(checker, bytes + offset, NULL);
 }
 
-// The frame may be a page table of the kernel's own. Its direct map points to everything and so
-// proves nothing; an entry of that has a neighbour that maps the adjacent frame.
+// A direct map points to everything and so proves nothing. An entry of one has a neighbour that
+// maps the adjacent frame.
+static bool is_in_direct_map(const struct checker *checker, const uint8_t *bytes, size_t offset)
+{
+    unsigned size = checker->backend->pointer_size;
+    uint64_t own = entry_physical(word_at(checker, bytes + offset));
+    return (offset &&
+            entry_physical(word_at(checker, bytes + offset - size)) == own - FRAME_SIZE) ||
+           (offset + size < FRAME_SIZE &&
+            entry_physical(word_at(checker, bytes + offset + size)) == own + FRAME_SIZE);
+}
+
+// The frame may be a page table of the kernel's own. What is left on a stack holds nothing.
 static void search_frame(struct checker *checker, struct frame *frame)
 {
     const uint8_t *bytes = ram_read(&checker->machine->ram, frame, ALL_LINES);
-    uint64_t step = UINT64_C(1) << ENTRY_FRAME_SHIFT, size = sizeof(uint64_t);
-    for (size_t offset = 0; offset < FRAME_SIZE; offset += size) {
-        uint64_t value = word_at(bytes + offset);
+    for (size_t offset = 0; offset < FRAME_SIZE; offset += checker->backend->pointer_size) {
+        uint64_t value = word_at(checker, bytes + offset);
+        if (!value || frame->stack & lines_of(offset, 1))
+            continue;
         consider_word(checker, bytes + offset, frame);
-        bool in_run =
-            (offset && word_at(bytes + offset - size) == value - step) ||
-            (offset + size < FRAME_SIZE && word_at(bytes + offset + size) == value + step);
-        if (entry_is_pointer(value) || (entry_is_leaf(value) && !in_run))
+        if (entry_is_pointer(value) ||
+            (entry_is_leaf(value) && !is_in_direct_map(checker, bytes, offset)))
             consider(checker, entry_physical(value), bytes + offset, frame);
     }
 }

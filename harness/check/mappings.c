@@ -101,8 +101,13 @@ static bool check_page(struct checker *checker, const struct leaf *leaf,
     if (known)
         return true;
     size_t offset = opaque ? FRAME_SIZE : first_difference(checker, frame, page);
-    if (offset < FRAME_SIZE)
+    if (offset < FRAME_SIZE && checker->is_lenient) {
+        space_write(leaf->table->space, address, ram_read(&checker->machine->ram, frame, ALL_LINES),
+                    FRAME_SIZE);
+        stamp = region_page(region, address)->stamp;
+    } else if (offset < FRAME_SIZE) {
         return report_contents(checker, leaf, frame, address + offset);
+    }
     ram_touch(&checker->machine->ram, frame);
     frame->uses.matches = opaque ? 0 : stamp;
     frame->uses.compared_in = this_check(checker);
@@ -201,6 +206,9 @@ bool mappings_check_leaf(struct checker *checker, const struct leaf *leaf, uint6
         if (region->kind == REGION_FOREIGN) {
             if (!check_foreign(checker, leaf, from, region))
                 return false;
+        } else if (checker->is_lenient && entry_user_rights(leaf->entry) & ~region->may) {
+            space_allow(leaf->table->space, from, end, entry_user_rights(leaf->entry));
+            continue;
         } else if (!check_rights(checker, leaf, from, region)) {
             return false;
         }

@@ -41,6 +41,10 @@ const char *rule_name(enum rule rule)
         [RULE_ACCESSED_DIRTY] = "hardware/accessed-dirty",
         [RULE_BAD_SATP] = "hardware/bad-satp",
         [RULE_UNAWAITED_FENCE] = "hardware/unawaited-fence",
+        [RULE_STACK_OVERFLOW] = "liveness/stack-overflow",
+        [RULE_ENDLESS_SLEEP] = "liveness/endless-sleep",
+        [RULE_CHANGED_REGISTER] = "registers/changed",
+        [RULE_KERNEL_VALUE] = "registers/kernel-value",
     };
     return names[rule];
 }

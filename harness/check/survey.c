@@ -102,7 +102,7 @@ static bool is_kernel_subtree(struct checker *checker, uint64_t entry, unsigned 
     unsigned bytes = machine->geometry->entry_bytes;
     if (!frame)
         return false;
-    if (frame->state == FRAME_KERNEL)
+    if (frame->state == FRAME_KERNEL || (frame->state == FRAME_SPARE && checker->pool_is_known))
         return true;
     if (!machine->pool.booting || frame->issued_at < machine->pool.up_at)
         return frame->state == FRAME_ISSUED && frame->uses.from_boot;

@@ -22,6 +22,7 @@ struct lookup {
 
 struct symbols {
     const struct backend *backend;
+    char *path;
     int descriptor;
     Dwarf *dwarf;
     struct lookup *cache;
@@ -31,6 +32,7 @@ struct symbols *symbols_open(const struct backend *backend)
 {
     struct symbols *symbols = memory_zeroed(1, sizeof *symbols);
     symbols->backend = backend;
+    symbols->path = memory_string(backend->symbols.path);
     // It is opened now, in case a rebuild replaces the file.
     symbols->descriptor = open(backend->symbols.path, O_RDONLY | O_CLOEXEC);
     return symbols;
@@ -42,7 +44,17 @@ void symbols_close(struct symbols *symbols)
     free(symbols->cache);
     if (symbols->descriptor >= 0)
         close(symbols->descriptor);
+    free(symbols->path);
     free(symbols);
+}
+
+struct symbols *symbols_renew(struct symbols *symbols)
+{
+    const struct backend *backend = symbols->backend;
+    if (strcmp(symbols->path, backend->symbols.path) == 0)
+        return symbols;
+    symbols_close(symbols);
+    return symbols_open(backend);
 }
 
 static bool next_unit(struct symbols *symbols, Dwarf_CU **unit, Dwarf_Die *die)
@@ -122,8 +134,19 @@ static bool only_fetches(Dwarf_Die function)
 
 static bool is_kernels(struct symbols *symbols, const struct place *place)
 {
-    return place->function && !strstr(place->function, "__wrap_") &&
-           !strstr(place->file, symbols->backend->symbols.glue);
+    const char *glue = symbols->backend->symbols.glue;
+    return place->function &&
+           !(glue && (strstr(place->function, "__wrap_") || strstr(place->file, glue)));
+}
+
+// In assembly, and in code without debugging information, a function is only a label.
+static void look_in_symbol_table(struct symbols *symbols, Dwarf_Addr address, struct place place,
+                                 struct lookup *lookup)
+{
+    const struct backend *backend = symbols->backend;
+    place.function = backend->symbols.label ? backend->symbols.label(backend, address) : NULL;
+    if (place.function)
+        lookup->places[lookup->count++] = place;
 }
 
 static void look_in_unit(struct symbols *symbols, Dwarf_Die *unit, Dwarf_Addr address,
@@ -136,7 +159,10 @@ static void look_in_unit(struct symbols *symbols, Dwarf_Die *unit, Dwarf_Addr ad
         dwarf_lineno(row, &line);
     struct place place = {.file = as_given(unit, row ? dwarf_linesrc(row, NULL, NULL) : NULL),
                           .line = line};
-    for (unsigned i = find_functions(*unit, address, functions); i-- > 0;) {
+    unsigned count = find_functions(*unit, address, functions);
+    if (count == 0)
+        look_in_symbol_table(symbols, address, place, lookup);
+    for (unsigned i = count; i-- > 0;) {
         if (place.line == 0) // the compiler merged code from several lines
             place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
         place.function = dwarf_diename(&functions[i]);
@@ -161,6 +187,8 @@ static const struct lookup *look_up(struct symbols *symbols, uint32_t offset)
     for (Dwarf_CU *unit = NULL; !lookup->count && next_unit(symbols, &unit, &die);)
         if (dwarf_haspc(&die, address) == 1)
             look_in_unit(symbols, &die, address, lookup);
+    if (!lookup->count)
+        look_in_symbol_table(symbols, address, (struct place){.file = ""}, lookup);
     return lookup;
 }
 

@@ -21,6 +21,8 @@ struct symbols;
 // Reads nothing until a place is asked for.
 struct symbols *symbols_open(const struct backend *backend);
 void symbols_close(struct symbols *symbols);
+// The same symbols, or new ones if the back end now names another file.
+struct symbols *symbols_renew(struct symbols *symbols);
 
 // The calls that led to a site, inlined ones too, innermost first. The back end's are left out.
 size_t symbols_places(struct symbols *symbols, site_t site, struct place places[PLACE_LIMIT]);

@@ -145,8 +145,9 @@ static const struct race *likeliest_race(struct checker *checker,
 static void add_clues(struct checker *checker, const struct circumstances *circumstances,
                       const struct race *race, struct finding *finding)
 {
-    bool stopped =
-        checker->evidence.rule >= RULE_PANIC && checker->evidence.rule <= RULE_LOCK_MISUSE;
+    enum rule rule = checker->evidence.rule;
+    bool stopped = (rule >= RULE_PANIC && rule <= RULE_LOCK_MISUSE) ||
+                   rule == RULE_STACK_OVERFLOW || rule == RULE_ENDLESS_SLEEP;
     struct place definition;
     for (unsigned i = 0; i < checker->evidence.clue_count; i++) {
         if (is_about_locks(checker))

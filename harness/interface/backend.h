@@ -37,6 +37,7 @@ enum job_state {
 struct job {
     struct kernel_call call;
     size_t buffer_size;         // how much of the call's buffer the kernel may write
+    size_t decisive_size;       // how much of a copy is enough to show its outcome
     uint64_t pages;             // that the kernel may have to go through, which may take it longer
     struct user_access *access; // for load, store and fetch; otherwise NULL
     struct allowance allowance;
@@ -81,7 +82,8 @@ struct backend_methods {
     // Runs the jobs at once, each on the hart of its call, until all are done or blocked or one is
     // stopped. A job that was blocked may be given again, and goes on from where it was.
     void (*run)(struct backend *backend, struct job *const *jobs, unsigned count);
-    // Runs one job and then takes back all that it did, apart from any incident.
+    // Runs one job and then takes back all that it did, apart from any incident. An access is tried
+    // again after each fault.
     void (*attempt)(struct backend *backend, struct job *job);
     // Fills the pool's `answers` with what the allocator will issue, and changes nothing. It may
     // stop once `wanted`, if not NULL, is among them, or after `limit` answers. False if the
@@ -93,7 +95,10 @@ struct backend_methods {
     void (*snapshot)(struct backend *backend);
     void (*restore)(struct backend *backend);
 
-    // Visits the kernel's variables outside RAM that have been written since the snapshot.
+    // Starts to count coverage, if the kernel need not be built for that. May be NULL.
+    void (*collect_coverage)(struct backend *backend);
+
+    // Visits the kernel's variables that have been written since the snapshot.
     void (*visit_variables)(struct backend *backend,
                             void (*visit)(void *context, const uint8_t *bytes, size_t size),
                             void *context);
@@ -105,10 +110,13 @@ struct backend {
     struct machine *machine;
 
     // Symbols: an ELF file with debugging information, in which a site's offsets count from `base`.
-    // Code from source files with `glue` in their path is the back end's, and is never blamed.
+    // Code from source files with `glue` in their path is the back end's, and is never blamed;
+    // it is NULL if there is none.
     struct {
         const char *path, *glue;
         uint64_t base;
+        // The label that an address comes under, or NULL. The function itself may be NULL.
+        const char *(*label)(const struct backend *backend, uint64_t address);
     } symbols;
 
     // Coverage: a counter for each edge of the kernel's code. There are none unless it was built
@@ -119,9 +127,12 @@ struct backend {
     } coverage;
 
     // These hold after a boot.
-    bool can_restore;        // if not, each trace needs a boot of its own
-    bool can_ask_allocator;  // `ask_allocator` is of use
+    bool can_restore;       // if not, each trace needs a boot of its own
+    bool can_ask_allocator; // `ask_allocator` is of use
+    unsigned pointer_size;
     uint64_t pointer_offset; // a kernel's pointer to RAM, less the physical address
 
-    double patience; // the caller's: CPU seconds for a call of no particular size
+    // These are the caller's.
+    double patience;       // CPU seconds for a call of no particular size
+    bool doubts_shortages; // see run_request.real_shortage
 };

@@ -71,6 +71,8 @@ struct kernel_profile {
 
     struct kernel_capabilities has;
     bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
+    bool varies_layout;         // two execs of one program may put its parts in different places
+    bool keeps_files;           // exec's image goes onto a disk, so each needs a path of its own
     bool arguments_from_user;   // exec reads its path and arguments from the process's memory
     bool sparse_tables; // table-level steps may leave holes; xv6's uvmcopy and uvmfree cannot
     bool clones_tables; // uvmcopy takes no size: it makes a new table, like fork, of all pages
@@ -121,6 +123,7 @@ struct kernel_call {
 
     const uint8_t *image; // exec: the file, or NULL if it is missing
     size_t image_size;
+    const char *path; // where the kernel is told that it is
     unsigned argument_count;
     const char *const *arguments; // ends with NULL
 };

@@ -2,6 +2,8 @@
 
 #include "machine/tlb.h"
 
+#include <string.h>
+
 static void start_case(struct machine *machine)
 {
     machine->hart = machine->harts;
@@ -20,6 +22,7 @@ bool machine_open(struct machine *machine, const struct machine_plan *plan, stru
         return false;
     machine->geometry = geometry_of(plan->options.mode);
     machine->strict = plan->options.strict;
+    machine->refills = false;
     for (unsigned i = 0; i < HART_LIMIT; i++)
         machine->harts[i] = (struct hart){.id = i};
     machine->pool = (struct pool){.booting = true,
@@ -106,4 +109,16 @@ struct frame *machine_frame_at(struct machine *machine, uint64_t root, uint64_t 
     return ram_frame(&machine->ram,
                      entry_physical(entry) +
                          address % translation_span(machine->geometry, &translation));
+}
+
+void machine_update_entry(struct machine *machine, const struct translation *translation)
+{
+    if (!translation->update)
+        return;
+    uint64_t place = translation->path[translation->depth - 1].address;
+    size_t offset = frame_offset(place), size = machine->geometry->entry_bytes;
+    tlb_finish_store(machine);
+    memcpy(ram_write(&machine->ram, ram_frame(&machine->ram, place), lines_of(offset, size)) +
+               offset,
+           &translation->update, size);
 }

@@ -27,7 +27,8 @@ struct machine {
     uint64_t clock;    // ticks at fences, allocations and switches; never goes back
     bool concurrent;   // several harts are in the middle of their steps
     const struct geometry *geometry;
-    bool strict; // a clear A or D traps, and the instruction cache is not coherent
+    bool strict;  // a clear A or D traps, and the instruction cache is not coherent
+    bool refills; // the TLB reads the table again before it lets an access fault, as QEMU's does
     struct hart harts[HART_LIMIT];
     struct pool pool;
     struct tlb *tlb;
@@ -39,7 +40,7 @@ struct machine {
     struct sites sites;
 };
 
-// Readies it for a boot: RAM is junk, paging is off and hart 0 runs. It may be open already.
+// Readies it for a boot: RAM is fresh, paging is off and hart 0 runs. It may be open already.
 bool machine_open(struct machine *machine, const struct machine_plan *plan, struct text *error);
 void machine_close(struct machine *machine);
 
@@ -91,6 +92,10 @@ static inline uint64_t translation_span(const struct geometry *geometry,
 
 // The frame that the table has for the address now, whatever its permissions; or NULL.
 struct frame *machine_frame_at(struct machine *machine, uint64_t root, uint64_t address);
+
+// Sets A or D as the hardware does, if the walk asks for that. Whoever wrote the entry stays its
+// author.
+void machine_update_entry(struct machine *machine, const struct translation *translation);
 
 // An entry of the table whose bytes these are.
 static inline uint64_t entry_in(const struct geometry *geometry, const uint8_t *bytes,

@@ -25,11 +25,12 @@ static void issue(struct machine *machine, struct frame *frame, site_t site)
         tlb_forget_frame(machine, frame);
     pool_believe(machine, frame, FRAME_ISSUED);
     frame->issued_by = site;
-    frame->dropped_by = frame->last_store = 0;
+    frame->stack = frame->dropped_by = frame->last_store = 0;
     frame->issued_at = ++machine->clock;
     frame->just_issued = true;
     frame->as_issued = ALL_LINES;
     frame->handled = frame->offered = frame->continues = false;
+    frame->uses.is_written_off = false;
     frame->uses.from_boot = machine->pool.booting;
 }
 

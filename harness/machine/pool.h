@@ -8,6 +8,7 @@
 struct pool {
     // The back end sets these before the boot.
     bool reported;          // every issue and release is, and FRAME_FREE starts out right
+    bool is_heap;           // it also deals in parts of frames, unseen
     bool tracks_frames;     // if not, it only makes shortages
     uint64_t largest_block; // it must issue blocks up to this many frames while it has them; or 0
 

@@ -27,27 +27,29 @@ static void unmap(struct ram *ram)
     ram->size = ram->mapped_size = 0;
 }
 
-static void *reserve(void *wanted, size_t size)
+static void *reserve(void *wanted, size_t size, bool is_dense)
 {
     int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | (wanted ? MAP_FIXED_NOREPLACE : 0);
     void *got = mmap(wanted, size, PROT_READ | PROT_WRITE, flags, -1, 0);
     if (got == MAP_FAILED)
         return NULL;
-    // A kernel that links its free frames touches them all. Other use is sparse, and huge pages
-    // would multiply it.
-    madvise(got, size, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    // Huge pages would multiply the memory that sparse use takes.
+    madvise(got, size, is_dense ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     return got;
 }
 
-static bool map(struct ram *ram, uint64_t base, uint64_t size, bool at_real_address,
+static bool map(struct ram *ram, uint64_t base, uint64_t size, const struct ram_plan *plan,
                 struct text *error)
 {
+    bool at_real_address = plan->at_real_address, is_dense = plan->is_dense || at_real_address;
     if (at_real_address && base == 0)
         return text_fail(
             error,
             "this kernel needs its RAM at its real address, 0x0, which Linux does not allow");
-    ram->bytes = reserve(at_real_address ? (void *)base : NULL, size);
-    ram->frames = ram->bytes ? reserve(NULL, (size >> FRAME_SHIFT) * sizeof *ram->frames) : NULL;
+    ram->bytes = reserve(at_real_address ? (void *)base : NULL, size, is_dense);
+    ram->frames = ram->bytes
+                      ? reserve(NULL, (size >> FRAME_SHIFT) * sizeof *ram->frames, plan->is_dense)
+                      : NULL;
     if (!ram->frames) {
         text_fail(error, "cannot map %lu MiB for RAM at 0x%lx: %s", size >> 20, base,
                   strerror(errno));
@@ -83,12 +85,13 @@ bool ram_open(struct ram *ram, const struct ram_plan *plan, struct text *error)
     forget_frames(ram);
     if (plan->watching == WATCH_NOTHING || !in_place || end - start > ram->mapped_size)
         unmap(ram);
-    if (!ram->bytes && !map(ram, start, end - start, plan->at_real_address, error))
+    if (!ram->bytes && !map(ram, start, end - start, plan, error))
         return false;
     ram->base = start;
     ram->size = end - start;
     ram->watched_lines = plan->watching == WATCH_NOTHING ? 0 : ALL_LINES;
     ram->defers_fills = plan->watching == WATCH_CHANGES;
+    ram->starts_zeroed = plan->starts_zeroed;
     ram->hooks = plan->hooks;
     return true;
 }
@@ -136,7 +139,8 @@ void ram_first_sight(struct ram *ram, struct frame *frame)
 {
     uint64_t address = ram_address(ram, frame);
     frame->state = first_state(ram, address);
-    frame->fill = hash_mix(0, address) | 0x81; // never zero, and a valid bit if taken for an entry
+    // Junk is never zero, and has a valid bit if it is taken for an entry.
+    frame->fill = ram->starts_zeroed ? 0 : hash_mix(0, address) | 0x81;
     frame->behind = ram->watched_lines;
     *VECTOR_PUSH(&ram->seen) = frame;
 }

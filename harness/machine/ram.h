@@ -46,8 +46,9 @@ struct frame_uses {
     uint32_t loans;       // references that the trace itself holds
     uint32_t compared_in; // the check that last compared it
     uint16_t trapframes;
-    bool held;      // mapped nowhere, but the kernel points to it
-    bool from_boot; // issued before the first step, to the kernel or a hidden process
+    bool held;           // mapped nowhere, but the kernel points to it
+    bool is_written_off; // lost through a known finding
+    bool from_boot;      // issued before the first step, to the kernel or a hidden process
 };
 
 struct frame {
@@ -63,6 +64,7 @@ struct frame {
     uint64_t behind;  // lines whose host bytes have yet to be filled; never any of `content`
     uint64_t written; // lines written since the list was last cleared
     uint64_t touched; // and since the last restore
+    uint64_t stack;   // lines that the kernel has used as a stack since the frame was issued
     uint64_t as_issued;                        // lines that have not been written since it was
     uint64_t issued_at, written_at, filled_at; // by the clock; filled is the last write when new
     site_t issued_by, freed_by, written_by;
@@ -94,6 +96,8 @@ struct ram_plan {
     const struct ram_span *spans; // a frame takes the state of the last one that overlaps it
     size_t span_count;
     bool at_real_address; // the host's address of each byte is its physical address
+    bool starts_zeroed;   // and not as junk
+    bool is_dense;        // the kernel will touch most frames, as one does that links the free ones
     enum watching watching;
     struct ram_hooks hooks;
 };
@@ -121,7 +125,7 @@ struct ram {
     struct frame *frames;
     uint64_t base, size; // from the lowest frame to the highest, with any gaps
     uint8_t epoch;
-    bool defers_fills;
+    bool defers_fills, starts_zeroed;
     // ALL_LINES, or none if the kernel's stores go unseen. The host's bytes are then all there is.
     uint64_t watched_lines;
     struct ram_hooks hooks;
@@ -139,7 +143,7 @@ struct ram {
     size_t changed_before_trial;
 };
 
-// Every frame starts as junk. It may be open already.
+// It may be open already.
 bool ram_open(struct ram *ram, const struct ram_plan *plan, struct text *error);
 void ram_close(struct ram *ram);
 

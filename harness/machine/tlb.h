@@ -76,6 +76,10 @@ bool tlb_selects(struct machine *machine, uint64_t root);
 // may have cached could do harm.
 void tlb_enter(struct machine *machine, uint64_t root);
 
+// The kernel uses an address that its table now puts at `physical`. Notes an incident if the hart
+// may still hold an entry that puts it elsewhere.
+void tlb_use(struct machine *machine, uint64_t address, uint64_t physical);
+
 // A mask of the harts that have run the table, and may hold an entry of it that has changed since.
 unsigned tlb_harts_behind(struct machine *machine, uint64_t root);
 

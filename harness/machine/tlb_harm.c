@@ -137,12 +137,32 @@ void tlb_enter(struct machine *machine, uint64_t root)
     tlb_list_global_pages(machine); // now too, in case the table is freed while it is loaded
 }
 
+void tlb_use(struct machine *machine, uint64_t address, uint64_t physical)
+{
+    const struct tlb_hart *hart = tlb_running(machine);
+    struct incident *incident = &machine->incident;
+    unsigned id = machine->hart->id;
+    tlb_finish_store(machine);
+    VECTOR_EACH(stale, &hart->stale) {
+        const struct tlb_change *change = &stale->change;
+        uint64_t offset = address - change->address;
+        if (offset < stale->end - change->address && entry_is_leaf(change->before) &&
+            (stale->asid == tlb_current_asid(machine, hart) || change->global) &&
+            entry_physical(change->before) + offset != physical &&
+            incident_note(incident, INCIDENT_STALE_TRANSLATION, change->site,
+                          "moved a page that the kernel then used, with no fence on hart %u", id))
+            tlb_describe(machine, id, change, incident->detail, sizeof incident->detail);
+    }
+}
+
 const struct tlb_change *tlb_spurious_fault(struct machine *machine, uint64_t address,
                                             enum access access)
 {
     const struct tlb_hart *hart = tlb_running(machine);
     unsigned asid = tlb_current_asid(machine, hart);
     uint64_t marks = !machine->strict ? 0 : ENTRY_A | (access == ACCESS_STORE ? ENTRY_D : 0);
+    if (machine->ram.epoch == EPOCH_TRIAL) // in which no fence could cure it
+        return NULL;
     tlb_finish_store(machine);
     VECTOR_EACH(stale, &hart->stale) {
         const struct tlb_change *change = &stale->change;

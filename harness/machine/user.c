@@ -2,16 +2,6 @@
 
 #include <string.h>
 
-// The hardware sets A or D. Whoever wrote the entry stays its author.
-static void update_entry(struct machine *machine, const struct translation *translation)
-{
-    uint64_t place = translation->path[translation->depth - 1].address;
-    size_t offset = frame_offset(place), size = machine->geometry->entry_bytes;
-    memcpy(ram_write(&machine->ram, ram_frame(&machine->ram, place), lines_of(offset, size)) +
-               offset,
-           &translation->update, size);
-}
-
 static bool is_stale_code(const struct machine *machine, const struct frame *frame)
 {
     uint64_t filled_at =
@@ -25,8 +15,7 @@ static void carry_out(struct machine *machine, struct user_access *access,
     struct ram *ram = &machine->ram;
     struct frame *frame = ram_frame(ram, translation->physical);
     size_t offset = frame_offset(translation->physical);
-    if (translation->update)
-        update_entry(machine, translation);
+    machine_update_entry(machine, translation);
     if (access->kind == ACCESS_LOAD)
         access->byte = ram_read(ram, frame, lines_of(offset, 1))[offset];
     else if (access->kind == ACCESS_STORE)
@@ -41,7 +30,9 @@ bool user_access_try(struct machine *machine, struct user_access *access)
     struct translation translation;
     access->fault = mmu_translate(&mmu, access->address, access->kind, &translation);
     const struct tlb_change *stale =
-        access->fault ? NULL : tlb_spurious_fault(machine, access->address, access->kind);
+        access->fault || machine->refills
+            ? NULL
+            : tlb_spurious_fault(machine, access->address, access->kind);
     access->spurious = stale;
     if (stale)
         access->stale = *stale;

@@ -82,13 +82,14 @@ static Elf64_Phdr read_program_header(const struct judge *judge, unsigned index)
     Elf32_Phdr narrow;
     if (!judge->rules->narrow) {
         memcpy(&wide, place, sizeof wide);
+        wide.p_vaddr += judge->rules->shift;
         return wide;
     }
     memcpy(&narrow, place, sizeof narrow);
     return (Elf64_Phdr){.p_type = narrow.p_type,
                         .p_flags = narrow.p_flags,
                         .p_offset = narrow.p_offset,
-                        .p_vaddr = narrow.p_vaddr,
+                        .p_vaddr = narrow.p_vaddr + judge->rules->shift,
                         .p_filesz = narrow.p_filesz,
                         .p_memsz = narrow.p_memsz};
 }
@@ -191,7 +192,7 @@ void executable_judge(struct executable *executable, const uint8_t *bytes, size_
     struct judge judge = {.executable = executable, .rules = rules, .bytes = bytes, .size = size};
     if (!judge_file_header(&judge))
         return;
-    executable->entry = judge.header.e_entry;
+    executable->entry = judge.header.e_entry + rules->shift;
     judge_segments(&judge);
     uint64_t mapped_end = 0;
     for (unsigned i = 0; executable->loadability == LOAD_MUST && i < judge.header.e_phnum; i++) {

@@ -5,6 +5,7 @@
 
 struct loader_rules {
     bool narrow;    // ELF32
+    uint64_t shift; // it adds this to every address
     uint64_t limit; // no segment may end above it
 
     // The core's loader: it takes exactly the sound files, and leaves gaps unmapped. Otherwise

@@ -101,6 +101,16 @@ void space_remove(struct space *space, uint64_t start, uint64_t end)
     object_erase(&space->own, start, end);
 }
 
+void space_allow(struct space *space, uint64_t start, uint64_t end, unsigned permissions)
+{
+    size_t first = cut(space, start), after = cut(space, end);
+    for (struct region *region = space->regions.items + first;
+         region < space->regions.items + after; region++) {
+        region->may |= permissions;
+        region->kind = region->kind == REGION_GUARD ? REGION_OPAQUE : region->kind;
+    }
+}
+
 void space_protect(struct space *space, uint64_t start, uint64_t end, unsigned permissions)
 {
     if (start >= end)

@@ -65,6 +65,8 @@ void space_add(struct space *space, struct region region);
 void space_remove(struct space *space, uint64_t start, uint64_t end);
 // Gives what is in the range exactly these user permissions.
 void space_protect(struct space *space, uint64_t start, uint64_t end, unsigned permissions);
+// Lets what is in the range have these permissions too. A guard is then one no longer.
+void space_allow(struct space *space, uint64_t start, uint64_t end, unsigned permissions);
 // Gives `to` what `from` has below `end`, where `to` has nothing. As in a fork, private memory is
 // copied, and other objects are then shared.
 void space_copy(struct space *to, const struct space *from, uint64_t end);

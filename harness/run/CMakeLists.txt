@@ -1,6 +1,7 @@
-vmfuzz_library(run USES rules trace host-backend SOURCES
-  action.c allocator.c boot.c copy.c exec.c inspect.c meanings.c probe.c process.c program.c range.c
-  reach.c run.c runner.c steps.c table.c touch.c trapframe.c)
+vmfuzz_library(run USES rules trace host-backend image-backend SOURCES
+  action.c allocator.c arguments.c boot.c copy.c exec.c inspect.c layout.c loss.c meanings.c
+  probe.c process.c program.c range.c
+  reach.c run.c runner.c steps.c table.c tolerance.c touch.c trapframe.c)
 add_dependencies(run core)
 
 vmfuzz_test(run SOURCES tests/run.c USES run)

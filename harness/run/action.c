@@ -1,5 +1,7 @@
 #include "run/action.h"
 
+#include "run/loss.h"
+
 static uint64_t anchor_value(const struct action *action, enum anchor anchor)
 {
     const struct kernel_profile *profile = action->profile;
@@ -100,6 +102,7 @@ bool action_prepare(struct action *action, unsigned hart, unsigned round)
                               job->reply.outcome == OUTCOME_SKIPPED;
         return false;
     }
+    job->interrupt_at = step->interrupt;
     job->allowance.fail_at = step->fail;
     job->allowance.keeps_failing = step->keeps_failing;
     job->allowance.exempt = action->implied || action->runner->playback.plentiful ||
@@ -229,7 +232,8 @@ bool action_conclude(struct action *action)
     const struct meaning *meaning = action->meaning;
     if (action->promise.duty == DUTY_PANIC || action->job.reply.outcome == OUTCOME_SKIPPED)
         return true;
-    if (action->runner->judges && !(meaning->judge ?: action_judge)(action))
+    if (action->runner->judges && !(meaning->judge ?: action_judge)(action) &&
+        !tolerance_excuses(action->runner))
         return false;
     if (meaning->apply)
         meaning->apply(action);
@@ -240,8 +244,12 @@ bool action_conclude(struct action *action)
 
 bool action_check(struct runner *runner, bool failed)
 {
+    struct checker *checker = &runner->checker;
     if (runner->judges)
-        return !machine_has_incident(runner->machine) && check_changes(&runner->checker, failed);
+        return !machine_has_incident(runner->machine) &&
+               (check_changes(checker, failed) ||
+                (tolerance_excuses(runner) && check_leniently(checker))) &&
+               (!checker->news.gone.count || loss_check(runner));
     check_accept(&runner->checker);
     incident_clear(&runner->machine->incident);
     return true;
@@ -280,7 +288,8 @@ bool action_complete(struct action *action)
 void action_finish(struct action *action)
 {
     const struct meaning *meaning = action->meaning;
-    if (meaning->verify && action->runner->judges && !meaning->verify(action))
+    if (meaning->verify && action->runner->judges && !meaning->verify(action) &&
+        !tolerance_excuses(action->runner))
         return;
     if (meaning->finish)
         meaning->finish(action);
@@ -300,6 +309,8 @@ enum outcome action_imply(const struct action *action, enum operation operation,
     struct action implied;
     action_begin(&implied, runner, &step);
     implied.implied = true;
+    enum operation outer = runner->playback.circumstances.operation;
+    runner->playback.circumstances.operation = operation;
     if (action_prepare(&implied, action->job.call.hart, 0) && action_complete(&implied)) {
         if (implied.job.state == JOB_BLOCKED)
             incident_note(&runner->machine->incident, INCIDENT_UNSUPPORTED, 0,
@@ -307,7 +318,7 @@ enum outcome action_imply(const struct action *action, enum operation operation,
         else
             action_finish(&implied);
     }
-    if (runner_has_stopped(runner) && !runner->playback.implied_at_stop)
-        runner->playback.implied_at_stop = operation + 1;
+    if (!runner_has_stopped(runner))
+        runner->playback.circumstances.operation = outer;
     return runner_has_stopped(runner) ? OUTCOME_SKIPPED : implied.job.reply.outcome;
 }

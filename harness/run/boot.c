@@ -35,27 +35,15 @@ static bool check_harts(struct runner *runner)
 }
 
 // After a finding about p0's bytes or permissions, the model takes them as they are.
-static bool overlook(struct runner *runner, struct task *task)
+static bool overlook(struct runner *runner)
 {
     struct checker *checker = &runner->checker;
-    struct table *table = table_of(checker, task);
     enum rule rule = checker->evidence.rule;
     if (!checker->evidence.found ||
         !((rule >= RULE_WRONG_VALUE && rule <= RULE_EXCESS_PERMISSION) || rule == RULE_GUARD))
         return false;
     keep_finding(runner);
-    VECTOR_EACH(region, &task->space->regions) {
-        region->may = ENTRY_RWX;
-        region->kind = region->kind == REGION_GUARD ? REGION_OPAQUE : region->kind;
-        for (uint64_t address = region->start; address < region->end; address += FRAME_SIZE) {
-            struct frame *frame = machine_frame_at(runner->machine, table->root, address);
-            if (frame)
-                space_write(task->space, address, ram_read(&runner->machine->ram, frame, ALL_LINES),
-                            FRAME_SIZE);
-        }
-    }
-    check_range(checker, table, 0, runner->profile.maxva);
-    return check_changes(checker, false);
+    return true;
 }
 
 // False, with evidence or an incident, if traces cannot run. A broken rule that they can live with
@@ -70,9 +58,9 @@ static bool judge_boot(struct runner *runner, const struct program *program)
         keep_finding(runner);
     if (!first->space)
         return check_changes(checker, false);
-    bool sound = program_judge_start(runner, program, &runner->boot.exec.reply) &&
-                 check_changes(checker, false);
-    return (sound || overlook(runner, first)) && trapframe_check(runner, first);
+    return (program_judge_start(runner, program, &runner->boot.exec.reply) || overlook(runner)) &&
+           (check_changes(checker, false) || (overlook(runner) && check_leniently(checker))) &&
+           trapframe_check(runner, first);
 }
 
 static bool take_over(struct runner *runner, struct program *program)
@@ -134,6 +122,20 @@ static void take_snapshot(struct runner *runner)
     runner->backend->methods->snapshot(runner->backend);
 }
 
+// That is a bug, which an exec step will show. But p0 must be whole, or every step would show it.
+static bool has_lost_segment(struct runner *runner, const struct program *program)
+{
+    const struct kernel_reply *reply = &runner->boot.exec.reply;
+    if (machine_has_incident(runner->machine) || !runner->profile.keeps_files ||
+        reply->outcome != OUTCOME_OK)
+        return false;
+    struct mmu mmu = machine_mmu(runner->machine, reply->root);
+    struct translation translation;
+    return mmu_translate(&mmu, program->executable.data, ACCESS_LOAD, &translation) ==
+               MMU_NOT_USER &&
+           reply->size < program->executable.end + 2 * FRAME_SIZE;
+}
+
 static bool boot_afresh(struct runner *runner, const struct machine_options *options,
                         struct text *error)
 {
@@ -154,6 +156,11 @@ static bool boot_afresh(struct runner *runner, const struct machine_options *opt
     machine->sites.deep = true;
     bool exists =
         runner->backend->methods->boot(runner->backend, &runner->profile, &boot->exec, error);
+    checker_follow_boot(&runner->checker);
+    if (exists && !boot->needs_plain_image && has_lost_segment(runner, program)) {
+        boot->needs_plain_image = true;
+        return boot_afresh(runner, options, error);
+    }
     boot->takes_steps = exists && take_over(runner, program);
     machine->sites.deep = machine->pool.booting = false;
     if (!exists)

@@ -41,6 +41,7 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
         action->workspace->buffer = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
     action->job.call.buffer = action->workspace->buffer;
     action->job.buffer_size = writes(action) ? 0 : action->copy.length;
+    action->job.decisive_size = MINIMUM(prepared, reach->possible + LINE_SIZE);
     memset(action->job.call.buffer, fill, prepared);
     if (action->step->operation == OP_COPYOUT && action_operand(action, 3))
         fill_with_ramp(action, prepared);
@@ -185,11 +186,11 @@ static uint64_t written_prefix(const struct action *action)
 
 static bool judge_copy(struct action *action)
 {
-    if (!judge_outcome(action, action->copy.length))
+    if (!judge_outcome(action, action->copy.length) && !tolerance_excuses(action->runner))
         return false;
     if (!writes(action))
-        return !action_succeeded(action) || check_received(action, action->copy.length);
-    uint64_t length = action_succeeded(action)                     ? action->copy.length
+        return !action_succeeded(action) || check_received(action, action->copy.reach.possible);
+    uint64_t length = action_succeeded(action)                     ? action->copy.reach.possible
                       : action->job.reply.outcome == OUTCOME_ERROR ? written_prefix(action)
                                                                    : 0;
     reach_note_write(action, address_of(action), action->job.call.buffer, length);

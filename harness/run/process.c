@@ -47,6 +47,13 @@ static bool prepare_sbrk(struct action *action)
     action->situation = action_size_class(action->sbrk.left) << 3 | action->sbrk.shrinks << 2 |
                         (action_operand(action, 1) != 0) << 1 |
                         (frame_offset(action_space(action)->at.end) != 0);
+    // Above the heap may lie room for a stack to grow into, and only the kernel knows how much.
+    const struct space *space = action_space(action);
+    uint64_t room =
+        action->profile->break_limit - MINIMUM(action->profile->break_limit, space->at.end);
+    if (!action->sbrk.shrinks && !action->runner->layout.is_usual &&
+        !space_is_vacant(space, frame_up(space->at.end), space->at.end + MINIMUM(change, room)))
+        return false;
     plan_sbrk(action);
     return true;
 }
@@ -90,7 +97,7 @@ static void apply_sbrk(struct action *action)
     if (top < old_top)
         space_remove(space, top, old_top);
     else
-        space_add(space, program_data_region(action->profile, old_top, top));
+        space_add(space, layout_data_region(action->profile, old_top, top));
     if (action->again)
         plan_sbrk(action);
 }

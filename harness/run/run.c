@@ -77,6 +77,7 @@ static void trim_memory(struct runner *runner)
 static void rewind_to_boot(struct runner *runner, const struct run_request *request,
                            enum relief relief, struct run_result *result)
 {
+    uint64_t granted = result->tolerated;
     const struct run_observer *observer = request->observer;
     struct machine *machine = runner->machine;
     runner->work_since_trim += request->work_limit && machine->work > BIG_CASE ? machine->work : 0;
@@ -86,8 +87,13 @@ static void rewind_to_boot(struct runner *runner, const struct run_request *requ
     }
     boot_restore(runner);
     trace_clear(&runner->probes);
-    runner->playback = (struct playback){
-        .observer = observer, .error = &result->error, .plentiful = relief == RELIEF_SHORTAGE};
+    runner->playback = (struct playback){.observer = observer,
+                                         .error = &result->error,
+                                         .plentiful = relief == RELIEF_SHORTAGE,
+                                         .tolerance = {.signatures = request->tolerated,
+                                                       .count = request->tolerated_count,
+                                                       .granted = granted}};
+    runner->backend->doubts_shortages = request->real_shortage;
     runner->checker.hasty = request->extended && !request->describe;
     runner->backend->patience = request->patience ? request->patience : DEFAULT_PATIENCE;
     machine->work_limit = request->work_limit ? request->work_limit : UINT64_MAX;
@@ -103,8 +109,6 @@ static enum verdict play(struct runner *runner, const struct trace *trace,
                          const struct run_request *request, enum relief relief,
                          struct run_result *result, struct circumstances *circumstances)
 {
-    const struct playback *playback = &runner->playback;
-    const struct evidence *evidence = &runner->checker.evidence;
     struct player player;
     rewind_to_boot(runner, request, relief, result);
     steps_begin(&player, runner, result, relief == RELIEF_SWITCHES);
@@ -117,23 +121,18 @@ static enum verdict play(struct runner *runner, const struct trace *trace,
     result->work = runner->machine->work;
     result->over_limit =
         !passed && is_abandoned(runner) && runner->machine->incident.kind == INCIDENT_TOO_MUCH_WORK;
-    // A failure that merely ends a process brings to light what an earlier one did.
-    bool latent = evidence->found && evidence->may_stem_from_failure &&
-                  evidence->rule != RULE_TRAP_PAGES && playback->earlier_failure;
-    *circumstances = player.circumstances;
-    circumstances->last_failure =
-        latent || !playback->failure ? playback->earlier_failure : playback->failure;
-    if (playback->implied_at_stop)
-        circumstances->operation = playback->implied_at_stop - 1;
+    result->tolerated = runner->playback.tolerance.used;
+    *circumstances = tolerance_circumstances(runner);
     return passed ? VERDICT_PASSED : verdict_of_stop(runner, result);
 }
 
-// Whether a finding comes of playing the trace once more.
+// Whether a finding comes of playing the trace once more. Deep sites give other signatures, so then
+// the findings to tolerate are counted off.
 static bool replay(struct runner *runner, const struct trace *trace,
-                   const struct run_request *request, enum relief relief, bool deep,
-                   struct circumstances *circumstances)
+                   const struct run_request *request, enum relief relief,
+                   const struct run_result *deep, struct circumstances *circumstances)
 {
-    struct run_result result = {0};
+    struct run_result result = {.tolerated = deep ? deep->tolerated : 0};
     bool booted = boot_with(runner, &runner->profile.options, &result.error);
     runner->machine->sites.deep = deep;
     bool found =
@@ -148,7 +147,7 @@ static bool persists(struct runner *runner, const struct trace *trace,
 {
     struct circumstances unused;
     return rule != RULE_ENDLESS_LOOP && // which is too slow to try
-           replay(runner, trace, request, relief, false, &unused) &&
+           replay(runner, trace, request, relief, NULL, &unused) &&
            runner->checker.evidence.rule == rule;
 }
 
@@ -160,20 +159,30 @@ static bool has_switches(const struct trace *trace)
     return false;
 }
 
+static bool has_starved(const struct runner *runner)
+{
+    return runner->playback.failure || runner->playback.earlier_failure;
+}
+
 // The run with call stacks comes last, so that the machine is left as the finding describes it.
 static void describe(struct runner *runner, const struct trace *trace,
                      const struct run_request *request, struct run_result *result)
 {
     struct run_request quiet = {
         .work_limit = request->work_limit ? request->work_limit + 2 * result->work : 0,
-        .patience = request->patience};
+        .patience = request->patience,
+        .real_shortage = request->real_shortage,
+        .tolerated = request->tolerated,
+        .tolerated_count = request->tolerated_count};
     struct circumstances circumstances;
     enum rule rule = result->finding.rule;
-    bool starved = runner->playback.failure || runner->playback.earlier_failure;
+    bool starved = has_starved(runner);
     bool needs_race =
         has_switches(trace) && !persists(runner, trace, &quiet, RELIEF_SWITCHES, rule);
-    bool needs_failure = starved && !persists(runner, trace, &quiet, RELIEF_SHORTAGE, rule);
-    if (!replay(runner, trace, &quiet, RELIEF_NONE, true, &circumstances))
+    // There is no relief from RAM that really runs out.
+    bool needs_failure =
+        starved && (!persists(runner, trace, &quiet, RELIEF_SHORTAGE, rule) || has_starved(runner));
+    if (!replay(runner, trace, &quiet, RELIEF_NONE, result, &circumstances))
         return;
     if (!needs_race)
         memset(circumstances.races, 0, sizeof circumstances.races);
@@ -196,7 +205,7 @@ enum verdict run_trace(struct runner *runner, const struct trace *trace,
     struct circumstances circumstances = {0};
     options_complete(&options, &trace->options);
     text_clear(&result->error);
-    result->steps = result->skipped = result->unsupported = result->work = 0;
+    result->steps = result->skipped = result->unsupported = result->work = result->tolerated = 0;
     result->over_limit = false;
     result->options = options;
     if (!run_boot(runner, &options, &result->error))

@@ -16,8 +16,9 @@ enum checks {
 // A kernel, the machine under it and the checks on it. Only one may be open in a process.
 struct runner;
 
-// Loads a library from target_build, or returns NULL with an error. It does not boot yet.
-struct runner *run_open(const char *library, enum checks checks, struct text *error);
+// Opens a library from target_build or an image from description_make, or returns NULL with an
+// error. It does not boot yet.
+struct runner *run_open(const char *path, enum checks checks, struct text *error);
 // The same on a back end that is open already, with the `watching` that these checks need. The
 // runner then owns it.
 struct runner *run_open_on(struct backend *backend, enum checks checks);
@@ -31,6 +32,8 @@ struct run_coverage {
 };
 
 struct run_coverage run_coverage(const struct runner *runner);
+// An image needs no such build, and has counters from this call on.
+void run_collect_coverage(struct runner *runner);
 
 // Sets the folder that gives `exec file:NAME` its meaning (see trace/command.h): a trace's own, or
 // a campaign's. NULL, as at first, leaves only the programs that ship with vmfuzz.
@@ -91,6 +94,15 @@ struct run_request {
     // CPU seconds that a kernel call may take, beyond an allowance for the size of its request,
     // before it is an endless loop. 0 means 2 seconds.
     double patience;
+
+    // On an image, `pressure` and `fail=` apply to a step only if the allocator also fails in it
+    // when it is really as short of frames. It takes long, and is for confirming a finding.
+    bool real_shortage;
+
+    // The signatures of known findings, as a run without `describe` gives them. The run goes on
+    // past those whose harm the model can live with.
+    const uint64_t *tolerated;
+    size_t tolerated_count;
 };
 
 enum verdict {
@@ -107,6 +119,7 @@ struct run_result {
     uint64_t steps;                 // executed, counting repeats but not skipped ones
     uint64_t skipped, unsupported;  // skipped steps, and how many of those the kernel cannot do
     uint64_t work;                  // that was done
+    uint64_t tolerated;             // steps in which a known finding was passed over
     bool over_limit;                // it was abandoned for wanting more
     struct finding finding;
     struct text error;

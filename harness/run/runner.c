@@ -3,6 +3,8 @@
 #include "run/runner.h"
 
 #include "backends/host/backend.h"
+#include "backends/image/backend.h"
+#include "backends/image/description.h"
 #include "check/survey.h"
 
 // What each level of checks means. Nothing else asks which one was chosen.
@@ -30,9 +32,11 @@ struct runner *run_open_on(struct backend *backend, enum checks checks)
     return runner;
 }
 
-struct runner *run_open(const char *library, enum checks checks, struct text *error)
+struct runner *run_open(const char *path, enum checks checks, struct text *error)
 {
-    struct backend *backend = host_backend_open(library, levels[checks].watching, error);
+    enum watching watching = levels[checks].watching;
+    struct backend *backend = description_is_at(path) ? image_backend_open(path, watching, error)
+                                                      : host_backend_open(path, watching, error);
     return backend ? run_open_on(backend, checks) : NULL;
 }
 
@@ -67,6 +71,12 @@ struct run_coverage run_coverage(const struct runner *runner)
 {
     return (struct run_coverage){runner->backend->coverage.counters,
                                  runner->backend->coverage.count};
+}
+
+void run_collect_coverage(struct runner *runner)
+{
+    if (runner->backend->methods->collect_coverage)
+        runner->backend->methods->collect_coverage(runner->backend);
 }
 
 struct space *runner_start_task(struct runner *runner, struct task *task, uint64_t root)

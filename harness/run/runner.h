@@ -4,6 +4,7 @@
 #include "check/checker.h"
 #include "run/program.h"
 #include "run/run.h"
+#include "run/tolerance.h"
 
 enum {
     // A group has a step on each hart, and as many again may be blocked.
@@ -27,6 +28,7 @@ struct block {
 struct boot {
     bool done;
     bool takes_steps, has_finding; // at least one is true
+    bool needs_plain_image;        // the kernel loads only the first segment of `default`
     struct finding finding;
     struct machine_options asked;
     struct job exec; // that made p0, if the kernel has processes
@@ -37,12 +39,14 @@ struct boot {
 // The state of one trace.
 struct playback {
     const struct run_observer *observer;
-    struct text *error;              // set if a program cannot be read
-    bool broken;                     // it has been
-    site_t failure, earlier_failure; // the last in this step, and in the steps before it
-    size_t stores_before_call;       // the length of the journal when the latest call began
-    bool plentiful;                  // pressure and fail= are ignored
-    unsigned implied_at_stop;        // 1 + the implied operation in which the run stopped, or 0
+    struct text *error;                 // set if a program cannot be read
+    bool broken;                        // it has been
+    site_t failure, earlier_failure;    // the last in this step, and in the steps before it
+    size_t stores_before_call;          // the length of the journal when the latest call began
+    bool plentiful;                     // pressure and fail= are ignored
+    struct circumstances circumstances; // of the step that is running, or in which the run stopped
+    struct tolerance tolerance;
+    unsigned loss_trials;
     struct block blocks[BLOCK_LIMIT];
 };
 

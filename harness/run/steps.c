@@ -7,7 +7,6 @@ void steps_begin(struct player *player, struct runner *runner, struct run_result
 {
     player->runner = runner;
     player->result = result;
-    player->circumstances = (struct circumstances){0};
     player->first_index = player->blocked = 0;
     player->serial = serial;
     for (unsigned i = 0; i < WORKSPACE_LIMIT; i++)
@@ -16,8 +15,8 @@ void steps_begin(struct player *player, struct runner *runner, struct run_result
 
 static void point_at(struct player *player, const struct member *member)
 {
-    player->circumstances.step = member->index;
-    player->circumstances.operation = member->action.step->operation;
+    player->runner->playback.circumstances.step = member->index;
+    player->runner->playback.circumstances.operation = member->action.step->operation;
 }
 
 static struct member *begin(struct player *player, const struct trace *trace, size_t index)
@@ -84,8 +83,9 @@ static bool report(struct player *player, struct member *member)
     member->in_use = false;
     *(skipped ? &player->result->skipped : &player->result->steps) += 1;
     player->result->unsupported += action->unsupported || (action->answered && skipped);
+    bool was_tolerated = player->runner->playback.tolerance.used;
     if (runner_has_stopped(player->runner) ||
-        (!player->result->unsupported && !meets_expectation(action)))
+        (!player->result->unsupported && !was_tolerated && !meets_expectation(action)))
         return false;
     if (observer && observer->after)
         tell_after(observer, member);
@@ -228,7 +228,7 @@ static bool run_group(struct player *player, struct group *group)
     if (group->job_count)
         runner->backend->methods->run(runner->backend, group->jobs, group->job_count);
     if (group->job_count && runner->machine->sites.deep)
-        race_study(&runner->checker, player->circumstances.races);
+        race_study(&runner->checker, runner->playback.circumstances.races);
     for (struct member **member = members; member < end; member++) {
         const struct job *job = &(*member)->action.job;
         if (job->allowance.starved)
@@ -290,8 +290,10 @@ bool steps_play(struct player *player, const struct trace *trace, size_t first)
         size = group_size(trace, index, player->runner->profile.options.harts);
         playback->earlier_failure = playback->failure ?: playback->earlier_failure;
         playback->failure = 0;
-        if (size > 1 ? !play_group(player, trace, index, size)
-                     : !play_repeats(player, trace, index, 0))
+        bool goes_on = size > 1 ? play_group(player, trace, index, size)
+                                : play_repeats(player, trace, index, 0);
+        tolerance_end_step(player->runner);
+        if (!goes_on)
             return false;
     }
     return true;

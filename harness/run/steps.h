@@ -14,8 +14,7 @@ struct member {
 
 struct player {
     struct runner *runner;
-    struct run_result *result; // its counts go up
-    struct circumstances circumstances;
+    struct run_result *result;              // its counts go up
     size_t first_index;                     // of the trace's first step, in events and findings
     bool serial;                            // `switch=` is ignored
     unsigned blocked;                       // members

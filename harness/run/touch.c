@@ -81,8 +81,10 @@ static bool report_forbidden(struct action *action)
     uint64_t address = action->touch.address;
     // If a table is to blame, the check of the mappings says more.
     check_range(checker, action_table(action), address, address + 1);
-    if (!action->concurrent && !check_changes(checker, false))
+    if (!action->concurrent && !action_check(action->runner, false))
         return false;
+    if (action->runner->playback.tolerance.is_in_force)
+        return true;
     evidence_begin(checker, RULE_FORBIDDEN_ACCESS, 0,
                    "let through a %s that the process may not make",
                    operation_name(action->step->operation));

@@ -228,9 +228,11 @@ struct backend *host_backend_open(const char *library, enum watching watching, s
         text_fail(error, "cannot load %s: this process has another kernel open", library);
         return NULL;
     }
-    host.backend = (struct backend){.methods = &methods,
-                                    .machine = &host.machine,
-                                    .symbols = {memory_string(library), "backends/host/", 0}};
+    host.backend =
+        (struct backend){.methods = &methods,
+                         .machine = &host.machine,
+                         .pointer_size = sizeof(void *),
+                         .symbols = {.path = memory_string(library), .glue = "backends/host/"}};
     host.watching = watching;
     host.watches = watching != WATCH_NOTHING;
     host.idle.exempt = true;

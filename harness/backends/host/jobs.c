@@ -53,7 +53,7 @@ static bool switch_table(const struct job *job, enum kernel_request direction, u
     }
     if (!request(job, direction, &reply, 0))
         return false;
-    if (root && host.watches)
+    if (root && host.watches && host.machine.ram.epoch != EPOCH_TRIAL)
         tlb_enter(&host.machine, root);
     return !machine_has_incident(&host.machine);
 }
@@ -127,7 +127,10 @@ void jobs_attempt(struct backend *backend, struct job *job)
 {
     (void)backend;
     struct machine_trial trial = jobs_begin_trial();
-    run_alone(job);
+    do
+        run_alone(job);
+    while (job->access && job->state == JOB_DONE &&
+           user_access_is_pending(job->access, &job->reply));
     jobs_undo_trial(trial);
 }
 

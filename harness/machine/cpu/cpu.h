@@ -260,6 +260,10 @@ void cpu_ecall(struct cpu *cpu, unsigned hart);
 enum cpu_outcome cpu_access(struct cpu *cpu, unsigned hart, enum access access, uint64_t address,
                             unsigned bytes, uint64_t *value);
 
+// Takes the page fault or access fault that an instruction at pc would get for this reason.
+void cpu_fault(struct cpu *cpu, unsigned hart, enum access access, uint64_t address,
+               enum mmu_fault reason);
+
 // Takes the most urgent interrupt that is pending and enabled, if there is one.
 bool cpu_take_interrupt(struct cpu *cpu, unsigned hart);
 

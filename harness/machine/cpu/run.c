@@ -156,6 +156,13 @@ enum cpu_outcome cpu_access(struct cpu *cpu, unsigned hart, enum access access, 
     return outcome;
 }
 
+void cpu_fault(struct cpu *cpu, unsigned hart, enum access access, uint64_t address,
+               enum mmu_fault reason)
+{
+    cpu_select_hart(cpu, hart);
+    cpu_raise(cpu, mmu_cause(reason, access), address, reason);
+}
+
 bool cpu_take_interrupt(struct cpu *cpu, unsigned hart)
 {
     cpu_select_hart(cpu, hart);

@@ -1,0 +1,109 @@
+#include "backends/image/backend.h"
+
+#include "backends/image/ask.h"
+#include "backends/image/boot.h"
+#include "backends/image/image.h"
+
+static void close_image(struct backend *backend)
+{
+    struct image *image = image_of(backend);
+    moment_free(&image->snapshot);
+    board_close(&image->board);
+    machine_close(&image->machine);
+    profile_free(&image->words);
+    kernel_file_close(&image->kernel_file);
+    description_close(image->description);
+    free(image);
+}
+
+// The kernel in fw/ has a file for each width and firmware.
+static void open_symbols(struct image *image, const struct machine_options *options)
+{
+    struct kernel_file *file = &image->kernel_file;
+    const char *path = description_launch(image->description, options)->symbols;
+    kernel_file_close(file);
+    kernel_file_open(file, path);
+    image->backend.symbols.path = file->path;
+    image->backend.symbols.base = file->code.start;
+}
+
+static bool describe(struct backend *backend, const struct machine_options *options,
+                     struct kernel_profile *profile, struct text *error)
+{
+    return profile_describe(image_of(backend), options, profile, error);
+}
+
+static bool boot(struct backend *backend, struct kernel_profile *profile, struct job *first,
+                 struct text *error)
+{
+    open_symbols(image_of(backend), &profile->options);
+    return boot_image(backend, profile, first, error);
+}
+
+static void snapshot(struct backend *backend)
+{
+    moment_snapshot(image_of(backend));
+}
+
+static void restore(struct backend *backend)
+{
+    moment_restore(image_of(backend));
+}
+
+static void collect_coverage(struct backend *backend)
+{
+    struct board *board = &image_of(backend)->board;
+    board->counts_coverage = true;
+    board_cover(board, false);
+    backend->coverage.counters = board->counters;
+    backend->coverage.count = BOARD_COUNTERS;
+}
+
+static void visit_variables(struct backend *backend,
+                            void (*visit)(void *context, const uint8_t *bytes, size_t size),
+                            void *context)
+{
+    struct ram *ram = &backend->machine->ram;
+    // The visitor may change further frames, and so move the list.
+    for (size_t i = 0; i < ram->changed_since_boot.count; i++) {
+        struct frame *frame = ram->changed_since_boot.items[i];
+        if (frame->state == FRAME_KERNEL && frame->touched)
+            visit(context, ram_read(ram, frame, ALL_LINES), FRAME_SIZE);
+    }
+}
+
+static const char *find_label(const struct backend *backend, uint64_t address)
+{
+    const struct kernel_function *function =
+        kernel_file_function_at(&image_of(backend)->kernel_file, address);
+    return function ? function->name : NULL;
+}
+
+static const struct backend_methods methods = {
+    .close = close_image,
+    .describe = describe,
+    .boot = boot,
+    .run = errands_run,
+    .attempt = errands_attempt,
+    .ask_allocator = ask_allocator,
+    .snapshot = snapshot,
+    .restore = restore,
+    .collect_coverage = collect_coverage,
+    .visit_variables = visit_variables,
+};
+
+struct backend *image_backend_open(const char *path, enum watching watching, struct text *error)
+{
+    struct description *description = description_open(path, error);
+    if (!description)
+        return NULL;
+    struct image *image = memory_zeroed(1, sizeof *image);
+    image->description = description;
+    image->watching = watching;
+    image->backend = (struct backend){.methods = &methods,
+                                      .machine = &image->machine,
+                                      .symbols = {.path = "", .label = find_label},
+                                      .can_restore = true};
+    calls_bind(&image->calls, description);
+    return &image->backend;
+}

@@ -1,0 +1,183 @@
+#include "backends/image/calls.h"
+
+#include "backends/image/image.h"
+#include "backends/image/seats.h"
+
+enum {
+    PATIENT_CHOICES = 200
+};
+
+static uint64_t constant(const struct description *description, const char *name, uint64_t usual)
+{
+    description_constant(description, name, &usual);
+    return usual;
+}
+
+void calls_bind(struct calls *calls, const struct description *description)
+{
+    static const char *const names[CALL_COUNT][3] = {
+        [CALL_FORK] = {"fork"},     [CALL_EXIT] = {"exit"},
+        [CALL_WAIT] = {"wait"},     [CALL_EXEC] = {"exec"},
+        [CALL_KILL] = {"kill"},     [CALL_GETPID] = {"getpid"},
+        [CALL_SBRK] = {"sbrk"},     [CALL_SLEEP] = {"sleep", "pause", "yield"},
+        [CALL_PIPE] = {"pipe"},     [CALL_OPEN] = {"open"},
+        [CALL_READ] = {"read"},     [CALL_WRITE] = {"write"},
+        [CALL_CLOSE] = {"close"},   [CALL_PROTECT] = {"protect"},
+        [CALL_UNLINK] = {"unlink"},
+    };
+    *calls = (struct calls){
+        .create_flags = constant(description, "O_CREATE", constant(description, "O_CREAT", 0x200)) |
+                        constant(description, "O_RDWR", 2),
+        .read_flags = constant(description, "O_RDONLY", 0),
+        .eager = constant(description, "SBRK_EAGER", 0),
+        .lazy = constant(description, "SBRK_LAZY", 0),
+    };
+    for (enum call call = 0; call < CALL_COUNT; call++)
+        for (size_t i = 0; i < COUNT_OF(names[call]) && names[call][i] && !calls->names[call]; i++)
+            if (description_call(description, names[call][i], &calls->numbers[call]))
+                calls->names[call] = names[call][i];
+}
+
+static struct cpu_hart *take_registers(struct image *image, const struct user *user)
+{
+    image_select_hart(image, user->hart);
+    struct cpu_hart *registers = image_registers(image);
+    registers->x[CPU_SP] = image_signed(image, user->sp);
+    return registers;
+}
+
+void calls_begin(struct image *image, struct user *user, const struct request *request)
+{
+    struct cpu_hart *registers = take_registers(image, user);
+    for (unsigned i = 0; i < CALL_ARGUMENTS; i++)
+        registers->x[CPU_A0 + i] = image_signed(image, request->arguments[i]);
+    registers->x[CPU_A7] = image->calls.numbers[request->call];
+    cpu_ecall(image->board.cpu, user->hart);
+    turns_release(image, user->hart,
+                  request->call == CALL_EXEC    ? DEPARTURE_EXEC
+                  : request->call == CALL_SLEEP ? DEPARTURE_SLEEP
+                                                : DEPARTURE_CALL);
+}
+
+bool calls_try_access(struct image *image, struct user *user, struct user_access *access)
+{
+    struct cpu_hart *registers = take_registers(image, user);
+    if (user_access_try(&image->machine, access))
+        return false;
+    if (access->kind == ACCESS_FETCH)
+        registers->pc = image_unsigned(image, access->address & ~UINT64_C(1));
+    cpu_fault(image->board.cpu, user->hart, access->kind, access->address,
+              access->spurious ? MMU_INVALID : access->fault);
+    turns_release(image, user->hart, DEPARTURE_FAULT);
+    return true;
+}
+
+static struct user *first_trapped(struct user *const *users, unsigned count, unsigned from)
+{
+    for (unsigned i = 0; i < count; i++)
+        if (users[(from + i) % count]->state == USER_TRAPPED)
+            return users[(from + i) % count];
+    return NULL;
+}
+
+bool calls_await(struct image *image, struct user *const *users, unsigned count, bool patient)
+{
+    uint64_t requests = image->board.disk_requests;
+    bool goes_on = turns_run(image);
+    for (unsigned choices = 0; goes_on;) {
+        const struct user *absent = first_trapped(users, count, choices);
+        if (!absent)
+            return image->turns.is_quiet || turns_run(image);
+        if (!image->turns.is_quiet || requests != image->board.disk_requests)
+            choices = 0;
+        requests = image->board.disk_requests;
+        unsigned round = seats_round(image) * (image->habits.migrates ? 1 : count);
+        if (++choices > (patient ? PATIENT_CHOICES + 4 * round : round))
+            return true;
+        // A sleeper may need another hart's timer, or to be the only one left to run.
+        unsigned hart = choices <= round ? absent->last_hart : choices % image->board.hart_count;
+        goes_on = seats_vacate(image, hart, choices > 2 * round && choices / round % 2);
+    }
+    return false;
+}
+
+// Only a lack of memory gives a kernel cause to end a helper.
+static bool await_return(struct image *image, struct user *user)
+{
+    if (!calls_await(image, &user, 1, true) || user->state == USER_READY)
+        return !image_has_stopped(image);
+    if (user->is_helper && !image->errands.exempt.starved)
+        crash_report_sleep(image, image->crash.last_sleep);
+    return image_give_up(image, "a process did not come back from a call that vmfuzz added");
+}
+
+bool calls_make(struct image *image, struct user *user, const struct request *request)
+{
+    if (!seats_take(image, user, NO_HART))
+        return false;
+    calls_begin(image, user, request);
+    return await_return(image, user);
+}
+
+static bool touch(struct image *image, struct user *user, uint64_t address, enum access kind)
+{
+    struct user_access access = {.root = user->root, .address = address, .kind = kind};
+    while (seats_take(image, user, NO_HART) && calls_try_access(image, user, &access) &&
+           await_return(image, user))
+        if (access.faults == USER_FAULT_LIMIT)
+            return image_give_up(image, "a process of vmfuzz's own cannot use its stack");
+    return !image_has_stopped(image);
+}
+
+// Whether the kernel keeps A and D is for the trace's own accesses to show.
+static bool touch_leniently(struct image *image, struct user *user, uint64_t address,
+                            enum access kind)
+{
+    struct mmu mmu = machine_mmu(&image->machine, user->root);
+    struct translation translation;
+    mmu.traps_on_clear = false;
+    if (mmu_translate(&mmu, address, kind, &translation) != MMU_OK)
+        return touch(image, user, address, kind);
+    machine_update_entry(&image->machine, &translation);
+    return true;
+}
+
+bool calls_put(struct image *image, struct user *user, uint64_t address, const void *bytes,
+               size_t length)
+{
+    if (!seats_take(image, user, NO_HART) || !touch_leniently(image, user, address, ACCESS_STORE))
+        return false;
+    user_write(&image->machine, user->root, address, bytes, length);
+    return true;
+}
+
+bool calls_get(struct image *image, struct user *user, uint64_t address, void *bytes, size_t length)
+{
+    return touch_leniently(image, user, address, ACCESS_LOAD) &&
+           user_read(&image->machine, user->root, address, bytes, length);
+}
+
+bool calls_learn_size(struct image *image, struct user *user, uint64_t hint)
+{
+    if (!calls_has(&image->calls, CALL_SBRK))
+        return true;
+    if (!calls_make(image, user, &(struct request){CALL_SBRK, {0, image->calls.eager}}))
+        return false;
+    bool may_be_half =
+        image->board.xlen == 64 && !image->profile->has.precise_break &&
+        (user->result == (int32_t)user->result || user->result == (uint32_t)user->result);
+    user->size =
+        may_be_half ? hint + (int32_t)(user->result - hint) : image_unsigned(image, user->result);
+    return true;
+}
+
+struct user *calls_helper(struct image *image, unsigned hart)
+{
+    struct user *best = image->users.all;
+    for (unsigned other = 0; other < HART_LIMIT; other++) {
+        struct user *user = image->turns.harts[other].user;
+        if (user && user->is_helper && (other != hart || best->hart == NO_HART))
+            best = user;
+    }
+    return best;
+}

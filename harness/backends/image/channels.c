@@ -1,0 +1,138 @@
+#include "backends/image/channels.h"
+
+#include "backends/image/image.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    PIPE_LIMIT = 256, // bytes; even the smallest pipe takes them without a reader
+};
+
+static bool open_pipe(struct image *image, struct user *keeper, struct channel *channel)
+{
+    int32_t ends[2] = {0};
+    if (!calls_has(&image->calls, CALL_PIPE) ||
+        !calls_put(image, keeper, users_page(keeper), ends, sizeof ends) ||
+        !calls_make(image, keeper, &(struct request){CALL_PIPE, {users_page(keeper)}}) ||
+        keeper->result < 0 || !calls_get(image, keeper, users_page(keeper), ends, sizeof ends))
+        return false;
+    *channel = (struct channel){.is_pipe = true, .reader = ends[0], .writer = ends[1]};
+    return true;
+}
+
+static bool open_file(struct image *image, struct user *keeper, struct channel *channel)
+{
+    char path[FILES_PATH_SIZE];
+    snprintf(path, sizeof path, "/vmfuzz%td", channel - image->channels.all);
+    return calls_has(&image->calls, CALL_OPEN) &&
+           (channel->writer = files_open(image, keeper, path, image->calls.create_flags)) >= 0 &&
+           (channel->reader = files_open(image, keeper, path, image->calls.read_flags)) >= 0;
+}
+
+static bool carries_bytes(struct image *image, struct user *keeper, struct channel *channel)
+{
+    static const uint8_t sent[] = "channel";
+    uint8_t received[sizeof sent];
+    size_t count;
+    channel->works = true;
+    return channels_fill(image, keeper, channel, sent, sizeof sent) &&
+           channels_empty(image, keeper, channel, SIZE_MAX, received, sizeof received, &count) &&
+           count == sizeof sent && memcmp(sent, received, count) == 0;
+}
+
+void channels_open(struct image *image, struct user *keeper)
+{
+    if (!calls_has(&image->calls, CALL_READ) || !calls_has(&image->calls, CALL_WRITE))
+        return;
+    for (unsigned i = 0; i < CHANNEL_COUNT && !image_has_stopped(image); i++) {
+        struct channel *channel = &image->channels.all[i];
+        channel->works = (i % 2 ? open_file : open_pipe)(image, keeper, channel) &&
+                         carries_bytes(image, keeper, channel);
+    }
+}
+
+bool channels_have(const struct channels *channels, bool is_pipe)
+{
+    for (unsigned i = 0; i < CHANNEL_COUNT; i++)
+        if (channels->all[i].works && channels->all[i].is_pipe == is_pipe)
+            return true;
+    return false;
+}
+
+static struct channel *take_kind(struct channels *channels, bool is_pipe)
+{
+    for (struct channel *channel = channels->all; channel < channels->all + CHANNEL_COUNT;
+         channel++) {
+        if (channel->works && !channel->is_taken && channel->is_pipe == is_pipe) {
+            channel->is_taken = true;
+            return channel;
+        }
+    }
+    return NULL;
+}
+
+// A pipe is much the quicker, but often copies one byte at a time, and so never crosses a page.
+struct channel *channels_take(struct image *image, uint64_t address, size_t length)
+{
+    struct channels *channels = &image->channels;
+    bool fits_pipe = length && length <= PIPE_LIMIT;
+    struct channel *channel = fits_pipe && frame_offset(address) + length <= FRAME_SIZE
+                                  ? take_kind(channels, true)
+                                  : NULL;
+    if (!channel && channels_have(channels, false) && files_reserve(image, length + 1))
+        channel = take_kind(channels, false);
+    return channel || !fits_pipe ? channel : take_kind(channels, true);
+}
+
+static bool give_up_on(struct channel *channel)
+{
+    channel->works = false;
+    return false;
+}
+
+bool channels_fill(struct image *image, struct user *helper, struct channel *channel,
+                   const uint8_t *bytes, size_t length)
+{
+    return files_write(image, helper, channel->writer, bytes, length) || give_up_on(channel);
+}
+
+// Appends what one read gives, and returns its result.
+static int64_t read_once(struct image *image, struct user *helper, const struct channel *channel,
+                         uint8_t *bytes, size_t room, size_t *count)
+{
+    uint64_t page = users_page(helper);
+    if (!calls_put(image, helper, page, "", 1) ||
+        !calls_make(image, helper,
+                    &(struct request){CALL_READ, {channel->reader, page, USER_BUFFER_SIZE}}))
+        return -1;
+    int64_t result = helper->result;
+    size_t kept = result > 0 && *count < room ? MINIMUM((size_t)result, room - *count) : 0;
+    if (kept && !calls_get(image, helper, page, bytes + *count, kept))
+        return -1;
+    *count += MAXIMUM(result, 0);
+    return result;
+}
+
+// A read of an empty pipe would never return, so one more byte goes in first. That byte also shows
+// whether a failed write has left a file's offset beyond its end.
+bool channels_empty(struct image *image, struct user *helper, struct channel *channel,
+                    size_t expected, uint8_t *bytes, size_t room, size_t *count)
+{
+    bool adds_byte = expected == SIZE_MAX || (expected && channel->is_pipe);
+    channel->is_taken = false;
+    *count = 0;
+    if (adds_byte && !files_write(image, helper, channel->writer, (const uint8_t *)"", 1))
+        return give_up_on(channel);
+    for (int64_t result = expected != 0; result > 0;) {
+        result = read_once(image, helper, channel, bytes, room, count);
+        if (result < 0)
+            return give_up_on(channel);
+        if (channel->is_pipe || (!adds_byte && *count == expected))
+            break;
+    }
+    if (*count < adds_byte || (expected != SIZE_MAX && *count - adds_byte != expected))
+        channel->works = false;
+    *count -= MINIMUM(*count, adds_byte);
+    return true;
+}

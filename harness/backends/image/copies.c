@@ -1,0 +1,198 @@
+#include "backends/image/copies.h"
+
+#include "backends/image/errands.h"
+#include "backends/image/family.h"
+#include "backends/image/image.h"
+#include "backends/image/memory.h"
+
+#include <string.h>
+
+enum {
+    LONGEST_PATH = 4096,
+    LARGEST_WAITER = 64 << 20, // it has to fork first
+};
+
+static uint64_t address_of(const struct errand *errand)
+{
+    return errand->job->call.operands[0];
+}
+
+static struct user *helper_for(struct image *image, const struct errand *errand)
+{
+    return calls_helper(image, errand->job->call.hart);
+}
+
+static bool skip(struct errand *errand)
+{
+    errand->job->reply.outcome = OUTCOME_SKIPPED;
+    return false;
+}
+
+static bool take_channel(struct image *image, struct errand *errand, enum call call)
+{
+    errand->length = errand->job->decisive_size;
+    errand->channel = channels_take(image, address_of(errand), errand->length);
+    if (!errand->channel)
+        return skip(errand);
+    int descriptor = call == CALL_READ ? errand->channel->reader : errand->channel->writer;
+    errand->request = (struct request){call, {descriptor, address_of(errand), errand->length}};
+    return true;
+}
+
+static bool has_moved_all(const struct errand *errand)
+{
+    return errand->subject->state == USER_READY &&
+           errand->subject->result == (int64_t)errand->length;
+}
+
+static bool before_in(struct image *image, struct errand *errand)
+{
+    return take_channel(image, errand, CALL_WRITE);
+}
+
+// Old kernels return the whole count after a copy that failed, so what arrived decides.
+static void finish_in(struct image *image, struct errand *errand)
+{
+    struct job *job = errand->job;
+    size_t count;
+    bool seems_whole = has_moved_all(errand);
+    bool emptied = channels_empty(image, helper_for(image, errand), errand->channel,
+                                  seems_whole ? errand->length : SIZE_MAX, job->call.buffer,
+                                  errand->length, &count);
+    if (job->reply.outcome == OUTCOME_OK && (!seems_whole || count != errand->length))
+        job->reply.outcome = OUTCOME_ERROR;
+    if (seems_whole && !emptied)
+        image_give_up(image, "what a process wrote cannot be read back");
+}
+
+static bool before_out(struct image *image, struct errand *errand)
+{
+    return take_channel(image, errand, CALL_READ) &&
+           (channels_fill(image, helper_for(image, errand), errand->channel,
+                          errand->job->call.buffer, errand->length) ||
+            skip(errand));
+}
+
+static bool has_arrived(struct image *image, const struct errand *errand)
+{
+    struct machine *machine = &image->machine;
+    struct mmu mmu = machine_mmu(machine, errand->subject->root);
+    struct translation translation;
+    mmu.traps_on_clear = false;
+    for (uint64_t done = 0; done < errand->length;
+         done += FRAME_SIZE - frame_offset(address_of(errand) + done)) {
+        uint64_t address = address_of(errand) + done;
+        if (mmu_translate(&mmu, address, ACCESS_STORE, &translation) == MMU_OK)
+            continue;
+        const struct frame *frame = machine_frame_at(machine, errand->subject->root, address);
+        if (!frame || !(frame->written & lines_of(frame_offset(address), 1)) ||
+            translation.fault != MMU_NOT_WRITABLE)
+            return false;
+    }
+    return true;
+}
+
+static void after_out(struct image *image, struct errand *errand)
+{
+    bool is_doubtful = image->habits.overstates_reads && !errand->channel->is_pipe;
+    if (!has_moved_all(errand) || (is_doubtful && !has_arrived(image, errand)))
+        errand->job->reply.outcome = OUTCOME_ERROR;
+}
+
+static void finish_out(struct image *image, struct errand *errand)
+{
+    size_t count;
+    channels_empty(image, helper_for(image, errand), errand->channel,
+                   has_moved_all(errand) ? 0 : SIZE_MAX, NULL, 0, &count);
+}
+
+static bool before_string(struct image *image, struct errand *errand)
+{
+    errand->request = (struct request){CALL_OPEN, {address_of(errand), image->calls.read_flags}};
+    errand->job->reply.outcome = OUTCOME_ERROR; // until the string is seen in the kernel
+    return true;
+}
+
+static void after_string(struct image *image, struct errand *errand)
+{
+    struct user *user = errand->subject;
+    if (user->result >= 0)
+        calls_make(image, user, &(struct request){CALL_CLOSE, {user->result}});
+}
+
+static struct errand *find_fetch(struct image *image, uint64_t address)
+{
+    struct errand *found = NULL;
+    for (unsigned i = 0; i < image->errands.count; i++) {
+        struct errand *errand = image->errands.under_way[i];
+        if (errand->job->call.operation == OP_COPYINSTR && address_of(errand) == address &&
+            errand->caller->state == USER_TRAPPED &&
+            (!found || errand->caller->last_hart == image_hart(image)))
+            found = errand;
+    }
+    return found;
+}
+
+static bool enter_fetcher(struct image *image, const struct hook *hook)
+{
+    if (find_fetch(image, image_register(image, CPU_A0 + image->habits.fetcher.source)))
+        hooks_await_return(image, hook, 0);
+    return true;
+}
+
+static void leave_fetcher(struct image *image, const struct open_call *call)
+{
+    const struct string_fetcher *fetcher = &image->habits.fetcher;
+    struct errand *errand = find_fetch(image, call->arguments[fetcher->source]);
+    int32_t result = (int32_t)image_register(image, CPU_A0);
+    char string[LONGEST_PATH];
+    if (!errand || (fetcher->returns_length ? result < 0 : result != 0) ||
+        !memory_peek_string(image, call->arguments[fetcher->target], string, sizeof string) ||
+        strlen(string) >= errand->job->call.operands[1])
+        return;
+    memcpy(errand->job->call.buffer, string, strlen(string) + 1);
+    errand->job->reply = (struct kernel_reply){.value = strlen(string)};
+}
+
+void copies_watch_fetcher(struct image *image, struct hook *hook)
+{
+    hook->enter = enter_fetcher;
+    hook->leave = leave_fetcher;
+    hooks_set(image, hook);
+}
+
+static bool before_status(struct image *image, struct errand *errand)
+{
+    errand->request = (struct request){CALL_WAIT, {address_of(errand)}};
+    errand->child =
+        errand->subject->size <= LARGEST_WAITER ? family_fork(image, errand->subject) : NULL;
+    return (errand->child && family_exit(image, errand->child)) || skip(errand);
+}
+
+// After a wait that fails, the child may or may not be gone. Signalling it tells, and does a dead
+// process no harm.
+static void after_status(struct image *image, struct errand *errand)
+{
+    struct user *user = errand->subject, *child = errand->child;
+    if (user->result >= 0) {
+        if (user->result != child->id)
+            image_give_up(image, "a wait reaped a child that another step had ended");
+        family_note_wait(image, user);
+        return;
+    }
+    errand->job->reply.outcome = OUTCOME_ERROR;
+    if (calls_has(&image->calls, CALL_KILL) &&
+        calls_make(image, user, &(struct request){CALL_KILL, {child->id}}) && user->result < 0)
+        users_forget(&image->users, child);
+}
+
+static void finish_status(struct image *image, struct errand *errand)
+{
+    if (errand->child->state == USER_DEAD)
+        family_reap(image, errand->child);
+}
+
+const struct binding copies_in = {.before = before_in, .finish = finish_in};
+const struct binding copies_out = {before_out, after_out, finish_out};
+const struct binding copies_string = {.before = before_string, .after = after_string};
+const struct binding copies_status = {before_status, after_status, finish_status};

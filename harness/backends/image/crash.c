@@ -1,0 +1,204 @@
+#include "backends/image/crash.h"
+
+#include "backends/image/image.h"
+#include "backends/image/memory.h"
+#include "backends/image/stack.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    MESSAGE_SIZE = 150,
+    LAST_WORDS = 400000, // instructions that a kernel gets to print why it panics
+    SAMPLE_DISTANCE = 1009,
+    RED_ZONE = 512, // how far below sp a function may reach while it makes its frame
+};
+
+static bool is_memory_fault(unsigned cause)
+{
+    return cause >= CPU_FETCH_PAGE_FAULT || cause == CPU_FETCH_ACCESS_FAULT ||
+           cause == CPU_LOAD_ACCESS_FAULT || cause == CPU_STORE_ACCESS_FAULT;
+}
+
+static bool is_fetch_fault(unsigned cause)
+{
+    return cause == CPU_FETCH_PAGE_FAULT || cause == CPU_FETCH_ACCESS_FAULT;
+}
+
+static void explain_fault(struct image *image, const struct kernel_trap *fault)
+{
+    struct incident *incident = &image->machine.incident;
+    const struct cpu_trap *trap = &fault->trap;
+    const char *absent = devices_absent_name(fault->physical);
+    if (trap->reason == MMU_FRAME_MISSING && absent && !image->machine.pool.up_at) {
+        incident_note(incident, INCIDENT_UNSUPPORTED, fault->site,
+                      "it uses %s at 0x%lx, which vmfuzz does not emulate", absent,
+                      fault->physical);
+        return;
+    }
+    bool stores = trap->cause == CPU_STORE_PAGE_FAULT || trap->cause == CPU_STORE_ACCESS_FAULT;
+    if (incident_note(incident, INCIDENT_WILD_ACCESS, fault->site, "%s address 0x%lx, and faulted",
+                      is_fetch_fault(trap->cause) ? "jumped to"
+                      : stores                    ? "wrote to"
+                                                  : "read",
+                      trap->value))
+        snprintf(incident->detail, sizeof incident->detail,
+                 "the kernel's access faulted because %s\n",
+                 trap->reason ? mmu_reason(trap->reason) : "PMP forbids it");
+}
+
+// If the hart is still handling an exception of the kernel's own, that is the cause.
+static bool report_trap(struct image *image)
+{
+    const struct kernel_trap *fault = &image->crash.traps[image_hart(image)];
+    const struct cpu_trap *trap = &fault->trap;
+    const struct cpu_hart *registers = image_registers(image);
+    const struct cpu_trap_registers *now =
+        trap->to == CPU_MACHINE ? &registers->machine : &registers->supervisor;
+    bool is_open = trap->to == CPU_MACHINE ? registers->privilege == CPU_MACHINE
+                                           : registers->mstatus & CPU_STATUS_SPP;
+    if (trap->from == CPU_USER || !is_open || now->epc != trap->pc || now->cause != trap->cause)
+        return false;
+    if (is_memory_fault(trap->cause))
+        explain_fault(image, fault);
+    else
+        incident_note(&image->machine.incident, INCIDENT_PANIC, fault->site, "%s",
+                      trap->cause == CPU_EBREAK || trap->cause == CPU_ILLEGAL_INSTRUCTION
+                          ? "ran into a trap instruction or an illegal one"
+                          : "made a misaligned access");
+    return true;
+}
+
+void crash_note_address(struct image *image, uint64_t physical)
+{
+    image->crash.last_outside_ram = physical;
+}
+
+static bool overflows_stack(struct image *image, const struct cpu_trap *trap)
+{
+    uint64_t sp = image_register(image, CPU_SP);
+    struct translation translation;
+    return is_memory_fault(trap->cause) && !is_fetch_fault(trap->cause) &&
+           trap->value - (sp - RED_ZONE) < FRAME_SIZE &&
+           trap->pc == stack_linked_address(image, trap->pc) && // the trampoline has a user's sp
+           memory_translate(image, frame_up(trap->value + 1), ACCESS_STORE, &translation) &&
+           ram_frame(&image->machine.ram, translation.physical)->stack;
+}
+
+void crash_note_trap(struct image *image, const struct cpu_trap *trap)
+{
+    struct kernel_trap *fault = &image->crash.traps[image_hart(image)];
+    if (trap->from == CPU_USER || trap->cause == CPU_SUPERVISOR_ECALL)
+        return;
+    bool repeats = is_fetch_fault(trap->cause) && trap->pc == image_registers(image)->pc;
+    site_t site = is_fetch_fault(trap->cause) ? 0 : stack_site_at(image, trap->pc);
+    *fault =
+        (struct kernel_trap){*trap, site ?: stack_caller(image), image->crash.last_outside_ram};
+    if (repeats) // the handler itself cannot be fetched
+        explain_fault(image, fault);
+    else if (trap->from == CPU_SUPERVISOR && overflows_stack(image, trap))
+        incident_note(&image->machine.incident, INCIDENT_STACK_OVERFLOW, fault->site,
+                      "ran off the end of its kernel stack");
+}
+
+void crash_note_power_off(struct image *image)
+{
+    char line[MESSAGE_SIZE];
+    board_last_line(&image->board, line, sizeof line);
+    if (!report_trap(image))
+        incident_note(&image->machine.incident, INCIDENT_PANIC, stack_site(image),
+                      "turned the machine off after printing \"%s\"", line);
+    cpu_stop(image->board.cpu);
+}
+
+static bool stop_at_panic(struct image *image, const struct hook *hook)
+{
+    (void)image, (void)hook;
+    return false;
+}
+
+// The message may be a format, or no string at all, so the kernel gets to print it.
+static void hear_last_words(struct image *image, char *message)
+{
+    uint64_t end = image_registers(image)->executed + LAST_WORDS;
+    devices_clear_output(image->board.devices);
+    for (enum cpu_stop stop = CPU_STOPPED;
+         image_registers(image)->executed < end && stop != CPU_WAITING && stop != CPU_REFUSED;)
+        stop = cpu_run(image->board.cpu, image_hart(image), end - image_registers(image)->executed);
+    const char *words = text_string(devices_output(image->board.devices));
+    words += strspn(words, "\r\n ");
+    if (strncasecmp(words, "panic: ", strlen("panic: ")) == 0)
+        words += strlen("panic: ");
+    snprintf(message, MESSAGE_SIZE, "%.*s", (int)strcspn(words, "\r\n"), words);
+}
+
+static void report_panic(struct image *image, const struct hook *hook)
+{
+    (void)hook;
+    struct incident *incident = &image->machine.incident;
+    char message[MESSAGE_SIZE];
+    if (report_trap(image) ||
+        !incident_note(incident, INCIDENT_PANIC, stack_caller(image), "panicked"))
+        return;
+    races_suspend(image);
+    if (!memory_peek_string(image, image_register(image, CPU_A0), message, sizeof message) ||
+        strchr(message, '%') || (unsigned char)message[0] < ' ')
+        hear_last_words(image, message);
+    snprintf(incident->what, sizeof incident->what, "panicked: \"%s\"", message);
+}
+
+static bool note_sleep(struct image *image, const struct hook *hook)
+{
+    (void)hook;
+    if (image->turns.harts[image_hart(image)].is_in_call)
+        image->crash.last_sleep = stack_caller(image);
+    return true;
+}
+
+void crash_watch(struct image *image)
+{
+    struct crash *crash = &image->crash;
+    *crash = (struct crash){
+        .panic = {kernel_file_find(&image->kernel_file, "panic __panic _panic kpanic"),
+                  stop_at_panic, report_panic, NULL},
+        .sleep = {.function = kernel_file_find(&image->kernel_file, "sleep"), .enter = note_sleep},
+    };
+    if (crash->panic.function)
+        hooks_set(image, &crash->panic);
+    if (crash->sleep.function)
+        hooks_set(image, &crash->sleep);
+}
+
+void crash_forget(struct crash *crash)
+{
+    memset(crash->traps, 0, sizeof crash->traps);
+    crash->last_sleep = 0;
+}
+
+void crash_report_loop(struct image *image)
+{
+    struct incident *incident = &image->machine.incident;
+    if (report_trap(image) ||
+        !incident_note(incident, INCIDENT_ENDLESS_LOOP, stack_site(image), "does not finish"))
+        return;
+    races_suspend(image);
+    for (unsigned i = 0, count = 0; i < INCIDENT_SAMPLES; i++) {
+        incident->samples[count] = stack_site(image);
+        count += incident->samples[count] != 0;
+        cpu_run(image->board.cpu, image_hart(image), SAMPLE_DISTANCE);
+    }
+}
+
+void crash_report_spin(struct image *image, bool waits_for_lock)
+{
+    if (waits_for_lock && !report_trap(image))
+        incident_note(&image->machine.incident, INCIDENT_DEADLOCK, stack_site(image),
+                      "waits for a lock that no hart will release");
+    crash_report_loop(image);
+}
+
+void crash_report_sleep(struct image *image, site_t site)
+{
+    incident_note(&image->machine.incident, INCIDENT_ENDLESS_SLEEP, site,
+                  "left a process asleep with nothing to wake it");
+}

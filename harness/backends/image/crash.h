@@ -1,0 +1,30 @@
+// The ways in which a kernel gives up, and the trap that led there.
+#pragma once
+
+#include "backends/image/hooks.h"
+#include "machine/cpu/cpu.h"
+
+struct crash {
+    struct hook panic, sleep;
+    struct kernel_trap {
+        struct cpu_trap trap;
+        site_t site;
+        uint64_t physical; // that was tried, if nothing is there
+    } traps[HART_LIMIT];   // each hart's latest exception in the kernel
+    uint64_t last_outside_ram;
+    site_t last_sleep; // of a process that vmfuzz plays
+};
+
+void crash_watch(struct image *image);
+void crash_forget(struct crash *crash);
+
+// For the board, about the running hart.
+void crash_note_address(struct image *image, uint64_t physical);
+void crash_note_trap(struct image *image, const struct cpu_trap *trap);
+void crash_note_power_off(struct image *image);
+
+// The running hart has had all the instructions that it may, or is in a loop that nothing will end.
+void crash_report_loop(struct image *image);
+void crash_report_spin(struct image *image, bool waits_for_lock);
+// A process has neither come back from the kernel nor ended, and nothing is left to wake it.
+void crash_report_sleep(struct image *image, site_t site);

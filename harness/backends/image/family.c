@@ -1,0 +1,95 @@
+#include "backends/image/family.h"
+
+#include "backends/image/image.h"
+#include "backends/image/seats.h"
+
+enum {
+    ORPHAN_ROUNDS = 8
+};
+
+struct user *family_greet(struct image *image, struct user *parent, struct user *child)
+{
+    if (parent->result <= 0 && child->state == USER_UNBORN) {
+        users_forget(&image->users, child);
+        return NULL;
+    }
+    child->id = parent->result;
+    return seats_take(image, child, NO_HART) ? child : NULL;
+}
+
+struct user *family_fork(struct image *image, struct user *parent)
+{
+    if (!seats_take(image, parent, NO_HART))
+        return NULL;
+    struct user *child = users_expect_child(&image->users, parent);
+    return calls_make(image, parent, &(struct request){.call = CALL_FORK})
+               ? family_greet(image, parent, child)
+               : NULL;
+}
+
+bool family_exit(struct image *image, struct user *user)
+{
+    if (!seats_take(image, user, NO_HART))
+        return false;
+    calls_begin(image, user, &(struct request){CALL_EXIT, {WAIT_STATUS}});
+    users_mark_dead(&image->users, user);
+    return turns_run(image);
+}
+
+bool family_is_dismantled(struct image *image, const struct user *user)
+{
+    const struct frame *root = ram_frame(&image->machine.ram, user->root);
+    return root && (root->state == FRAME_FREE || root->issued_at != user->root_issued_at);
+}
+
+void family_note_wait(struct image *image, const struct user *parent)
+{
+    struct users *users = &image->users;
+    for (struct user *user = users->all; user < users->all + users->count; user++)
+        if (user->state == USER_DEAD && user->id == parent->result)
+            users_forget(users, user);
+}
+
+// Whoever inherits it is a stranger, and can be seen to come back from its wait.
+static bool await_reaping(struct image *image, struct user *user)
+{
+    bool is_gone = false;
+    for (unsigned choices = 0; choices < ORPHAN_ROUNDS * seats_round(image);) {
+        is_gone = is_gone || family_is_dismantled(image, user) ||
+                  image->users.stranger_result == user->id;
+        if (is_gone && image->turns.is_quiet)
+            break;
+        choices += image->turns.is_quiet;
+        if (!seats_vacate(image, user->last_hart, choices > 2 * seats_round(image)))
+            return false;
+    }
+    users_forget(&image->users, user);
+    return is_gone || !image->habits.frees_at_wait ||
+           image_give_up(image, "nothing reaps a process whose parent has ended");
+}
+
+bool family_reap(struct image *image, struct user *user)
+{
+    struct user *parent = user->parent;
+    while (parent && user->state == USER_DEAD) {
+        if (!seats_take(image, parent, NO_HART))
+            return false;
+        site_t sleep = image->crash.last_sleep; // the parent's own is of no interest
+        calls_begin(image, parent, &(struct request){.call = CALL_WAIT});
+        if (!calls_await(image, &parent, 1, true))
+            return false;
+        if (parent->state != USER_READY) {
+            crash_report_sleep(image, sleep);
+            return false;
+        }
+        if (parent->result < 0)
+            break;
+        family_note_wait(image, parent);
+    }
+    return user->state != USER_DEAD || await_reaping(image, user);
+}
+
+bool family_end(struct image *image, struct user *user)
+{
+    return family_exit(image, user) && family_reap(image, user);
+}

@@ -1,0 +1,87 @@
+#include "backends/image/files.h"
+
+#include "backends/image/image.h"
+#include "base/random.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    FILE_OVERHEAD = 4096, // a last block, an indirect one, and a share of the folder
+    BYTES_PER_UNIT = 8,   // of work
+};
+
+bool files_reserve(struct image *image, uint64_t bytes)
+{
+    struct machine *machine = &image->machine;
+    if (bytes > image->habits.disk_room - MINIMUM(image->files.used, image->habits.disk_room) ||
+        !machine_spend(machine, bytes / BYTES_PER_UNIT))
+        return false;
+    machine->work -= bytes / BYTES_PER_UNIT; // the instructions are counted as they run
+    image->files.used += bytes;
+    return true;
+}
+
+int files_open(struct image *image, struct user *helper, const char *path, uint64_t flags)
+{
+    bool returned =
+        calls_put(image, helper, users_page(helper), path, strlen(path) + 1) &&
+        calls_make(image, helper, &(struct request){CALL_OPEN, {users_page(helper), flags}});
+    return returned ? (int)helper->result : -1;
+}
+
+bool files_make_room(struct image *image, struct user *helper)
+{
+    static const char *const paths[] = {"usertests", "grind", "stressfs"};
+    for (size_t i = 0; i < COUNT_OF(paths) && calls_has(&image->calls, CALL_UNLINK); i++)
+        if (!calls_put(image, helper, users_page(helper), paths[i], strlen(paths[i]) + 1) ||
+            !calls_make(image, helper, &(struct request){CALL_UNLINK, {users_page(helper)}}))
+            return false;
+    return true;
+}
+
+bool files_write(struct image *image, struct user *helper, int descriptor, const uint8_t *bytes,
+                 size_t size)
+{
+    for (size_t done = 0; done < size; done += helper->result) {
+        size_t part = MINIMUM(size - done, USER_BUFFER_SIZE);
+        if (!calls_put(image, helper, users_page(helper), bytes + done, part) ||
+            !calls_make(image, helper,
+                        &(struct request){CALL_WRITE, {descriptor, users_page(helper), part}}) ||
+            helper->result <= 0)
+            return false;
+    }
+    return true;
+}
+
+bool files_store(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
+                 size_t size)
+{
+    struct files *files = &image->files;
+    uint64_t hash = hash_bytes(0, bytes, size);
+    for (unsigned i = 0; i < files->count; i++)
+        if (strcmp(files->stored[i].path, path) == 0)
+            return files->stored[i].hash == hash;
+    if (files->count == FILES_LIMIT || !files_reserve(image, size + FILE_OVERHEAD))
+        return false;
+    struct stored_file *file = &files->stored[files->count++];
+    *file = (struct stored_file){.hash = ~hash}; // until it is whole
+    snprintf(file->path, sizeof file->path, "%s", path);
+    int descriptor = files_open(image, helper, path, image->calls.create_flags);
+    bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, bytes, size);
+    if (descriptor >= 0 && !image_has_stopped(image))
+        calls_make(image, helper, &(struct request){CALL_CLOSE, {descriptor}});
+    if (!is_whole || image_has_stopped(image))
+        return false;
+    file->hash = hash;
+    return true;
+}
+
+bool files_exec(struct image *image, struct user *user, const char *path)
+{
+    char block[2 * FILES_PATH_SIZE] = {0}; // an empty list of arguments, and the path
+    uint64_t page = users_page(user);
+    snprintf(block + FILES_PATH_SIZE, FILES_PATH_SIZE, "%s", path);
+    return calls_put(image, user, page, block, sizeof block) &&
+           calls_make(image, user, &(struct request){CALL_EXEC, {page + FILES_PATH_SIZE, page}});
+}

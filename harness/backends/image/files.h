@@ -1,0 +1,39 @@
+// Files that vmfuzz puts on the kernel's disk, through the kernel's own open and write.
+#pragma once
+
+#include "backends/image/users.h"
+
+enum {
+    FILES_LIMIT = 24,
+    FILES_PATH_SIZE = 16,
+};
+
+struct files {
+    uint64_t used; // bytes of the disk, as far as vmfuzz can tell
+    unsigned count;
+    struct stored_file {
+        char path[FILES_PATH_SIZE];
+        uint64_t hash;
+    } stored[FILES_LIMIT];
+};
+
+// Counts bytes that are about to be written. False if the disk may lack the room, or with an
+// incident if that is too much work.
+bool files_reserve(struct image *image, uint64_t bytes);
+
+// Removes some large programs that course kernels have, as their disks are often almost full. The
+// disk is a copy. False if the machine has an incident.
+bool files_make_room(struct image *image, struct user *helper);
+
+// Makes sure that the file is there. False if it cannot be, perhaps with an incident.
+bool files_store(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
+                 size_t size);
+
+// These return -1 or false if the kernel refuses, or has an incident.
+int files_open(struct image *image, struct user *helper, const char *path, uint64_t flags);
+bool files_write(struct image *image, struct user *helper, int descriptor, const uint8_t *bytes,
+                 size_t size);
+
+// Has a process that no trace has changed run the program, with no arguments. False if it does not
+// come back, with an incident.
+bool files_exec(struct image *image, struct user *user, const char *path);

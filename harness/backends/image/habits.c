@@ -1,0 +1,242 @@
+#include "backends/image/habits.h"
+
+#include "backends/image/copies.h"
+#include "backends/image/direct.h"
+#include "backends/image/family.h"
+#include "backends/image/image.h"
+#include "backends/image/memory.h"
+#include "backends/image/seats.h"
+
+#include <string.h>
+
+enum {
+    PREEMPTION_TICKS = 8,
+    EXECS_COMPARED = 4,
+    DISK_WANTED = 160 << 10,
+    DISK_MARGIN = 16 << 10,
+    // Kernels that give each process a table of their own keep devices and mappings from here on.
+    GROWTH_WANTED = 32 << 20,
+    TRIAL_LIMIT = 300000000, // instructions
+};
+
+#define UNMAPPED_ADDRESS UINT64_C(0x70000000)
+
+static const char MARKER[] = "/no-such-file";
+
+void habits_assume(struct habits *habits)
+{
+    *habits = (struct habits){.preempts = true, .frees_at_wait = true, .disk_room = DISK_WANTED};
+}
+
+// Runs an experiment, and takes back all that it did. One that breaks the kernel teaches nothing,
+// and is left for the fuzzer to find.
+static bool try(struct image *image, bool (*experiment)(struct image *, struct user *),
+                struct user *user)
+{
+    struct moment moment;
+    moment_try(image, &moment);
+    image->turns.limit = image->turns.instructions + TRIAL_LIMIT;
+    bool result = experiment(image, user) && !image_has_stopped(image);
+    moment_undo(image, &moment);
+    incident_clear(&image->machine.incident);
+    return result;
+}
+
+static bool gives_way_to_timer(struct image *image, struct user *spare)
+{
+    if (!seats_take(image, spare, NO_HART))
+        return false;
+    for (unsigned i = 0; i < PREEMPTION_TICKS && spare->hart != NO_HART; i++)
+        seats_vacate(image, spare->hart, false);
+    return spare->hart == NO_HART;
+}
+
+static bool visits_every_hart(struct image *image, struct user *spare)
+{
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++)
+        if (image->habits.harts >> hart & 1 &&
+            (!seats_take(image, spare, (int)hart) || spare->hart != (int)hart))
+            return false;
+    return true;
+}
+
+void habits_learn_scheduler(struct image *image, struct user *spare)
+{
+    struct habits *habits = &image->habits;
+    for (unsigned hart = 0; hart < image->board.hart_count; hart++) {
+        for (unsigned i = 0; i < PREEMPTION_TICKS && !image->turns.harts[hart].user; i++)
+            seats_vacate(image, hart, false);
+        habits->harts |= (image->turns.harts[hart].user != NULL) << hart;
+    }
+    habits->preempts =
+        try(image, gives_way_to_timer, spare) || !calls_has(&image->calls, CALL_SLEEP);
+    habits->migrates = true; // for the trial itself
+    habits->migrates = try(image, visits_every_hart, spare);
+}
+
+static bool is_dismantled_by_exit(struct image *image, struct user *keeper)
+{
+    struct user *child = family_fork(image, keeper);
+    return child && family_exit(image, child) && family_is_dismantled(image, child);
+}
+
+static bool passes_status_on(struct image *image, struct user *keeper)
+{
+    struct user *child = family_fork(image, keeper);
+    uint32_t status[2] = {0};
+    uint64_t page = users_page(keeper);
+    return child && family_exit(image, child) &&
+           calls_put(image, keeper, page, status, sizeof status) &&
+           calls_make(image, keeper, &(struct request){CALL_WAIT, {page}}) &&
+           keeper->result == child->id && calls_get(image, keeper, page, status, sizeof status) &&
+           status[0] == WAIT_STATUS && status[1] == 0;
+}
+
+static bool counts_failed_read(struct image *image, struct user *keeper)
+{
+    struct channel *channel = channels_take(image, FRAME_SIZE - 1, 2);
+    return channel && !channel->is_pipe &&
+           channels_fill(image, keeper, channel, (const uint8_t *)MARKER, 2) &&
+           calls_make(image, keeper,
+                      &(struct request){CALL_READ, {channel->reader, UNMAPPED_ADDRESS, 2}}) &&
+           keeper->result == 2;
+}
+
+static bool fill_disk(struct image *image, struct user *keeper)
+{
+    static const uint8_t bytes[USER_BUFFER_SIZE];
+    uint64_t *room = &image->habits.disk_room, written = 0;
+    *room = 0;
+    int descriptor = calls_has(&image->calls, CALL_OPEN)
+                         ? files_open(image, keeper, MARKER, image->calls.create_flags)
+                         : -1;
+    while (descriptor >= 0 && written < DISK_WANTED + DISK_MARGIN &&
+           files_write(image, keeper, descriptor, bytes, sizeof bytes))
+        written += sizeof bytes;
+    *room = written - MINIMUM(written, DISK_MARGIN);
+    return true;
+}
+
+// The outermost call that takes the user's address and leaves the string in the kernel is last.
+static void note_fetch(struct image *image, const struct recorded_call *call, void *context)
+{
+    const struct user *keeper = context;
+    char copy[sizeof MARKER];
+    for (unsigned source = 0; source < HOOK_ARGUMENTS; source++) {
+        for (unsigned target = 0; target < HOOK_ARGUMENTS; target++) {
+            if (call->arguments[source] == users_page(keeper) &&
+                call->arguments[target] != users_page(keeper) &&
+                (!*call->function->file || MAXIMUM(source, target) < call->function->parameters) &&
+                (call->result == 0 || call->result - strlen(MARKER) <= 1) &&
+                memory_peek_string(image, call->arguments[target], copy, sizeof copy) &&
+                strcmp(copy, MARKER) == 0)
+                image->habits.fetcher = (struct string_fetcher){
+                    {.function = call->function}, source, target, call->result != 0};
+        }
+    }
+}
+
+static bool watch_open(struct image *image, struct user *keeper)
+{
+    recording_begin(&image->recording, note_fetch, keeper);
+    if (calls_has(&image->calls, CALL_OPEN))
+        files_open(image, keeper, MARKER, image->calls.read_flags);
+    recording_end(&image->recording);
+    return true;
+}
+
+void habits_learn_calls(struct image *image)
+{
+    struct habits *habits = &image->habits;
+    struct user *keeper = image->users.all;
+    habits->frees_at_wait = !try(image, is_dismantled_by_exit, keeper);
+    habits->reports_status = try(image, passes_status_on, keeper);
+    habits->overstates_reads = try(image, counts_failed_read, keeper);
+    try(image, fill_disk, keeper);
+    try(image, watch_open, keeper);
+    if (habits->fetcher.hook.function)
+        copies_watch_fetcher(image, &habits->fetcher.hook);
+}
+
+static bool refuses_growth(struct image *image, struct user *user)
+{
+    struct allowance *allowance = image->machine.hart->allowance;
+    uint64_t change = image->habits.largest_growth - user->size;
+    allowance->starved = false;
+    return calls_make(image, user, &(struct request){CALL_SBRK, {change, image->calls.lazy}}) &&
+           user->result == -1 && !allowance->starved;
+}
+
+// Some kernels allow a process only so many pages.
+static void learn_growth(struct image *image, struct user *first)
+{
+    uint64_t *largest = &image->habits.largest_growth;
+    for (*largest = GROWTH_WANTED; *largest > first->size && calls_has(&image->calls, CALL_SBRK) &&
+                                   try(image, refuses_growth, first);)
+        *largest = frame_down(*largest / 4 * 3);
+}
+
+static struct frame *kernel_page_of(struct image *image, const struct user *user, uint64_t address)
+{
+    struct mmu mmu = machine_mmu(&image->machine, user->root);
+    struct translation translation;
+    mmu.traps_on_clear = false;
+    return mmu_translate(&mmu, address, ACCESS_LOAD, &translation) == MMU_NOT_USER
+               ? machine_frame_at(&image->machine, user->root, address)
+               : NULL;
+}
+
+static bool all_save_registers_at(struct image *image, uint64_t address)
+{
+    for (struct user *user = image->users.all; user < image->users.all + image->users.count;
+         user++) {
+        struct frame *frame =
+            user->state == USER_READY ? kernel_page_of(image, user, address) : NULL;
+        if (user->state == USER_READY &&
+            (!frame ||
+             !users_are_saved_in(image, user, ram_read(&image->machine.ram, frame, ALL_LINES))))
+            return false;
+    }
+    return true;
+}
+
+static bool find_kernel_root(struct image *image, struct user *user)
+{
+    uint64_t *root = &image->habits.kernel_root, earlier = *root;
+    if (!seats_take(image, user, NO_HART) || !direct_enter(image, user->hart))
+        return false;
+    *root = satp_split(image->machine.geometry, image_registers(image)->satp).root;
+    return *root != user->root && (!earlier || earlier == *root);
+}
+
+// The tick counts that pass in between seed many a kernel's random numbers.
+static bool varies_layout(struct image *image, struct user *first, const char *path)
+{
+    struct moment moment;
+    struct user before = *first;
+    bool varies = false;
+    moment_try(image, &moment);
+    for (unsigned i = 0;
+         i < EXECS_COMPARED && !varies && seats_vacate(image, 0, false) &&
+         files_exec(image, first, path) && calls_learn_size(image, first, first->pc);
+         i++)
+        varies = first->pc != before.pc || first->sp != before.sp || first->size != before.size;
+    moment_undo(image, &moment);
+    incident_clear(&image->machine.incident);
+    return varies;
+}
+
+void habits_learn_layout(struct image *image, struct user *first, const char *path)
+{
+    struct habits *habits = &image->habits;
+    uint64_t vector = frame_down(image->board.harts[first->hart]->supervisor.tvec);
+    if (!kernel_file_physical(&image->kernel_file, vector) && kernel_page_of(image, first, vector))
+        habits->trampoline = vector;
+    if (habits->trampoline && all_save_registers_at(image, vector - FRAME_SIZE))
+        habits->trapframe = vector - FRAME_SIZE;
+    // A table that differs between processes also has their pages, and is not the kernel's own.
+    if (!try(image, find_kernel_root, first) || !try(image, find_kernel_root, image->users.all))
+        habits->kernel_root = 0;
+    habits->varies_layout = varies_layout(image, first, path);
+    learn_growth(image, first);
+}

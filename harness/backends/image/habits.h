@@ -1,0 +1,37 @@
+// What vmfuzz learns about a kernel by trying things once, and then undoing them.
+#pragma once
+
+#include "backends/image/hooks.h"
+
+struct user;
+
+struct habits {
+    // Its scheduler.
+    unsigned harts; // a bit for each that runs processes
+    bool preempts;  // a timer makes it choose another process
+    bool migrates;  // a process can be brought to any of those harts
+
+    bool frees_at_wait;      // and not at exit
+    bool reports_status;     // wait writes what exit was given
+    bool overstates_reads;   // a read of a file returns its count although the copy failed
+    bool varies_layout;      // from one exec to the next
+    uint64_t disk_room;      // bytes that a trace can surely write
+    uint64_t largest_growth; // a break that it does not refuse out of hand
+
+    // The function through which open fetches its path, if one was found.
+    struct string_fetcher {
+        struct hook hook;
+        unsigned source, target; // among its arguments
+        bool returns_length;     // and not 0
+    } fetcher;
+
+    uint64_t trampoline, trapframe, kernel_root; // or 0
+};
+
+// What must be assumed before any trial.
+void habits_assume(struct habits *habits);
+
+// In this order. The first needs more processes than harts.
+void habits_learn_scheduler(struct image *image, struct user *spare);
+void habits_learn_calls(struct image *image);
+void habits_learn_layout(struct image *image, struct user *first, const char *path);

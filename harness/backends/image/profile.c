@@ -1,0 +1,282 @@
+#include "backends/image/profile.h"
+
+#include "backends/image/image.h"
+
+#include <string.h>
+
+enum {
+    CORE_RAM = 128 << 20,
+    SMALLEST_CORE_RAM = 16 << 20, // its files take half
+    CORE_ARGUMENTS = 32,
+    USUAL_PROCESSES = 16,
+    USUAL_ARGUMENTS = 8,
+    USUAL_PATH = 128,
+};
+
+// They serve others, so their caller is blamed.
+static const char tree_helpers[] =
+    "walk walkaddr mappages kvmmap panic memset memmove memcpy strlen "
+    "safestrcpy myproc mycpu cpuid either_copyin either_copyout sleep acquiresleep";
+static const char core_helpers[] = "entry_load run_is_empty table_page_create entry_store "
+                                   "slot_replace slot_read slot_seek first_used "
+                                   "walk walk_next put_entry put_range frames_drop zone_of "
+                                   "references_of hw_panic panic memset memmove "
+                                   "memcpy hw_lock hw_unlock hw_kernel_address";
+
+// They have nothing to do with memory, so nobody misses them.
+static const char other_calls[] = "fstat chdir dup uptime mknod link mkdir sleep pause";
+
+static uint64_t constant(const struct image *image, const char *name, uint64_t usual)
+{
+    description_constant(image->description, name, &usual);
+    return usual;
+}
+
+static void choose_for_core(struct image *image, struct machine_options *options)
+{
+    options->mode = options->mode ?: MODE_SV39;
+    options->ram = MAXIMUM(options->ram ?: CORE_RAM, SMALLEST_CORE_RAM);
+    options->harts = options->harts ?: HART_LIMIT;
+    options->strict = 1;
+    bool has_opensbi =
+        description_launch(image->description, options)->firmware_kind != LAUNCH_FIRMWARE_NONE;
+    options->firmware = has_opensbi ? FIRMWARE_OPENSBI : FIRMWARE_NONE;
+}
+
+// More harts than the launch command has could show races that the kernel never meets.
+static bool choose_for_tree(struct image *image, struct machine_options *options,
+                            struct text *error)
+{
+    const struct launch *launch = description_launch(image->description, options);
+    enum paging_mode own = image->words.own_mode ?: launch->xlen == 32 ? MODE_SV32 : MODE_UNSET;
+    if (options->mode && (own ? options->mode != own : options->mode == MODE_SV32))
+        return text_fail(error,
+                         "an image runs only in its own paging mode: leave out the option `mode`");
+    options->mode = own ?: options->mode ?: MODE_SV39;
+    options->ram = options->ram ?: MINIMUM(launch->ram_size, RAM_MAXIMUM);
+    options->harts = MINIMUM(MINIMUM(options->harts ?: HART_LIMIT, launch->harts), HART_LIMIT);
+    options->firmware = FIRMWARE_UNSET;
+    return true;
+}
+
+bool profile_describe(struct image *image, const struct machine_options *options,
+                      struct kernel_profile *profile, struct text *error)
+{
+    bool is_core = description_is_core(image->description);
+    *profile = (struct kernel_profile){.options = *options,
+                                       .process_operations = OPERATION_BIT(OP_EXEC),
+                                       .break_limit = UINT64_MAX / 2,
+                                       .keeps_files = true,
+                                       .arguments_from_user = true,
+                                       .takes_interrupts = true};
+    struct machine_options *chosen = &profile->options;
+    if (is_core)
+        choose_for_core(image, chosen);
+    else if (!choose_for_tree(image, chosen, error))
+        return false;
+    chosen->layout = LAYOUT_FLAT;
+    chosen->asids =
+        MINIMUM(chosen->asids ?: UINT32_MAX, 1U << geometry_of(chosen->mode)->asid_bits);
+    profile->ram[0] = (struct kernel_span){DEVICES_RAM_BASE, DEVICES_RAM_BASE + chosen->ram};
+    profile->has = (struct kernel_capabilities){.bare_user_tables = is_core,
+                                                .least_permissions = is_core,
+                                                .skips_holes = is_core,
+                                                .checked_requests = is_core,
+                                                .precise_break = is_core,
+                                                .sound_loader = is_core};
+    return true;
+}
+
+static const char *name_of(const struct image *image, const char *names)
+{
+    const struct kernel_function *function = kernel_file_find(&image->kernel_file, names);
+    return function ? function->name : NULL;
+}
+
+static void name_culprits(const struct image *image, struct kernel_profile *profile)
+{
+    const char **functions = profile->functions;
+    const struct taker *taker = image->allocator.takers;
+    functions[OP_SBRK] = name_of(image, "space_sbrk sys_sbrk");
+    functions[OP_LOAD] = functions[OP_STORE] = functions[OP_FETCH] =
+        name_of(image, "uvmfault usertrap");
+    functions[OP_EXEC] = name_of(image, "kexec exec");
+    functions[OP_FORK] = name_of(image, "space_fork kfork fork");
+    functions[OP_EXIT] = name_of(image, "space_exit kexit exit");
+    functions[OP_WAIT] = name_of(image, "copyout");
+    functions[OP_PROTECT] = name_of(image, "uvmprotect");
+    functions[OP_KALLOC] = functions[OP_DRAIN] =
+        image->allocator.taker_count ? taker->hook.function->name : NULL;
+    profile->switch_function = name_of(image, "uvmswitch userret");
+}
+
+static bool is_lock_file(const char *file)
+{
+    const char *name = file_base_name(file), *found = strstr(name, "lock");
+    return found && (found == name || found[-1] != 'b');
+}
+
+static void list_helpers(struct image *image)
+{
+    struct text *list = &image->words.helpers;
+    const struct allocator *allocator = &image->allocator;
+    const char *home = allocator->taker_count ? allocator->takers->hook.function->file : "";
+    text_clear(list);
+    text_add(list, description_is_core(image->description) ? core_helpers : tree_helpers);
+    VECTOR_EACH(function, &image->kernel_file.functions) {
+        bool handles_faults =
+            strcasestr(function->name, "cow") || strcasestr(function->name, "fault");
+        if (allocator_has(allocator, function) || is_lock_file(function->file) ||
+            (*home && strcmp(function->file, home) == 0 && !handles_faults))
+            text_printf(list, " %s", function->name);
+    }
+}
+
+static void offer_operations(const struct image *image, struct kernel_profile *profile)
+{
+    const struct calls *calls = &image->calls;
+    const struct habits *habits = &image->habits;
+    bool has_channel =
+        channels_have(&image->channels, true) || channels_have(&image->channels, false);
+    const bool offered[OPERATION_COUNT] = {
+        [OP_SBRK] = calls_has(calls, CALL_SBRK),
+        [OP_LOAD] = true,
+        [OP_STORE] = true,
+        [OP_FETCH] = true,
+        [OP_COPYIN] = has_channel,
+        [OP_COPYOUT] = has_channel,
+        [OP_COPYINSTR] = habits->fetcher.hook.function,
+        [OP_FORK] = true,
+        [OP_EXEC] = true,
+        [OP_EXIT] = true,
+        [OP_WAIT] = habits->reports_status,
+        [OP_PROTECT] = description_is_core(image->description),
+        [OP_SP] = true,
+    };
+    profile->process_operations = 0;
+    for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
+        profile->process_operations |= offered[operation] ? OPERATION_BIT(operation) : 0;
+}
+
+static bool is_in_list(const char *list, const char *word, size_t length)
+{
+    for (size_t part; *list; list += part + (list[part] == ' ')) {
+        part = strcspn(list, " ");
+        if (part == length && strncmp(list, word, length) == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool is_accounted_for(const struct image *image, const char *name, size_t length)
+{
+    for (enum call call = 0; call < CALL_COUNT; call++)
+        if (calls_has(&image->calls, call) && is_in_list(image->calls.names[call], name, length))
+            return true;
+    return is_in_list(other_calls, name, length);
+}
+
+static void tell_unchecked(struct image *image)
+{
+    struct text *lines = &image->words.unchecked, names = {0};
+    const char *list =
+        description_is_core(image->description) ? "" : description_calls(image->description);
+    for (size_t length; *list; list += length + (list[length] == ' ')) {
+        length = strcspn(list, " ");
+        if (length && !is_accounted_for(image, list, length))
+            text_printf(&names, " %.*s", (int)length, list);
+    }
+    text_clear(lines);
+    if (names.length)
+        text_printf(lines, "the tree's own system calls, which are not exercised:%s\n",
+                    names.bytes);
+    if (!image->allocator.taker_count)
+        text_add(lines,
+                 "leaks, freed frames and shortages of memory, as no allocator was recognised\n");
+    if (!channels_have(&image->channels, false))
+        text_add(lines, "long copies, as no file could be made\n");
+    text_free(&names);
+}
+
+static void tell_detected(struct image *image, const struct kernel_profile *profile)
+{
+    struct text *line = &image->words.detected;
+    const struct allocator *allocator = &image->allocator;
+    unsigned harts = __builtin_popcount(image->habits.harts);
+    text_clear(line);
+    text_printf(line, "%s on an emulated RV%u with %u hart%s",
+                description_is_core(image->description) ? "the kernel in fw/"
+                                                        : "the tree's own image",
+                image->board.xlen, harts, harts == 1 ? "" : "s");
+    for (unsigned i = 0; i < allocator->taker_count; i++)
+        text_printf(line, "%s%s", i ? " and " : ", frames from ",
+                    allocator->takers[i].hook.function->name);
+    if (profile->promised_break && profile->promised_break < 1 << 20)
+        text_printf(line, ", processes of about %lu KiB at most", profile->promised_break >> 10);
+    text_add(line, "\n");
+}
+
+static unsigned page_rights(struct image *image, const struct kernel_reply *first, uint64_t address)
+{
+    struct mmu mmu = machine_mmu(&image->machine, first->root);
+    struct translation translation;
+    mmu_translate(&mmu, address, ACCESS_LOAD, &translation);
+    return entry_user_rights(translation_entry(&translation));
+}
+
+static void state_layout(struct image *image, struct kernel_profile *profile,
+                         const struct kernel_reply *first)
+{
+    const struct habits *habits = &image->habits;
+    const struct kernel_file *file = &image->kernel_file;
+    uint64_t size = UINT64_C(1) << image->machine.geometry->virtual_bits;
+    bool has_low_trampoline = habits->trampoline && habits->trampoline < size;
+    profile->maxva = has_low_trampoline ? habits->trampoline + FRAME_SIZE : size / 2;
+    profile->trampoline = has_low_trampoline ? habits->trampoline : 0;
+    profile->trapframe = has_low_trampoline ? habits->trapframe : 0;
+    profile->break_limit = profile->trapframe ?: profile->trampoline ?: profile->maxva;
+    profile->varies_layout = habits->varies_layout;
+    profile->kernel_root = habits->kernel_root;
+    uint64_t text = kernel_file_physical(file, file->code.start);
+    if (file->code.end <= file->variables.start)
+        profile->text = (struct kernel_span){
+            frame_up(text), frame_down(text + (file->code.end - file->code.start))};
+    // A loader that gives everything every right does so by design. One that gives only some too
+    // many has a bug.
+    profile->ignores_segment_flags = page_rights(image, first, first->entry) == ENTRY_RWX &&
+                                     page_rights(image, first, first->stack_pointer) == ENTRY_RWX &&
+                                     !description_is_core(image->description);
+}
+
+void profile_complete(struct image *image, struct kernel_profile *profile,
+                      const struct kernel_reply *first)
+{
+    bool is_core = description_is_core(image->description);
+    uint64_t slots = constant(image, "NPROC", USUAL_PROCESSES);
+    // A wait step on each hart may have a child of its own.
+    uint64_t taken = MINIMUM(image->users.stranger_count, STRANGER_LIMIT) + image->users.alive +
+                     image->board.hart_count;
+    state_layout(image, profile, first);
+    profile->process_limit = slots - MINIMUM(slots, taken);
+    profile->argument_limit =
+        is_core ? CORE_ARGUMENTS : constant(image, "MAXARG", USUAL_ARGUMENTS) - 1;
+    profile->string_limit = constant(image, "MAXPATH", USUAL_PATH);
+    profile->sbrk_limit = is_core ? UINT64_MAX : INT32_MAX;
+    profile->promised_break = is_core ? 0 : image->habits.largest_growth;
+    profile->panics_without_memory = !image->allocator.taker_count;
+    offer_operations(image, profile);
+    name_culprits(image, profile);
+    list_helpers(image);
+    tell_detected(image, profile);
+    tell_unchecked(image);
+    profile->helpers = text_string(&image->words.helpers);
+    profile->detected = text_string(&image->words.detected);
+    profile->unchecked = text_string(&image->words.unchecked);
+}
+
+void profile_free(struct profile_words *words)
+{
+    text_free(&words->helpers);
+    text_free(&words->detected);
+    text_free(&words->unchecked);
+}

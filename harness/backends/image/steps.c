@@ -1,0 +1,158 @@
+#include "backends/image/steps.h"
+
+#include "backends/image/copies.h"
+#include "backends/image/family.h"
+#include "backends/image/image.h"
+
+static bool before_access(struct image *image, struct errand *errand)
+{
+    (void)image, (void)errand;
+    return true;
+}
+
+static bool before_sbrk(struct image *image, struct errand *errand)
+{
+    const uint64_t *operands = errand->job->call.operands;
+    errand->request = (struct request){
+        CALL_SBRK, {operands[0], operands[1] ? image->calls.lazy : image->calls.eager}};
+    return true;
+}
+
+static void after_sbrk(struct image *image, struct errand *errand)
+{
+    struct user *user = errand->subject;
+    struct kernel_reply *reply = &errand->job->reply;
+    uint64_t before = user->size, change = errand->request.arguments[0];
+    bool says_no = user->result == -1;
+    // Older kernels return the old break as an int, and one in four billion then reads as -1.
+    bool is_ambiguous = (uint32_t)before == UINT32_MAX;
+    calls_learn_size(image, user, says_no ? before : before + change);
+    reply->size = user->size;
+    if (says_no && !(is_ambiguous && (user->size != before || (int64_t)change <= 0)))
+        reply->outcome = OUTCOME_ERROR;
+}
+
+static bool before_fork(struct image *image, struct errand *errand)
+{
+    errand->request.call = CALL_FORK;
+    errand->child = users_expect_child(&image->users, errand->subject);
+    return true;
+}
+
+static void after_fork(struct image *image, struct errand *errand)
+{
+    struct kernel_reply *reply = &errand->job->reply;
+    struct user *child = family_greet(image, errand->subject, errand->child);
+    errand->child = NULL;
+    if (!child || !calls_learn_size(image, child, errand->subject->size)) {
+        reply->outcome = OUTCOME_ERROR;
+        return;
+    }
+    image->users.of_space[errand->job->call.other] = child - image->users.all;
+    reply->root = child->root;
+    reply->size = child->size;
+}
+
+static void finish_fork(struct image *image, struct errand *errand)
+{
+    if (errand->child)
+        users_forget(&image->users, errand->child);
+}
+
+static bool before_exec(struct image *image, struct errand *errand)
+{
+    const struct kernel_call *call = &errand->job->call;
+    errand->request = (struct request){CALL_EXEC, {call->operands[0], call->operands[1]}};
+    if (!call->image || files_store(image, calls_helper(image, call->hart), call->path, call->image,
+                                    call->image_size))
+        return true;
+    errand->job->reply.outcome = OUTCOME_SKIPPED;
+    return false;
+}
+
+void steps_describe_exec(struct image *image, struct user *user, struct kernel_reply *reply)
+{
+    *reply = (struct kernel_reply){.outcome = user->result < 0 ? OUTCOME_ERROR : OUTCOME_OK,
+                                   .root = user->root,
+                                   .entry = user->pc,
+                                   .stack_pointer = user->sp,
+                                   .argument_count = user->result,
+                                   .argument_vector = user->second_result};
+    calls_learn_size(image, user, reply->outcome == OUTCOME_OK ? user->pc : user->size);
+    reply->size = user->size;
+}
+
+static void after_exec(struct image *image, struct errand *errand)
+{
+    steps_describe_exec(image, errand->subject, &errand->job->reply);
+}
+
+// Where the memory is freed by the parent's wait, that is the trap that counts, unless the parent
+// has a step of its own to take.
+static bool before_exit(struct image *image, struct errand *errand)
+{
+    struct user *user = errand->subject;
+    errand->request = (struct request){CALL_EXIT, {WAIT_STATUS}};
+    if (!errand->job->switches || !image->habits.frees_at_wait || !user->parent ||
+        user->parent->has_errand)
+        return true;
+    errand->caller = user->parent;
+    errand->caller->has_errand = true;
+    errand->request = (struct request){.call = CALL_WAIT};
+    return family_exit(image, user);
+}
+
+static void finish_exit(struct image *image, struct errand *errand)
+{
+    if (errand->caller != errand->subject && errand->caller->state == USER_READY)
+        family_note_wait(image, errand->caller);
+}
+
+static bool before_protect(struct image *image, struct errand *errand)
+{
+    (void)image;
+    const uint64_t *operands = errand->job->call.operands;
+    errand->request = (struct request){CALL_PROTECT, {operands[0], operands[1], operands[2]}};
+    return true;
+}
+
+static void after_plain_call(struct image *image, struct errand *errand)
+{
+    (void)image;
+    if (errand->subject->result < 0)
+        errand->job->reply.outcome = OUTCOME_ERROR;
+}
+
+static bool before_sp(struct image *image, struct errand *errand)
+{
+    (void)image;
+    errand->subject->sp = errand->job->call.operands[0];
+    return false;
+}
+
+const struct binding *steps_binding(enum operation operation)
+{
+    static const struct binding access = {.before = before_access},
+                                sbrk = {.before = before_sbrk, .after = after_sbrk},
+                                fork = {before_fork, after_fork, finish_fork},
+                                exec = {.before = before_exec, .after = after_exec},
+                                exit = {.before = before_exit, .finish = finish_exit},
+                                protect = {.before = before_protect, .after = after_plain_call},
+                                sp = {.before = before_sp};
+    static const struct binding *const bindings[OPERATION_COUNT] = {
+        [OP_SBRK] = &sbrk,
+        [OP_LOAD] = &access,
+        [OP_STORE] = &access,
+        [OP_FETCH] = &access,
+        [OP_COPYIN] = &copies_in,
+        [OP_COPYOUT] = &copies_out,
+        [OP_FORK] = &fork,
+        [OP_COPYINSTR] = &copies_string,
+        [OP_EXEC] = &exec,
+        [OP_EXIT] = &exit,
+        [OP_WAIT] = &copies_status,
+        [OP_PROTECT] = &protect,
+        [OP_SP] = &sp,
+    };
+    return bindings[operation];
+}

@@ -1,0 +1,273 @@
+#include "backends/image/turns.h"
+
+#include "backends/image/clock.h"
+#include "backends/image/image.h"
+#include "backends/image/memory.h"
+#include "base/random.h"
+
+#include <string.h>
+
+// All are numbers of instructions.
+enum {
+    RUN_LIMIT = 2000000,
+    TURN_LIMIT = 250000,
+    FIRST_SLICE = 32000,
+    RACING_SLICE = 1000,
+    WAITING_SLICE = 100, // for a hart that was spinning, or has just interrupted another
+    IDLE_STRETCH = 32000,
+    LONGEST_SPIN = 400,
+};
+
+enum {
+    IDLE_DEPTH = 400, // bytes of stack that the idle loop's calls may take
+    STUCK_TICKS = 4,
+    OPCODE_MASK = 0x7f,
+    OPCODE_ATOMIC = 0x2f,
+};
+
+enum ending {
+    ENDING_NONE, // it is still at work
+    ENDING_STOPPED,
+    ENDING_HELD,
+    ENDING_SWITCHED,
+    ENDING_WAITING, // in wfi
+    ENDING_IDLE,
+    ENDING_SPINNING,
+};
+
+static struct turn_hart *running(struct image *image)
+{
+    return &image->turns.harts[image_hart(image)];
+}
+
+void turns_reset(struct turns *turns)
+{
+    *turns = (struct turns){.limit = UINT64_MAX};
+    for (unsigned i = 0; i < HART_LIMIT; i++)
+        turns->order[i] = i;
+}
+
+void turns_release(struct image *image, unsigned hart, enum departure departure)
+{
+    users_depart(image, image->turns.harts[hart].user, departure);
+    image->turns.harts[hart].user = NULL;
+    image->turns.harts[hart].is_in_call = departure >= DEPARTURE_FAULT;
+}
+
+void turns_assign(struct turns *turns, unsigned rank, unsigned hart, struct job *job)
+{
+    for (unsigned i = rank; i < HART_LIMIT; i++)
+        if (turns->order[i] == hart)
+            turns->order[i] = turns->order[rank];
+    turns->order[rank] = hart;
+    turns->harts[hart].job = job;
+    turns->harts[hart].until_interrupt = job->interrupt_at;
+    job->instructions = 0;
+}
+
+void turns_drop_jobs(struct turns *turns)
+{
+    for (unsigned i = 0; i < HART_LIMIT; i++) {
+        turns->order[i] = i;
+        turns->harts[i].job = NULL;
+        turns->harts[i].until_interrupt = 0;
+    }
+}
+
+// Whether a count that was running has reached 0.
+static bool count_down(uint64_t *left, uint64_t spent)
+{
+    bool was_running = *left;
+    *left -= MINIMUM(*left, spent);
+    return was_running && !*left;
+}
+
+static void account(struct image *image, uint64_t spent)
+{
+    struct turns *turns = &image->turns;
+    struct turn_hart *hart = running(image);
+    turns->instructions += spent;
+    if (hart->job)
+        hart->job->instructions += spent;
+    if (count_down(&hart->until_interrupt, spent))
+        clock_fire(&image->board, 1U << image_hart(image));
+    if (count_down(&turns->until_disk, spent))
+        devices_finish_disk(image->board.devices);
+    if (!turns->until_disk && devices_disk_due(image->board.devices) != DEVICES_NEVER)
+        turns->until_disk = DEVICES_DISK_TICKS;
+    if (image->recording.listener)
+        recording_step(image);
+}
+
+static bool hold_arrival(struct image *image)
+{
+    struct turn_hart *hart = running(image);
+    hart->user = users_arrive(image);
+    hart->job = NULL;
+    hart->is_in_call = false;
+    hart->until_interrupt = 0;
+    races_finish_hart(image, image_hart(image));
+    return hart->user;
+}
+
+// It stops early after the hart has interrupted another, which it is then likely to wait for.
+static enum ending run_for(struct image *image, uint64_t budget)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    for (uint64_t signals = image->board.signals; budget;) {
+        uint64_t part = image->recording.listener ? 1 : budget, before = registers->executed;
+        part = MINIMUM(part, running(image)->until_interrupt ?: part);
+        part = MINIMUM(part, image->turns.until_disk ?: part);
+        enum cpu_stop stop = cpu_run(image->board.cpu, image_hart(image), part);
+        if (stop == CPU_AT_BREAKPOINT)
+            hooks_take_over(image);
+        if (image_has_stopped(image))
+            return ENDING_STOPPED;
+        account(image, registers->executed - before);
+        budget -= MINIMUM(budget, registers->executed - before);
+        if (stop == CPU_ENTERED_USER && hold_arrival(image))
+            return ENDING_HELD;
+        if (stop == CPU_WAITING)
+            return ENDING_WAITING;
+        if (races_is_paused(image) && (stop == CPU_REFUSED || stop == CPU_AT_BREAKPOINT))
+            return ENDING_SWITCHED;
+        if (signals != image->board.signals)
+            budget = MINIMUM(budget, WAITING_SLICE);
+    }
+    return image_has_stopped(image) ? ENDING_STOPPED : ENDING_NONE;
+}
+
+static bool is_at_atomic(struct image *image)
+{
+    uint8_t first_byte;
+    return memory_peek(image, image_registers(image)->pc, &first_byte, 1) &&
+           (first_byte & OPCODE_MASK) == OPCODE_ATOMIC;
+}
+
+// A hart spins if it goes round a loop twice with the same values in its registers at every
+// instruction. A first round that ends as it began is a cheap sign of that.
+static enum ending look_for_spin(struct image *image)
+{
+    const struct cpu_hart *now = image_registers(image);
+    struct turn_hart *hart = running(image);
+    uint64_t x[CPU_REGISTERS], pc = now->pc, hashes[3] = {0};
+    bool has_atomic = false;
+    memcpy(x, now->x, sizeof x);
+    for (unsigned round = 0, steps = 0; round < COUNT_OF(hashes); steps++) {
+        enum ending ending = run_for(image, 1);
+        if (ending || steps == LONGEST_SPIN * (round + 1))
+            return ending;
+        hashes[round] += round ? hash_bytes(now->pc, now->x, sizeof x) : 0;
+        has_atomic = has_atomic || (round == 2 && is_at_atomic(image));
+        if (now->pc != pc || now->x[CPU_RA] != x[CPU_RA])
+            continue;
+        if (memcmp(now->x, x, sizeof x) != 0)
+            return ENDING_NONE;
+        round++;
+    }
+    if (hashes[1] != hashes[2])
+        return ENDING_NONE;
+    hart->spin = hashes[1] | 1;
+    hart->spins_on_atomic = has_atomic;
+    hart->is_stuck =
+        now->privilege == CPU_MACHINE ||
+        (now->privilege == CPU_SUPERVISOR && (has_atomic || !(now->mstatus & CPU_STATUS_SIE)));
+    races_note_wait(image);
+    return ENDING_SPINNING;
+}
+
+static bool is_in_idle_loop(struct image *image)
+{
+    uint64_t idle_sp = running(image)->idle_sp;
+    return idle_sp && image_register(image, CPU_SP) - (idle_sp - IDLE_DEPTH) < 2 * IDLE_DEPTH;
+}
+
+static enum ending take_turn(struct image *image, bool was_spinning)
+{
+    struct turns *turns = &image->turns;
+    uint64_t start = turns->instructions, idle_since = is_in_idle_loop(image) ? start : UINT64_MAX;
+    uint64_t slice = was_spinning                  ? WAITING_SLICE
+                     : races_are_on(&image->races) ? RACING_SLICE
+                                                   : FIRST_SLICE;
+    for (; turns->instructions - start < TURN_LIMIT; slice *= 2) {
+        enum ending ending = run_for(image, slice) ?: look_for_spin(image);
+        if (ending)
+            return ending;
+        idle_since = is_in_idle_loop(image) ? MINIMUM(idle_since, turns->instructions) : UINT64_MAX;
+        if (idle_since != UINT64_MAX && turns->instructions - idle_since >= IDLE_STRETCH)
+            return ENDING_IDLE;
+        if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
+            clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time
+        } else if (turns->instructions > turns->limit) {
+            crash_report_loop(image);
+            return ENDING_STOPPED;
+        }
+    }
+    return ENDING_NONE;
+}
+
+// Returns whether the hart did anything that may let another get further.
+static bool visit(struct image *image, unsigned number)
+{
+    struct turn_hart *hart = &image->turns.harts[number];
+    if (hart->is_unused || !cpu_is_awake(image->board.cpu, number))
+        return false;
+    struct hart *earlier = image->machine.hart;
+    image_select_hart(image, number);
+    if (hart->user && !cpu_take_interrupt(image->board.cpu, number)) {
+        image->machine.hart = earlier;
+        return false;
+    }
+    if (hart->user)
+        turns_release(image, number, DEPARTURE_INTERRUPT);
+    uint64_t spin = hart->spin;
+    hart->spin = 0;
+    hart->is_stuck = false;
+    enum ending ending = take_turn(image, spin);
+    return ending != ENDING_IDLE && (ending != ENDING_SPINNING || hart->spin != spin);
+}
+
+static bool select_stuck_hart(struct image *image)
+{
+    for (unsigned i = 0; i < HART_LIMIT && image->turns.is_up; i++) {
+        unsigned number = image->turns.order[i];
+        if (image->turns.harts[number].is_stuck && !image->turns.harts[number].is_unused) {
+            image_select_hart(image, number);
+            return true;
+        }
+    }
+    return false;
+}
+
+bool turns_run(struct image *image)
+{
+    struct turns *turns = &image->turns;
+    uint64_t end = turns->instructions + RUN_LIMIT;
+    turns->is_quiet = false;
+    for (unsigned ticks = 0;
+         turns->instructions < end && !turns->is_quiet && !image_has_stopped(image);) {
+        bool has_moved = false;
+        for (unsigned i = 0; i < HART_LIMIT && !image_has_stopped(image); i++)
+            has_moved |= turns->order[i] < image->board.hart_count && visit(image, turns->order[i]);
+        if (has_moved || devices_finish_disk(image->board.devices))
+            continue;
+        if (!select_stuck_hart(image))
+            turns->is_quiet = true;
+        else if (ticks++ < STUCK_TICKS) // it may be waiting for time to pass
+            clock_fire(&image->board, CLOCK_ALL_HARTS);
+        else
+            crash_report_spin(image, running(image)->spins_on_atomic);
+    }
+    return !image_has_stopped(image);
+}
+
+void turns_learn_idling(struct image *image)
+{
+    for (unsigned number = 0; number < image->board.hart_count; number++) {
+        struct turn_hart *hart = &image->turns.harts[number];
+        const struct cpu_hart *registers = image->board.harts[number];
+        hart->is_unused = hart->is_stuck && !hart->spins_on_atomic && number > 0;
+        if (!registers->waiting && !hart->spin && registers->privilege == CPU_SUPERVISOR)
+            hart->idle_sp = image_unsigned(image, registers->x[CPU_SP]);
+    }
+}

@@ -1,0 +1,40 @@
+// Lets the harts run in turn. A hart that enters user mode with one of vmfuzz's processes is held
+// there, and costs nothing until that process traps again.
+#pragma once
+
+#include "backends/image/users.h"
+#include "interface/backend.h"
+
+struct turns {
+    struct turn_hart {
+        struct user *user;        // that it is held with, or NULL
+        struct job *job;          // whose trap it is handling, or NULL
+        bool is_in_call;          // or a fault, and has not been in user mode since
+        uint64_t until_interrupt; // instructions, or 0
+        uint64_t spin;            // a hash of the loop in which it waits, or 0
+        bool is_stuck;            // in that loop, with interrupts off
+        bool spins_on_atomic;
+        uint64_t idle_sp; // where sp is while it looks for work, or 0
+        bool is_unused;   // the kernel never runs a process on it
+    } harts[HART_LIMIT];
+    unsigned order[HART_LIMIT];
+    uint64_t until_disk;          // instructions, or 0
+    uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
+    bool is_up;                   // the boot is over, so a hart that is stuck is a fault
+    bool is_quiet;                // the last run ended because nothing more happens without a timer
+};
+
+void turns_reset(struct turns *turns);
+
+// Runs until the machine is quiet, or for as long as a timer would take. False if it has an
+// incident.
+bool turns_run(struct image *image);
+
+// The hart's process has just trapped. With a job, the hart's turn comes after those of the jobs
+// before it.
+void turns_release(struct image *image, unsigned hart, enum departure departure);
+void turns_assign(struct turns *turns, unsigned rank, unsigned hart, struct job *job);
+void turns_drop_jobs(struct turns *turns);
+
+// The kernel has nothing to do, so each hart is now where it idles.
+void turns_learn_idling(struct image *image);

@@ -1,0 +1,304 @@
+#include "backends/image/users.h"
+
+#include "backends/image/image.h"
+#include "backends/image/stack.h"
+#include "machine/tlb.h"
+
+#include <stdio.h>
+#include <string.h>
+
+// A tag is a mark, the process's place in the list, a count of its traps and the register's number.
+enum {
+    TAG_MARK = 0x3,
+    MARK_SHIFT = 28,
+    PLACE_SHIFT = 16,
+    PLACE_MASK = 0xfff,
+    COUNT_SHIFT = 5,
+    COUNT_MASK = 0x7ff,
+    NUMBER_MASK = 0x1f,
+    FIRST_KEPT = 18, // s2 to s11, which a call must keep under any convention
+    LAST_KEPT = 27,
+    CALL_SIZE = 4,
+};
+
+#define UPPER_HALF UINT64_C(0x5eed000000000000)
+// ra, sp, gp, tp and s0 to s11. A call may change the others, as a function may.
+#define KEPT_BY_CALLS UINT32_C(0x0ffc031e)
+
+static const char *const register_names[CPU_REGISTERS] = {
+    "zero", "ra", "sp", "gp", "tp",  "t0",  "t1", "t2", "s0", "s1", "a0",
+    "a1",   "a2", "a3", "a4", "a5",  "a6",  "a7", "s2", "s3", "s4", "s5",
+    "s6",   "s7", "s8", "s9", "s10", "s11", "t3", "t4", "t5", "t6"};
+
+static void give_tags(struct image *image, struct user *user)
+{
+    struct cpu_hart *registers = image_registers(image);
+    uint64_t tag = (image->board.xlen == 64 ? UPPER_HALF : 0) | TAG_MARK << MARK_SHIFT |
+                   (user - image->users.all) << PLACE_SHIFT |
+                   (++user->departures & COUNT_MASK) << COUNT_SHIFT;
+    for (unsigned i = 1; i < CPU_REGISTERS; i++)
+        registers->x[i] = tag | i;
+    registers->x[CPU_SP] = image_signed(image, user->sp);
+    registers->pc = user->pc;
+}
+
+// Two registers must agree, as one may be the very one that the kernel loses.
+static struct user *find_by_tags(struct image *image)
+{
+    struct users *users = &image->users;
+    struct user *previous = NULL;
+    for (unsigned i = FIRST_KEPT; i <= LAST_KEPT; i++) {
+        uint32_t tag = image_registers(image)->x[i], place = tag >> PLACE_SHIFT & PLACE_MASK;
+        bool is_tag =
+            tag >> MARK_SHIFT == TAG_MARK && (tag & NUMBER_MASK) == i && place < users->count;
+        if (is_tag && previous == &users->all[place])
+            return previous;
+        previous = is_tag ? &users->all[place] : NULL;
+    }
+    return NULL;
+}
+
+static uint64_t running_root(const struct image *image)
+{
+    return satp_split(image->machine.geometry, image_registers(image)->satp).root;
+}
+
+static struct stranger *find_stranger(struct users *users, uint64_t root)
+{
+    for (unsigned i = 0; i < MINIMUM(users->stranger_count, STRANGER_LIMIT); i++)
+        if (users->strangers[i].root == root)
+            return &users->strangers[i];
+    return NULL;
+}
+
+void users_note_trap(struct image *image)
+{
+    struct users *users = &image->users;
+    if (image->turns.harts[image_hart(image)].user)
+        return;
+    struct stranger *stranger = find_stranger(users, running_root(image));
+    if (!stranger)
+        stranger = &users->strangers[users->stranger_count++ % STRANGER_LIMIT];
+    *stranger = (struct stranger){running_root(image), image_register(image, CPU_SP)};
+}
+
+// An exec may clear the registers. The one that began on this hart is the likeliest to end here.
+static struct user *find_exec(struct image *image)
+{
+    struct users *users = &image->users;
+    const struct stranger *stranger = find_stranger(users, running_root(image));
+    struct user *found = NULL;
+    if (stranger && stranger->sp == image_register(image, CPU_SP))
+        return NULL;
+    for (struct user *user = users->all; user < users->all + users->count; user++)
+        if (user->state == USER_TRAPPED && user->departure == DEPARTURE_EXEC &&
+            (!found || user->last_hart == image_hart(image)))
+            found = user;
+    return found;
+}
+
+static struct user *add_user(struct users *users)
+{
+    struct user *user = users->all;
+    while (user < users->all + users->count && user->state != USER_NONE)
+        user++;
+    users->count += user == users->all + users->count;
+    users->alive++;
+    return user;
+}
+
+static struct user *adopt(struct image *image)
+{
+    struct user *user = add_user(&image->users);
+    *user = (struct user){
+        .is_helper = true, .pc = image_registers(image)->pc, .sp = image_register(image, CPU_SP)};
+    image->users.adopts = false;
+    return user;
+}
+
+static bool is_kernel_address(struct image *image, uint64_t value)
+{
+    struct machine *machine = &image->machine;
+    uint64_t kernel_root = image->habits.kernel_root;
+    return value - machine->ram.base < machine->ram.size ||
+           kernel_file_physical(&image->kernel_file, value) ||
+           (kernel_root && value > UINT32_MAX && machine_frame_at(machine, kernel_root, value));
+}
+
+// The hart has only just left the kernel's last instruction, and sepc has no record of that.
+static site_t way_out(struct image *image)
+{
+    const struct kernel_function *function =
+        kernel_file_find(&image->kernel_file, "userret __restore trampoline");
+    return function ? function->start + 1 - image->backend.symbols.base : 0;
+}
+
+static void report_register(struct image *image, const char *name, uint64_t was, uint64_t is,
+                            const char *when)
+{
+    struct incident *incident = &image->machine.incident;
+    bool leaks = is_kernel_address(image, is);
+    if (incident_note(incident, leaks ? INCIDENT_KERNEL_VALUE : INCIDENT_CHANGED_REGISTER,
+                      way_out(image),
+                      leaks ? "gave a process an address of the kernel's in %s"
+                            : "did not give a process its %s back",
+                      name))
+        snprintf(incident->detail, sizeof incident->detail,
+                 "%s it was 0x%lx, and back in user mode it is 0x%lx\n", when,
+                 image_unsigned(image, was), image_unsigned(image, is));
+}
+
+static void check_registers(struct image *image, const struct user *before, const char *when)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    bool is_call = before->departure != DEPARTURE_INTERRUPT && before->departure != DEPARTURE_FAULT;
+    uint32_t kept = is_call ? KEPT_BY_CALLS : UINT32_MAX;
+    for (unsigned i = 1; i < CPU_REGISTERS; i++)
+        if (registers->x[i] != before->registers[i] &&
+            (kept >> i & 1 || (i != CPU_A0 && is_kernel_address(image, image_register(image, i)))))
+            report_register(image, register_names[i], before->registers[i], registers->x[i], when);
+    uint64_t pc = image_unsigned(image, before->left_at + (is_call ? CALL_SIZE : 0));
+    if (registers->pc != pc)
+        report_register(image, "pc", pc, registers->pc, when);
+}
+
+// A new program may find anything in its registers, as long as it tells nothing of the kernel.
+static void check_new_registers(struct image *image, const struct user *before)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    for (unsigned i = 1; i < CPU_REGISTERS; i++) {
+        uint64_t value = image_register(image, i);
+        bool is_own =
+            value - image_register(image, CPU_SP) <= ARGUMENT_LIMIT * ARGUMENT_LENGTH_LIMIT ||
+            value == registers->pc;
+        if (registers->x[i] != before->registers[i] && !is_own && is_kernel_address(image, value))
+            report_register(image, register_names[i], before->registers[i], value, "before exec");
+    }
+}
+
+static void take_results(struct image *image, struct user *user)
+{
+    user->result = (int64_t)image_registers(image)->x[CPU_A0];
+    user->second_result = image_register(image, CPU_A1);
+}
+
+static void take_root(struct image *image, struct user *user)
+{
+    const struct frame *frame = ram_frame(&image->machine.ram, running_root(image));
+    user->root = running_root(image);
+    user->root_issued_at = frame ? frame->issued_at : 0;
+}
+
+static void start_program(struct image *image, struct user *user)
+{
+    check_new_registers(image, user);
+    take_results(image, user);
+    take_root(image, user);
+    user->pc = image_registers(image)->pc;
+    user->sp = image_register(image, CPU_SP);
+}
+
+// Returns who it really is: a fork's child has the tags of its parent.
+static struct user *welcome(struct image *image, struct user *user)
+{
+    static const char *const occasions[] = {"before an interrupt", "before a system call",
+                                            "before a page fault", "before a system call",
+                                            "before a system call"};
+    struct user *child = user->unborn_child;
+    bool has_moved = running_root(image) != user->root;
+    if (child && has_moved && child->state == USER_UNBORN) {
+        check_registers(image, child, "in the parent");
+        take_results(image, child);
+        take_root(image, child);
+        user->unborn_child = NULL;
+        return child;
+    }
+    if (user->departure == DEPARTURE_EXEC && (int64_t)image_registers(image)->x[CPU_A0] >= 0) {
+        start_program(image, user);
+        return user;
+    }
+    if (user->state == USER_DEAD || user->state == USER_NONE)
+        image_give_up(image, "a process came back after it was taken for dead");
+    else if (has_moved && user->departure != DEPARTURE_EXEC)
+        image_give_up(image, "a process came back with another page table");
+    check_registers(image, user, occasions[user->departure]);
+    if (user->departure >= DEPARTURE_CALL)
+        take_results(image, user);
+    return user;
+}
+
+struct user *users_arrive(struct image *image)
+{
+    struct users *users = &image->users;
+    struct machine *machine = &image->machine;
+    if (image->watching != WATCH_NOTHING && machine->ram.epoch != EPOCH_TRIAL &&
+        cpu_geometry(image->board.cpu, image_hart(image)))
+        tlb_enter(machine, running_root(image));
+    struct user *user = users->count ? find_by_tags(image) ?: find_exec(image) : NULL;
+    if (user) {
+        user = welcome(image, user);
+    } else if (users->adopts) {
+        take_root(image, user = adopt(image));
+    } else {
+        users->stranger_arrivals++;
+        users->stranger_result = (int64_t)image_registers(image)->x[CPU_A0];
+        return NULL;
+    }
+    user->state = USER_READY;
+    user->hart = (int)image_hart(image);
+    give_tags(image, user);
+    return user;
+}
+
+void users_depart(struct image *image, struct user *user, enum departure departure)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    memcpy(user->registers, registers->x, sizeof user->registers);
+    user->left_at =
+        registers->privilege == CPU_MACHINE ? registers->machine.epc : registers->supervisor.epc;
+    user->departure = departure;
+    user->state = departure >= DEPARTURE_FAULT ? USER_TRAPPED : USER_READY;
+    user->last_hart = user->hart;
+    user->hart = NO_HART;
+    struct user *child = user->unborn_child;
+    if (child && departure == DEPARTURE_CALL && child->departure != DEPARTURE_CALL) {
+        memcpy(child->registers, user->registers, sizeof child->registers);
+        child->left_at = user->left_at;
+        child->departure = DEPARTURE_CALL;
+        child->last_hart = user->last_hart;
+    }
+}
+
+struct user *users_expect_child(struct users *users, struct user *parent)
+{
+    struct user *child = add_user(users);
+    *child = (struct user){.state = USER_UNBORN,
+                           .hart = NO_HART,
+                           .parent = parent,
+                           .size = parent->size,
+                           .pc = parent->pc,
+                           .sp = parent->sp};
+    return parent->unborn_child = child;
+}
+
+void users_mark_dead(struct users *users, struct user *user)
+{
+    users->alive -= user->state != USER_DEAD;
+    user->state = USER_DEAD;
+    for (struct user *other = users->all; other < users->all + users->count; other++)
+        if (other->parent == user)
+            other->parent = NULL;
+}
+
+void users_forget(struct users *users, struct user *user)
+{
+    users_mark_dead(users, user);
+    user->state = USER_NONE;
+    if (user->parent && user->parent->unborn_child == user)
+        user->parent->unborn_child = NULL;
+}
+
+bool users_are_saved_in(struct image *image, const struct user *user, const uint8_t *frame)
+{
+    return memmem(frame, FRAME_SIZE, &user->registers[FIRST_KEPT], image->board.xlen / 8);
+}

@@ -1,0 +1,93 @@
+// The processes that vmfuzz plays. Each is known by a tag in its registers and by its satp, and by
+// nothing of the kernel's. Any other process is a stranger, and runs its own code.
+#pragma once
+
+#include "interface/kernel.h"
+#include "machine/cpu/cpu.h"
+
+struct image;
+
+enum {
+    NO_HART = -1,
+    USER_LIMIT = PROCESS_LIMIT + 16,
+    STRANGER_LIMIT = 16,
+    // Of a helper's page. Some kernels refuse a copy that ends right at the break.
+    USER_BUFFER_SIZE = 3072,
+};
+
+enum user_state {
+    USER_NONE,
+    USER_UNBORN,  // its parent has been asked to fork
+    USER_READY,   // on a hart, or waiting for one
+    USER_TRAPPED, // in a call or a fault
+    USER_DEAD,    // as far as can be told, but not yet reaped
+};
+
+// Why a process last left user mode.
+enum departure {
+    DEPARTURE_INTERRUPT,
+    DEPARTURE_SLEEP, // to give way to another
+    DEPARTURE_FAULT,
+    DEPARTURE_CALL,
+    DEPARTURE_EXEC,
+};
+
+struct user {
+    enum user_state state;
+    int hart;           // on which it is held in user mode, or NO_HART
+    unsigned last_hart; // that it left from
+    bool is_helper;     // no trace knows of it
+    bool has_errand;    // in the group that is running
+    struct user *parent, *unborn_child;
+    int64_t id; // the kernel's
+    uint64_t root, root_issued_at, size;
+    uint64_t pc, sp; // that it is given before each trap
+
+    enum departure departure;
+    uint32_t departures;
+    uint64_t registers[CPU_REGISTERS], left_at; // as it left user mode, and its pc then
+    int64_t result;                             // of its last call: a0
+    uint64_t second_result;                     // a1
+};
+
+struct users {
+    bool adopts; // the next stranger to enter user mode becomes the keeper, which is the first user
+    uint64_t stranger_arrivals;
+    int64_t stranger_result; // a0 of the latest
+    unsigned stranger_count;
+    struct stranger {
+        uint64_t root, sp; // at its latest trap
+    } strangers[STRANGER_LIMIT];
+    unsigned count, alive;
+    uint16_t of_space[PROCESS_LIMIT];
+    struct user all[USER_LIMIT];
+};
+
+// How many of its first bytes are in use.
+static inline size_t users_size(const struct users *users)
+{
+    return offsetof(struct users, all) + users->count * sizeof *users->all;
+}
+
+// The page of a helper's stack, which serves as its buffer.
+static inline uint64_t users_page(const struct user *user)
+{
+    return frame_down(user->sp - 1);
+}
+
+// The running hart has entered user mode. Returns the process if vmfuzz plays it. Notes an incident
+// if its registers are not what they should be.
+struct user *users_arrive(struct image *image);
+// A process that is held on the running hart has just trapped.
+void users_depart(struct image *image, struct user *user, enum departure departure);
+// Any process has.
+void users_note_trap(struct image *image);
+
+// The child that the parent's next fork makes.
+struct user *users_expect_child(struct users *users, struct user *parent);
+// It has ended, so its children are orphans. After the second its place may be used again.
+void users_mark_dead(struct users *users, struct user *user);
+void users_forget(struct users *users, struct user *user);
+
+// Whether the frame holds the registers with which the process last trapped.
+bool users_are_saved_in(struct image *image, const struct user *user, const uint8_t *frame);
