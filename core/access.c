@@ -1,5 +1,6 @@
 // Accesses to user memory: by the process, through faults, and by the kernel, through copies.
 #include "kalloc.h"
+#include "mmap.h"
 #include "tlb.h"
 #include "vm.h"
 
@@ -49,6 +50,8 @@ static enum vm_status prepare(struct table *table, uaddr_t address, unsigned acc
     pte_t entry = slot_read(slot);
     if (!(rights_of(entry) & access))
         return VM_BAD_ADDRESS;
+    if (!(entry & (PTE_V | PTE_OWNED)))
+        return mapping_fill(table, slot, uaddr(page_down(address.value)));
     if (entry & PTE_V && entry & access)
         return VM_OK;
     return make_private(table, slot, uaddr(page_down(address.value)));
@@ -85,7 +88,7 @@ static enum vm_status first_piece(struct table *table, uaddr_t address, uint64_t
     enum vm_status status = prepare(table, address, access, &slot);
     if (status != VM_OK)
         return status;
-    if (!(slot_read(&slot) & PTE_OWNED))
+    if (!(slot_read(&slot) & PTE_OWNED) && !mappings_cover(table->mappings, address))
         return VM_BAD_ADDRESS; // it may be a device, which the kernel's table need not map
     piece->bytes = frame_pointer(physical_at(&slot, address));
     piece->length = smaller(length, PAGE_SIZE - page_offset(address.value));

@@ -18,7 +18,9 @@ unsigned hw_hart(void);
 // Where the kernel can reach a physical address of RAM.
 kaddr_t hw_kernel_address(paddr_t address);
 
-// A spin lock; all zeroes is a free one. core/ never asks for a remote fence while it holds one.
+// A spin lock; all zeroes is a free one. Only the calls of thread.h ask for a remote fence while
+// they hold one. In a kernel that makes those, a hart that waits for a lock must still perform
+// fences.
 struct hw_lock {
     uint32_t word;
 };
@@ -41,3 +43,7 @@ void hw_sfence_wait(void);
 
 // fence.i on this hart.
 void hw_fence_i(void);
+
+// fence.i on another hart, which hw_sfence_wait also waits for. Only a kernel that clones threads
+// has to define it.
+void hw_fence_i_remote(unsigned hart);

@@ -31,7 +31,8 @@ void paging_select(enum paging_scheme scheme);
 //   pointer      PTE_V alone, and a table's address. A table with only empty entries is freed.
 //   leaf         PTE_V and permissions. PTE_A and PTE_D are set from the start, so that it does not
 //                matter whether the CPU would set them or trap.
-//   placeholder  PTE_OWNED and permissions without PTE_V: zeroes that get a frame at first touch
+//   placeholder  permissions without PTE_V: pages that get a frame at first touch. With PTE_OWNED
+//                they are zeroes, and without it a mapping says what they are.
 // Leaves and placeholders may sit at any level.
 typedef uint64_t pte_t;
 

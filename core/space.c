@@ -2,6 +2,7 @@
 
 #include "kalloc.h"
 #include "kvm.h"
+#include "mmap.h"
 
 static enum vm_status map_trap_pages(struct space *space)
 {
@@ -39,12 +40,28 @@ enum vm_status space_create(struct space *space, paddr_t trapframe)
     return status;
 }
 
+// All that the user may touch lies below it, and no trapframe does.
+static uaddr_t user_end(const struct space *space)
+{
+    return space->table.mappings.value ? MAPPING_TOP : uaddr(page_up(space->end.value));
+}
+
+static enum vm_status copy_memory(struct space *parent, struct space *child)
+{
+    if (parent->table.mappings.value) {
+        child->table.mappings = mappings_copy(parent->table.mappings);
+        if (!child->table.mappings.value)
+            return VM_NO_MEMORY;
+    }
+    return uvmcopy(&parent->table, &child->table, user_end(parent));
+}
+
 enum vm_status space_fork(struct space *parent, struct space *child)
 {
     enum vm_status status = space_create(child, paddr(0));
     if (status != VM_OK)
         return status;
-    status = uvmcopy(&parent->table, &child->table, parent->end);
+    status = copy_memory(parent, child);
     if (status != VM_OK) {
         space_exit(child);
         return status;
@@ -74,9 +91,12 @@ enum vm_status space_sbrk(struct space *space, int64_t change, bool lazy)
 enum vm_status space_protect(struct space *space, uaddr_t address, uint64_t size,
                              unsigned permissions)
 {
-    uint64_t end = page_up(space->end.value);
+    uint64_t end = user_end(space).value;
     if (address.value > end || size > end - address.value)
         return VM_BAD_ADDRESS;
+    if (permissions & PTE_W &&
+        mappings_forbid_writing(space->table.mappings, address.value, address.value + size))
+        return VM_DENIED;
     return uvmprotect(&space->table, address, size, permissions);
 }
 
@@ -87,6 +107,9 @@ enum vm_status space_fault(struct space *space, uaddr_t address, unsigned access
 
 void space_exit(struct space *space)
 {
+    paddr_t mappings = space->table.mappings;
     uvmfree(&space->table);
+    if (mappings.value)
+        mappings_free(mappings);
     *space = (struct space){0};
 }

@@ -2,10 +2,6 @@
 #include "kalloc.h"
 #include "vm.h"
 
-enum {
-    MOST_SPLITS = 2 * 4, // two edges, and Sv57 has four levels above the last
-};
-
 // Whether the edge lies inside a leaf or placeholder, and if so which.
 static bool cuts_entry(const struct table *table, uint64_t edge, struct slot *slot)
 {
@@ -29,22 +25,43 @@ static unsigned pages_needed(const struct table *table, uint64_t edge, uint64_t 
     return count;
 }
 
+void split_cancel(struct split *split)
+{
+    while (split->count)
+        kfree(split->pages[--split->count]);
+}
+
+enum vm_status split_prepare(const struct table *table, uint64_t from, uint64_t to,
+                             struct split *split)
+{
+    unsigned needed = pages_needed(table, from, 0) + pages_needed(table, to, from);
+    split->from = from;
+    split->to = to;
+    for (split->count = 0; split->count < needed; split->count++) {
+        split->pages[split->count] = kalloc();
+        if (!split->pages[split->count].value) {
+            split_cancel(split);
+            return VM_NO_MEMORY;
+        }
+    }
+    return VM_OK;
+}
+
+void split_commit(struct table *table, struct split *split)
+{
+    struct slot slot;
+    while (split->count &&
+           (cuts_entry(table, split->from, &slot) || cuts_entry(table, split->to, &slot)))
+        slot_split(table, &slot, split->pages[--split->count]);
+}
+
 enum vm_status split_edges(struct table *table, uint64_t from, uint64_t to)
 {
     if (from == to)
         return VM_OK;
-    paddr_t pages[MOST_SPLITS] = {0};
-    unsigned needed = pages_needed(table, from, 0) + pages_needed(table, to, from);
-    for (unsigned taken = 0; taken < needed; taken++) {
-        pages[taken] = kalloc();
-        if (!pages[taken].value) {
-            while (taken--)
-                kfree(pages[taken]);
-            return VM_NO_MEMORY;
-        }
-    }
-    struct slot slot;
-    while (needed && (cuts_entry(table, from, &slot) || cuts_entry(table, to, &slot)))
-        slot_split(table, &slot, pages[--needed]);
-    return VM_OK;
+    struct split split;
+    enum vm_status status = split_prepare(table, from, to, &split);
+    if (status == VM_OK)
+        split_commit(table, &split);
+    return status;
 }

@@ -1,6 +1,7 @@
 // A page table, the walk through it, and the one way to change an entry.
 //
-// One hart at a time may use a table, and not while a process is running on it.
+// One hart at a time may use a table. Unless it is `threaded`, no process may be running on it
+// then.
 #pragma once
 
 #include "hw.h"
@@ -9,6 +10,8 @@
 struct table {
     paddr_t root;
     uint64_t limit;      // addresses lie below it
+    paddr_t mappings;    // the frame that lists them, or address 0; see mmap.h
+    bool threaded;       // other harts may run on it while it changes; see thread.h
     unsigned stale_code; // a bit for each hart that needs fence.i before it runs this table
     struct asid_lease {
         uint64_t generation; // 0 if the table has never run on that hart

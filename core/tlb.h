@@ -28,6 +28,9 @@ void tlb_fence_page_here(const struct table *table, uaddr_t address);
 // The table may now map instructions that no hart has synchronised with.
 void tlb_note_code(struct table *table);
 
+// fence.i on every other hart that may be running the table; it returns once all have done it.
+void tlb_fence_remote_code(const struct table *table);
+
 // Gives up the table's ASIDs. What is cached under them is never used again, so the table can be
 // taken apart without fences.
 void tlb_retire(struct table *table);

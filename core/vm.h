@@ -17,6 +17,8 @@ enum vm_status {
     VM_BAD_ADDRESS, // part of the range is missing, or does not allow the access
     VM_BAD_IMAGE,
     VM_TOO_LONG,
+    VM_DENIED,  // the file does not allow it
+    VM_NO_ROOM, // for another mapping or thread
 };
 
 // An empty table for user addresses.
@@ -62,14 +64,32 @@ paddr_t walkaddr(const struct table *table, uaddr_t address);
 // Handles a user's page fault; `access` is PTE_R, PTE_W or PTE_X. After VM_OK a retry will succeed.
 enum vm_status uvmfault(struct table *table, uaddr_t address, unsigned access);
 
-// Copies between the kernel and a table's owned pages, as far as the user could. After a failure
-// the bytes before the bad page have been copied.
+// Copies between the kernel and a table's owned pages and mappings, as far as the user could. After
+// a failure the bytes before the bad page have been copied.
 enum vm_status copyout(struct table *table, uaddr_t to, const void *from, uint64_t length);
 enum vm_status copyin(struct table *table, void *to, uaddr_t from, uint64_t length);
 
 // Copies up to and including a NUL, and returns VM_TOO_LONG if the first `limit` bytes hold none.
 enum vm_status copyinstr(struct table *table, char *to, uaddr_t from, uint64_t limit);
 
-// For the rest of core/: afterwards no entry straddles `from` or `to`. It splits at both or
-// neither.
+// What follows is for the rest of core/.
+
+bool permissions_are_valid(unsigned permissions);
+
+// Covers a vacant range with placeholders, all or nothing. There may be no permissions.
+enum vm_status put_placeholders(struct table *table, uint64_t from, uint64_t to,
+                                unsigned permissions, bool owned);
+
+// Afterwards no entry straddles `from` or `to`. It splits at both or neither.
 enum vm_status split_edges(struct table *table, uint64_t from, uint64_t to);
+
+// The same in two halves. The first takes the table pages, and is followed by one of the others.
+struct split {
+    uint64_t from, to;
+    unsigned count;
+    paddr_t pages[2 * 4]; // two edges, and Sv57 has four levels above the last
+};
+enum vm_status split_prepare(const struct table *table, uint64_t from, uint64_t to,
+                             struct split *split);
+void split_commit(struct table *table, struct split *split);
+void split_cancel(struct split *split);

@@ -1,7 +1,7 @@
 # The core on its own, over a plain array of RAM. The harness tests it far harder; these pin its
 # documented contracts without trusting the harness.
 file(GLOB sources CONFIGURE_DEPENDS ../*.c)
-add_library(core-bare STATIC ${sources} bench.c)
+add_library(core-bare STATIC ${sources} bench.c array_file.c)
 target_include_directories(core-bare PUBLIC ..)
 target_link_libraries(core-bare PUBLIC host PkgConfig::CHECK)
 target_compile_options(core-bare PRIVATE -Wno-gnu-zero-variadic-macro-arguments)
@@ -9,5 +9,7 @@ target_compile_options(core-bare PRIVATE -Wno-gnu-zero-variadic-macro-arguments)
 vmfuzz_test(core-kalloc SOURCES kalloc.c USES core-bare)
 vmfuzz_test(core-vm SOURCES vm.c USES core-bare)
 vmfuzz_test(core-exec SOURCES exec.c USES core-bare trace)
+vmfuzz_test(core-mmap SOURCES mmap.c USES core-bare)
+vmfuzz_test(core-thread SOURCES thread.c USES core-bare)
 vmfuzz_test(core-types SOURCES types.c USES base)
 target_compile_definitions(test-core-types PRIVATE COMPILER="${CMAKE_C_COMPILER}")

@@ -16,6 +16,23 @@ void bench_start(enum paging_scheme scheme, const struct memory_map *map);
 // Takes frames until only this many are free.
 void bench_leave_free(uint64_t frames);
 
+// The hart that the core believes it is on, and whether the next to start has ASIDs.
+extern unsigned bench_hart;
+extern bool bench_lacks_asids;
+
+struct bench_fence {
+    enum {
+        FENCE_PAGE,
+        FENCE_TABLE,
+        FENCE_CODE
+    } kind;
+    unsigned hart, asid;
+    uaddr_t address;
+};
+
+// If set, it hears of each remote fence when the core waits for that.
+extern void (*bench_on_fence)(struct bench_fence fence);
+
 extern jmp_buf bench_escape;
 extern bool bench_expects_panic;
 
