@@ -9,7 +9,8 @@ foreach(flags C_FLAGS ASM_FLAGS EXE_LINKER_FLAGS)
   set(CMAKE_${flags}_${build_type} "")
 endforeach()
 
-set(programs prompt echo isolation text stack exhaust map preempt churn files kernel_stack)
+set(programs prompt echo isolation text stack exhaust map preempt churn files mappings threads
+    kernel_stack)
 file(GLOB core_sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/core/*.c")
 
 # fw_image(NAME PATH LINKER_OPTIONS library...): an ELF file of the libraries' objects.
@@ -71,8 +72,8 @@ foreach(bits 32 64)
   fw_objects(common common/cpu.c common/devices.c common/devicetree.c)
   fw_objects(firmware firmware/entry.S firmware/firmware.c)
   fw_objects(kernel kernel/entry.S kernel/trampoline.S kernel/console.c kernel/file.c
-             kernel/file_calls.c kernel/hart.c kernel/main.c kernel/pipe.c kernel/process.c
-             kernel/store.c kernel/system_calls.c kernel/trap.c)
+             kernel/file_calls.c kernel/hart.c kernel/main.c kernel/memory_calls.c kernel/pipe.c
+             kernel/process.c kernel/store.c kernel/system_calls.c kernel/trap.c)
   fw_user_programs("${CMAKE_CURRENT_BINARY_DIR}/user-rv${bits}")
 
   set(base fw-core-rv${bits} fw-library-rv${bits} fw-common-rv${bits})

@@ -1,5 +1,5 @@
 // What user programs and the kernel agree on. The call's number goes in a7, its arguments in a0 to
-// a2, and the result comes back in a0: -1 for a failure. Calls that xv6 also has keep its names,
+// a5, and the result comes back in a0: -1 for a failure. Calls that xv6 also has keep its names,
 // numbers, arguments and constants, so that one driver can run either kernel.
 #pragma once
 
@@ -22,8 +22,12 @@
 #define SYS_protect 22 // address, size, permissions
 #define SYS_mapping 23 // address, struct mapping *   the first valid leaf at or above the address
 #define SYS_counter 24 // enum counter
-#define SYS_recurse                                                                                \
-    25 //                             overflows the kernel's stack, to show its guard
+#define SYS_recurse 25 //                             overflows the kernel's stack
+
+// These have the names, arguments and constants of the xv6-style example, but not its numbers.
+#define SYS_mmap 26   // unused, size, PROT_ bits, MAP_ flags, descriptor, offset: the address
+#define SYS_munmap 27 // address, size
+#define SYS_clone 28  // stack: as fork, but the child shares the space and has this stack pointer
 
 #define SBRK_EAGER 1
 #define SBRK_LAZY 2
@@ -33,6 +37,15 @@
 #define O_RDWR 0x002
 #define O_CREATE 0x200
 #define O_TRUNC 0x400
+
+#define PROT_NONE 0x0
+#define PROT_READ 0x1
+#define PROT_WRITE 0x2
+#define PROT_EXEC 0x4
+
+#define MAP_SHARED 0x01
+#define MAP_PRIVATE 0x02
+#define MAP_ANONYMOUS 0x20
 
 #define MAXPATH 128 // with its NUL
 

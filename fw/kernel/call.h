@@ -10,8 +10,8 @@ enum {
 
 struct call {
     struct process *process;
-    struct table *table;
-    uintptr_t arguments[3];
+    const struct thread *thread;
+    uintptr_t arguments[6];
     enum {
         ANSWER,   // the handler's result goes to a0
         REPLACED, // the registers are a new program's
@@ -24,6 +24,16 @@ void call_prepare_to_sleep(struct call *call);
 
 // Of a call whose first argument is a path.
 bool call_fetch_path(struct call *call, char path[MAXPATH]);
+
+// The open file behind a descriptor, or NULL.
+struct file *call_file(const struct call *call, uintptr_t descriptor);
+
+// The handlers in memory_calls.c.
+intptr_t call_sbrk(struct call *call);
+intptr_t call_protect(struct call *call);
+intptr_t call_mmap(struct call *call);
+intptr_t call_munmap(struct call *call);
+intptr_t call_mapping(struct call *call);
 
 // The handlers in file_calls.c.
 intptr_t call_open(struct call *call);

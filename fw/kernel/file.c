@@ -102,6 +102,15 @@ void file_close(struct file *file)
     close_target(&closed);
 }
 
+bool file_for_mapping(const struct file *file, struct mapping_request *request)
+{
+    if (!file || !file->stored || !file->readable)
+        return false;
+    request->file = store_vm_file(file->stored);
+    request->read_only = !file->writable;
+    return true;
+}
+
 // One byte at a time, which is all that a prompt needs.
 static intptr_t read_console(struct call *call, uaddr_t to, size_t length)
 {
@@ -109,7 +118,7 @@ static intptr_t read_console(struct call *call, uaddr_t to, size_t length)
         return 0;
     int byte = console_read();
     if (byte >= 0)
-        return copyout(call->table, to, &byte, 1) == VM_OK ? 1 : FAILED;
+        return thread_copyout(call->thread, to, &byte, 1) == VM_OK ? 1 : FAILED;
     call_prepare_to_sleep(call);
     process_release(call->process, PROCESS_READING);
     return 0;
@@ -120,18 +129,18 @@ static intptr_t write_console(struct call *call, uaddr_t from, size_t length)
 {
     char bytes[CONSOLE_CHUNK];
     length = smaller(length, sizeof bytes);
-    if (copyin(call->table, bytes, from, length) != VM_OK)
+    if (thread_copyin(call->thread, bytes, from, length) != VM_OK)
         return FAILED;
     console_write(bytes, length);
     return (intptr_t)length;
 }
 
-static intptr_t transfer_stored(struct file *file, bool writes, struct table *table,
+static intptr_t transfer_stored(struct file *file, bool writes, const struct thread *thread,
                                 uaddr_t address, size_t length)
 {
     hw_lock(&file->lock);
     intptr_t count =
-        (writes ? store_write : store_read)(file->stored, file->offset, table, address, length);
+        (writes ? store_write : store_read)(file->stored, file->offset, thread, address, length);
     if (count > 0)
         file->offset += count;
     hw_unlock(&file->lock);
@@ -143,7 +152,7 @@ intptr_t file_read(struct file *file, struct call *call, uaddr_t to, size_t leng
     if (!file->readable)
         return FAILED;
     if (file->stored)
-        return transfer_stored(file, false, call->table, to, length);
+        return transfer_stored(file, false, call->thread, to, length);
     return file->pipe ? pipe_read(file->pipe, call, to, length) : read_console(call, to, length);
 }
 
@@ -152,7 +161,7 @@ intptr_t file_write(struct file *file, struct call *call, uaddr_t from, size_t l
     if (!file->writable)
         return FAILED;
     if (file->stored)
-        return transfer_stored(file, true, call->table, from, length);
+        return transfer_stored(file, true, call->thread, from, length);
     return file->pipe ? pipe_write(file->pipe, call, from, length)
                       : write_console(call, from, length);
 }

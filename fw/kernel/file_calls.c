@@ -3,7 +3,7 @@
 #include "file.h"
 #include "store.h"
 
-static struct file *file_of(const struct call *call, uintptr_t descriptor)
+struct file *call_file(const struct call *call, uintptr_t descriptor)
 {
     return descriptor < PROCESS_DESCRIPTORS ? call->process->files[descriptor] : NULL;
 }
@@ -23,7 +23,7 @@ static int install(struct call *call, struct file *file)
 
 static intptr_t uninstall(struct call *call, uintptr_t descriptor)
 {
-    struct file *file = file_of(call, descriptor);
+    struct file *file = call_file(call, descriptor);
     if (!file)
         return FAILED;
     call->process->files[descriptor] = NULL;
@@ -45,7 +45,7 @@ intptr_t call_close(struct call *call)
 
 intptr_t call_dup(struct call *call)
 {
-    return install(call, file_share(file_of(call, call->arguments[0])));
+    return install(call, file_share(call_file(call, call->arguments[0])));
 }
 
 intptr_t call_pipe(struct call *call)
@@ -57,7 +57,7 @@ intptr_t call_pipe(struct call *call)
     ends[0] = install(call, reader);
     ends[1] = install(call, writer);
     if (ends[0] >= 0 && ends[1] >= 0 &&
-        copyout(call->table, uaddr(call->arguments[0]), ends, sizeof ends) == VM_OK)
+        thread_copyout(call->thread, uaddr(call->arguments[0]), ends, sizeof ends) == VM_OK)
         return 0;
     uninstall(call, ends[0]);
     uninstall(call, ends[1]);
@@ -72,7 +72,7 @@ intptr_t call_unlink(struct call *call)
 
 static intptr_t transfer(struct call *call, bool writes)
 {
-    struct file *file = file_of(call, call->arguments[0]);
+    struct file *file = call_file(call, call->arguments[0]);
     int length = (int)call->arguments[2];
     if (!file || length < 0)
         return FAILED;

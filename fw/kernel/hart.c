@@ -3,10 +3,16 @@
 #include "common/riscv.h"
 #include "common/sbi.h"
 
+enum fence_kind {
+    FENCE_PAGE,
+    FENCE_ASID,
+    FENCE_CODE,
+};
+
 // Written by one hart while `pending` is 0, and read by another while it is 1.
 struct fence_request {
     uint32_t pending;
-    bool one_page;
+    enum fence_kind kind;
     unsigned asid;
     uaddr_t address;
 };
@@ -45,10 +51,12 @@ static void serve_fences(void)
         struct fence_request *request = &requests[sender][hw_hart()];
         if (!is_pending(request))
             continue;
-        if (request->one_page)
+        if (request->kind == FENCE_PAGE)
             hw_sfence_page(request->asid, request->address);
-        else
+        else if (request->kind == FENCE_ASID)
             hw_sfence_asid(request->asid);
+        else
+            hw_fence_i();
         __atomic_fetch_add(&fences_served, 1, __ATOMIC_RELAXED);
         __atomic_store_n(&request->pending, 0, __ATOMIC_RELEASE);
         hart_wake(sender);
@@ -77,23 +85,28 @@ static void await(const struct fence_request *request)
     CSR_SET(sie, SUPERVISOR_TIMER);
 }
 
-static void ask(unsigned target, bool one_page, unsigned asid, uaddr_t address)
+static void ask(unsigned target, enum fence_kind kind, unsigned asid, uaddr_t address)
 {
     struct fence_request *request = &requests[hw_hart()][target];
     await(request);
-    *request = (struct fence_request){.one_page = one_page, .asid = asid, .address = address};
+    *request = (struct fence_request){.kind = kind, .asid = asid, .address = address};
     __atomic_store_n(&request->pending, 1, __ATOMIC_RELEASE);
     hart_wake(target);
 }
 
 void hw_sfence_remote_asid(unsigned hart, unsigned asid)
 {
-    ask(hart, false, asid, uaddr(0));
+    ask(hart, FENCE_ASID, asid, uaddr(0));
 }
 
 void hw_sfence_remote_page(unsigned hart, unsigned asid, uaddr_t address)
 {
-    ask(hart, true, asid, address);
+    ask(hart, FENCE_PAGE, asid, address);
+}
+
+void hw_fence_i_remote(unsigned hart)
+{
+    ask(hart, FENCE_CODE, 0, uaddr(0));
 }
 
 void hw_sfence_wait(void)

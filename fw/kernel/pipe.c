@@ -50,7 +50,7 @@ intptr_t pipe_read(struct pipe *pipe, struct call *call, uaddr_t to, size_t leng
 {
     hw_lock(&pipe->lock);
     size_t part = smaller(length, pipe->length);
-    bool copied = copyout(call->table, to, pipe->bytes, part) == VM_OK;
+    bool copied = thread_copyout(call->thread, to, pipe->bytes, part) == VM_OK;
     if (copied && part) {
         pipe->length -= part;
         memmove(pipe->bytes, pipe->bytes + part, pipe->length);
@@ -67,8 +67,8 @@ intptr_t pipe_write(struct pipe *pipe, struct call *call, uaddr_t from, size_t l
     size_t done = call->process->written;
     hw_lock(&pipe->lock);
     size_t part = smaller(length - done, PIPE_SIZE - pipe->length);
-    bool copied = pipe->has_reader && copyin(call->table, pipe->bytes + pipe->length,
-                                             uaddr(from.value + done), part) == VM_OK;
+    bool copied = pipe->has_reader && thread_copyin(call->thread, pipe->bytes + pipe->length,
+                                                    uaddr(from.value + done), part) == VM_OK;
     if (copied && part) {
         pipe->length += part;
         done += part;

@@ -12,6 +12,7 @@
 
 enum {
     PROCESS_SLOTS = 64,
+    SPACE_SLOTS = PROCESS_SLOTS + HW_HART_LIMIT, // an exec needs a second for a while
     FIRST_ID = 1,
 };
 
@@ -24,13 +25,15 @@ extern const struct program programs[];
 
 static struct hw_lock lock;
 static struct process table[PROCESS_SLOTS];
+static struct space spaces[SPACE_SLOTS];
+static bool space_is_taken[SPACE_SLOTS];
 static unsigned last_taken;
 static int next_id = FIRST_ID;
 static unsigned idle_harts, used_harts; // a bit for each
 
 struct trapframe *process_frame(const struct process *process)
 {
-    return frame_pointer(process->space.trapframe);
+    return frame_pointer(process->thread.trapframe);
 }
 
 // With the lock.
@@ -93,6 +96,32 @@ static struct process *create(struct process *parent)
     return found;
 }
 
+// One that does not exist yet. There are enough for all.
+static struct space *take_space(void)
+{
+    unsigned slot = 0;
+    hw_lock(&lock);
+    while (space_is_taken[slot])
+        slot++;
+    space_is_taken[slot] = true;
+    hw_unlock(&lock);
+    return &spaces[slot];
+}
+
+static void give_back(struct space *space)
+{
+    hw_lock(&lock);
+    space_is_taken[space - spaces] = false;
+    hw_unlock(&lock);
+}
+
+static void leave_space(struct process *process)
+{
+    struct space *space = process->thread.space;
+    if (space && thread_exit(&process->thread))
+        give_back(space);
+}
+
 static bool load(struct space *space, const char *path, const char *const *arguments,
                  struct user_start *start)
 {
@@ -112,8 +141,13 @@ static bool load(struct space *space, const char *path, const char *const *argum
 bool process_exec(struct process *process, const char *path, const char *const *arguments)
 {
     struct user_start start;
-    if (!load(&process->space, path, arguments, &start))
+    struct space *fresh = take_space();
+    if (!load(fresh, path, arguments, &start)) {
+        give_back(fresh);
         return false;
+    }
+    leave_space(process);
+    process->thread = thread_first(fresh);
     size_t length = smaller(string_length(path), sizeof process->name - 1);
     memcpy(process->name, path, length);
     process->name[length] = '\0';
@@ -136,15 +170,9 @@ void process_start_first(const char *const *arguments)
     process_release(first, PROCESS_READY);
 }
 
-int process_fork(struct process *parent)
+// The child has its thread, with a copy of the parent's registers. Returns its id.
+static int start_child(const struct process *parent, struct process *child)
 {
-    struct process *child = create(parent);
-    if (!child)
-        return -1;
-    if (space_fork(&parent->space, &child->space) != VM_OK) {
-        process_release(child, PROCESS_FREE);
-        return -1;
-    }
     int id = child->id;
     memcpy(child->name, parent->name, sizeof child->name);
     for (unsigned i = 0; i < PROCESS_DESCRIPTORS; i++)
@@ -152,6 +180,34 @@ int process_fork(struct process *parent)
     process_frame(child)->registers[REGISTER_A0] = 0;
     process_release(child, PROCESS_READY);
     return id;
+}
+
+int process_fork(struct process *parent)
+{
+    struct process *child = create(parent);
+    if (!child)
+        return -1;
+    struct space *space = take_space();
+    if (thread_fork(&parent->thread, space) != VM_OK) {
+        give_back(space);
+        process_release(child, PROCESS_FREE);
+        return -1;
+    }
+    child->thread = thread_first(space);
+    return start_child(parent, child);
+}
+
+int process_clone(struct process *parent, uintptr_t stack)
+{
+    struct process *child = create(parent);
+    if (!child)
+        return -1;
+    if (thread_clone(&parent->thread, &child->thread) != VM_OK) {
+        process_release(child, PROCESS_FREE);
+        return -1;
+    }
+    process_frame(child)->registers[REGISTER_SP] = stack;
+    return start_child(parent, child);
 }
 
 // With the lock. No one will ask for an orphan's status.
@@ -172,7 +228,7 @@ void process_exit(struct process *process, int status)
         power_off((uint8_t)status);
     for (unsigned i = 0; i < PROCESS_DESCRIPTORS; i++)
         file_close(process->files[i]);
-    space_exit(&process->space);
+    leave_space(process);
     hw_lock(&lock);
     disown_children(process);
     process->status = status;

@@ -1,11 +1,11 @@
-// Processes, and the choice of which runs next.
+// Processes, and the choice of which runs next. Threads are processes that share a space.
 //
 // A process has no kernel stack of its own: all its state is in its trapframe. A system call that
 // must wait puts the process to sleep, and is made again from the start when it wakes, without a
 // return to user mode.
 #pragma once
 
-#include "space.h"
+#include "thread.h"
 
 enum {
     PROCESS_DESCRIPTORS = 16,
@@ -38,7 +38,7 @@ struct process {
 
     // These belong to the hart that owns it.
     char name[PROCESS_NAME_SIZE];
-    struct space space;
+    struct thread thread;
     struct file *files[PROCESS_DESCRIPTORS];
     bool in_call;   // it went to sleep in a system call
     size_t written; // by that call so far
@@ -60,8 +60,9 @@ void process_wait(struct process *process); // is ready again once a child has e
 bool process_exec(struct process *process, const char *path, const char *const *arguments);
 bool process_is_killed(const struct process *process);
 
-// Returns the child's id, or -1.
+// Both return the child's id, or -1.
 int process_fork(struct process *parent);
+int process_clone(struct process *parent, uintptr_t stack);
 
 // Frees a child that has ended and returns its id; 0 if all still live, -1 if there are none.
 int process_reap(struct process *parent, int *status);

@@ -3,27 +3,31 @@
 
 #include "common/library.h"
 #include "common/system_calls.h"
-#include "hart.h"
 
 enum {
     STORE_SLOTS = 32,
     GRAIN = 512, // files start and end at multiples of it, which keeps moves rare and quick
+    BUFFER_SIZE = 4 * PAGE_SIZE,
 };
 
 // It lasts as long as it has a name or a reference.
 struct stored_file {
+    struct vm_file core; // reads and writes go through it, so that they agree with mappings
     char name[MAXPATH];
     unsigned references;
     size_t start, size;
 };
 
-static struct hw_lock lock;
+static struct hw_lock lock; // the core's locks come before it
 static struct stored_file files[STORE_SLOTS];
 static _Alignas(GRAIN) uint8_t bytes[FILE_STORE_BYTES];
 static size_t used;
 static unsigned readers;
 
-// A reader does not keep the lock, so that the core can load or copy out on several harts at once.
+// A copy may fault on a mapping of a file, so it is made here, with no file locked.
+static uint8_t buffers[HW_HART_LIMIT][BUFFER_SIZE];
+
+// A reader does not keep the lock, so that the core can load programs on several harts at once.
 static void begin_reading(void)
 {
     hw_lock(&lock);
@@ -36,12 +40,11 @@ static void end_reading(void)
     __atomic_fetch_sub(&readers, 1, __ATOMIC_RELEASE);
 }
 
-// With the lock, before a change to any file's bytes. A reader may be waiting for this hart's
-// fence.
+// With the lock, before a change to any file's bytes.
 static void await_readers(void)
 {
     while (__atomic_load_n(&readers, __ATOMIC_ACQUIRE))
-        hart_answer();
+        continue;
 }
 
 static size_t room_for(size_t size)
@@ -69,6 +72,64 @@ static bool resize(struct stored_file *file, size_t size)
     return true;
 }
 
+static struct stored_file *stored(struct vm_file *core)
+{
+    return (struct stored_file *)core;
+}
+
+static uint64_t size_of(struct vm_file *core)
+{
+    hw_lock(&lock);
+    size_t size = stored(core)->size;
+    hw_unlock(&lock);
+    return size;
+}
+
+static void read_bytes(struct vm_file *core, uint64_t offset, void *to, uint64_t length)
+{
+    hw_lock(&lock);
+    memcpy(to, bytes + stored(core)->start + offset, length);
+    hw_unlock(&lock);
+}
+
+static bool write_bytes(struct vm_file *core, uint64_t offset, const void *from, uint64_t length)
+{
+    struct stored_file *file = stored(core);
+    hw_lock(&lock);
+    bool fits = resize(file, larger(file->size, offset + length));
+    if (fits)
+        memcpy(bytes + file->start + offset, from, length);
+    hw_unlock(&lock);
+    return fits;
+}
+
+static void truncate(struct vm_file *core)
+{
+    hw_lock(&lock);
+    resize(stored(core), 0);
+    hw_unlock(&lock);
+}
+
+static void hold(struct vm_file *core)
+{
+    hw_lock(&lock);
+    stored(core)->references++;
+    hw_unlock(&lock);
+}
+
+static void release(struct vm_file *core)
+{
+    store_close(stored(core));
+}
+
+static const struct vm_file_operations operations = {size_of,  read_bytes, write_bytes,
+                                                     truncate, hold,       release};
+
+struct vm_file *store_vm_file(struct stored_file *file)
+{
+    return &file->core;
+}
+
 const char *store_name(const char *path)
 {
     while (*path == '/')
@@ -91,8 +152,10 @@ static struct stored_file *find(const char *name, bool creates)
         if (creates && !unused && is_unused(file))
             unused = file;
     }
-    if (unused)
+    if (unused) {
+        unused->core.operations = &operations;
         memcpy(unused->name, name, string_length(name) + 1);
+    }
     return unused;
 }
 
@@ -129,34 +192,34 @@ bool store_unlink(const char *path)
 
 void store_truncate(struct stored_file *file)
 {
-    hw_lock(&lock);
-    resize(file, 0);
-    hw_unlock(&lock);
+    vm_file_truncate(&file->core);
 }
 
-intptr_t store_read(struct stored_file *file, size_t offset, struct table *table, uaddr_t to,
-                    size_t length)
+intptr_t store_read(struct stored_file *file, size_t offset, const struct thread *thread,
+                    uaddr_t to, size_t length)
 {
-    begin_reading();
-    offset = smaller(offset, file->size);
-    length = smaller(length, file->size - offset);
-    enum vm_status status = copyout(table, to, bytes + file->start + offset, length);
-    end_reading();
-    return status == VM_OK ? (intptr_t)length : -1;
+    uint8_t *buffer = buffers[hw_hart()];
+    size_t done = 0;
+    for (size_t part = BUFFER_SIZE; part == BUFFER_SIZE; done += part) {
+        part =
+            vm_file_read(&file->core, offset + done, buffer, smaller(length - done, BUFFER_SIZE));
+        if (thread_copyout(thread, uaddr_add(to, done), buffer, part) != VM_OK)
+            return -1;
+    }
+    return (intptr_t)done;
 }
 
-intptr_t store_write(struct stored_file *file, size_t offset, struct table *table, uaddr_t from,
-                     size_t length)
+intptr_t store_write(struct stored_file *file, size_t offset, const struct thread *thread,
+                     uaddr_t from, size_t length)
 {
-    hw_lock(&lock);
-    size_t old_size = file->size;
-    bool written = offset <= old_size && length <= sizeof bytes &&
-                   resize(file, offset + length > old_size ? offset + length : old_size) &&
-                   copyin(table, bytes + file->start + offset, from, length) == VM_OK;
-    if (!written)
-        resize(file, old_size);
-    hw_unlock(&lock);
-    return written ? (intptr_t)length : -1;
+    uint8_t *buffer = buffers[hw_hart()];
+    for (size_t done = 0, part; done < length; done += part) {
+        part = smaller(length - done, BUFFER_SIZE);
+        if (thread_copyin(thread, buffer, uaddr_add(from, done), part) != VM_OK ||
+            !vm_file_write(&file->core, offset + done, buffer, part))
+            return -1;
+    }
+    return (intptr_t)length;
 }
 
 enum vm_status store_exec(struct stored_file *file, struct space *space,

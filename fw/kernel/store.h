@@ -1,8 +1,8 @@
-// Files, in the kernel's own memory. There are no folders. Each file is in one piece, so a read or
-// a write is a single copyout or copyin, and exec takes its image where it lies.
+// Files, in the kernel's own memory. There are no folders. Each file is in one piece, so exec takes
+// its image where it lies.
 #pragma once
 
-#include "space.h"
+#include "thread.h"
 
 struct stored_file;
 
@@ -18,14 +18,17 @@ bool store_unlink(const char *path);
 void store_truncate(struct stored_file *file);
 
 // Returns the count, which is short at the end of the file, or -1 for a bad address.
-intptr_t store_read(struct stored_file *file, size_t offset, struct table *table, uaddr_t to,
-                    size_t length);
+intptr_t store_read(struct stored_file *file, size_t offset, const struct thread *thread,
+                    uaddr_t to, size_t length);
 
-// Returns the length; or -1, with the size as it was, for a bad address, a full store or an offset
+// Returns the length; or -1, perhaps after some pages, for a bad address, a full store or an offset
 // past the end.
-intptr_t store_write(struct stored_file *file, size_t offset, struct table *table, uaddr_t from,
-                     size_t length);
+intptr_t store_write(struct stored_file *file, size_t offset, const struct thread *thread,
+                     uaddr_t from, size_t length);
 
-// The core's exec, with the file as its image.
+// For mapping it. A mapping holds a reference of its own.
+struct vm_file *store_vm_file(struct stored_file *file);
+
+// The core's exec, with the file as its image, into a space that does not exist.
 enum vm_status store_exec(struct stored_file *file, struct space *space,
                           const char *const *arguments, struct user_start *start);

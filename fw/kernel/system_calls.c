@@ -24,7 +24,7 @@ void call_prepare_to_sleep(struct call *call)
 
 bool call_fetch_path(struct call *call, char path[MAXPATH])
 {
-    return copyinstr(call->table, path, uaddr(call->arguments[0]), MAXPATH) == VM_OK;
+    return thread_copyinstr(call->thread, path, uaddr(call->arguments[0]), MAXPATH) == VM_OK;
 }
 
 static intptr_t call_exit(struct call *call)
@@ -39,6 +39,11 @@ static intptr_t call_fork(struct call *call)
     return process_fork(call->process);
 }
 
+static intptr_t call_clone(struct call *call)
+{
+    return call->arguments[0] ? process_clone(call->process, call->arguments[0]) : FAILED;
+}
+
 static intptr_t call_exec(struct call *call)
 {
     static char strings_by_hart[HW_HART_LIMIT][ARGUMENT_BYTES]; // too large for a stack
@@ -50,12 +55,12 @@ static intptr_t call_exec(struct call *call)
     for (unsigned i = 0;; i++) {
         uintptr_t string;
         uaddr_t slot = uaddr(call->arguments[1] + i * sizeof string);
-        if (copyin(call->table, &string, slot, sizeof string) != VM_OK)
+        if (thread_copyin(call->thread, &string, slot, sizeof string) != VM_OK)
             return FAILED;
         if (!string)
             break;
-        if (i == ARGUMENT_LIMIT ||
-            copyinstr(call->table, strings + used, uaddr(string), ARGUMENT_BYTES - used) != VM_OK)
+        if (i == ARGUMENT_LIMIT || thread_copyinstr(call->thread, strings + used, uaddr(string),
+                                                    ARGUMENT_BYTES - used) != VM_OK)
             return FAILED;
         arguments[i] = strings + used;
         used += string_length(arguments[i]) + 1;
@@ -73,7 +78,7 @@ static intptr_t call_wait(struct call *call)
         call_prepare_to_sleep(call);
         process_wait(call->process);
     }
-    if (id > 0 && to.value && copyout(call->table, to, &status, sizeof status) != VM_OK)
+    if (id > 0 && to.value && thread_copyout(call->thread, to, &status, sizeof status) != VM_OK)
         return FAILED;
     return id;
 }
@@ -86,37 +91,6 @@ static intptr_t call_kill(struct call *call)
 static intptr_t call_getpid(struct call *call)
 {
     return call->process->id;
-}
-
-static intptr_t call_sbrk(struct call *call)
-{
-    struct space *space = &call->process->space;
-    intptr_t old_end = (intptr_t)space->end.value;
-    bool lazy = call->arguments[1] == SBRK_LAZY;
-    return space_sbrk(space, (intptr_t)call->arguments[0], lazy) == VM_OK ? old_end : FAILED;
-}
-
-static intptr_t call_protect(struct call *call)
-{
-    enum vm_status status = space_protect(&call->process->space, uaddr(call->arguments[0]),
-                                          call->arguments[1], call->arguments[2]);
-    return status == VM_OK ? 0 : FAILED;
-}
-
-static intptr_t call_mapping(struct call *call)
-{
-    struct slot slot;
-    for (uint64_t from = call->arguments[0]; walk_next(call->table, from, paging.maxva, &slot);
-         from = slot_end(&slot)) {
-        pte_t entry = slot_read(&slot);
-        if (!(entry & PTE_V))
-            continue;
-        struct mapping found = {slot.start.value, pte_address(entry).value, level_span(slot.level),
-                                entry & ((1U << PTE_FLAG_BITS) - 1)};
-        uaddr_t to = uaddr(call->arguments[1]);
-        return copyout(call->table, to, &found, sizeof found) == VM_OK ? 0 : FAILED;
-    }
-    return FAILED;
 }
 
 static intptr_t call_counter(struct call *call)
@@ -150,10 +124,11 @@ bool system_call(struct process *process)
         [SYS_sbrk] = call_sbrk,       [SYS_open] = call_open,       [SYS_write] = call_write,
         [SYS_unlink] = call_unlink,   [SYS_close] = call_close,     [SYS_protect] = call_protect,
         [SYS_mapping] = call_mapping, [SYS_counter] = call_counter, [SYS_recurse] = call_recurse,
+        [SYS_mmap] = call_mmap,       [SYS_munmap] = call_munmap,   [SYS_clone] = call_clone,
     };
     struct trapframe *frame = process_frame(process);
     uintptr_t *a = &frame->registers[REGISTER_A0];
-    struct call call = {process, &process->space.table, {a[0], a[1], a[2]}, ANSWER};
+    struct call call = {process, &process->thread, {a[0], a[1], a[2], a[3], a[4], a[5]}, ANSWER};
     if (!process->in_call)
         frame->pc += CALL_INSTRUCTION_SIZE;
     process->in_call = false;

@@ -7,7 +7,6 @@
 #include "console.h"
 #include "hart.h"
 #include "kvm.h"
-#include "tlb.h"
 
 enum {
     TURNS_PER_SECOND = 100
@@ -73,10 +72,10 @@ static void enter_user(struct process *process)
 {
     void (*trampoline)(uintptr_t, uintptr_t, uintptr_t) = (void *)(uintptr_t)TRAMPOLINE.value;
     struct trapframe *frame = process_frame(process);
-    struct table_switch next = uvmswitch(&process->space.table);
+    struct table_switch next = thread_switch(&process->thread);
     CSR_WRITE(sepc, frame->pc);
     CSR_CLEAR(sstatus, STATUS_SPP);
-    trampoline(TRAPFRAME.value, next.satp, next.fence);
+    trampoline(process->thread.trapframe_address.value, next.satp, next.fence);
     frame->pc = CSR_READ(sepc);
 }
 
@@ -84,7 +83,7 @@ static bool handle_fault(struct process *process, uintptr_t cause, uintptr_t add
 {
     unsigned access = missing_permission(cause);
     enum vm_status status =
-        access ? space_fault(&process->space, uaddr(address), access) : VM_INVALID;
+        access ? thread_fault(&process->thread, uaddr(address), access) : VM_INVALID;
     if (status == VM_OK)
         return true;
     console_print("killed %s (process %d): %s%s, address 0x%lx, pc 0x%lx\n", process->name,

@@ -177,6 +177,8 @@ static void check_programs(const struct machine *machine)
     run("churn", "churn: ok");
     ck_assert_uint_eq(number_after("since boot, "), machine->harts);
     ck_assert_int_eq(number_after("harts used and ") > 0, machine->harts > 1 && !machine->no_asids);
+    run("mappings", "mappings: ok");
+    run("threads", "threads: ok");
     expect_end("exit", 0);
 }
 

@@ -12,31 +12,6 @@ enum {
 static char pattern[LONG], copy[LONG + 1];
 static int ends[2];
 
-static int open(const char *path, unsigned flags)
-{
-    return (int)system_call(SYS_open, (uintptr_t)path, flags, 0);
-}
-
-static int read(int descriptor, void *to, int length)
-{
-    return (int)system_call(SYS_read, descriptor, (uintptr_t)to, length);
-}
-
-static int write(int descriptor, const void *from, int length)
-{
-    return (int)system_call(SYS_write, descriptor, (uintptr_t)from, length);
-}
-
-static bool close(int descriptor)
-{
-    return system_call(SYS_close, descriptor, 0, 0) == 0;
-}
-
-static bool unlink(const char *path)
-{
-    return system_call(SYS_unlink, (uintptr_t)path, 0, 0) == 0;
-}
-
 static bool make_pipe(int *place)
 {
     return system_call(SYS_pipe, (uintptr_t)place, 0, 0) == 0;

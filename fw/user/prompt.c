@@ -17,6 +17,8 @@ static const char *const help[] = {
     "preempt       runs beside processes that never yield",
     "churn         forks, grows, protects and shrinks on every hart at once",
     "files         uses files and pipes, and runs a program that it has written",
+    "mappings      maps files and zeroes, privately and shared",
+    "threads       faults, forks and unmaps beside threads on other harts",
     "kernel_stack  overflows the kernel's stack, which ends the machine",
     "exit          powers off",
 };
