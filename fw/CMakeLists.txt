@@ -1,4 +1,4 @@
-# Everything here but tests/ is compiled for bare RISC-V, once for each word size.
+# Everything here but the tests' own programs is compiled for bare RISC-V, once for each word size.
 add_subdirectory(tests)
 
 enable_language(ASM)
@@ -84,6 +84,15 @@ foreach(bits 32 64)
   if(bits EQUAL 64)
     fw_image(kernel-rv64-sbi "${CMAKE_CURRENT_BINARY_DIR}/kernel-rv64-sbi.elf"
              "${script};-Wl,--entry=kernel_entry" ${kernel})
+  endif()
+
+  fw_objects(sbi-caller kernel/entry.S tests/sbi_caller.c)
+  set(caller fw-sbi-caller-rv${bits} fw-library-rv${bits} fw-common-rv${bits})
+  fw_image(sbi-caller-rv${bits} "${CMAKE_CURRENT_BINARY_DIR}/tests/sbi-caller-rv${bits}.elf"
+           "${script};-Wl,--entry=firmware_entry" ${caller} fw-firmware-rv${bits})
+  if(bits EQUAL 64)
+    fw_image(sbi-caller-rv64-sbi "${CMAKE_CURRENT_BINARY_DIR}/tests/sbi-caller-rv64-sbi.elf"
+             "${script};-Wl,--entry=kernel_entry" ${caller})
   endif()
 
   fw_objects(agent agent/entry.S agent/access.c agent/budget.c agent/link.c agent/main.c

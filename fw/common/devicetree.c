@@ -40,6 +40,8 @@ struct bytes {
 // A node is judged when it closes, since its properties come in any order.
 struct node {
     struct bytes name, reg, compatible, type;
+    struct bytes ranges; // without a start if the node has none, which differs from an empty one
+    uint32_t ticks_per_second;
     uint32_t address_cells, size_cells; // of its children's `reg`
     bool disabled;
 };
@@ -128,23 +130,66 @@ static const char *add_range(struct board_ranges *ranges, uint64_t start, uint64
     return NULL;
 }
 
-static const char *add_reg(struct board_ranges *ranges, struct bytes reg, const struct node *parent)
+// From the addresses of a bus's children to those of its parent's. False if no window has all of
+// the range.
+static bool cross_bus(const struct node *bus, uint64_t *address, uint64_t size)
 {
+    if (bus->ranges.length == 0)
+        return bus->ranges.start;
+    const struct node *parent = bus - 1;
+    struct bytes windows = bus->ranges;
+    for (uint64_t inside, outside, length; bus->size_cells &&
+                                           take_number(&windows, bus->address_cells, &inside) &&
+                                           take_number(&windows, parent->address_cells, &outside) &&
+                                           take_number(&windows, bus->size_cells, &length);) {
+        uint64_t offset = *address - inside;
+        if (*address >= inside && offset < length && size <= length - offset) {
+            *address = outside + offset;
+            return *address >= outside;
+        }
+    }
+    return false;
+}
+
+// From an address in the `reg` of the node that has just closed to the CPU's.
+static bool translate(const struct reader *reader, uint64_t *address, uint64_t size)
+{
+    for (unsigned depth = reader->depth - 1; depth > 0; depth--)
+        if (!cross_bus(&reader->path[depth], address, size))
+            return false;
+    return true;
+}
+
+// A reserved range must never be dropped, so a parent that lacks `ranges` changes nothing.
+static const char *add_reg(const struct reader *reader, struct board_ranges *ranges)
+{
+    const struct node *parent = &reader->path[reader->depth - 1];
     const char *error = NULL;
-    while (reg.length > 0 && !error) {
+    for (struct bytes reg = parent[1].reg; reg.length > 0 && !error;) {
         uint64_t start, size;
         if (!parent->size_cells || !take_number(&reg, parent->address_cells, &start) ||
             !take_number(&reg, parent->size_cells, &size))
             return "a range of memory in the device tree is malformed";
+        if (parent->ranges.start && !translate(reader, &start, size))
+            return "a range of memory in the device tree lies outside its parent's ranges";
         error = add_range(ranges, start, size);
     }
     return error;
 }
 
+// The first hart's own timer frequency comes before that of its parent.
+static void add_hart(struct board *board, const struct node *node, uint64_t id)
+{
+    const struct node *parent = node - 1;
+    if (!board->ticks_per_second)
+        board->ticks_per_second =
+            node->ticks_per_second ? node->ticks_per_second : parent->ticks_per_second;
+    if (board->hart_count < BOARD_HART_LIMIT)
+        board->hart_ids[board->hart_count++] = id;
+}
+
 static void add_device(struct board *board, const struct node *node, uint64_t address)
 {
-    if (equals(node->type, "cpu") && board->hart_count < BOARD_HART_LIMIT)
-        board->hart_ids[board->hart_count++] = address;
     if (!board->uart && lists(node->compatible, "ns16550a"))
         board->uart = address;
     if (!board->clint && lists(node->compatible, "riscv,clint0"))
@@ -160,12 +205,16 @@ static const char *close_node(struct reader *reader)
         return NULL;
     const struct node *parent = node - 1;
     if (reader->depth == 1 && equals(node->type, "memory"))
-        return add_reg(&reader->board->ram, node->reg, parent);
+        return add_reg(reader, &reader->board->ram);
     if (reader->depth == 2 && equals(parent->name, "reserved-memory"))
-        return add_reg(&reader->board->reserved, node->reg, parent);
+        return add_reg(reader, &reader->board->reserved);
     struct bytes reg = node->reg;
     uint64_t address;
-    if (take_number(&reg, parent->address_cells, &address))
+    if (!take_number(&reg, parent->address_cells, &address))
+        return NULL;
+    if (equals(node->type, "cpu"))
+        add_hart(reader->board, node, address);
+    else if (translate(reader, &address, 1))
         add_device(reader->board, node, address);
     return NULL;
 }
@@ -201,9 +250,10 @@ static const char *read_property(struct reader *reader)
         return truncated;
 
     struct node *node = &reader->path[reader->depth - 1];
-    bool below_root = reader->depth == 2;
     if (equals(name, "reg"))
         node->reg = value;
+    else if (equals(name, "ranges"))
+        node->ranges = value;
     else if (equals(name, "compatible"))
         node->compatible = value;
     else if (equals(name, "device_type"))
@@ -214,9 +264,9 @@ static const char *read_property(struct reader *reader)
         node->address_cells = cell(value, 0);
     else if (equals(name, "#size-cells"))
         node->size_cells = cell(value, 0);
-    else if (below_root && equals(node->name, "cpus") && equals(name, "timebase-frequency"))
-        reader->board->ticks_per_second = cell(value, value.length == 8);
-    else if (below_root && equals(node->name, "chosen") && equals(name, "bootargs"))
+    else if (equals(name, "timebase-frequency"))
+        node->ticks_per_second = cell(value, value.length == 8);
+    else if (reader->depth == 2 && equals(node->name, "chosen") && equals(name, "bootargs"))
         return set_arguments(reader->board, value);
     return NULL;
 }

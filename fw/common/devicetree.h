@@ -17,7 +17,8 @@ struct board_ranges {
     } items[BOARD_RANGE_LIMIT];
 };
 
-// Disabled nodes are left out, and so are harts past the limit.
+// Addresses are the CPU's. Disabled nodes are left out, and so are harts past the limit and devices
+// that no bus's `ranges` leads to.
 struct board {
     struct board_ranges ram, reserved; // in the tree's order
     unsigned hart_count;

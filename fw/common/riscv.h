@@ -28,6 +28,7 @@
 #define CSR_CLEAR(name, bits) CSR_CHANGE("csrc", #name, bits)
 
 enum {
+    STATUS_SIE = 1 << 1,
     STATUS_SPP = 1 << 8,
     STATUS_MPP_SUPERVISOR = 1 << 11,
     STATUS_MPP = 3 << 11,

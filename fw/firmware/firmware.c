@@ -12,10 +12,23 @@ extern char firmware_start[], firmware_end[], kernel_entry[];
 enum {
     CLINT_COMPARE = 0x4000,
     EXCEPTIONS = 0xffff,
+    SPECIFICATION = 2,           // 0.2
+    IMPLEMENTATION = 0x766d667a, // "vmfz", far from the ids that have been given out
+    IMPLEMENTATION_VERSION = 1,
 };
 
 static struct board board;
-static uintptr_t start_addresses[BOARD_HART_LIMIT];
+
+// By id. Whoever moves a hart from stopped to pending fills in the rest, and then rings its
+// doorbell.
+static struct hart {
+    uint32_t status;
+    bool has_address;
+    uintptr_t address, opaque;
+} harts[BOARD_HART_LIMIT] = {{.status = SBI_STARTED},
+                             {.status = SBI_STOPPED},
+                             {.status = SBI_STOPPED},
+                             {.status = SBI_STOPPED}};
 
 static void set_doorbell(uintptr_t hart_id, bool ringing)
 {
@@ -34,31 +47,141 @@ static void set_timer(uint64_t time)
     CSR_SET(mie, MACHINE_TIMER);
 }
 
+static bool exists(uintptr_t id)
+{
+    for (unsigned i = 0; i < board.hart_count; i++)
+        if (board.hart_ids[i] == id)
+            return id < BOARD_HART_LIMIT;
+    return false;
+}
+
+static uint32_t status_of(uintptr_t id)
+{
+    return __atomic_load_n(&harts[id].status, __ATOMIC_ACQUIRE);
+}
+
+// A mask that names a hart which does not exist interrupts none. Stopped harts are passed over.
 static intptr_t send_ipi(uintptr_t mask, uintptr_t first_id)
 {
-    for (uintptr_t id = first_id; mask; id++, mask >>= 1) {
-        if (id >= BOARD_HART_LIMIT)
+    uintptr_t targets = first_id == SBI_ALL_HARTS ? UINTPTR_MAX : 0;
+    for (uintptr_t id = first_id; first_id != SBI_ALL_HARTS && mask; id++, mask >>= 1) {
+        if (mask & 1 && (id < first_id || !exists(id)))
             return SBI_INVALID_PARAMETER;
         if (mask & 1)
-            set_doorbell(id, true);
+            targets |= 1U << id;
     }
+    for (uintptr_t id = 0; id < BOARD_HART_LIMIT; id++)
+        if (targets & 1U << id && status_of(id) == SBI_STARTED)
+            set_doorbell(id, true);
     return 0;
 }
 
-static intptr_t answer(enum sbi_extension extension, uintptr_t first, uintptr_t second)
+static intptr_t start_hart(uintptr_t id, uintptr_t address, uintptr_t opaque)
 {
-    switch (extension) {
-    case SBI_SET_TIMER:
-        set_timer(WORD == 8 ? first : (uint64_t)second << 32 | first);
-        return 0;
-    case SBI_SEND_IPI:
-        return send_ipi(first, second);
-    case SBI_HART_START:
-        if (first < BOARD_HART_LIMIT)
-            start_addresses[first] = second;
-        return send_ipi(1, first);
+    if (!exists(id))
+        return SBI_INVALID_PARAMETER;
+    if (address >= (uintptr_t)firmware_start && address < (uintptr_t)firmware_end)
+        return SBI_INVALID_ADDRESS;
+    struct hart *hart = &harts[id];
+    if (!__sync_bool_compare_and_swap(&hart->status, SBI_STOPPED, SBI_START_PENDING))
+        return SBI_ALREADY_AVAILABLE;
+    hart->address = address;
+    hart->opaque = opaque;
+    __atomic_store_n(&hart->has_address, true, __ATOMIC_RELEASE);
+    set_doorbell(id, true);
+    return 0;
+}
+
+// Sleeps until another hart starts this one, and readies it to run from there. Returns what that
+// hart passed for a1.
+static uintptr_t await_start(uintptr_t id)
+{
+    struct hart *hart = &harts[id];
+    do {
+        while (!(CSR_READ(mip) & MACHINE_SOFTWARE))
+            wait_for_interrupt();
+        set_doorbell(id, false);
+    } while (!__atomic_load_n(&hart->has_address, __ATOMIC_ACQUIRE)); // else it was a late IPI
+    hart->has_address = false;
+    CSR_WRITE(mepc, hart->address);
+    CSR_WRITE(satp, 0);
+    CSR_CLEAR(mstatus, STATUS_SIE);
+    __asm__ volatile("fence.i" : : : "memory");
+    __atomic_store_n(&hart->status, SBI_STARTED, __ATOMIC_RELEASE);
+    return hart->opaque;
+}
+
+// The call returns only into a new start, whose a0 and a1 it gives as its result.
+static struct sbi_result stop_hart(void)
+{
+    uintptr_t id = CSR_READ(mhartid);
+    CSR_CLEAR(mie, MACHINE_TIMER);
+    CSR_CLEAR(mip, SUPERVISOR_TIMER | SUPERVISOR_SOFTWARE);
+    __atomic_store_n(&harts[id].status, SBI_STOPPED, __ATOMIC_RELEASE);
+    return (struct sbi_result){(intptr_t)id, await_start(id)};
+}
+
+static struct sbi_result success(uintptr_t value)
+{
+    return (struct sbi_result){.value = value};
+}
+
+// Calls from before version 0.2 expect a1 to stay as it is, so a failure leaves it.
+static struct sbi_result outcome(intptr_t error, const uintptr_t *a)
+{
+    return (struct sbi_result){error, a[1]};
+}
+
+static struct sbi_result answer_base(const uintptr_t *a)
+{
+    switch (a[6]) {
+    case SBI_BASE_VERSION:
+        return success(SPECIFICATION);
+    case SBI_BASE_IMPLEMENTATION:
+        return success(IMPLEMENTATION);
+    case SBI_BASE_IMPLEMENTATION_VERSION:
+        return success(IMPLEMENTATION_VERSION);
+    case SBI_BASE_PROBE:
+        return success(a[0] == SBI_BASE || a[0] == SBI_TIMER || a[0] == SBI_IPI ||
+                       a[0] == SBI_HARTS);
+    case SBI_BASE_VENDOR:
+        return success(CSR_READ(mvendorid));
+    case SBI_BASE_ARCHITECTURE:
+        return success(CSR_READ(marchid));
+    case SBI_BASE_PROCESSOR:
+        return success(CSR_READ(mimpid));
+    default:
+        return outcome(SBI_NOT_SUPPORTED, a);
     }
-    return SBI_NOT_SUPPORTED;
+}
+
+static struct sbi_result answer_harts(const uintptr_t *a)
+{
+    switch (a[6]) {
+    case SBI_HART_START:
+        return outcome(start_hart(a[0], a[1], a[2]), a);
+    case SBI_HART_STOP:
+        return stop_hart();
+    case SBI_HART_STATUS:
+        return exists(a[0]) ? success(status_of(a[0])) : outcome(SBI_INVALID_PARAMETER, a);
+    default:
+        return outcome(SBI_NOT_SUPPORTED, a);
+    }
+}
+
+// `a` is the argument registers: a7 names the extension, and a6 its function.
+static struct sbi_result answer(const uintptr_t *a)
+{
+    if (a[7] == SBI_BASE)
+        return answer_base(a);
+    if (a[7] == SBI_HARTS)
+        return answer_harts(a);
+    if (a[7] == SBI_IPI && a[6] == 0)
+        return outcome(send_ipi(a[0], a[1]), a);
+    if (a[7] != SBI_TIMER || a[6] != 0)
+        return outcome(SBI_NOT_SUPPORTED, a);
+    set_timer(WORD == 8 ? a[0] : (uint64_t)a[1] << 32 | a[0]);
+    return success(0);
 }
 
 // Only the kernel's calls and the two machine interrupts come here. The interrupts are passed on.
@@ -67,8 +190,10 @@ void firmware_trap(uintptr_t *registers)
     uintptr_t cause = CSR_READ(mcause);
     if (cause == CAUSE_SUPERVISOR_CALL) {
         uintptr_t *a = &registers[REGISTER_A0];
-        a[0] = a[6] == 0 ? answer(a[7], a[0], a[1]) : SBI_NOT_SUPPORTED;
         CSR_WRITE(mepc, CSR_READ(mepc) + 4);
+        struct sbi_result result = answer(a);
+        a[0] = (uintptr_t)result.error;
+        a[1] = result.value;
     } else if (1U << (cause & ~CAUSE_INTERRUPT) == MACHINE_TIMER) {
         CSR_CLEAR(mie, MACHINE_TIMER);
         CSR_SET(mip, SUPERVISOR_TIMER);
@@ -88,19 +213,6 @@ static void protect_firmware(void)
     __asm__ volatile("sfence.vma" : : : "memory");
 }
 
-static bool is_called(void)
-{
-    return CSR_READ(mip) & MACHINE_SOFTWARE;
-}
-
-static uintptr_t wait_for_start(uintptr_t hart_id)
-{
-    while (!is_called())
-        wait_for_interrupt();
-    __asm__ volatile("fence" : : : "memory");
-    return start_addresses[hart_id];
-}
-
 void firmware_main(uintptr_t hart_id, const void *tree)
 {
     protect_firmware();
@@ -110,11 +222,12 @@ void firmware_main(uintptr_t hart_id, const void *tree)
     CSR_WRITE(mie, MACHINE_SOFTWARE);
     if (hart_id == 0)
         devicetree_read(tree, SIZE_MAX, &board); // the kernel reads it too, and reports mistakes
-    CSR_WRITE(mepc, hart_id == 0 ? (uintptr_t)kernel_entry : wait_for_start(hart_id));
+    CSR_WRITE(mepc, kernel_entry);
+    uintptr_t argument = hart_id == 0 ? (uintptr_t)tree : await_start(hart_id);
     CSR_CLEAR(mstatus, STATUS_MPP);
     CSR_SET(mstatus, STATUS_MPP_SUPERVISOR);
 
-    register uintptr_t a0 __asm__("a0") = hart_id, a1 __asm__("a1") = (uintptr_t)tree;
+    register uintptr_t a0 __asm__("a0") = hart_id, a1 __asm__("a1") = argument;
     __asm__ volatile("mret" : : "r"(a0), "r"(a1) : "memory");
     __builtin_unreachable();
 }

@@ -1,6 +1,9 @@
 vmfuzz_test(fw-boot SOURCES boot.c USES base)
 add_dependencies(test-fw-boot kernels)
 
+vmfuzz_test(fw-sbi SOURCES sbi.c USES base)
+add_dependencies(test-fw-sbi sbi-caller-rv32 sbi-caller-rv64 sbi-caller-rv64-sbi)
+
 vmfuzz_test(fw-devicetree SOURCES devicetree.c ../common/devicetree.c USES base fdt)
 target_include_directories(test-fw-devicetree PRIVATE ..)
 

@@ -48,11 +48,35 @@ static uint64_t address_of(int node)
                      fdt_address_cells(tree, fdt_parent_offset(tree, node)));
 }
 
+// Whether the buses above the node lead to its address, which becomes the CPU's.
+static bool translate(int node, uint64_t *address)
+{
+    for (int bus = fdt_parent_offset(tree, node); bus > 0; bus = fdt_parent_offset(tree, bus)) {
+        int length, inner = fdt_address_cells(tree, bus), size = fdt_size_cells(tree, bus);
+        int outer = fdt_address_cells(tree, fdt_parent_offset(tree, bus));
+        const fdt32_t *window = fdt_getprop(tree, bus, "ranges", &length);
+        if (window && length == 0)
+            continue;
+        while (length > 0 &&
+               (*address < number_at(window, inner) ||
+                *address - number_at(window, inner) >= number_at(window + inner + outer, size))) {
+            window += inner + outer + size;
+            length -= 4 * (inner + outer + size);
+        }
+        if (length <= 0)
+            return false;
+        *address += number_at(window + inner, outer) - number_at(window, inner);
+    }
+    return true;
+}
+
 static uint64_t find_device(const char *kind)
 {
-    for (int node = -1; (node = fdt_node_offset_by_compatible(tree, node, kind)) >= 0;)
-        if (is_enabled(node))
-            return address_of(node);
+    for (int node = -1; (node = fdt_node_offset_by_compatible(tree, node, kind)) >= 0;) {
+        uint64_t address = address_of(node);
+        if (is_enabled(node) && translate(node, &address))
+            return address;
+    }
     return 0;
 }
 
@@ -191,6 +215,29 @@ static void add_nodes(struct random *random, int parent, struct cells cells, con
     }
 }
 
+static void append_number(int node, const char *property, unsigned cells, uint64_t number)
+{
+    if (cells == 2)
+        fdt_appendprop_u64(tree, node, property, number);
+    else
+        fdt_appendprop_u32(tree, node, property, (uint32_t)number);
+}
+
+// None, an empty one, or windows that each hold a good part of the addresses that append_reg makes.
+static void add_ranges(struct random *random, int bus, struct cells cells)
+{
+    unsigned outer = fdt_address_cells(tree, fdt_parent_offset(tree, bus));
+    if (random_one_in(random, 8))
+        return;
+    fdt_setprop_empty(tree, bus, "ranges");
+    for (uint64_t i = random_below(random, 4); i > 0; i--) {
+        append_number(bus, "ranges", cells.address,
+                      random_next(random) >> (98 - 32 * cells.address));
+        append_number(bus, "ranges", outer, random_next(random) >> (98 - 32 * outer));
+        append_number(bus, "ranges", cells.size, random_next(random) >> (97 - 32 * cells.size));
+    }
+}
+
 static void make_random_tree(struct random *random)
 {
     fdt_create_empty_tree(tree, sizeof tree);
@@ -212,8 +259,10 @@ static void make_random_tree(struct random *random)
     node = 0;
     for (unsigned i = 0; i < 4; i++) {
         node = add_node(random, random_one_in(random, 2) ? node : 0, "bus");
-        add_nodes(random, node, choose_cells(random, node), "compatible",
-                  kinds[random_below(random, COUNT_OF(kinds))], 3);
+        struct cells cells = choose_cells(random, node);
+        add_ranges(random, node, cells);
+        add_nodes(random, node, cells, "compatible", kinds[random_below(random, COUNT_OF(kinds))],
+                  3);
     }
     fdt_pack(tree);
 }
@@ -260,5 +309,64 @@ START_TEST(refuses_reservations_that_it_cannot_keep)
                       "a range of memory in the device tree wraps around");
 }
 
+static int add_with_reg(int parent, const char *name, uint32_t address, uint32_t size)
+{
+    int node = fdt_add_subnode(tree, parent, name);
+    fdt_appendprop_u64(tree, node, "reg", address);
+    fdt_appendprop_u32(tree, node, "reg", size);
+    return node;
+}
+
+static int add_bus(int parent, const char *name, uint32_t inside, uint32_t outside, uint32_t size)
+{
+    int bus = fdt_add_subnode(tree, parent, name);
+    fdt_appendprop_u64(tree, bus, "ranges", inside);
+    fdt_appendprop_u64(tree, bus, "ranges", outside);
+    fdt_appendprop_u32(tree, bus, "ranges", size);
+    return bus;
+}
+
+// Returns its one cpu node. No node has a timer frequency.
+static int make_small_tree(void)
+{
+    fdt_create_empty_tree(tree, sizeof tree);
+    fdt_setprop_string(tree, add_with_reg(0, "memory", 0x80000000, 1 << 20), "device_type",
+                       "memory");
+    int cpu = add_with_reg(fdt_add_subnode(tree, 0, "cpus"), "cpu@3", 3, 0);
+    fdt_setprop_string(tree, cpu, "device_type", "cpu");
+    return cpu;
+}
+
+START_TEST(a_cpu_node_may_hold_the_timer_frequency)
+{
+    struct board board;
+    int cpu = make_small_tree();
+    ck_assert_ptr_nonnull(devicetree_read(tree, sizeof tree, &board));
+    fdt_setprop_u64(tree, cpu, "timebase-frequency", 1000);
+    ck_assert(!devicetree_read(tree, sizeof tree, &board) && board.ticks_per_second == 1000);
+    fdt_setprop_u32(tree, fdt_path_offset(tree, "/cpus"), "timebase-frequency", 2000);
+    ck_assert(!devicetree_read(tree, sizeof tree, &board) && board.ticks_per_second == 1000);
+    ck_assert_uint_eq(board.hart_ids[0], 3);
+}
+
+START_TEST(addresses_pass_through_the_ranges_of_each_bus)
+{
+    struct board board;
+    fdt_setprop_u32(tree, make_small_tree(), "timebase-frequency", 1000);
+    int inner = add_bus(add_bus(0, "soc", 0x4000, 0x10000000, 0x2000), "bus", 0, 0x5000, 0x800);
+    fdt_setprop_string(tree, add_with_reg(inner, "serial", 0x100, 8), "compatible", "ns16550a");
+    fdt_setprop_string(tree, add_with_reg(inner, "test", 0x800, 8), "compatible", "sifive,test0");
+    int reserved = add_bus(0, "reserved-memory", 0, 0x80000000, 0x3000);
+    add_with_reg(reserved, "firmware", 0x1000, 0x2000);
+    ck_assert_pstr_eq(devicetree_read(tree, sizeof tree, &board), NULL);
+    ck_assert(board.uart == 0x10001100 && !board.finisher);
+    ck_assert_uint_eq(board.reserved.items[0].start, 0x80001000);
+
+    add_with_reg(reserved, "too-long", 0x2000, 0x2000);
+    ck_assert_pstr_eq(devicetree_read(tree, sizeof tree, &board),
+                      "a range of memory in the device tree lies outside its parent's ranges");
+}
+
 TEST_MAIN("fw-devicetree", reads_the_trees_of_qemu, agrees_with_libfdt_on_random_trees,
-          refuses_a_tree_cut_anywhere, refuses_reservations_that_it_cannot_keep)
+          refuses_a_tree_cut_anywhere, refuses_reservations_that_it_cannot_keep,
+          a_cpu_node_may_hold_the_timer_frequency, addresses_pass_through_the_ranges_of_each_bus)
