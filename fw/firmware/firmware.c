@@ -92,13 +92,18 @@ static intptr_t start_hart(uintptr_t id, uintptr_t address, uintptr_t opaque)
     return 0;
 }
 
+static bool is_called(void)
+{
+    return CSR_READ(mip) & MACHINE_SOFTWARE;
+}
+
 // Sleeps until another hart starts this one, and readies it to run from there. Returns what that
 // hart passed for a1.
 static uintptr_t await_start(uintptr_t id)
 {
     struct hart *hart = &harts[id];
     do {
-        while (!(CSR_READ(mip) & MACHINE_SOFTWARE))
+        while (!is_called())
             wait_for_interrupt();
         set_doorbell(id, false);
     } while (!__atomic_load_n(&hart->has_address, __ATOMIC_ACQUIRE)); // else it was a late IPI

@@ -116,7 +116,9 @@ static int outlive_creator(void)
     expect(close(ends[1]) && read(ends[0], &byte, 1) == 0, "the first thread ends");
     start_thread(run_echo);
     spawn(watch_turns);
-    *bytes = wait() == 0 && wait() == 0 ? 'y' : 'n';
+    int status = wait();
+    status |= wait();
+    *bytes = status == 0 ? 'y' : 'n';
     return 0;
 }
 
