@@ -20,7 +20,8 @@ struct tolerance {
 static inline struct run_request behind_request(struct run_request request,
                                                 const struct tolerance *tolerance)
 {
-    (void)tolerance;
+    request.tolerated = tolerance->signatures;
+    request.tolerated_count = tolerance->count;
     return request;
 }
 

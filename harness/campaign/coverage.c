@@ -7,6 +7,7 @@
 
 bool coverage_open(struct coverage *coverage, struct runner *runner, struct text *error)
 {
+    run_collect_coverage(runner);
     struct run_coverage counters = run_coverage(runner);
     if (!counters.count)
         return text_fail(error, "the kernel was not built with coverage counters");

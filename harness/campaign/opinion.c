@@ -43,7 +43,7 @@ static void note_outcome(void *context, const struct run_event *event)
 
 static bool outlasts_real_shortage(struct hearing *hearing, const struct tolerance *tolerance)
 {
-    struct run_request request = {0};
+    struct run_request request = {.real_shortage = true};
     struct run_result result = {0};
     request = behind_request(request, tolerance);
     bool stays =

@@ -138,7 +138,10 @@ static struct run_request attempt(struct worker *worker, enum origin origin)
     struct run_request request = {.observer = &observer,
                                   .extended = &worker->extended,
                                   .work_limit = budget_limit(room),
-                                  .patience = worker->patience};
+                                  .patience = worker->patience,
+                                  .tolerated = worker->tolerated,
+                                  .tolerated_count =
+                                      slot->cases % INTOLERANT_ODDS ? worker->tolerated_count : 0};
     // An image's boot passes more edges than any case. A failure shows in the run.
     if (slot->backend == BACKEND_IMAGE)
         run_boot(worker->runner, &worker->trace.options, &worker->result.error);
