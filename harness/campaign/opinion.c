@@ -137,7 +137,10 @@ static const char *obstacle(const struct hearing *hearing)
         return text_string(&result->error);
     if (result->unsupported)
         return "the image cannot take all of its steps";
-    if (result->verdict == VERDICT_FINDING && result->finding.step < hearing->claimed->step)
+    // A finding of the boot has step 0, but lets the trace run.
+    size_t step = hearing->claimed->step;
+    if (result->verdict == VERDICT_FINDING && result->finding.step < step &&
+        step < hearing->step_count && !hearing->outcomes[1][step])
         return "another finding stops the image at an earlier step";
     return NULL;
 }
