@@ -38,13 +38,15 @@ static void add_introduction(const struct finding *finding, struct text *out)
 {
     text_printf(out, "// %s: ", rule_name(finding->rule));
     add_comment(out, finding->title);
-    text_add(out, "\n//\n"
-                  "// An xv6 user program, written by `vmfuzz export`. Save it as user/finding.c, "
-                  "add $U/_finding\n"
-                  "// to UPROGS in the Makefile, run `make qemu` and type `finding`. Its last line "
-                  "says REPRODUCED\n"
-                  "// or NOT REPRODUCED, unless the kernel has crashed by then.\n\n"
-                  "#include \"kernel/syscall.h\"\n\n");
+    text_add(out,
+             "\n//\n"
+             "// An xv6 user program, written by `vmfuzz export`. Save it as user/finding.c, "
+             "add $U/_finding\n"
+             "// to UPROGS in the Makefile, run `make qemu` and type `finding`. Its last line "
+             "says REPRODUCED\n"
+             "// or NOT REPRODUCED, or why it has NO VERDICT, unless the kernel has crashed by "
+             "then.\n\n"
+             "#include \"kernel/syscall.h\"\n\n");
 }
 
 // From the first line that starts with a comment: any before it serve only to compile it alone.

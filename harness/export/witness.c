@@ -242,6 +242,21 @@ static void propose_copy(struct proposer *proposer, const struct picture_walk *w
     }
 }
 
+// A program shows a refused string as an open that fails, of a name that it has just made. That
+// fails on any kernel if the name is in a folder that does not exist.
+static bool names_a_folder(const struct proposer *proposer, const struct step *step)
+{
+    struct suspect suspect;
+    for (uint64_t i = 0; step->operation == OP_COPYINSTR && i < step->operands[1].offset; i++) {
+        if (!study_address(proposer->runner, step->name, proposer->address + i, &suspect) ||
+            !suspect.byte)
+            break;
+        if (suspect.byte == '/')
+            return true;
+    }
+    return false;
+}
+
 static void note_address(void *address, const struct step *step, const struct kernel_call *call)
 {
     (void)step;
@@ -287,7 +302,8 @@ void witness_propose(struct runner *runner, const struct trace *trace,
         trace_add(proposer.current, last, trace_command(trace, last)); // with its `=>`
     } else if (rule == RULE_REFUSED || rule == RULE_ACCEPTED || rule == RULE_FORBIDDEN_ACCESS ||
                rule == RULE_DENIED_ACCESS) {
-        begin(&proposer, TESTIMONY_OUTCOME)->evident = true;
+        begin(&proposer, TESTIMONY_OUTCOME)->evident =
+            rule != RULE_DENIED_ACCESS || !names_a_folder(&proposer, last);
     } else if (rule == RULE_LEAK) {
         begin(&proposer, TESTIMONY_LEAK)->evident = true;
     } else {

@@ -90,7 +90,9 @@ static struct {
     _Alignas(8) char page[PAGE];
     long hog, first_process;
     int to_hog, from_hog;
-    int astray; // a step went otherwise than in vmfuzz, so the rest may make no sense
+    int astray;      // a step went otherwise than in vmfuzz, so the rest may make no sense
+    int trusts_read; // the verdict rests on a read having done what it said
+    const struct step *starved_read; // the last that succeeded while memory was short
 } state;
 
 static long call(long number, long first, long second, long third)
@@ -321,15 +323,46 @@ static void prepare_files(const struct step *step)
         write_image(step->pipe, (int)(step - steps));
 }
 
-static unsigned checksum_of_data(void)
+struct contents {
+    unsigned long size;
+    unsigned checksum;
+};
+
+static struct contents contents_of_data(void)
 {
-    unsigned sum = 0;
+    struct contents contents = {0, 0};
     int file = (int)call(SYS_open, (long)"data", 0, 0);
-    for (long part; (part = call(SYS_read, file, (long)state.page, PAGE)) > 0;)
+    for (long part; (part = call(SYS_read, file, (long)state.page, PAGE)) > 0;
+         contents.size += part)
         for (long i = 0; i < part; i++)
-            sum = sum * 31 + (unsigned char)state.page[i];
+            contents.checksum = contents.checksum * 31 + (unsigned char)state.page[i];
     call(SYS_close, file, 0, 0);
-    return sum;
+    return contents;
+}
+
+// Reads a byte to an address past the break. If the kernel says that it is there, writes it back.
+static int read_lies_about_one_byte(void)
+{
+    long address = call(SYS_sbrk, 0, EAGER, 0) + 2L * PAGE;
+    int file = create("data");
+    fill_page(1);
+    append(file, 1);
+    file = (int)call(SYS_open, (long)"data", 0, 0);
+    if (call(SYS_read, file, address, 1) != 1)
+        return 0;
+    call(SYS_write, create("data"), address, 1);
+    return contents_of_data().checksum != 1;
+}
+
+// In the xv6 of 2019, a read of a file returns its count even if the copy has failed. A child finds
+// that out, since another kernel may end it for trying.
+static int read_hides_failures(void)
+{
+    int status = 0;
+    long child = call(SYS_fork, 0, 0, 0);
+    if (child == 0)
+        call(SYS_exit, read_lies_about_one_byte(), 0, 0);
+    return child > 0 && call(SYS_wait, (long)&status, 0, 0) == child && status == 1;
 }
 
 static unsigned hear_from(int pipe)
@@ -346,7 +379,7 @@ static int is_as_wanted(const struct step *step, unsigned gave)
         return gave == (step->want == ERROR ? GAVE_ERROR : GAVE_NOTHING);
     if (step->want == OTHER_BYTE || step->want == OTHER_BYTES)
         return gave < GAVE_ERROR &&
-               step->value != (step->want == OTHER_BYTE ? gave : checksum_of_data());
+               step->value != (step->want == OTHER_BYTE ? gave : contents_of_data().checksum);
     return step->want == ANY || gave < GAVE_ERROR;
 }
 
@@ -359,6 +392,18 @@ static void show(const struct step *step, unsigned gave, int as_wanted)
         say_number(gave, 16);
     }
     say(!as_wanted ? "   <- not as in vmfuzz" : step->remark ? step->remark : "");
+}
+
+// What a write has copied can be seen in the file, but what a read has copied cannot.
+static unsigned check_copy(const struct step *step, unsigned gave)
+{
+    int copied = step->action == COPY && gave < GAVE_ERROR && step->arguments[2];
+    int was_read = copied && step->number == SYS_read;
+    if (was_read && state.hog)
+        state.starved_read = step;
+    state.trusts_read = was_read || (step->want == OTHER_BYTE && state.starved_read &&
+                                     state.starved_read->value == step->value);
+    return copied && !was_read && contents_of_data().size < step->arguments[2] ? GAVE_ERROR : gave;
 }
 
 static void conduct(const struct step *step)
@@ -377,6 +422,7 @@ static void conduct(const struct step *step)
         prepare_files(step);
         unsigned gave =
             receive(step->pipe - 1, state.page, PAGE) ? hear_from(step->pipe) : GAVE_NOTHING;
+        gave = check_copy(step, gave);
         int as_wanted = is_as_wanted(step, gave);
         state.astray = !as_wanted;
         if (step->text)
@@ -459,6 +505,9 @@ int main(void)
         conduct(step);
     end_processes();
     long lost = evidence == BY_LEAK ? before - count_free_frames() : 0;
+    int blind = (evidence == BY_RESULTS || state.astray) && lost <= 0 && state.trusts_read &&
+                read_hides_failures();
     remove_files();
+    insist(!blind, "tell, as this kernel's read returns its count even if the copy fails");
     return (int)call(SYS_exit, give_verdict(lost), 0, 0);
 }

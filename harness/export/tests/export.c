@@ -1,8 +1,9 @@
 // Exports the bugs that are seeded in the xv6-style example. That kernel has no folders to work in,
-// so the programs are only compiled; their steps are replayed on it, with the bug and without.
+// so most programs are only compiled; their steps are replayed on it, with the bug and without.
 #include "export/recording.h"
 #include "tests/drive.h"
 
+#include <signal.h>
 #include <string.h>
 
 #define EXAMPLE (SOURCE_ROOT "/harness/examples/xv6-style")
@@ -110,6 +111,55 @@ START_TEST(the_code_keeps_clear_of_writes_to_the_text)
     assert_tells_them_apart(program);
 }
 
+static void edit(const char *path, const char *old, const char *new)
+{
+    const char *text = drive_read(path), *found = strstr(text, old);
+    ck_assert_msg(found, "no \"%s\" in %s", old, path);
+    char *changed = text_format("%.*s%s%s", (int)(found - text), text, new, found + strlen(old));
+    drive_write(path, changed);
+    free(changed);
+}
+
+// Boots the tree in QEMU with the program in place of its shell, and returns what that prints.
+static const char *run_in_qemu(const char *program)
+{
+    drive_write("tree/user/sh.c", program);
+    struct command_run *run =
+        drive_start(WORDS("env", "MAKEFLAGS=", "make", "-s", "-C", "tree", "qemu", "CPUS=1"));
+    drive_await(run, "(the end)");
+    kill(-run->process, SIGKILL);
+    return drive_finish(run)->output.bytes;
+}
+
+// With calls that pretend to make a folder and enter it, and a last word when a shell exits.
+static void make_tree_run_programs(void)
+{
+    edit("tree/kernel/syscall.h", "#define SYS_fork",
+         "#define SYS_chdir 9\n#define SYS_mkdir 9\n#define SYS_fork");
+    edit("tree/kernel/syscall.c", "void syscall(void)\n{",
+         "void syscall(void)\n{\n    if (myproc()->trapframe->a7 == SYS_chdir)\n"
+         "        return (void)(myproc()->trapframe->a0 = 0);");
+    edit("tree/kernel/sysproc.c", "uint64 sys_exit(void)\n{",
+         "uint64 sys_exit(void)\n{\n    if (myproc()->pid == 2)\n        printf(\"(the end)\");");
+}
+
+START_TEST(a_read_that_hides_its_failure_is_not_taken_for_the_bug)
+{
+    drive_begin();
+    seed("copyout-writes-text");
+    write_trace("p0 copyout TEXT 1 0x41\n");
+    const char *program = export_program("evidence = BY_RESULTS");
+    make_tree_run_programs();
+    ASSERT_HAS(run_in_qemu(program), "\nREPRODUCED");
+
+    drive_expect(drive_start(WORDS("patch", "-sRp1", "-d", "tree", "-i",
+                                   (SOURCE_ROOT "/ci/faults/xv6/copyout-writes-text.patch"))),
+                 0);
+    ASSERT_HAS(run_in_qemu(program), "\nNOT REPRODUCED");
+    edit("tree/kernel/file.c", "part < 0 ? -1 :", "part < 0 ? length :");
+    ASSERT_HAS(run_in_qemu(program), "\nNO VERDICT: cannot tell, as this kernel's read");
+}
+
 START_TEST(leaks_are_counted_and_crashes_announced)
 {
     drive_begin();
@@ -166,6 +216,7 @@ START_TEST(an_operation_that_export_lacks_is_refused_by_name)
 
 TEST_MAIN("export", a_failed_allocation_becomes_exhaustion_and_a_load_shows_the_harm,
           a_store_is_not_taken_for_the_wrong_byte, the_code_keeps_clear_of_writes_to_the_text,
+          a_read_that_hides_its_failure_is_not_taken_for_the_bug,
           leaks_are_counted_and_crashes_announced,
           what_no_program_can_show_is_refused_with_the_reason,
           an_operation_that_export_lacks_is_refused_by_name)
