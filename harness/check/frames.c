@@ -166,31 +166,54 @@ static bool report_leak(struct checker *checker, const struct frame *frame, size
     return evidence_history(checker, frame);
 }
 
+static bool is_in_doubt(const struct frame *orphan, bool older_only)
+{
+    return orphan->state == FRAME_ISSUED &&
+           (!older_only || (!orphan->just_issued && orphan->handled));
+}
+
+// The allocator issues all that it has up to the frame that is asked for, so it is best to ask for
+// the one that it will issue last. That is mostly at one end of the list. If not, halving finds it.
+static struct frame *next_in_doubt(const frame_list *orphans, bool older_only, unsigned round)
+{
+    size_t count = 0;
+    VECTOR_EACH(orphan, orphans)
+        count += is_in_doubt(*orphan, older_only);
+    size_t rank = round == 0 ? 0 : round == 1 ? count - 1 : count / 2;
+    VECTOR_EACH(orphan, orphans)
+        if (is_in_doubt(*orphan, older_only) && rank-- == 0)
+            return *orphan;
+    return NULL;
+}
+
+static void believe_answers(struct checker *checker)
+{
+    struct pool *pool = &checker->machine->pool;
+    VECTOR_EACH(answer, &pool->answers) {
+        struct frame *frame = ram_frame(&checker->machine->ram, *answer);
+        if (frame && frame->state == FRAME_ISSUED && !is_used(frame)) {
+            pool_believe(checker->machine, frame, FRAME_FREE);
+            pool->budget += pool->budget != PRESSURE_OFF;
+        }
+    }
+}
+
 // Marks as free the orphans that the allocator has taken back unseen. Asking about one that it has
 // not means emptying it, so that is done once at most. A frame that the kernel has just taken for
 // itself can be left out.
 static void ask_about_orphans(struct checker *checker, bool older_only)
 {
-    frame_list *orphans = &checker->frames.orphans;
-    VECTOR_EACH(orphan, orphans) {
-        if ((*orphan)->state != FRAME_ISSUED ||
-            (older_only && ((*orphan)->just_issued || !(*orphan)->handled)))
-            continue;
-        site_t *proven =
-            &checker->frames
-                 .proven_leaks[(*orphan)->issued_by % COUNT_OF(checker->frames.proven_leaks)];
-        if (!frames_ask(checker, *orphan,
-                        checker->hasty && *proven == (*orphan)->issued_by ? HASTY_ANSWERS
-                                                                          : SIZE_MAX))
+    const site_t *proven = checker->frames.proven_leaks;
+    struct frame *orphan;
+    for (unsigned round = 0; (orphan = next_in_doubt(&checker->frames.orphans, older_only, round));
+         round++) {
+        bool hasty =
+            checker->hasty &&
+            proven[orphan->issued_by % COUNT_OF(checker->frames.proven_leaks)] == orphan->issued_by;
+        if (!frames_ask(checker, orphan, hasty ? HASTY_ANSWERS : SIZE_MAX))
             return;
-        VECTOR_EACH(answer, &checker->machine->pool.answers) {
-            struct frame *frame = ram_frame(&checker->machine->ram, *answer);
-            if (frame && frame->state == FRAME_ISSUED && !is_used(frame)) {
-                pool_believe(checker->machine, frame, FRAME_FREE);
-                checker->machine->pool.budget += checker->machine->pool.budget != PRESSURE_OFF;
-            }
-        }
-        if ((*orphan)->state == FRAME_ISSUED)
+        believe_answers(checker);
+        if (orphan->state == FRAME_ISSUED)
             return;
     }
 }

@@ -1,6 +1,10 @@
 #include "machine/machine.h"
 #include "machine/tlb.h"
 
+enum {
+    FRAMES_SEARCHED_PER_UNIT = 128 // of work
+};
+
 void pool_believe(struct machine *machine, struct frame *frame, enum frame_state state)
 {
     if (frame->tlb_table && state == FRAME_FREE)
@@ -187,11 +191,25 @@ static bool track_issue(struct machine *machine, uint64_t first, uint64_t frames
     return true;
 }
 
+// `taken` frames have gone that still count as free.
+static uint64_t work_of_search(const struct pool *pool, uint64_t taken)
+{
+    uint64_t in_use = pool->free_at_start - MINIMUM(pool->free_frames, pool->free_at_start) + taken;
+    return pool->searches ? in_use / FRAMES_SEARCHED_PER_UNIT : 0;
+}
+
+uint64_t pool_work_of_emptying(const struct pool *pool)
+{
+    return pool->free_frames * (1 + work_of_search(pool, pool->free_frames / 2));
+}
+
 bool pool_allocation_end(struct machine *machine, uint64_t physical, uint64_t frames, site_t site)
 {
     struct pool *pool = &machine->pool;
     if (--machine->hart->allocator.allocating > 0)
         return true;
+    if (pool->searches)
+        machine->work += work_of_search(pool, pool->asking ? pool->answers.count : 0);
     if (pool->asking) {
         for (uint64_t i = 0; i < frames; i++)
             *VECTOR_PUSH(&pool->answers) = physical + i * FRAME_SIZE;

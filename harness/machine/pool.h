@@ -16,7 +16,8 @@ struct pool {
     bool (*is_allocator_code)(void *context, site_t site);
     void *context;
 
-    bool evicts; // when it is empty, so a step's allocation fails before it gets to that
+    bool searches; // it looks through the frames in use at each allocation, as first fit does
+    bool evicts;   // when it is empty, so a step's allocation fails before it gets to that
     bool booting;
     uint64_t up_at;       // by the clock: when the kernel had started, before any process; or 0
     uint64_t free_frames; // how many are FRAME_FREE
@@ -56,6 +57,9 @@ void pool_release_end(struct machine *machine, enum pool_release result);
 
 // The kernel touched a frame whose state does not plainly allow it. False for "stop".
 bool pool_stray_access(struct machine *machine, struct frame *frame, bool writes, site_t site);
+
+// About how much work it is to take every free frame.
+uint64_t pool_work_of_emptying(const struct pool *pool);
 
 // Corrects the belief about a frame.
 void pool_believe(struct machine *machine, struct frame *frame, enum frame_state state);

@@ -119,9 +119,10 @@ static void perform_drain(struct action *action)
 static bool judge_drain(struct action *action)
 {
     struct machine *machine = action->runner->machine;
-    if (!machine_spend(machine, machine->pool.free_frames))
+    uint64_t work = pool_work_of_emptying(&machine->pool);
+    if (!machine_spend(machine, work))
         return false;
-    machine->work -= machine->pool.free_frames; // the audit counts it as it goes
+    machine->work -= work; // the audit counts it as it goes
     machine->hart = &machine->harts[action->job.call.hart];
     return frames_audit(action->checker);
 }

@@ -162,7 +162,9 @@ bool probe_run(struct player *player, struct trace *probes, uint64_t seed)
     prober.task = NULL;
     return_blocks(&prober);
     // An audit costs as much as there are free frames, so it is kept to a share of all work.
-    if ((seed >> 32) % (1 + DRAIN_ODDS * machine->pool.free_frames / (machine->work + 1)) == 0 &&
+    if ((seed >> 32) %
+                (1 + DRAIN_ODDS * pool_work_of_emptying(&machine->pool) / (machine->work + 1)) ==
+            0 &&
         !runner_has_stopped(runner)) {
         machine->work_limit = UINT64_MAX;
         play(&prober, (struct step){.operation = OP_DRAIN});
