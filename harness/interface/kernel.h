@@ -85,10 +85,11 @@ struct kernel_profile {
                                             // not named as the operation is
     const char *first_image;     // the text after `exec` that makes p0; NULL for "default"
     const char *switch_function; // likewise for a bad switch of tables
-    const char *helpers;   // functions that only serve others, so that their caller is blamed:
-                           // "walk kalloc ...", separated by spaces
-    const char *detected;  // lines for people: what kind of kernel this is
-    const char *unchecked; // lines for people: what vmfuzz does not exercise in it
+    const char *helpers;     // functions that only serve others, so that their caller is blamed:
+                             // "walk kalloc ...", separated by spaces
+    const char *detected;    // lines for people: what kind of kernel this is
+    const char *boot_advice; // what to do if it does not boot; NULL for the usual
+    const char *unchecked;   // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
     const char *unfit;    // a sentence on why this back end cannot do the kernel justice, or NULL

@@ -104,6 +104,8 @@ static bool explain_failure(struct runner *runner, struct text *error)
     text_printf(error, "the kernel does not boot: %s%s",
                 incident->kind == INCIDENT_UNSUPPORTED ? "" : "it ", incident->what);
     verdict_print_stack(&runner->checker, incident->site, error);
+    if (runner->profile.boot_advice)
+        return text_fail(error, "\n%s", runner->profile.boot_advice);
     return text_fail(error, "\nIf it fails in QEMU too, fix that first. If not, it needs something "
                             "that vmfuzz does not emulate: see `man vmfuzz`.");
 }

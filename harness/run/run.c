@@ -14,7 +14,8 @@ enum { // in units of work
 };
 
 enum {
-    BOOT_FINDING_ODDS = 16
+    BOOT_FINDING_ODDS = 16,
+    LARGE_SPACES = 6,
 };
 
 // What a repeat of the run leaves out, to learn whether a finding needs it.
@@ -74,6 +75,17 @@ static void trim_memory(struct runner *runner)
     malloc_trim(0);
 }
 
+// A kernel that maps all of RAM into each space has used up a small case's work just with p0. That
+// work is then not counted, and the case gets room for a few more such spaces.
+static uint64_t room_for_large_spaces(struct machine *machine)
+{
+    uint64_t work_of_p0 = machine->work;
+    if (work_of_p0 < BIG_CASE / 4)
+        return 0;
+    machine->work = 0;
+    return LARGE_SPACES * work_of_p0;
+}
+
 static void rewind_to_boot(struct runner *runner, const struct run_request *request,
                            enum relief relief, struct run_result *result)
 {
@@ -96,7 +108,8 @@ static void rewind_to_boot(struct runner *runner, const struct run_request *requ
     runner->backend->doubts_shortages = request->real_shortage;
     runner->checker.hasty = request->extended && !request->describe;
     runner->backend->patience = request->patience ? request->patience : DEFAULT_PATIENCE;
-    machine->work_limit = request->work_limit ? request->work_limit : UINT64_MAX;
+    machine->work_limit =
+        request->work_limit ? request->work_limit + room_for_large_spaces(machine) : UINT64_MAX;
     result->steps = result->skipped = result->unsupported = 0;
     if (observer && observer->called && runner->profile.process_operations) {
         struct job *exec = &runner->boot.exec;

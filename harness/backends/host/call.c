@@ -142,6 +142,13 @@ void call_setup(void)
     start_timer();
 }
 
+void call_extend(double seconds)
+{
+    int64_t ticks = (int64_t)(seconds * ticks_per_patience);
+    host.call->ticks_left += ticks;
+    host.call->ticks_allowed += ticks;
+}
+
 bool call_guarded(void (*code)(void *context), void *context, double patience)
 {
     jmp_buf escape;
@@ -150,7 +157,7 @@ bool call_guarded(void (*code)(void *context), void *context, double patience)
     host.stack_top = self->stack_top = (uintptr_t)&escape;
     allocator->allocating = allocator->releasing = 0;
     self->ticks_left = self->ticks_allowed = (int64_t)(patience * ticks_per_patience) + 2;
-    sample_count = 0;
+    self->allocations = sample_count = 0;
     samples_wanted =
         host.machine.sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too
     // NOLINTBEGIN(clang-analyzer-core.StackAddressEscape): `stack_top` is only ever compared.

@@ -19,5 +19,16 @@ static inline void call_note_progress(void)
     host.call->ticks_left = host.call->ticks_allowed;
 }
 
+// The same for an allocation that may have been slow. A call that makes more of them than there are
+// frames is getting nowhere.
+static inline void call_note_allocation(void)
+{
+    if (host.call->allocations++ < host.machine.ram.size >> FRAME_SHIFT)
+        call_note_progress();
+}
+
+// Gives the current call_guarded more patience.
+void call_extend(double seconds);
+
 // Ends the current call_guarded.
 _Noreturn void call_escape(void);

@@ -7,7 +7,11 @@
 #include "backends/host/watcher.h"
 #include "base/clock.h"
 
-static const double TRIAL_PATIENCE = 0.5;
+static const double TRIAL_PATIENCE = 0.5, SLOW_ANSWER = 2e-6; // in seconds
+
+enum {
+    LEAST_SEARCH = 2048 // frames
+};
 
 static struct fitness *const own = &host.fitness;
 
@@ -55,6 +59,27 @@ void host_note_stand_in(const char *reason)
         return;
     text_add(&own->stood_in, reason);
     host_note_unfit("all of the boot", reason);
+}
+
+static double seconds_per_answer(unsigned order)
+{
+    return (own->emptied_at[order] - own->emptied_at[order - 1]) / (double)(1UL << (order - 1));
+}
+
+// A search takes twice as long for twice as many frames, which noise will not mimic twice in a row.
+void fitness_time_answer(size_t count)
+{
+    if (count & (count - 1) || host.machine.pool.searches)
+        return;
+    unsigned order = __builtin_ctzll(count);
+    own->emptied_at[order] = clock_cpu_seconds();
+    if (count < LEAST_SEARCH || seconds_per_answer(order) < SLOW_ANSWER ||
+        seconds_per_answer(order) < 1.6 * seconds_per_answer(order - 1) ||
+        seconds_per_answer(order - 1) < 1.6 * seconds_per_answer(order - 2))
+        return;
+    host.machine.pool.searches = true;
+    host_note_slow("its allocator searches through the frames in use, so large cases are rare. "
+                   "Less RAM helps");
 }
 
 void fitness_note_eviction(const char *reason)

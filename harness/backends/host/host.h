@@ -48,6 +48,10 @@ void host_return_to_user(uint64_t satp, uint64_t root);
 // is a finding, and the tables made so far are the kernel's own, which any space may link.
 void host_kernel_is_up(void);
 
+// The kernel is about to go through this many pages, mostly for nothing. It gets the time, or the
+// case ends here for being too much work.
+void host_expect_loop(uint64_t pages);
+
 // Wrappers around the kernel's allocator call these; the outermost pair counts when they nest.
 // If `host_allocation_begin` returns false, the wrapper must fail without calling the allocator or
 // `host_allocation_end`. Otherwise `frames` at the end is how many were issued, or 0.

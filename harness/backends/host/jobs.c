@@ -150,6 +150,8 @@ static void take_all(void *context)
         if (!host.adapter->take(host.machine.hart->id))
             return;
         call_note_progress();
+        if (pool->booting)
+            fitness_time_answer(calls + 1);
         for (; seen < pool->answers.count; seen++)
             question->answered |=
                 pool->answers.items[seen] == question->wanted || seen >= question->limit;

@@ -13,6 +13,10 @@ _Static_assert((int)HOST_FENCE_ADDRESS == (int)FENCE_ADDRESS &&
                    (int)HOST_RELEASE_DONE == (int)POOL_RELEASE_DONE,
                "host.h is freestanding, and repeats the machine's numbers");
 
+enum {
+    PAGES_PER_UNIT_OF_WORK = 24
+};
+
 unsigned host_hart(void)
 {
     return host.machine.hart->id;
@@ -51,6 +55,13 @@ void host_kernel_is_up(void)
     host.machine.pool.up_at = ++host.machine.clock;
 }
 
+void host_expect_loop(uint64_t pages)
+{
+    if (!machine_spend(&host.machine, pages / PAGES_PER_UNIT_OF_WORK))
+        call_escape();
+    call_extend((double)pages * SECONDS_PER_PAGE);
+}
+
 bool host_exempt(bool exempt)
 {
     bool before = host.machine.hart->allowance->exempt;
@@ -74,6 +85,8 @@ void host_allocation_end(uint64_t physical, uint64_t frames)
 {
     if (!pool_allocation_end(&host.machine, physical, frames, allocation_site(THIS_FRAME->caller)))
         call_escape();
+    if (frames && host.machine.pool.searches)
+        call_note_allocation();
     if (host.machine.pool.tracks_frames || !frames)
         return;
     pages_note_issue(physical, frames);

@@ -27,6 +27,7 @@ struct hart_call {
     jmp_buf *escape; // set while kernel code runs
     volatile int64_t ticks_left;
     int64_t ticks_allowed;
+    uint64_t allocations;
 };
 
 extern struct host {

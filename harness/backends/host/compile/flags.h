@@ -4,4 +4,4 @@
 #include "base/file.h"
 
 // Appends the flags in the file's bytes, without those that only choose the RISC-V target.
-bool flags_parse(const char *bytes, size_t length, string_list *flags, struct text *error);
+void flags_parse(const char *bytes, size_t length, string_list *flags);

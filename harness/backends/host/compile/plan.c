@@ -191,6 +191,7 @@ char *plan_link(struct plan *plan, struct text *error)
         // Whoever reads source coverage writes the profile, so no runtime is linked for it.
         words_split("-Wl,--defsym=__llvm_profile_runtime=0 -Xlinker", &flags);
         words_printf(&flags, "--version-script=%s", exports);
+        words_copy(&flags, &plan->link_flags);
         library = library_path(plan, &flags);
         if (!(cache_holds(library) || link_into(plan, &flags, library, error)) ||
             !is_complete(library, error)) {
@@ -212,4 +213,5 @@ void plan_free(struct plan *plan)
         strings_free(&unit->flags);
     }
     VECTOR_FREE(&plan->units);
+    strings_free(&plan->link_flags);
 }

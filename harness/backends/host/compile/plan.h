@@ -17,7 +17,8 @@ struct plan {
     const char *folder; // the user's
     enum variant variant;
     VECTOR(struct unit) units;
-    bool needs_no_advice; // it failed for a reason that has nothing to do with the kernel's code
+    string_list link_flags; // beyond the usual ones
+    bool needs_no_advice;   // it failed for a reason that has nothing to do with the kernel's code
 };
 
 // Each of these returns the new unit, valid until the next is added, with the variant's flags.

@@ -38,21 +38,30 @@ static bool plan_core(struct plan *plan, struct text *error)
     return good;
 }
 
+static const char *core_advice(const char *failure)
+{
+    (void)failure;
+    return "Fix that and run vmfuzz again.";
+}
+
+static const char *tree_advice(const char *failure)
+{
+    (void)failure;
+    return "Fix that and run vmfuzz again. If the tree does build with its own `make`, it is too "
+           "far from xv6 for the host back end: use `--backend image`, or give it a port "
+           "(docs/ports.md).";
+}
+
 static const struct kind {
     const char *marks[2]; // the folder holds both
     bool (*plan)(struct plan *plan, struct text *error);
-    const char *advice;
+    const char *(*advice)(const char *failure);
 } kinds[] = {
-    {{"port.c", "port.c"},
-     port_plan,
-     "Fix that and run vmfuzz again. A port must define the functions of the files that it leaves "
-     "out, and give the symbols of the linker script a VMFUZZ_SYMBOL: see docs/ports.md."},
-    {{"hw.h", "vm.c"}, plan_core, "Fix that and run vmfuzz again."},
-    {{"core/hw.h", "core/vm.c"}, plan_core, "Fix that and run vmfuzz again."},
-    {{"Makefile", "kernel"},
-     tree_plan,
-     "Fix that and run vmfuzz again. If the tree does build with its own `make`, it is too far "
-     "from xv6 to be taken as it is: give it a port (docs/ports.md)."},
+    {{"port.c", "port.c"}, port_plan, port_advice},
+    {{"port.cpp", "port.cpp"}, port_plan, port_advice},
+    {{"hw.h", "vm.c"}, plan_core, core_advice},
+    {{"core/hw.h", "core/vm.c"}, plan_core, core_advice},
+    {{"Makefile", "kernel"}, tree_plan, tree_advice},
 };
 
 static const struct kind *recognize(const char *folder, struct text *error)
@@ -83,7 +92,7 @@ static char *build_in_cache(const struct kind *kind, const char *folder, enum va
     if (!kind->plan(&plan, &cause) || !(library = plan_link(&plan, &cause)))
         text_fail(error, "cannot build %s:\n%s", folder, text_string(&cause));
     if (!library && !plan.needs_no_advice)
-        text_fail(error, "\n%s", kind->advice);
+        text_fail(error, "\n%s", kind->advice(text_string(&cause)));
     text_free(&cause);
     plan_free(&plan);
     free(absolute);

@@ -1,5 +1,5 @@
 # The adapter is compiled with each port, so it ships as source.
-file(GLOB files CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *.[ch])
+file(GLOB files CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *.[ch] *.ld)
 foreach(file ${files})
   vmfuzz_resource("${file}" "src/backends/host/port/${file}")
 endforeach()
@@ -18,3 +18,4 @@ target_include_directories(port-examples PRIVATE include)
 target_compile_options(port-examples PRIVATE --target=riscv64-unknown-elf -ffreestanding)
 
 vmfuzz_test(port SOURCES tests/port.c USES drive)
+vmfuzz_test(port-kinds SOURCES tests/kinds.c USES drive)

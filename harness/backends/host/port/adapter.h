@@ -14,6 +14,9 @@ enum {
     USER_DATA = VMFUZZ_READ | VMFUZZ_WRITE | VMFUZZ_USER,
 };
 
+// Ends a message about a mistake in a port.
+#define SEE(section) " (docs/ports.md, " section ")"
+
 static inline uint64_t page_up(uint64_t address)
 {
     return (address + FRAME_SIZE - 1) / FRAME_SIZE * FRAME_SIZE;
@@ -27,6 +30,11 @@ extern struct port_machine {
     bool booted;
 } vmfuzz_machine;
 
+static inline bool is_in_ram(uint64_t physical)
+{
+    return physical >= vmfuzz_machine.ram.start && physical < vmfuzz_machine.ram.end;
+}
+
 // profile.c
 const char *vmfuzz_describe(const struct machine_options *options, struct kernel_profile *profile);
 
@@ -34,6 +42,15 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
 void vmfuzz_check_wrappers(void); // ends the boot if the allocator's calls go unseen
 bool vmfuzz_take(unsigned hart);
 bool vmfuzz_can_afford(uint64_t size);
+uint64_t vmfuzz_frames_issued(void);
+// For `growth_not_zeroed`: whether frames that this hart takes from now on are cleared for it.
+void vmfuzz_clear_new_frames(bool clears);
+
+// costs.c
+void vmfuzz_learn_costs(uint64_t frames_of_create);
+void vmfuzz_note_reach(unsigned space, uint64_t end); // of a range that is being mapped
+void vmfuzz_pay_for_fork(unsigned parent, unsigned child);
+void vmfuzz_pay_for_destroy(unsigned space);
 
 // steps.c
 void vmfuzz_serve(const struct kernel_call *call, struct kernel_reply *reply);

@@ -16,6 +16,9 @@ enum {
 
 static struct vmfuzz_space *const first = &vmfuzz_spaces[0];
 
+// From constructors.ld.
+extern void (*const vmfuzz_first_constructor[])(void), (*const vmfuzz_constructors_end[])(void);
+
 static uint64_t address_of(unsigned page)
 {
     return vmfuzz_machine.user.start + page * FRAME_SIZE;
@@ -34,17 +37,17 @@ static void leave_room_for_the_kernel(struct kernel_profile *profile)
         user->end = vmfuzz_shared_start(first->root, second.root, taken.address);
     profile->maxva = profile->break_limit = user->end;
     if (user->end < address_of(2 * IMAGE_PAGES))
-        host_unsupported("a new space has no room for a process at the port's .user_start: is its "
-                         "table cleared, and are .modes, .user_start and .user_end right?");
+        host_unsupported(
+            "a new space has no room for a process at the port's .user_start: is its "
+            "table cleared, and are .modes, .user_start and .user_end right?" SEE("Settings"));
 }
 
 // NULL unless the page is there with these permissions. If it should be, the rules will say so.
 static uint8_t *find_page(unsigned page, unsigned permissions)
 {
     struct port_leaf leaf = vmfuzz_first_page(first->root, address_of(page), address_of(page + 1));
-    bool in_ram =
-        leaf.physical >= vmfuzz_machine.ram.start && leaf.physical < vmfuzz_machine.ram.end;
-    return in_ram && leaf.permissions & permissions ? (uint8_t *)leaf.physical : NULL;
+    return is_in_ram(leaf.physical) && leaf.permissions & permissions ? (uint8_t *)leaf.physical
+                                                                      : NULL;
 }
 
 // It is cleared here, as a finding during the boot would hide all others.
@@ -52,8 +55,9 @@ static void add_page(unsigned page, int permissions)
 {
     if ((vmfuzz_port.map ? vmfuzz_map_fresh : vmfuzz_port.grow)(first, address_of(page), FRAME_SIZE,
                                                                 permissions) != 0)
-        host_unsupported("the port's map or grow refused a page of the first process: they must "
-                         "return 0 for success, and take addresses from .user_start on");
+        host_unsupported(
+            "the port's map or grow refused a page of the first process: they must "
+            "return 0 for success, and take addresses from .user_start on" SEE("Operations"));
     first->size = address_of(page + 1);
     if (page == DATA_PAGE && !find_page(page, ENTRY_W) && vmfuzz_port.fault)
         vmfuzz_port.fault(first, address_of(page), VMFUZZ_WRITE);
@@ -69,12 +73,17 @@ void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
 {
     (void)call;
     vmfuzz_enter(0);
+    for (ptrdiff_t i = 0; &vmfuzz_first_constructor[i] != vmfuzz_constructors_end; i++)
+        vmfuzz_first_constructor[i]();
     if (vmfuzz_port.boot)
         vmfuzz_port.boot(vmfuzz_machine.ram.start, vmfuzz_machine.ram.end);
     vmfuzz_check_wrappers();
     host_kernel_is_up();
+    uint64_t frames_before = vmfuzz_frames_issued();
     if (vmfuzz_create(first) != 0)
-        host_unsupported("the port's create failed at boot: it must return 0 for success");
+        host_unsupported(
+            "the port's create failed at boot: it must return 0 for success" SEE("Operations"));
+    uint64_t frames_of_create = vmfuzz_frames_issued() - frames_before;
     leave_room_for_the_kernel(profile);
 
     add_page(TEXT_PAGE, VMFUZZ_READ | VMFUZZ_EXECUTE | VMFUZZ_USER);
@@ -89,4 +98,5 @@ void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
     vmfuzz_machine.guard = address_of(GUARD_PAGE);
     vmfuzz_machine.heap = first->size;
     vmfuzz_machine.booted = true;
+    vmfuzz_learn_costs(frames_of_create);
 }

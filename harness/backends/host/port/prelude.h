@@ -4,13 +4,21 @@
 
 #define VMFUZZ_INLINE __attribute__((always_inline, unused)) static inline
 
-_Bool vmfuzz_host_allocation_begin(unsigned long frames) __asm__("host_allocation_begin");
+#ifdef __cplusplus
+#define VMFUZZ_BOOL bool
+extern "C" {
+#else
+#define VMFUZZ_BOOL _Bool
+#endif
+
+VMFUZZ_BOOL vmfuzz_host_allocation_begin(unsigned long frames) __asm__("host_allocation_begin");
 void vmfuzz_host_allocation_end(unsigned long physical,
                                 unsigned long frames) __asm__("host_allocation_end");
 void vmfuzz_host_release_begin(unsigned long physical) __asm__("host_release_begin");
 
 void vmfuzz_note_allocation(unsigned long frames);
 void vmfuzz_note_allocation_end(void);
+void vmfuzz_note_issued(unsigned long physical, unsigned long frames);
 void vmfuzz_note_kept(void);
 
 VMFUZZ_INLINE int vmfuzz_allocating(unsigned long frames)
@@ -25,6 +33,7 @@ VMFUZZ_INLINE void vmfuzz_allocated(unsigned long physical, unsigned long frames
 {
     vmfuzz_note_allocation_end();
     vmfuzz_host_allocation_end(physical, physical ? frames : 0);
+    vmfuzz_note_issued(physical, physical ? frames : 0);
 }
 
 // The machine follows one release at a time, so it only hears that the other frames may come back.
@@ -36,3 +45,7 @@ VMFUZZ_INLINE void vmfuzz_freeing(unsigned long physical, unsigned long frames)
     }
     vmfuzz_host_release_begin(physical);
 }
+
+#ifdef __cplusplus
+}
+#endif

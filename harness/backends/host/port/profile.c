@@ -1,30 +1,12 @@
 // What a port promises, worked out from the members that it filled in.
 #include "backends/host/port/adapter.h"
+#include "backends/host/port/note.h"
 
 #define DEFAULT_RAM_START UINT64_C(0x80000000)
 #define DEFAULT_RAM (UINT64_C(64) << 20)
 #define ALL_MODES (VMFUZZ_SV32 | VMFUZZ_SV39 | VMFUZZ_SV48 | VMFUZZ_SV57)
 
 static const struct vmfuzz_port *const port = &vmfuzz_port;
-
-struct note {
-    size_t length;
-    char text[1024];
-};
-
-static void note_add(struct note *note, const char *words)
-{
-    while (*words && note->length < sizeof note->text - 1)
-        note->text[note->length++] = *words++;
-    note->text[note->length] = 0;
-}
-
-static void note_number(struct note *note, const char *words, uint64_t number)
-{
-    note_add(note, words);
-    for (int shift = 60; shift >= 0; shift -= 4)
-        note_add(note, (char[]){"0123456789abcdef"[number >> shift & 15], 0});
-}
 
 static bool has_mode(enum paging_mode mode)
 {
@@ -39,6 +21,8 @@ static const char *check_members(void)
         return "the port must set .allocate_frame, and .map or .grow";
     if (port->dense && !port->map)
         return "a dense port must set .map, for its guard pages";
+    if (port->space_limit < 0)
+        return "the port's .space_limit must not be negative";
     if (port->unmap_physical && !port->map_physical)
         return "the port has .unmap_physical without .map_physical";
     if ((port->ram_start | port->ram_end | port->user_start | port->user_end) % FRAME_SIZE)
@@ -135,8 +119,8 @@ static void name_culprits(struct kernel_profile *profile)
 
     static struct note helpers;
     helpers.length = 0;
-    note_add(&helpers, "panic ");
-    note_add(&helpers, port->helpers ? port->helpers : "");
+    vmfuzz_note_add(&helpers, "panic ");
+    vmfuzz_note_add(&helpers, port->helpers ? port->helpers : "");
     profile->helpers = helpers.text;
 }
 
@@ -160,10 +144,10 @@ static void note_members(struct note *note, const char *opening, bool present)
     for (size_t i = 0; i < sizeof members / sizeof members[0]; i++) {
         if (members[i].present != present)
             continue;
-        note_add(note, note->length == before ? opening : ", ");
-        note_add(note, members[i].name);
+        vmfuzz_note_add(note, note->length == before ? opening : ", ");
+        vmfuzz_note_add(note, members[i].name);
     }
-    note_add(note, note->length == before ? "" : "\n");
+    vmfuzz_note_add(note, note->length == before ? "" : "\n");
 }
 
 static void write_notes(struct kernel_profile *profile)
@@ -171,22 +155,35 @@ static void write_notes(struct kernel_profile *profile)
     static struct note detected, unchecked, image;
     detected.length = unchecked.length = image.length = 0;
     note_members(&detected, "a port with ", true);
-    note_add(&unchecked, "exec, traps, the kernel's own table, its memset, memcpy and memmove\n");
+    vmfuzz_note_add(&unchecked,
+                    "exec, traps, the kernel's own table, its memset, memcpy and memmove\n");
     note_members(&unchecked, "what the port leaves out: ", false);
-    note_add(&unchecked, profile->never_frees ? "leaks, which take free_frame and destroy\n" : "");
-    note_add(&unchecked, port->activate ? "" : "fences, which take activate\n");
-    note_add(&unchecked, port->panics_without_memory ? "running out of memory\n" : "");
-    note_add(&unchecked, profile->options.harts > 1 && port->fork
-                             ? ""
-                             : "races, which take fork and several harts\n");
+    vmfuzz_note_add(&unchecked,
+                    profile->never_frees ? "leaks, which take free_frame and destroy\n" : "");
+    vmfuzz_note_add(&unchecked, port->activate ? "" : "fences, which take activate\n");
+    vmfuzz_note_add(&unchecked, port->panics_without_memory ? "running out of memory\n" : "");
+    vmfuzz_note_add(&unchecked, profile->options.harts > 1 && port->fork
+                                    ? ""
+                                    : "races, which take fork and several harts\n");
+    if (port->maps_before_running)
+        vmfuzz_note_add(&unchecked, "changes to a space that has run\n");
+    if (port->growth_not_zeroed)
+        vmfuzz_note_add(&unchecked, "that new pages are cleared, and tables made at a fault\n");
     profile->detected = detected.text;
     profile->unchecked = unchecked.text;
 
     // A port has no way to write a page that is not writable, so the text is all zeroes.
-    note_number(&image, "default,ph0.filesz=0,entry=0x", port->user_start);
-    note_number(&image, ",ph0.vaddr=0x", port->user_start);
-    note_number(&image, ",ph1.vaddr=0x", port->user_start + FRAME_SIZE);
+    vmfuzz_note_printf(&image, "default,ph0.filesz=0,entry=0x%lx,ph0.vaddr=0x%lx,ph1.vaddr=0x%lx",
+                       port->user_start, port->user_start, port->user_start + FRAME_SIZE);
     profile->first_image = image.text;
+}
+
+static const char *with_advice(const char *objection)
+{
+    static struct note note;
+    note.length = 0;
+    vmfuzz_note_printf(&note, "%s" SEE("Settings"), objection);
+    return note.text;
 }
 
 const char *vmfuzz_describe(const struct machine_options *options, struct kernel_profile *profile)
@@ -197,7 +194,7 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
     if ((objection = check_members()) || (objection = choose_cpu(&profile->options)) ||
         (objection = choose_ram(&profile->options, &machine->ram)) ||
         (objection = choose_user_range(profile->options.mode, &machine->user)))
-        return objection;
+        return with_advice(objection);
     machine->mode = profile->options.mode;
 
     profile->ram[0] = machine->ram;
@@ -209,7 +206,12 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
     profile->never_frees = !port->free_frame || !port->destroy;
     profile->panics_without_memory = port->panics_without_memory;
     profile->switches_tables = port->activate != NULL;
-    profile->process_limit = PROCESS_LIMIT;
+    profile->process_limit = PROCESS_LIMIT; // a fork past `space_limit` is skipped, and cannot fail
+    profile->boot_advice =
+        "If the kernel does boot in QEMU, the port has left something undone. docs/ports.md, "
+        "Building, has the cures for assembly, a direct map at an offset, 32-bit code and tables "
+        "in "
+        "static arrays.";
     list_operations(profile);
     name_culprits(profile);
     write_notes(profile);

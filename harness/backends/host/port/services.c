@@ -3,10 +3,14 @@
 
 #include "backends/host/compile/guest/assembly.h"
 #include "backends/host/port/adapter.h"
+#include "backends/host/port/note.h"
 
 // For a kernel that panics without memory. Frees are not taken off, as not every one frees.
 static uint64_t frames_issued;
 static bool saw_release;
+static bool clearing[HART_LIMIT];
+
+const char vmfuzz_assembly_advice[] = "; wrap the function that holds it" SEE("Building");
 
 // While the harness asks the allocator what it has, a panic only means that it is empty.
 static struct {
@@ -45,6 +49,23 @@ void vmfuzz_note_allocation_end(void)
         asking.open_wrappers--;
 }
 
+uint64_t vmfuzz_frames_issued(void)
+{
+    return frames_issued;
+}
+
+void vmfuzz_clear_new_frames(bool clears)
+{
+    if (vmfuzz_port.growth_not_zeroed)
+        clearing[host_hart()] = clears;
+}
+
+void vmfuzz_note_issued(unsigned long physical, unsigned long frames)
+{
+    if (vmfuzz_port.growth_not_zeroed && frames && clearing[host_hart()])
+        host_fill((void *)physical, 0, frames * FRAME_SIZE);
+}
+
 void vmfuzz_note_kept(void)
 {
     host_release_end(HOST_RELEASE_KEPT);
@@ -62,17 +83,17 @@ void vmfuzz_check_wrappers(void)
     uint64_t before = frames_issued, frame = vmfuzz_port.allocate_frame();
     if (frames_issued == before)
         host_unsupported("the port's allocate_frame did not lead to vmfuzz_allocating: give the "
-                         "kernel's allocator a VMFUZZ_WRAP");
-    if (frame < vmfuzz_machine.ram.start || frame >= vmfuzz_machine.ram.end)
+                         "kernel's allocator a VMFUZZ_WRAP" SEE("Wrappers"));
+    if (!is_in_ram(frame))
         host_unsupported("the port's allocate_frame gave no frame between ram_start and ram_end: "
-                         "its boot must hand that RAM to the allocator");
+                         "its boot must hand that RAM to the allocator" SEE("Settings"));
     if (!vmfuzz_port.free_frame)
         return;
     saw_release = false;
     vmfuzz_port.free_frame(frame);
     if (!saw_release)
         host_unsupported("the port's free_frame did not lead to vmfuzz_freed: give the kernel's "
-                         "function that frees a VMFUZZ_WRAP");
+                         "function that frees a VMFUZZ_WRAP" SEE("Wrappers"));
 }
 
 bool vmfuzz_take(unsigned hart)
@@ -99,6 +120,30 @@ void vmfuzz_panic(const char *message)
     if (asking.active)
         __builtin_longjmp(asking.escape, 1);
     host_panic(message);
+}
+
+void vmfuzz_vpanic(const char *format, va_list arguments)
+{
+    struct note message = {0};
+    vmfuzz_note_vprintf(&message, format, arguments);
+    while (message.length && message.text[message.length - 1] == '\n')
+        message.text[--message.length] = 0;
+    vmfuzz_panic(message.text);
+}
+
+void vmfuzz_panic_format(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vmfuzz_vpanic(format, arguments);
+}
+
+// A table of virtual functions has this in place of each pure one.
+_Noreturn void vmfuzz_pure_virtual(void) __asm__("__cxa_pure_virtual") __attribute__((weak));
+
+void vmfuzz_pure_virtual(void)
+{
+    host_panic("a pure virtual function was called");
 }
 
 int vmfuzz_mode(void)

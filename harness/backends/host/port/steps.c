@@ -3,11 +3,36 @@
 #include "backends/host/compile/guest/assembly.h"
 #include "backends/host/port/adapter.h"
 
+#define COPIES (OPERATION_BIT(OP_COPYIN) | OPERATION_BIT(OP_COPYOUT) | OPERATION_BIT(OP_COPYINSTR))
+#define CHANGES                                                                                    \
+    (OPERATION_BIT(OP_SBRK) | OPERATION_BIT(OP_PROTECT) | OPERATION_BIT(OP_MAPPAGES) |             \
+     OPERATION_BIT(OP_UVMALLOC) | OPERATION_BIT(OP_UVMRESERVE) | OPERATION_BIT(OP_UVMUNMAP))
+
 static const struct vmfuzz_port *const port = &vmfuzz_port;
 
 struct vmfuzz_space vmfuzz_spaces[SPACE_LIMIT];
 static uint64_t foreign_bytes[SPACE_LIMIT];
 static struct vmfuzz_space *running[HART_LIMIT];
+static bool has_run[SPACE_LIMIT]; // kept only for `maps_before_running`
+static int space_count;           // likewise for `space_limit`
+
+static unsigned number_of(const struct vmfuzz_space *space)
+{
+    return (unsigned)(space - vmfuzz_spaces);
+}
+
+// False, with nothing counted, if that would be too many. Harts that fork at once must not both get
+// the last place, so they can be switched only before the change.
+static bool count_spaces(int change)
+{
+    if (!port->space_limit)
+        return true;
+    int *count = host_atomic(&space_count, sizeof space_count, HOST_ATOMIC_UPDATE);
+    if (__atomic_add_fetch(count, change, __ATOMIC_RELAXED) <= port->space_limit)
+        return true;
+    __atomic_sub_fetch(count, change, __ATOMIC_RELAXED);
+    return false;
+}
 
 static void stop_running(const struct vmfuzz_space *space)
 {
@@ -19,6 +44,8 @@ static void stop_running(const struct vmfuzz_space *space)
 // A space is on one hart at a time, so a kernel that fences at every switch needs no remote fence.
 static void run_here(struct vmfuzz_space *space)
 {
+    if (port->maps_before_running)
+        has_run[number_of(space)] = true;
     if (!port->activate || running[host_hart()] == space)
         return;
     stop_running(space);
@@ -35,11 +62,13 @@ static void forget(struct vmfuzz_space *space)
 
 static int settle_new(struct vmfuzz_space *space, int result)
 {
-    const struct kernel_span *ram = &vmfuzz_machine.ram;
-    if (result != 0)
+    if (result != 0) {
         forget(space);
-    else if (space->root < ram->start || space->root >= ram->end || space->root % FRAME_SIZE)
-        host_panic("a new space's root is not a frame in RAM, though create or fork returned 0");
+        count_spaces(-1);
+    } else if (!is_in_ram(space->root) || space->root % FRAME_SIZE) {
+        host_panic("a new space's root is not a frame in RAM, though create or fork returned 0" SEE(
+            "Building"));
+    }
     return result;
 }
 
@@ -53,16 +82,26 @@ static uint64_t zeroed_frame(void)
 
 int vmfuzz_create(struct vmfuzz_space *space)
 {
+    if (!count_spaces(1))
+        return VMFUZZ_SKIP;
     if (port->create)
         return settle_new(space, port->create(space));
     space->root = zeroed_frame();
+    if (!space->root)
+        count_spaces(-1);
     return space->root ? 0 : FAILED;
 }
 
+// Without the port's own, the kernel keeps the space, and its place too.
 static int destroy(struct vmfuzz_space *space)
 {
-    if (port->destroy)
+    vmfuzz_pay_for_destroy(number_of(space));
+    if (port->destroy) {
         port->destroy(space);
+        count_spaces(-1);
+    }
+    if (port->maps_before_running)
+        has_run[number_of(space)] = false;
     forget(space);
     return 0;
 }
@@ -95,6 +134,17 @@ static bool may_ask_for(uint64_t address, uint64_t permissions)
     return address >= vmfuzz_machine.user.start && permissions & ENTRY_R;
 }
 
+// The model promises zeroes, so the adapter keeps that promise for a kernel that does not.
+static void clear_pages(const struct vmfuzz_space *space, uint64_t from, uint64_t to)
+{
+    for (struct port_leaf leaf;
+         from < to && (leaf = vmfuzz_first_page(space->root, from, to)).permissions;
+         from = leaf.address + FRAME_SIZE)
+        if (is_in_ram(leaf.physical))
+            host_fill((void *)leaf.physical, 0, FRAME_SIZE);
+    host_fence_i();
+}
+
 static int grow(struct vmfuzz_space *space, uint64_t from, uint64_t to, uint64_t permissions)
 {
     from = page_up(from);
@@ -103,8 +153,12 @@ static int grow(struct vmfuzz_space *space, uint64_t from, uint64_t to, uint64_t
         return 0;
     if (!may_ask_for(from, permissions) || !vmfuzz_can_afford(to - from))
         return VMFUZZ_SKIP;
-    return (port->grow ? port->grow : vmfuzz_map_fresh)(space, from, to - from,
-                                                        (int)permissions | VMFUZZ_USER);
+    vmfuzz_note_reach(number_of(space), to);
+    int result = (port->grow ? port->grow : vmfuzz_map_fresh)(space, from, to - from,
+                                                              (int)permissions | VMFUZZ_USER);
+    if (result == 0 && port->growth_not_zeroed)
+        clear_pages(space, from, to);
+    return result;
 }
 
 static int shrink(struct vmfuzz_space *space, uint64_t from, uint64_t to)
@@ -133,6 +187,7 @@ static int map(struct vmfuzz_space *space, const uint64_t *operands)
     int permissions = (int)operands[3];
     if (!may_ask_for(address, permissions))
         return VMFUZZ_SKIP;
+    vmfuzz_note_reach(number_of(space), address + size);
     if (physical == PHYSICAL_NEW)
         return port->map && permissions & VMFUZZ_USER && vmfuzz_can_afford(size)
                    ? vmfuzz_map_fresh(space, address, size, permissions)
@@ -142,7 +197,7 @@ static int map(struct vmfuzz_space *space, const uint64_t *operands)
         return VMFUZZ_SKIP;
     int result = port->map_physical(space, address, physical, size, permissions);
     if (result == 0)
-        foreign_bytes[space - vmfuzz_spaces] += size;
+        foreign_bytes[number_of(space)] += size;
     return result;
 }
 
@@ -152,14 +207,14 @@ static int unmap(struct vmfuzz_space *space, uint64_t address, uint64_t size, bo
         return VMFUZZ_SKIP;
     int result = (owned ? port->unmap : port->unmap_physical)(space, address, size);
     if (result == 0 && !owned)
-        foreign_bytes[space - vmfuzz_spaces] -= size;
+        foreign_bytes[number_of(space)] -= size;
     return result;
 }
 
 // Only the space's own pages, of which a process's guard is none.
 static int protect(struct vmfuzz_space *space, const uint64_t *operands)
 {
-    size_t number = space - vmfuzz_spaces;
+    unsigned number = number_of(space);
     bool meets_guard =
         number < FIRST_TABLE_SPACE && vmfuzz_machine.guard - operands[0] < operands[1];
     if (operands[1] == 0 || !may_ask_for(operands[0], operands[2]) || meets_guard ||
@@ -197,6 +252,9 @@ static int copy_string(struct vmfuzz_space *space, const struct kernel_call *cal
 
 static int fork_space(struct vmfuzz_space *parent, struct vmfuzz_space *child)
 {
+    if (!count_spaces(1))
+        return VMFUZZ_SKIP;
+    vmfuzz_pay_for_fork(number_of(parent), number_of(child));
     child->size = parent->size;
     return settle_new(child, port->fork(parent, child));
 }
@@ -233,6 +291,27 @@ static int step_in(struct vmfuzz_space *space, const struct kernel_call *call,
     }
 }
 
+static bool is_among(enum operation operation, uint64_t operations)
+{
+    return operations & OPERATION_BIT(operation);
+}
+
+// The kernel works on the space that is running, unless it is building one that has yet to run.
+static int step_when_ready(struct vmfuzz_space *space, const struct kernel_call *call,
+                           struct kernel_reply *reply)
+{
+    bool builds = port->maps_before_running &&
+                  is_among(call->operation, CHANGES | OPERATION_BIT(OP_WALKADDR));
+    if (builds && is_among(call->operation, CHANGES) && has_run[call->space])
+        return VMFUZZ_SKIP;
+    if (!builds)
+        run_here(space);
+    vmfuzz_clear_new_frames(is_among(call->operation, COPIES));
+    int result = step_in(space, call, reply);
+    vmfuzz_clear_new_frames(false);
+    return result;
+}
+
 static int step(struct vmfuzz_space *space, const struct kernel_call *call,
                 struct kernel_reply *reply)
 {
@@ -240,10 +319,8 @@ static int step(struct vmfuzz_space *space, const struct kernel_call *call,
         return vmfuzz_create(space);
     if (call->operation == OP_EXIT)
         return destroy(space);
-    if (call->operation != OP_UVMFREE) {
-        run_here(space);
-        return step_in(space, call, reply);
-    }
+    if (call->operation != OP_UVMFREE)
+        return step_when_ready(space, call, reply);
     if (foreign_bytes[call->space])
         return VMFUZZ_SKIP;
     space->size = call->operands[0];
@@ -258,7 +335,9 @@ static void fault(struct vmfuzz_space *space, const struct kernel_call *call,
                  : call->operation == OP_STORE ? VMFUZZ_WRITE
                                                : VMFUZZ_EXECUTE;
     bool has_handler = port->fault && (is_process || !port->dense);
+    vmfuzz_clear_new_frames(true);
     int result = has_handler ? port->fault(space, call->operands[0], access) : FAILED;
+    vmfuzz_clear_new_frames(false);
     if (result == VMFUZZ_SKIP)
         host_unsupported("page faults that the port skips");
     if (result == 0)

@@ -5,6 +5,7 @@
 
 struct xv6_hart xv6_harts[HART_LIMIT];
 enum xv6_phase xv6_phase;
+const char vmfuzz_assembly_advice[] = "";
 
 static enum paging_mode own_mode(void)
 {

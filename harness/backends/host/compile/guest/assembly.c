@@ -239,16 +239,25 @@ static void execute(union instruction instruction, uint64_t *arguments)
         arguments[instruction.destination - ARGUMENT] = value;
 }
 
+// Returns the new end. `limit` is the most that may be added.
+static char *append(char *end, const char *text, size_t limit)
+{
+    for (; *text && limit; text++, limit--)
+        *end++ = *text < ' ' ? ' ' : *text;
+    *end = 0;
+    return end;
+}
+
 void vmfuzz_unknown_assembly(const char *text)
 {
-    static const char opening[] = "the kernel runs assembly that vmfuzz does not emulate: ";
-    char reason[160];
-    size_t length = 0;
-    for (const char *next = opening; *next; next++)
-        reason[length++] = *next;
-    for (; *text && length < sizeof reason - 1; text++)
-        reason[length++] = *text < ' ' ? ' ' : *text;
-    reason[length] = 0;
+    enum {
+        PART_LIMIT = 64
+    };
+    char reason[3 * PART_LIMIT + 1];
+    char *end =
+        append(reason, "the kernel runs assembly that vmfuzz does not emulate: ", PART_LIMIT);
+    end = append(end, text, PART_LIMIT);
+    append(end, vmfuzz_assembly_advice, PART_LIMIT);
     host_unsupported(reason);
 }
 

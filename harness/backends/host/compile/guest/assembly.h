@@ -19,3 +19,6 @@ void vmfuzz_set_stack(uint64_t address);
 
 // Sets scause, stval and sepc.
 void vmfuzz_set_trap(enum trap_cause cause, uint64_t value, uint64_t pc);
+
+// The adapter defines it: what follows the message about an instruction that is not emulated.
+extern const char vmfuzz_assembly_advice[];

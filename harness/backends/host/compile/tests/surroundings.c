@@ -116,11 +116,10 @@ static void expect_flags(const char *bytes, size_t length, const char *expected)
 {
     string_list flags = {0};
     struct text joined = {0};
-    flags_parse(bytes, length, &flags, &joined);
+    flags_parse(bytes, length, &flags);
     VECTOR_EACH(flag, &flags)
         text_printf(&joined, "[%s]", *flag);
-    ck_assert_msg(strncmp(text_string(&joined), expected, strlen(expected)) == 0, "%s",
-                  text_string(&joined));
+    ck_assert_str_eq(text_string(&joined), expected);
     strings_free(&flags);
     text_free(&joined);
 }
@@ -135,7 +134,7 @@ START_TEST(flags_are_read_in_every_form_that_traces_are)
     EXPECT_FLAGS("-DA=1\r-DB\r", "[-DA=1][-DB]");
     EXPECT_FLAGS("\u2013DA=\u201cx\u201d\u00a0\n-I\tb  # why\n", "[-DA=\"x\"][-I][b]");
     EXPECT_FLAGS("-Icaf\u00e9\n-Icaf\xe9\n-DA=\"a #b\"", "[-Icaf\u00e9][-Icaf\xe9][-DA=\"a #b\"]");
-    EXPECT_FLAGS(u"-Icaf\u00e9", "compile_flags.txt has a character that is not ASCII after");
+    EXPECT_FLAGS(u"-Icaf\u00e9", "[-Icaf\u00e9]");
 }
 
 TEST_MAIN("surroundings", a_truncated_cache_is_rebuilt,

@@ -9,6 +9,13 @@
 #pragma clang diagnostic error "-Wincompatible-function-pointer-types"
 #pragma clang diagnostic error "-Wimplicit-function-declaration"
 
+#ifdef __cplusplus
+#define VMFUZZ_C_LINKAGE extern "C"
+extern "C" {
+#else
+#define VMFUZZ_C_LINKAGE
+#endif
+
 enum {
     VMFUZZ_SV32 = 1 << 8,
     VMFUZZ_SV39 = 1 << 9,
@@ -103,16 +110,21 @@ struct vmfuzz_port {
     // Loads satp and fences, as a context switch does. The space then runs, and gets its
     // operations, on this hart until the next switch. Without it, vmfuzz does all the fencing.
     void (*activate)(struct vmfuzz_space *space);
+
+    int space_limit;         // the most spaces that can exist at once; 0 means any number
+    int maps_before_running; // 1: a space's mappings cannot be changed once it has run
+    int growth_not_zeroed;   // 1: `grow` does not promise that new pages hold zeroes
 };
 
 extern const struct vmfuzz_port vmfuzz_port;
 
 // VMFUZZ_WRAP(RESULT, NAME, PARAMETERS...) { ... } takes over every call of the kernel's function
-// NAME, which must be declared already and may be static. VMFUZZ_REAL(NAME) is the original.
+// NAME, which must be declared already and may be static. VMFUZZ_REAL(NAME) is the original. In
+// C++, NAME must be extern "C".
 #define VMFUZZ_WRAP(result, name, ...)                                                             \
     __asm__(".globl " #name);                                                                      \
     __attribute__((used)) static __typeof__(name) *const vmfuzz_keep_##name = (name);              \
-    __typeof__(name) __real_##name, __wrap_##name;                                                 \
+    VMFUZZ_C_LINKAGE __typeof__(name) __real_##name, __wrap_##name;                                \
     result __wrap_##name(__VA_ARGS__)
 #define VMFUZZ_REAL(name) __real_##name
 
@@ -127,9 +139,24 @@ void vmfuzz_allocated(unsigned long physical, unsigned long frames); // physical
 void vmfuzz_freeing(unsigned long physical, unsigned long frames);   // or dropping a reference
 void vmfuzz_freed(void);
 
+// A message alone is taken as it is. With more arguments it is a format, as for printf.
 __attribute__((noreturn)) void vmfuzz_panic(const char *message);
+__attribute__((noreturn)) void vmfuzz_panic_format(const char *format, ...);
+__attribute__((noreturn)) void vmfuzz_vpanic(const char *format, __builtin_va_list arguments);
+#define vmfuzz_panic(message, ...)                                                                 \
+    vmfuzz_panic##__VA_OPT__(_format)(message __VA_OPT__(, ) __VA_ARGS__)
+
+// A heap of 4 MiB outside RAM, which never fails. It is also behind malloc, calloc, realloc, free,
+// new and delete, unless the kernel defines them.
+void *vmfuzz_malloc(unsigned long size);
+void vmfuzz_free(void *object);
+
 int vmfuzz_mode(void); // the one in force, such as VMFUZZ_SV39
 int vmfuzz_hart(void); // from 0; tp holds it too
 
 // A full sfence.vma on each hart whose bit is set, in place of an SBI call or an interrupt.
 void vmfuzz_fence_harts(unsigned long harts);
+
+#ifdef __cplusplus
+}
+#endif
