@@ -151,6 +151,6 @@ size_t ask_count_frames(struct image *image, struct user *user)
 
 bool ask_take_frames(struct image *image, struct user *user, size_t count)
 {
-    return take_blocks(image, user, count) == count && calls_await(image, &user, 1, true) &&
+    return take_blocks(image, user, count) == count && calls_await(image, &user, 1, UINT64_MAX) &&
            user->state == USER_READY;
 }

@@ -13,6 +13,7 @@ static void close_image(struct backend *backend)
     profile_free(&image->words);
     kernel_file_close(&image->kernel_file);
     description_close(image->description);
+    free(image->path);
     free(image);
 }
 
@@ -98,6 +99,7 @@ struct backend *image_backend_open(const char *path, enum watching watching, str
     if (!description)
         return NULL;
     struct image *image = memory_zeroed(1, sizeof *image);
+    image->path = memory_string(path);
     image->description = description;
     image->watching = watching;
     image->backend = (struct backend){.methods = &methods,

@@ -133,10 +133,11 @@ static bool start_first(struct image *image, struct job *first)
         return false;
     steps_describe_exec(image, user, &first->reply);
     image->users.of_space[0] = user - image->users.all;
-    if (!seats_take(image, user, 0))
+    if (!seats_take(image, user, habits_hart(image, 0)))
         return false;
     machine->sites.deep = false;
-    habits_learn_layout(image, user, call->path);
+    habits_learn_layout(image, user);
+    limits_learn(image, user, call->path);
     return true;
 }
 
@@ -164,6 +165,7 @@ static bool power_on(struct image *image, struct kernel_profile *profile, struct
     turns_reset(&image->turns);
     image->turns.limit = BOOT_LIMIT;
     habits_assume(&image->habits);
+    image->limits = (struct limits){.disk_room = UINT32_MAX};
     crash_watch(image);
     native_watch(image);
     return true;

@@ -4,7 +4,8 @@
 #include "backends/image/seats.h"
 
 enum {
-    PATIENT_CHOICES = 200
+    PATIENT_CHOICES = 200,
+    PATIENT_ROUNDS = 20,
 };
 
 static uint64_t constant(const struct description *description, const char *name, uint64_t usual)
@@ -72,31 +73,39 @@ bool calls_try_access(struct image *image, struct user *user, struct user_access
     return true;
 }
 
-static struct user *first_trapped(struct user *const *users, unsigned count, unsigned from)
+// Returns how many are not in user mode, and one of those that should come back.
+static unsigned count_away(struct user *const *users, unsigned count, unsigned from,
+                           const struct user **absent)
 {
-    for (unsigned i = 0; i < count; i++)
-        if (users[(from + i) % count]->state == USER_TRAPPED)
-            return users[(from + i) % count];
-    return NULL;
+    unsigned away = 0;
+    *absent = NULL;
+    for (unsigned i = 0; i < count; i++) {
+        const struct user *user = users[(from + i) % count];
+        away += user->state != USER_READY;
+        *absent = user->state == USER_TRAPPED ? user : *absent;
+    }
+    return away;
 }
 
-bool calls_await(struct image *image, struct user *const *users, unsigned count, bool patient)
+bool calls_await(struct image *image, struct user *const *users, unsigned count, uint64_t exits)
 {
     uint64_t requests = image->board.disk_requests;
-    bool goes_on = turns_run(image);
+    bool goes_on = image->turns.is_quiet || turns_run(image);
     for (unsigned choices = 0; goes_on;) {
-        const struct user *absent = first_trapped(users, count, choices);
-        if (!absent)
+        const struct user *absent;
+        unsigned away = count_away(users, count, choices, &absent), round = seats_round(image);
+        if (!absent || (image->crash.exits - MINIMUM(exits, image->crash.exits) >= away &&
+                        image->turns.is_quiet))
             return image->turns.is_quiet || turns_run(image);
         if (!image->turns.is_quiet || requests != image->board.disk_requests)
             choices = 0;
         requests = image->board.disk_requests;
-        unsigned round = seats_round(image) * (image->habits.migrates ? 1 : count);
-        if (++choices > (patient ? PATIENT_CHOICES + 4 * round : round))
+        if (++choices > PATIENT_CHOICES + PATIENT_ROUNDS * round)
             return true;
         // A sleeper may need another hart's timer, or to be the only one left to run.
-        unsigned hart = choices <= round ? absent->last_hart : choices % image->board.hart_count;
-        goes_on = seats_vacate(image, hart, choices > 2 * round && choices / round % 2);
+        unsigned hart =
+            choices <= 2 * round ? absent->last_hart : choices % image->board.hart_count;
+        goes_on = seats_vacate(image, hart, choices > 3 * round && choices / round % 2);
     }
     return false;
 }
@@ -104,7 +113,7 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
 // Only a lack of memory gives a kernel cause to end a helper.
 static bool await_return(struct image *image, struct user *user)
 {
-    if (!calls_await(image, &user, 1, true) || user->state == USER_READY)
+    if (!calls_await(image, &user, 1, UINT64_MAX) || user->state == USER_READY)
         return !image_has_stopped(image);
     if (user->is_helper && !image->errands.exempt.starved)
         crash_report_sleep(image, image->crash.last_sleep);
@@ -174,6 +183,7 @@ bool calls_learn_size(struct image *image, struct user *user, uint64_t hint)
 struct user *calls_helper(struct image *image, unsigned hart)
 {
     struct user *best = image->users.all;
+    hart = habits_hart(image, hart);
     for (unsigned other = 0; other < HART_LIMIT; other++) {
         struct user *user = image->turns.harts[other].user;
         if (user && user->is_helper && (other != hart || best->hart == NO_HART))

@@ -54,10 +54,10 @@ static inline bool calls_has(const struct calls *calls, enum call call)
 void calls_begin(struct image *image, struct user *user, const struct request *request);
 bool calls_try_access(struct image *image, struct user *user, struct user_access *access);
 
-// Runs until each process is back from its trap, or has stayed away while the others had their
-// turns. With `patient` it waits for as long as a sleep could sensibly take. False if the machine
-// has an incident.
-bool calls_await(struct image *image, struct user *const *users, unsigned count, bool patient);
+// Runs until each process is back from its trap or has ended, or for as long as a sleep could
+// sensibly take. `exits` is the count of crash.h when they trapped, or UINT64_MAX if none may end.
+// False if the machine has an incident.
+bool calls_await(struct image *image, struct user *const *users, unsigned count, uint64_t exits);
 
 // These are whole exchanges that vmfuzz needs for itself. Each returns false, with an incident, if
 // the process does not come back. The bytes must lie within one page.

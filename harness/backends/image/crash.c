@@ -155,6 +155,13 @@ static bool note_sleep(struct image *image, const struct hook *hook)
     return true;
 }
 
+static bool note_exit(struct image *image, const struct hook *hook)
+{
+    (void)hook;
+    image->crash.exits++;
+    return true;
+}
+
 void crash_watch(struct image *image)
 {
     struct crash *crash = &image->crash;
@@ -162,11 +169,16 @@ void crash_watch(struct image *image)
         .panic = {kernel_file_find(&image->kernel_file, "panic __panic _panic kpanic"),
                   stop_at_panic, report_panic, NULL},
         .sleep = {.function = kernel_file_find(&image->kernel_file, "sleep"), .enter = note_sleep},
+        .exit = {.function =
+                     kernel_file_find(&image->kernel_file, "kexit process_exit exit do_exit"),
+                 .enter = note_exit},
     };
     if (crash->panic.function)
         hooks_set(image, &crash->panic);
     if (crash->sleep.function)
         hooks_set(image, &crash->sleep);
+    if (crash->exit.function)
+        hooks_set(image, &crash->exit);
 }
 
 void crash_forget(struct crash *crash)

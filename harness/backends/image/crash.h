@@ -1,11 +1,12 @@
-// The ways in which a kernel gives up, and the trap that led there.
+// The ways in which a kernel gives up, on itself or on a process, and what led there.
 #pragma once
 
 #include "backends/image/hooks.h"
 #include "machine/cpu/cpu.h"
 
 struct crash {
-    struct hook panic, sleep;
+    struct hook panic, sleep, exit;
+    uint64_t exits; // processes that have been seen to begin their end
     struct kernel_trap {
         struct cpu_trap trap;
         site_t site;

@@ -62,6 +62,7 @@ static void share_shortage(struct errand *const *errands, unsigned count)
 static void run_traps(struct image *image, struct errand *const *errands, unsigned count)
 {
     struct user *callers[HART_LIMIT];
+    uint64_t exits = image->crash.exits;
     bool races = errands[0]->job->switches;
     set_allowances(image, &errands[0]->job->allowance);
     board_cover(&image->board, true);
@@ -73,9 +74,8 @@ static void run_traps(struct image *image, struct errand *const *errands, unsign
     }
     if (turns_run(image) && races && image->turns.is_quiet)
         races_end(image);
-    for (unsigned i = 0; i < count; i++)
-        if (callers[i]->state == USER_TRAPPED || !image->turns.is_quiet)
-            calls_await(image, callers, count, false);
+    if (!image_has_stopped(image))
+        calls_await(image, callers, count, exits);
     for (unsigned i = 0; i < count && image_has_stopped(image); i++)
         if (errands[i]->caller->last_hart == image_hart(image))
             errands[i]->job->state = JOB_STOPPED;
@@ -133,7 +133,7 @@ static void run_in_batches(struct image *image, struct errand **waiting, unsigne
         struct errand *batch[HART_LIMIT];
         unsigned seated = 0, left = 0;
         for (unsigned i = count; i-- > 0 && !image_has_stopped(image);)
-            seats_take(image, waiting[i]->caller, (int)waiting[i]->job->call.hart);
+            seats_take(image, waiting[i]->caller, habits_hart(image, waiting[i]->job->call.hart));
         for (unsigned i = 0; i < count; i++) {
             if (waiting[i]->caller->hart != NO_HART)
                 batch[seated++] = waiting[i];

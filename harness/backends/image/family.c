@@ -76,7 +76,7 @@ bool family_reap(struct image *image, struct user *user)
             return false;
         site_t sleep = image->crash.last_sleep; // the parent's own is of no interest
         calls_begin(image, parent, &(struct request){.call = CALL_WAIT});
-        if (!calls_await(image, &parent, 1, true))
+        if (!calls_await(image, &parent, 1, UINT64_MAX))
             return false;
         if (parent->state != USER_READY) {
             crash_report_sleep(image, sleep);

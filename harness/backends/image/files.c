@@ -14,7 +14,7 @@ enum {
 bool files_reserve(struct image *image, uint64_t bytes)
 {
     struct machine *machine = &image->machine;
-    if (bytes > image->habits.disk_room - MINIMUM(image->files.used, image->habits.disk_room) ||
+    if (bytes > image->limits.disk_room - MINIMUM(image->files.used, image->limits.disk_room) ||
         !machine_spend(machine, bytes / BYTES_PER_UNIT))
         return false;
     machine->work -= bytes / BYTES_PER_UNIT; // the instructions are counted as they run

@@ -11,11 +11,6 @@
 
 enum {
     PREEMPTION_TICKS = 8,
-    EXECS_COMPARED = 4,
-    DISK_WANTED = 160 << 10,
-    DISK_MARGIN = 16 << 10,
-    // Kernels that give each process a table of their own keep devices and mappings from here on.
-    GROWTH_WANTED = 32 << 20,
     TRIAL_LIMIT = 300000000, // instructions
 };
 
@@ -25,12 +20,10 @@ static const char MARKER[] = "/no-such-file";
 
 void habits_assume(struct habits *habits)
 {
-    *habits = (struct habits){.preempts = true, .frees_at_wait = true, .disk_room = DISK_WANTED};
+    *habits = (struct habits){.preempts = true, .frees_at_wait = true};
 }
 
-// Runs an experiment, and takes back all that it did. One that breaks the kernel teaches nothing,
-// and is left for the fuzzer to find.
-static bool try(struct image *image, bool (*experiment)(struct image *, struct user *),
+bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
                 struct user *user)
 {
     struct moment moment;
@@ -60,6 +53,24 @@ static bool visits_every_hart(struct image *image, struct user *spare)
     return true;
 }
 
+int habits_hart(const struct image *image, unsigned hart)
+{
+    return (int)((hart + image->habits.first_hart) % image->board.hart_count);
+}
+
+// Hart 0 often keeps the time, and looks at every process for each tick.
+static bool ticks_slowly_on_hart_0(struct image *image, struct user *spare)
+{
+    uint64_t least[2] = {UINT64_MAX, UINT64_MAX};
+    (void)spare;
+    for (unsigned i = 0; i < 2 * PREEMPTION_TICKS; i++) {
+        uint64_t before = image->turns.instructions;
+        seats_vacate(image, i % 2, false);
+        least[i % 2] = MINIMUM(least[i % 2], image->turns.instructions - before);
+    }
+    return least[0] > 2 * least[1];
+}
+
 void habits_learn_scheduler(struct image *image, struct user *spare)
 {
     struct habits *habits = &image->habits;
@@ -69,9 +80,12 @@ void habits_learn_scheduler(struct image *image, struct user *spare)
         habits->harts |= (image->turns.harts[hart].user != NULL) << hart;
     }
     habits->preempts =
-        try(image, gives_way_to_timer, spare) || !calls_has(&image->calls, CALL_SLEEP);
+        habits_try(image, gives_way_to_timer, spare) || !calls_has(&image->calls, CALL_SLEEP);
     habits->migrates = true; // for the trial itself
-    habits->migrates = try(image, visits_every_hart, spare);
+    habits->migrates = habits_try(image, visits_every_hart, spare);
+    // Findings about the TLB name a hart, which must be the trace's own.
+    if (habits->harts & 1U << 1 && habits->migrates && !image->machine.strict)
+        habits->first_hart = habits_try(image, ticks_slowly_on_hart_0, spare);
 }
 
 static bool is_dismantled_by_exit(struct image *image, struct user *keeper)
@@ -100,21 +114,6 @@ static bool counts_failed_read(struct image *image, struct user *keeper)
            calls_make(image, keeper,
                       &(struct request){CALL_READ, {channel->reader, UNMAPPED_ADDRESS, 2}}) &&
            keeper->result == 2;
-}
-
-static bool fill_disk(struct image *image, struct user *keeper)
-{
-    static const uint8_t bytes[USER_BUFFER_SIZE];
-    uint64_t *room = &image->habits.disk_room, written = 0;
-    *room = 0;
-    int descriptor = calls_has(&image->calls, CALL_OPEN)
-                         ? files_open(image, keeper, MARKER, image->calls.create_flags)
-                         : -1;
-    while (descriptor >= 0 && written < DISK_WANTED + DISK_MARGIN &&
-           files_write(image, keeper, descriptor, bytes, sizeof bytes))
-        written += sizeof bytes;
-    *room = written - MINIMUM(written, DISK_MARGIN);
-    return true;
 }
 
 // The outermost call that takes the user's address and leaves the string in the kernel is last.
@@ -149,31 +148,12 @@ void habits_learn_calls(struct image *image)
 {
     struct habits *habits = &image->habits;
     struct user *keeper = image->users.all;
-    habits->frees_at_wait = !try(image, is_dismantled_by_exit, keeper);
-    habits->reports_status = try(image, passes_status_on, keeper);
-    habits->overstates_reads = try(image, counts_failed_read, keeper);
-    try(image, fill_disk, keeper);
-    try(image, watch_open, keeper);
+    habits->frees_at_wait = !habits_try(image, is_dismantled_by_exit, keeper);
+    habits->reports_status = habits_try(image, passes_status_on, keeper);
+    habits->overstates_reads = habits_try(image, counts_failed_read, keeper);
+    habits_try(image, watch_open, keeper);
     if (habits->fetcher.hook.function)
         copies_watch_fetcher(image, &habits->fetcher.hook);
-}
-
-static bool refuses_growth(struct image *image, struct user *user)
-{
-    struct allowance *allowance = image->machine.hart->allowance;
-    uint64_t change = image->habits.largest_growth - user->size;
-    allowance->starved = false;
-    return calls_make(image, user, &(struct request){CALL_SBRK, {change, image->calls.lazy}}) &&
-           user->result == -1 && !allowance->starved;
-}
-
-// Some kernels allow a process only so many pages.
-static void learn_growth(struct image *image, struct user *first)
-{
-    uint64_t *largest = &image->habits.largest_growth;
-    for (*largest = GROWTH_WANTED; *largest > first->size && calls_has(&image->calls, CALL_SBRK) &&
-                                   try(image, refuses_growth, first);)
-        *largest = frame_down(*largest / 4 * 3);
 }
 
 static struct frame *kernel_page_of(struct image *image, const struct user *user, uint64_t address)
@@ -209,24 +189,7 @@ static bool find_kernel_root(struct image *image, struct user *user)
     return *root != user->root && (!earlier || earlier == *root);
 }
 
-// The tick counts that pass in between seed many a kernel's random numbers.
-static bool varies_layout(struct image *image, struct user *first, const char *path)
-{
-    struct moment moment;
-    struct user before = *first;
-    bool varies = false;
-    moment_try(image, &moment);
-    for (unsigned i = 0;
-         i < EXECS_COMPARED && !varies && seats_vacate(image, 0, false) &&
-         files_exec(image, first, path) && calls_learn_size(image, first, first->pc);
-         i++)
-        varies = first->pc != before.pc || first->sp != before.sp || first->size != before.size;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
-    return varies;
-}
-
-void habits_learn_layout(struct image *image, struct user *first, const char *path)
+void habits_learn_layout(struct image *image, struct user *first)
 {
     struct habits *habits = &image->habits;
     uint64_t vector = frame_down(image->board.harts[first->hart]->supervisor.tvec);
@@ -235,8 +198,7 @@ void habits_learn_layout(struct image *image, struct user *first, const char *pa
     if (habits->trampoline && all_save_registers_at(image, vector - FRAME_SIZE))
         habits->trapframe = vector - FRAME_SIZE;
     // A table that differs between processes also has their pages, and is not the kernel's own.
-    if (!try(image, find_kernel_root, first) || !try(image, find_kernel_root, image->users.all))
+    if (!habits_try(image, find_kernel_root, first) ||
+        !habits_try(image, find_kernel_root, image->users.all))
         habits->kernel_root = 0;
-    habits->varies_layout = varies_layout(image, first, path);
-    learn_growth(image, first);
 }

@@ -7,16 +7,14 @@ struct user;
 
 struct habits {
     // Its scheduler.
-    unsigned harts; // a bit for each that runs processes
-    bool preempts;  // a timer makes it choose another process
-    bool migrates;  // a process can be brought to any of those harts
+    unsigned harts;      // a bit for each that runs processes
+    unsigned first_hart; // that a trace calls 0
+    bool preempts;       // a timer makes it choose another process
+    bool migrates;       // a process can be brought to any of those harts
 
-    bool frees_at_wait;      // and not at exit
-    bool reports_status;     // wait writes what exit was given
-    bool overstates_reads;   // a read of a file returns its count although the copy failed
-    bool varies_layout;      // from one exec to the next
-    uint64_t disk_room;      // bytes that a trace can surely write
-    uint64_t largest_growth; // a break that it does not refuse out of hand
+    bool frees_at_wait;    // and not at exit
+    bool reports_status;   // wait writes what exit was given
+    bool overstates_reads; // a read of a file returns its count although the copy failed
 
     // The function through which open fetches its path, if one was found.
     struct string_fetcher {
@@ -31,7 +29,15 @@ struct habits {
 // What must be assumed before any trial.
 void habits_assume(struct habits *habits);
 
+// The hart on which a step runs that names this one.
+int habits_hart(const struct image *image, unsigned hart);
+
+// Runs an experiment, and takes back all that it did. One that breaks the kernel gives false, and
+// is left for the fuzzer to find.
+bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
+                struct user *user);
+
 // In this order. The first needs more processes than harts.
 void habits_learn_scheduler(struct image *image, struct user *spare);
 void habits_learn_calls(struct image *image);
-void habits_learn_layout(struct image *image, struct user *first, const char *path);
+void habits_learn_layout(struct image *image, struct user *first);

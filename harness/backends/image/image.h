@@ -13,6 +13,7 @@
 #include "backends/image/habits.h"
 #include "backends/image/hooks.h"
 #include "backends/image/kernel_file.h"
+#include "backends/image/limits.h"
 #include "backends/image/moment.h"
 #include "backends/image/native.h"
 #include "backends/image/profile.h"
@@ -25,6 +26,7 @@
 struct image {
     struct backend backend;
     struct machine machine;
+    char *path; // of the description
     struct description *description;
     enum watching watching;
     const struct kernel_profile *profile; // the runner's, from the boot on
@@ -38,6 +40,7 @@ struct image {
     struct allocator allocator;
     struct calls calls;
     struct habits habits;
+    struct limits limits;
     struct errands errands;
     struct races races;
     struct recording recording;

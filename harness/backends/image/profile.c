@@ -235,7 +235,7 @@ static void state_layout(struct image *image, struct kernel_profile *profile,
     profile->trampoline = has_low_trampoline ? habits->trampoline : 0;
     profile->trapframe = has_low_trampoline ? habits->trapframe : 0;
     profile->break_limit = profile->trapframe ?: profile->trampoline ?: profile->maxva;
-    profile->varies_layout = habits->varies_layout;
+    profile->varies_layout = image->limits.varies_layout;
     profile->kernel_root = habits->kernel_root;
     uint64_t text = kernel_file_physical(file, file->code.start);
     if (file->code.end <= file->variables.start)
@@ -262,7 +262,7 @@ void profile_complete(struct image *image, struct kernel_profile *profile,
         is_core ? CORE_ARGUMENTS : constant(image, "MAXARG", USUAL_ARGUMENTS) - 1;
     profile->string_limit = constant(image, "MAXPATH", USUAL_PATH);
     profile->sbrk_limit = is_core ? UINT64_MAX : INT32_MAX;
-    profile->promised_break = is_core ? 0 : image->habits.largest_growth;
+    profile->promised_break = is_core ? 0 : image->limits.largest_growth;
     profile->panics_without_memory = !image->allocator.taker_count;
     offer_operations(image, profile);
     name_culprits(image, profile);

@@ -51,6 +51,7 @@ void turns_release(struct image *image, unsigned hart, enum departure departure)
 {
     users_depart(image, image->turns.harts[hart].user, departure);
     image->turns.harts[hart].user = NULL;
+    image->turns.is_quiet = false;
     image->turns.harts[hart].is_in_call = departure >= DEPARTURE_FAULT;
 }
 

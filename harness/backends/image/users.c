@@ -213,13 +213,13 @@ static struct user *welcome(struct image *image, struct user *user)
         user->unborn_child = NULL;
         return child;
     }
+    if (user->state == USER_DEAD || user->state == USER_NONE)
+        image_give_up(image, "a process came back after it was taken for dead");
     if (user->departure == DEPARTURE_EXEC && (int64_t)image_registers(image)->x[CPU_A0] >= 0) {
         start_program(image, user);
         return user;
     }
-    if (user->state == USER_DEAD || user->state == USER_NONE)
-        image_give_up(image, "a process came back after it was taken for dead");
-    else if (has_moved && user->departure != DEPARTURE_EXEC)
+    if (has_moved && user->departure != DEPARTURE_EXEC)
         image_give_up(image, "a process came back with another page table");
     check_registers(image, user, occasions[user->departure]);
     if (user->departure >= DEPARTURE_CALL)
