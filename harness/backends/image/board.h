@@ -24,6 +24,8 @@ struct board {
     enum paging_mode wanted_mode;
 
     uint64_t disk_requests;
+    uint64_t
+        fresh_stores; // to lines that the kernel had not written lately, as it does when it works
     uint64_t signals; // interrupts that one hart has sent to another
 
     bool counts_coverage;

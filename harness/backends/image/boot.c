@@ -12,7 +12,7 @@
 #define BOOT_LIMIT UINT64_C(6000000000) // instructions
 
 enum {
-    IDLE_TICKS = 3,     // in which nothing happens, before the kernel counts as idle
+    IDLE_TICKS = 4,     // in which nothing happens, before the kernel counts as idle
     SILENT_TICKS = 300, // and before it counts as lost, if it has yet to run a process
     BUSY_TICKS = 60, // after which one that keeps running processes in silence counts as idle too
     KEY_TICKS = 200,
@@ -39,12 +39,16 @@ static bool run_until_idle(struct image *image)
 {
     unsigned silent = 0, still = 0;
     while (!image->users.stranger_arrivals || (still < IDLE_TICKS && silent < BUSY_TICKS)) {
-        uint64_t signs = signs_of_life(image), arrivals = image->users.stranger_arrivals;
+        uint64_t signs = signs_of_life(image), arrivals = image->users.stranger_arrivals,
+                 stores = image->board.fresh_stores;
         if (!turns_run(image))
             return false;
         bool is_working = !image->turns.is_quiet && !arrivals;
         silent = signs == signs_of_life(image) && !is_working ? silent + 1 : 0;
-        still = silent && arrivals == image->users.stranger_arrivals ? still + 1 : 0;
+        still = silent && arrivals == image->users.stranger_arrivals &&
+                        stores == image->board.fresh_stores
+                    ? still + 1
+                    : 0;
         if (silent == SILENT_TICKS)
             return fail_with_last_line(image, "it never starts a process");
         clock_fire(&image->board, CLOCK_ALL_HARTS);

@@ -4,7 +4,8 @@
 #include "backends/image/seats.h"
 
 enum {
-    ORPHAN_ROUNDS = 8
+    ORPHAN_ROUNDS = 8,
+    FIRST_ID = 1, // that process inherits the orphans, and may be the one that vmfuzz took over
 };
 
 struct user *family_greet(struct image *image, struct user *parent, struct user *child)
@@ -70,7 +71,10 @@ static bool await_reaping(struct image *image, struct user *user)
 
 bool family_reap(struct image *image, struct user *user)
 {
-    struct user *parent = user->parent;
+    struct user *keeper = image->users.all;
+    struct user *parent = user->parent ?: keeper->id == FIRST_ID ? keeper : NULL;
+    if (!user->parent && !image->habits.frees_at_wait)
+        parent = NULL;
     while (parent && user->state == USER_DEAD) {
         if (!seats_take(image, parent, NO_HART))
             return false;

@@ -71,6 +71,7 @@ static uint64_t grant_store(struct image *image, struct frame *frame,
                             const struct cpu_request *request, uint64_t lines)
 {
     struct machine *machine = &image->machine;
+    image->board.fresh_stores++;
     if (!frame_allows(frame, true))
         memory_check_access(image, frame, true, stack_site(image));
     uint64_t granted = lines_to_grant(image, frame, request, lines);

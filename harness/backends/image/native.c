@@ -101,6 +101,7 @@ static bool enter(struct image *image, const struct hook *hook)
         return true;
     if (pauses(image, fills, to, from, length) || image->native.is_genuine)
         return false;
+    image->board.fresh_stores++;
     if (fills)
         fill(image, to, from, length, stack_caller(image));
     else

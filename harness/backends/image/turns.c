@@ -19,7 +19,7 @@ enum {
 };
 
 enum {
-    IDLE_DEPTH = 400, // bytes of stack that the idle loop's calls may take
+    IDLE_DEPTH = 800, // bytes of stack that the idle loop's calls and interrupts may take
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
     OPCODE_ATOMIC = 0x2f,
@@ -183,6 +183,18 @@ static bool is_in_idle_loop(struct image *image)
     return idle_sp && image_register(image, CPU_SP) - (idle_sp - IDLE_DEPTH) < 2 * IDLE_DEPTH;
 }
 
+// A hart that has its interrupts on holds no lock for which the others would have to wait.
+static enum ending reach_safe_point(struct image *image, enum ending otherwise)
+{
+    for (unsigned i = 0; i < LONGEST_SPIN && !(image_registers(image)->mstatus & CPU_STATUS_SIE);
+         i++) {
+        enum ending ending = run_for(image, 1);
+        if (ending)
+            return ending;
+    }
+    return otherwise;
+}
+
 static enum ending take_turn(struct image *image, bool was_spinning)
 {
     struct turns *turns = &image->turns;
@@ -191,20 +203,23 @@ static enum ending take_turn(struct image *image, bool was_spinning)
                      : races_are_on(&image->races) ? RACING_SLICE
                                                    : FIRST_SLICE;
     for (; turns->instructions - start < TURN_LIMIT; slice *= 2) {
+        uint64_t stores = image->board.fresh_stores;
         enum ending ending = run_for(image, slice) ?: look_for_spin(image);
         if (ending)
             return ending;
         idle_since = is_in_idle_loop(image) ? MINIMUM(idle_since, turns->instructions) : UINT64_MAX;
         if (idle_since != UINT64_MAX && turns->instructions - idle_since >= IDLE_STRETCH)
-            return ENDING_IDLE;
+            return reach_safe_point(image, ENDING_IDLE);
         if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
             clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time
         } else if (turns->instructions > turns->limit) {
             crash_report_loop(image);
             return ENDING_STOPPED;
         }
+        if (!turns->is_up && stores == image->board.fresh_stores) // it may well be idle
+            break;
     }
-    return ENDING_NONE;
+    return reach_safe_point(image, ENDING_NONE);
 }
 
 // Returns whether the hart did anything that may let another get further.
@@ -268,7 +283,7 @@ void turns_learn_idling(struct image *image)
         struct turn_hart *hart = &image->turns.harts[number];
         const struct cpu_hart *registers = image->board.harts[number];
         hart->is_unused = hart->is_stuck && !hart->spins_on_atomic && number > 0;
-        if (!registers->waiting && !hart->spin && registers->privilege == CPU_SUPERVISOR)
+        if (!registers->waiting && registers->privilege == CPU_SUPERVISOR)
             hart->idle_sp = image_unsigned(image, registers->x[CPU_SP]);
     }
 }

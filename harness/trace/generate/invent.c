@@ -177,7 +177,9 @@ static void invent_image(struct builder *builder, struct recipe *recipe)
     const struct mutator *mutator = builder->mutator;
     recipe->header_count = recipe->override_count = 0;
     recipe->base = BASE_DEFAULT;
-    if (!chance(builder, builder->style.inventing))
+    // Writing a new program to a disk takes as long as some dozens of other steps.
+    if (!chance(builder, builder->style.inventing) ||
+        (builder->profile->keeps_files && !one_in(builder, 4)))
         return;
     recipe->base = ONE_OF(builder, BASE_ELF, BASE_ELF, BASE_ELF, BASE_ELF, BASE_ELF, BASE_FILE,
                           mutator->image_count ? BASE_FILE : BASE_ELF, BASE_DEFAULT);
