@@ -227,12 +227,12 @@ static void supervise(struct campaign *campaign)
     }
 }
 
-// A signal ends this wait, but still leaves the claims their few seconds.
+// Any claim may prove to need the image. A signal ends this wait, but still leaves the claims their
+// few seconds.
 static void await_image(struct campaign *campaign)
 {
-    while (!interruptions && !has_first(campaign) && claims_need_image(&campaign->claims) &&
-           lineup_tend(&campaign->lineup, &campaign->error)) {
-        claims_tend(&campaign->claims);
+    while (!interruptions && !has_first(campaign) && campaign->claims.awaits_image &&
+           claims_tend(&campaign->claims) && lineup_tend(&campaign->lineup, &campaign->error)) {
         show_build(campaign);
         usleep(TICK_MICROSECONDS);
     }

@@ -302,14 +302,21 @@ static void note_no_finding(struct claim_queue *queue, const struct claim *claim
     }
 }
 
-// The image's own finding in a refuted case is judged like any of its workers'.
-static void add_replacement(struct claim_queue *queue, const char *text)
+// Queues a further claim that stems from the first one.
+static struct claim *add_sequel(struct claim_queue *queue, enum claim_source source,
+                                const char *name, const char *text)
 {
-    struct moment moment = queue->claims.items->moment;
-    struct claim *claim = add(queue, CLAIM_WORKER, "image");
-    claim->moment = moment;
+    struct claim *claim = add(queue, source, name);
+    claim->moment = queue->claims.items->moment;
     if (!trace_parse(&claim->trace, "a shrunk trace", text, strlen(text), &queue->error))
-        drop(queue, claim);
+        fatal("%s", text_string(&queue->error));
+    return claim;
+}
+
+// A case with table-level steps is judged without the image, but may prove not to need them.
+static bool needs_the_image_after_all(const struct claim_queue *queue, const json_t *record)
+{
+    return queue->judged_alone && !field_flag(record, "table_level");
 }
 
 // Of the first claim.
@@ -318,7 +325,15 @@ static void settle(struct claim_queue *queue, int status)
     const struct claim *claim = queue->claims.items;
     lseek(queue->answer, 0, SEEK_SET);
     json_t *answer = status == 0 ? json_loadfd(queue->answer, 0, NULL) : NULL;
-    if (json_object_get(answer, "record")) {
+    const json_t *record = json_object_get(answer, "record");
+    bool has_other = json_object_get(answer, "instead") && claim->trace.backend != BACKEND_IMAGE;
+    if (record && needs_the_image_after_all(queue, record)) {
+        struct provenance expected = claim->provenance;
+        expected.folder = expected.command = NULL;
+        add_sequel(queue, claim->source, is_saved(claim) ? claim->name : field_text(record, "name"),
+                   field_text(answer, "text"))
+            ->provenance = expected;
+    } else if (record) {
         accept_finding(queue, claim, answer);
     } else if (answer) {
         note_no_finding(queue, claim, answer);
@@ -329,8 +344,8 @@ static void settle(struct claim_queue *queue, int status)
                         path, status);
         free(path);
     }
-    if (json_object_get(answer, "instead") && claim->trace.backend != BACKEND_IMAGE)
-        add_replacement(queue, field_text(answer, "instead"));
+    if (has_other) // it is judged like any finding of the image's workers
+        add_sequel(queue, CLAIM_WORKER, "image", field_text(answer, "instead"));
     json_decref(answer);
 }
 
@@ -348,6 +363,7 @@ static void start_judge(struct claim_queue *queue, const struct claim *claim)
     struct text text = {0}, error = {0};
     const struct target *targets = queue->plan->targets;
     print_claim(queue, claim, &text);
+    queue->judged_alone = queue->awaits_image;
     char *program = resource_path("confirm"), *seconds = text_format("%g", queue->shrink_seconds);
     char kind[] = {(char)('0' + queue->kind), '\0'};
     struct process_request request = {

@@ -35,6 +35,7 @@ struct claim_queue {
 
     VECTOR(struct claim) claims; // the first is being judged, if there is a judge
     pid_t judge;
+    bool judged_alone; // the judge began before the image was there
     int answer;
     double deadline;
     unsigned unconfirmed, fixed;

@@ -58,7 +58,7 @@ END_TEST
 START_TEST(a_finding_of_the_host_is_confirmed_on_the_image)
 {
     begin_with("sys_fork", PANIC_AT_SIZE);
-    drive_suspect("a", FORK_AT_SIZE);
+    drive_suspect("a", "vmfuzz-trace 1\nt0 uvmcreate\np0 sbrk 0x123\np0 fork p1\n");
     const json_t *record =
         first_of(drive_json(RUN(1, FUZZ, TREE, AUTO, "--cases", "1")), "findings");
     ck_assert(field_flag(record, "confirmed_on_image"));
