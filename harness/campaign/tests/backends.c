@@ -146,7 +146,18 @@ START_TEST(either_engine_fuzzes_the_cores_image)
 }
 END_TEST
 
-TEST_MAIN("backends", both_share_a_campaign_that_can_be_replayed_merged_and_reported,
+START_TEST(a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there)
+{
+    drive_begin();
+    drive_write("a.trace", SEEDED_TRACE);
+    ASSERT_HAS(RUN(1, "replay", BUGGY, AUTO, "a.trace")->output.bytes, "\n  confirmed on the real");
+    ASSERT_HAS(RUN(1, "replay", BUGGY, IMAGE, "--mode", "sv32", "a.trace")->output.bytes,
+               SEEDED_RULE);
+}
+END_TEST
+
+TEST_MAIN("backends", a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there,
+          both_share_a_campaign_that_can_be_replayed_merged_and_reported,
           a_finding_of_the_host_is_confirmed_on_the_image,
           one_that_the_image_does_not_show_is_counted_and_kept_but_is_none,
           the_shortage_is_moved_before_the_image_is_believed,

@@ -23,6 +23,7 @@ struct sources {
     char *folder;
     const char *core;
     char *fw;
+    const struct entry *entry;
 };
 
 static bool holds(const char *folder, const char *prefix, const char *name)
@@ -89,6 +90,22 @@ static bool add_units(struct plan *plan, const struct sources *sources, const ch
     return good;
 }
 
+// The linker script knows the firmware's objects by their paths, which the cache's names lack.
+static bool add_object(const struct unit *unit, const struct entry *entry, string_list *arguments,
+                       struct text *error)
+{
+    if (!strstr(unit->source, "fw/firmware/")) {
+        strings_add(arguments, unit->object);
+        return true;
+    }
+    char *folder = entry_path(entry, "firmware");
+    char *copy = *VECTOR_PUSH(arguments) =
+        text_format("%s/%s.o", folder, file_base_name(unit->source));
+    bool copied = folder_create(folder, error) && contents_copy(unit->object, copy, error);
+    free(folder);
+    return copied;
+}
+
 // The linker's arguments, and a hash of all that they stand for.
 static bool plan_link_job(const struct plan *plan, const struct sources *sources,
                           enum fw_kernel kernel, struct clang_job *job, struct text *error)
@@ -101,11 +118,13 @@ static bool plan_link_job(const struct plan *plan, const struct sources *sources
                 contents_hash(script, &script_hash, error) &&
                 add_cpu_flags(&job->arguments, kernels[kernel].xlen, "link", error);
     words_printf(&job->arguments, "-Wl,--entry=%s", kernels[kernel].entry);
-    VECTOR_EACH(unit, &plan->units)
-        strings_add(&job->arguments, unit->object);
     uint64_t key = hash_mix(hash_mix(clang_identity(), programs_hash), script_hash);
     VECTOR_EACH(argument, &job->arguments)
         key = hash_string(key, *argument);
+    VECTOR_EACH(unit, &plan->units) {
+        key = hash_string(hash_string(key, file_base_name(unit->source)), unit->object);
+        good = good && add_object(unit, sources->entry, &job->arguments, error);
+    }
     job->product = cache_path(key, ".elf");
     strings_add(&job->arguments, programs);
     words_printf(&job->arguments, "-T%s", script);
@@ -157,9 +176,10 @@ static char *shipped_kernel(enum fw_kernel kernel)
     return path;
 }
 
-static bool finish_launch(const struct sources *sources, const struct entry *entry,
-                          enum fw_kernel kernel, struct launch *launch, struct text *error)
+static bool finish_launch(const struct sources *sources, enum fw_kernel kernel,
+                          struct launch *launch, struct text *error)
 {
+    const struct entry *entry = sources->entry;
     uint64_t firmware_hash = 0;
     launch->xlen = kernels[kernel].xlen;
     launch->root = memory_string(sources->folder);
@@ -178,7 +198,6 @@ static bool finish_launch(const struct sources *sources, const struct entry *ent
 }
 
 static enum launch_status find_kernels(const struct sources *sources, bool shipped,
-                                       const struct entry *entry,
                                        struct launch launches[FW_KERNEL_COUNT], struct text *error)
 {
     if (!shipped && !(cache_open(error) && clang_find(error)))
@@ -193,7 +212,7 @@ static enum launch_status find_kernels(const struct sources *sources, bool shipp
         text_free(&cause);
         if (!launch->kernel)
             return LAUNCH_BUILD_FAILED;
-        if (!finish_launch(sources, entry, kernel, launch, error))
+        if (!finish_launch(sources, kernel, launch, error))
             return LAUNCH_HOST_FAILED;
     }
     return LAUNCH_READY;
@@ -203,7 +222,8 @@ enum launch_status fw_find(const char *folder, const struct entry *entry,
                            struct launch launches[FW_KERNEL_COUNT], struct launch_names *names,
                            struct text *error)
 {
-    struct sources sources = {.folder = folder ? realpath(folder, NULL) : resource_path("src")};
+    struct sources sources = {.folder = folder ? realpath(folder, NULL) : resource_path("src"),
+                              .entry = entry};
     if (!sources.folder) {
         text_printf(error, "cannot read %s: %s", folder, strerror(errno));
         return LAUNCH_HOST_FAILED;
@@ -211,7 +231,7 @@ enum launch_status fw_find(const char *folder, const struct entry *entry,
     sources.core = holds_core(sources.folder, "") ? "" : "core/";
     sources.fw = holds(sources.folder, "fw/", "kernel/kernel.ld") ? memory_string("fw/")
                                                                   : resource_path("src/fw/");
-    enum launch_status status = find_kernels(&sources, !folder, entry, launches, error);
+    enum launch_status status = find_kernels(&sources, !folder, launches, error);
     char *headers = path_in(&sources, sources.fw, "common");
     launch_names_read_headers(headers, names);
     free(headers);
