@@ -62,6 +62,22 @@ START_TEST(symptoms_go_with_their_cause_and_hide_no_other)
 }
 END_TEST
 
+START_TEST(a_shallow_bug_hides_no_other)
+{
+    drive_begin();
+    drive_expect(drive_start(WORDS("cp", "-R", BUGGY_KERNEL, "kernel")), 0);
+    seed_bug(FAULT("lazy-frame-not-zeroed"));
+    drive_write("a.trace", "vmfuzz-trace 1\np0 sbrk 1 lazy\np0 load HEAP\np0 fork p1\npressure 0\n"
+                           "p1 copyout DATA 1 0x42\n");
+    drive_write("known", "contents/not-zeroed *\n");
+    ASSERT_LACKS(RUN(1, "replay", "--kernel", "kernel", "a.trace")->output.bytes, SEEDED_RULE);
+    const char *output =
+        RUN(1, "replay", "--kernel", "kernel", "a.trace", "--known", "known")->output.bytes;
+    ASSERT_HAS(output, "FINDING " SEEDED_RULE);
+    ASSERT_HAS(output, "it lies behind contents/not-zeroed");
+}
+END_TEST
+
 START_TEST(real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose)
 {
     begin_campaign();
@@ -169,7 +185,7 @@ START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
 }
 END_TEST
 
-TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other,
+TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other, a_shallow_bug_hides_no_other,
           real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose,
           an_endless_loop_is_confirmed_and_shrunk, a_plain_bug_is_not_shown_as_a_race,
           it_takes_evidence_to_join_two_findings,
