@@ -10,7 +10,7 @@
 
 // Its place stays the same, so that the cache has all that a test has not changed.
 #define TREE_FOLDER BUILD_ROOT "/scratch/two back ends"
-#define TREE "--kernel", TREE_FOLDER
+#define TREE "--kernel", (TREE_FOLDER)
 
 // The host's build is made by clang, and the image by GCC.
 #define ON_HOST(statements) "#ifdef __clang__\n" statements "\n#endif"
