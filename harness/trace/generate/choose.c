@@ -222,6 +222,9 @@ uint64_t choose_length(struct builder *builder, const struct forecast_space *spa
     uint64_t length =
         ONE_OF(builder, 1, 1, few, few, 8, 0, to_page_end, to_page_end + 1, to_page_end + few,
                FRAME_SIZE, to_page_end + FRAME_SIZE + few, any, to_break, to_break + 1);
+    // A long copy goes through a disk, if the kernel has one.
+    if (builder->profile->keeps_files && !one_in(builder, 4))
+        most = 256;
     return length <= most ? length : few;
 }
 
