@@ -11,8 +11,9 @@ enum kernel_kind builds_kind(const struct kernel_choice *choice)
 {
     if (!choice->folder || (!choice->command && fw_takes(choice->folder)))
         return KERNEL_CORE;
-    char *port = text_format("%s/port.c", choice->folder);
-    bool is_port = file_exists(port);
+    char *port = text_format("%s/port.c", choice->folder), *cplusplus = text_format("%spp", port);
+    bool is_port = file_exists(port) || file_exists(cplusplus);
+    free(cplusplus);
     free(port);
     return is_port ? KERNEL_PORT : KERNEL_TREE;
 }

@@ -81,7 +81,7 @@ unsigned shared_edges(const struct shared_memory *shared)
 void shared_copy_profile(struct kernel_profile *copy, const struct kernel_profile *profile)
 {
     *copy = *profile;
-    copy->helpers = copy->detected = copy->unchecked = copy->unfit = NULL;
+    copy->helpers = copy->detected = copy->unchecked = copy->unfit = copy->boot_advice = NULL;
     memset(copy->functions, 0, sizeof copy->functions);
 }
 

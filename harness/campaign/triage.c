@@ -27,6 +27,9 @@ static enum shrink_answer still_fails(void *context, const struct trace *candida
             VERDICT_FINDING ||
         shrinking->result.finding.signature != shrinking->signature)
         return SHRINK_LOST;
+    // Without its option `ram` a trace looks simpler, but may only have been given more.
+    if (shrinking->result.options.ram > shrinking->options.ram)
+        return SHRINK_LOST;
     shrinking->options = shrinking->result.options;
     return SHRINK_KEPT;
 }

@@ -13,7 +13,8 @@
 // The tree that the current folder is or lies in, or NULL. vmfuzz's own checkout is none.
 static const char *surrounding_tree(void)
 {
-    if (file_exists("port.c") || (file_exists("hw.h") && file_exists("vm.c")) ||
+    if (file_exists("port.c") || file_exists("port.cpp") ||
+        (file_exists("hw.h") && file_exists("vm.c")) ||
         (file_exists("Makefile") && file_is_folder("kernel")))
         return ".";
     return file_exists("../Makefile") && file_is_folder("../kernel") ? ".." : NULL;

@@ -7,6 +7,7 @@
 #include "report/words.h"
 #include "trace/trace.h"
 
+#include <stdio.h>
 #include <string.h>
 
 static json_t *lines_json(const char *lines)
@@ -76,9 +77,27 @@ static struct words count_of(const json_t *object, const char *name)
     return words_exact(field_integer(object, name));
 }
 
+// A port's author knows the members of its structure better than the steps that call them.
+static struct words label_of(const json_t *summary, const char *step)
+{
+    static const char *const members[][2] = {
+        {"copyin", "copy_in"}, {"copyout", "copy_out"}, {"copyinstr", "copy_string"},
+        {"exit", "destroy"},   {"uvmcreate", "create"}, {"mappages", "map"},
+        {"uvmalloc", "grow"},  {"uvmreserve", "grow"},  {"uvmunmap", "unmap"},
+        {"uvmcopy", "fork"},   {"uvmfree", "destroy"},  {"walkaddr", "translate"},
+    };
+    struct words label;
+    snprintf(label.text, sizeof label.text, "%s", step);
+    for (size_t i = 0; i < COUNT_OF(members) && field_flag(summary, "is_port"); i++)
+        if (strcmp(step, members[i][0]) == 0)
+            snprintf(label.text, sizeof label.text, "%s (%s)", members[i][1], step);
+    return label;
+}
+
 static void print_operations(const json_t *summary, struct text *out)
 {
-    text_printf(out, "%-11s", "operation");
+    int width = field_flag(summary, "is_port") ? 23 : 11;
+    text_printf(out, "%-*s", width, "operation");
     for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
         text_printf(out, " %12s", outcome_name(outcome));
     text_add(out, "\n");
@@ -90,7 +109,7 @@ static void print_operations(const json_t *summary, struct text *out)
             ran |= field_integer(outcomes, outcome_name(outcome)) != 0;
         if (!ran)
             continue;
-        text_printf(out, "%-11s", name);
+        text_printf(out, "%-*s", width, label_of(summary, name).text);
         for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
             text_printf(out, " %12s", count_of(outcomes, outcome_name(outcome)).text);
         text_add(out, "\n");
@@ -113,7 +132,8 @@ static void print_operations_not_run(const json_t *summary, bool lacking, struct
     json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
         if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) &&
             summary_lacks(summary, name) == lacking)
-            text_printf(out, "%s %s", out->length == before ? label : ",", name);
+            text_printf(out, "%s %s", out->length == before ? label : ",",
+                        label_of(summary, name).text);
     if (out->length > before)
         text_add(out, "\n");
 }
@@ -156,7 +176,8 @@ void summary_print_gaps(const json_t *summary, struct text *out)
 {
     FIELD_EACH(line, summary, "unchecked")
         text_printf(out, "not checked: %s\n", field_string(line));
-    print_operations_not_run(summary, true, out);
+    if (!field_flag(summary, "is_port")) // which has said in its own words what it leaves out
+        print_operations_not_run(summary, true, out);
     print_operations_not_run(summary, false, out);
     if (field_integer(summary, "unsupported_steps"))
         text_printf(out, "steps skipped since this kernel lacks them: %s\n",

@@ -173,6 +173,9 @@ static bool boot_afresh(struct runner *runner, const struct machine_options *opt
         take_snapshot(runner);
     else
         keep_finding(runner);
+    if (boot->has_finding && runner->profile.unfit)
+        return text_fail(error, "the boot cannot be judged: %s; it seemed that %s",
+                         runner->profile.unfit, boot->finding.title);
     boot->done = true;
     return true;
 }

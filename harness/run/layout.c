@@ -24,7 +24,10 @@ static void find_stack(struct runner *runner, uint64_t program_end,
     uint64_t ceiling = sp > heap          ? runner->profile.maxva
                        : sp > program_end ? heap
                                           : placement->shift;
-    placement->stack = frame_down(sp - 1);
+    // The arguments may have filled the stack to its very first byte.
+    bool is_full = !(entry_at(runner, reply->root, sp - 1) & ENTRY_U) && sp < ceiling &&
+                   entry_at(runner, reply->root, sp) & ENTRY_U;
+    placement->stack = frame_down(sp - !is_full);
     placement->stack_end = frame_up(sp);
     while (placement->stack > floor && placement->stack_end - placement->stack < LARGEST_STACK &&
            entry_at(runner, reply->root, placement->stack - FRAME_SIZE) & ENTRY_U)

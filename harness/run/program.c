@@ -108,6 +108,15 @@ bool program_judge_start(struct runner *runner, const struct program *program,
             arguments_judge(runner, program, &placement, reply));
 }
 
+bool program_is_safe_as_placed(struct runner *runner, struct program *program,
+                               const struct kernel_reply *reply)
+{
+    judge_file(runner, program, layout_observe(runner, &program->executable, reply).shift);
+    bool safe = program->executable.loadability != LOAD_MUST_NOT;
+    judge_file(runner, program, 0);
+    return safe;
+}
+
 void program_start(struct runner *runner, struct task *task, struct program *program,
                    const struct kernel_reply *reply)
 {

@@ -30,6 +30,10 @@ void program_fill_call(const struct program *program, struct kernel_call *call);
 void program_learn_layout(struct runner *runner, struct program *program,
                           const struct kernel_reply *reply);
 
+// A kernel that shifts programs may bring a segment into range that was out of it as written.
+bool program_is_safe_as_placed(struct runner *runner, struct program *program,
+                               const struct kernel_reply *reply);
+
 // For an exec that succeeded. The first is false with evidence if the reply or the arguments on the
 // stack are wrong. The second begins the task anew, whether they are or not.
 bool program_judge_start(struct runner *runner, const struct program *program,

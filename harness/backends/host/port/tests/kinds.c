@@ -12,11 +12,23 @@ static const char *replay(int status, const char *steps)
 START_TEST(a_port_in_cplusplus_with_limits_is_clean)
 {
     drive_begin();
-    copy_port(CLASSES);
-    drive_write("port/port.c", "");
-    struct command_run *run = FUZZ(0, "2000", "--kernel", "port");
+    struct command_run *run = FUZZ(0, "2000", "--kernel", CLASSES);
     assert_succeeded(run, "sbrk load store exit uvmalloc uvmfree ");
     ASSERT_HAS(run->output.bytes, "changes to a space that has run");
+}
+
+START_TEST(a_summary_has_the_words_of_the_port_and_a_finding_keeps_its_ram)
+{
+    drive_begin();
+    copy_port(EXAMPLE);
+    replace("port/kernel/space.c", "memset((void *)frame, 0, PAGE_SIZE);", "");
+    const char *output = RUN(1, "fuzz", "--kernel", "port", "--jobs", "1", "--seed", "1", "--cases",
+                             "300", "--ram", "4M")
+                             ->output.bytes;
+    ASSERT_HAS(output, "\nmap (mappages) ");
+    ASSERT_LACKS(output, "uvmdealloc");
+    ASSERT_HAS(drive_read("vmfuzz-out/findings/contents-not-zeroed-map_zeroed.trace"),
+               "option ram 4M");
 }
 
 // Each of the settings is needed, and a bug still shows with all of them.
@@ -151,6 +163,7 @@ START_TEST(a_slow_kernel_is_told_why_and_most_of_its_cases_finish)
 }
 
 TEST_MAIN("port-kinds", a_port_in_cplusplus_with_limits_is_clean,
+          a_summary_has_the_words_of_the_port_and_a_finding_keeps_its_ram,
           a_limit_that_is_not_stated_is_a_finding, lazy_growth_need_not_zero_either,
           a_kernel_has_a_heap_and_a_panic_has_a_format,
           a_slow_kernel_is_told_why_and_most_of_its_cases_finish)

@@ -172,6 +172,28 @@ START_TEST(a_boot_that_does_without_something_is_not_blamed)
     assert_mentions(text_string(&result.error), "has_swap, which vmfuzz does not provide; after");
 }
 
+START_TEST(a_rule_broken_in_such_a_boot_is_no_finding_either)
+{
+    copy_make();
+    copy_append("kernel/fs.c", "int text_is_safe(void) { return 1; }\n");
+    copy_edit("kernel/vm.c", "(uint64)trampoline, PTE_X);",
+              "(uint64)trampoline, text_is_safe() ? PTE_X : PTE_X | PTE_W);");
+    open_copy();
+    ck_assert_int_eq(play("p0 sbrk 1\n"), VERDICT_ERROR);
+    assert_mentions(text_string(&result.error), "the boot cannot be judged");
+}
+
+START_TEST(exec_may_shift_a_program)
+{
+    copy_make();
+    copy_edit("kernel/exec.c", "header.entry;", "header.entry + 3 * PGSIZE;");
+    copy_edit("kernel/exec.c", "segment.type == ELF_LOAD &&",
+              "segment.type == ELF_LOAD && (segment.vaddr += 3 * PGSIZE, 1) &&");
+    boot_copy(usual);
+    expect_pass("p0 exec default a*4064 => ok\np0 load STACK => ok\n"
+                "p0 exec elf,load=-0x1000:0:1:x => ok\n");
+}
+
 START_TEST(swapping_past_a_limit_makes_the_host_unfit)
 {
     copy_make();
@@ -209,4 +231,5 @@ TEST_MAIN("xv6-fitness", headers_may_use_the_compilers_own_and_define_weak_funct
           a_kernel_may_look_further_when_an_allocation_fails,
           the_trampoline_fences_for_a_kernel_that_runs_on_user_entries,
           a_boot_that_does_without_something_is_not_blamed,
+          a_rule_broken_in_such_a_boot_is_no_finding_either, exec_may_shift_a_program,
           swapping_past_a_limit_makes_the_host_unfit, a_table_is_not_asked_what_no_caller_asks)
