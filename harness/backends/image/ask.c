@@ -26,7 +26,9 @@ static bool empty_source(struct image *image, const struct taker *taker, struct 
     for (size_t calls = 0; result && !question->answered && calls < question->limit; calls++) {
         enum hooks_ending ending =
             direct_make(image, taker->hook.function, taker->arguments, &result);
-        question->evicts = ending == HOOKS_SIDE_EFFECT && !image_has_stopped(image);
+        question->evicts =
+            ending == HOOKS_SIDE_EFFECT &&
+            (pool->booting || pool->is_heap || pool->answers.count >= pool->free_frames);
         if (ending != HOOKS_RETURNED)
             return false;
         for (; seen < pool->answers.count; seen++)
@@ -118,7 +120,8 @@ bool ask_allocator(struct backend *backend, const struct frame *wanted, size_t l
     machine->pool.asking = false;
     moment_undo(image, &moment);
     machine->work += machine->pool.answers.count;
-    return sound && !image_has_stopped(image);
+    return (sound || image_give_up(image, "the allocator cannot be asked which frames are free")) &&
+           !image_has_stopped(image);
 }
 
 // Pools of large blocks are emptied first, so that what is left is single frames.

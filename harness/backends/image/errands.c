@@ -15,6 +15,10 @@ enum {
     PER_UNIT = 2000,        // of work
 };
 
+enum {
+    LONGEST_JOB = 10000000 // in units of work
+};
+
 static const struct binding *binding_of(const struct errand *errand)
 {
     return steps_binding(errand->job->call.operation);
@@ -186,6 +190,9 @@ static void begin_jobs(struct image *image, struct job *const *jobs, unsigned co
     struct turns *turns = &image->turns;
     uint64_t ram_pages = image->profile->options.ram >> FRAME_SHIFT;
     turns->limit = turns->instructions + (uint64_t)(image->backend.patience * PER_SECOND);
+    uint64_t work_left =
+        image->machine.work_limit - MINIMUM(image->machine.work, image->machine.work_limit);
+    turns->disk_limit = turns->instructions + MINIMUM(work_left, LONGEST_JOB) * PER_UNIT;
     for (unsigned i = 0; i < count; i++) {
         // Much of RAM may be unknown to the kernel.
         uint64_t pages = jobs[i]->pages - MINIMUM(jobs[i]->pages, ram_pages);

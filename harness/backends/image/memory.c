@@ -79,7 +79,7 @@ static uint64_t grant_store(struct image *image, struct frame *frame,
         ram_write(&machine->ram, frame, granted);
         return granted;
     }
-    if (frame->tlb_table || frame->uses.table)
+    if (memory_is_live_table(frame))
         hooks_note_side_effect(image);
     size_t offset =
         granted ? (size_t)__builtin_ctzll(lines) * LINE_SIZE : frame_offset(request->physical);

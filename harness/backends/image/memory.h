@@ -25,3 +25,9 @@ bool memory_peek_string(struct image *image, uint64_t address, char *string, siz
 
 // Tells the pool of an access that the frame's state does not plainly allow.
 void memory_check_access(struct image *image, struct frame *frame, bool writes, site_t site);
+
+// One that was passed to the allocator may have been freed unseen.
+static inline bool memory_is_live_table(const struct frame *frame)
+{
+    return (frame->tlb_table || frame->uses.table) && !frame->offered;
+}

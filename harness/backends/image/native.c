@@ -34,7 +34,7 @@ static struct frame *reach(struct image *image, uint64_t address, enum access ac
     struct frame *frame = ram_frame(&machine->ram, translation.physical);
     if (!frame_allows(frame, access == ACCESS_STORE))
         memory_check_access(image, frame, access == ACCESS_STORE, site);
-    if (access == ACCESS_STORE && (frame->tlb_table || frame->uses.table))
+    if (access == ACCESS_STORE && memory_is_live_table(frame))
         hooks_note_side_effect(image);
     return frame;
 }

@@ -16,6 +16,7 @@ enum {
     WAITING_SLICE = 100, // for a hart that was spinning, or has just interrupted another
     IDLE_STRETCH = 32000,
     LONGEST_SPIN = 400,
+    PER_DISK_REQUEST = 1000000,
 };
 
 enum {
@@ -42,7 +43,7 @@ static struct turn_hart *running(struct image *image)
 
 void turns_reset(struct turns *turns)
 {
-    *turns = (struct turns){.limit = UINT64_MAX};
+    *turns = (struct turns){.disk_limit = UINT64_MAX};
     for (unsigned i = 0; i < HART_LIMIT; i++)
         turns->order[i] = i;
 }
@@ -94,8 +95,12 @@ static void account(struct image *image, uint64_t spent)
         clock_fire(&image->board, 1U << image_hart(image));
     if (count_down(&turns->until_disk, spent))
         devices_finish_disk(image->board.devices);
-    if (!turns->until_disk && devices_disk_due(image->board.devices) != DEVICES_NEVER)
+    if (!turns->until_disk && devices_disk_due(image->board.devices) != DEVICES_NEVER) {
         turns->until_disk = DEVICES_DISK_TICKS;
+        turns->limit += PER_DISK_REQUEST;
+        if (turns->instructions > turns->disk_limit)
+            incident_note(&image->machine.incident, INCIDENT_TOO_MUCH_WORK, 0, "too much work");
+    }
     if (image->recording.listener)
         recording_step(image);
 }

@@ -20,8 +20,10 @@ struct turns {
     unsigned order[HART_LIMIT];
     uint64_t until_disk;          // instructions, or 0
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
-    bool is_up;                   // the boot is over, so a hart that is stuck is a fault
-    bool is_quiet;                // the last run ended because nothing more happens without a timer
+    uint64_t
+        disk_limit; // each request to the disk puts that off, but past this it is too much work
+    bool is_up;     // the boot is over, so a hart that is stuck is a fault
+    bool is_quiet;  // the last run ended because nothing more happens without a timer
 };
 
 void turns_reset(struct turns *turns);
