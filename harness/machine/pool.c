@@ -257,6 +257,18 @@ static void track_release(struct machine *machine, uint64_t address, site_t site
     frame->freed_by = site;
 }
 
+// The allocator may also write to the next frame for reasons of its own, as to merge with it.
+static uint64_t end_of_written_block(struct machine *machine, const struct release *release)
+{
+    uint64_t end = MINIMUM(release->written_end, release->start + FRAME_SIZE);
+    for (; end < release->written_end; end += FRAME_SIZE) {
+        const struct frame *frame = ram_frame(&machine->ram, end);
+        if (frame->state != FRAME_ISSUED || !frame->continues)
+            break;
+    }
+    return end;
+}
+
 void pool_release_end(struct machine *machine, enum pool_release result)
 {
     struct pool *pool = &machine->pool;
@@ -265,7 +277,7 @@ void pool_release_end(struct machine *machine, enum pool_release result)
     if (--call->releasing > 0 || result == POOL_RELEASE_KEPT || release->settled)
         return;
     bool by_writes = result == POOL_RELEASE_UNKNOWN && pool->tracks_frames;
-    uint64_t end = by_writes ? release->written_end : release->start + FRAME_SIZE;
+    uint64_t end = by_writes ? end_of_written_block(machine, release) : release->start + FRAME_SIZE;
     if (pool->budget != PRESSURE_OFF)
         pool->budget += (end - release->start) >> FRAME_SHIFT;
     for (uint64_t address = release->start; pool->tracks_frames && address < end;

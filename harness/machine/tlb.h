@@ -62,6 +62,8 @@ static inline void tlb_finish_store(struct machine *machine)
 // Such a frame is a table no longer. What a hart may hold of a root matters from now on only if its
 // ASID is used again without a fence.
 void tlb_forget_frame(struct machine *machine, struct frame *frame);
+// Forgets the roots that no hart holds, since they may have been freed unseen.
+void tlb_forget_idle_roots(struct machine *machine);
 // The step is over on all harts. Notes an incident if a fence was asked for and not awaited.
 void tlb_settle(struct machine *machine);
 

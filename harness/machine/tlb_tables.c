@@ -179,6 +179,19 @@ void tlb_forget_frame(struct machine *machine, struct frame *frame)
         forget_table(machine, frame, frame->tlb_table);
 }
 
+void tlb_forget_idle_roots(struct machine *machine)
+{
+    tlb_finish_store(machine);
+    for (uint32_t number = 1; number <= machine->tlb->graph.tables.count; number++) {
+        const struct tlb_table *table = table_at(machine, number);
+        bool is_idle = table->frame && is_root(machine, table);
+        for (uint32_t link = table->links; is_idle && link; link = link_at(machine, link)->next)
+            is_idle = !holder_of(machine, number, link_at(machine, link));
+        if (is_idle)
+            forget_table(machine, table->frame, number);
+    }
+}
+
 uint32_t tlb_hold_root(struct machine *machine, struct frame *frame, unsigned hart, unsigned asid)
 {
     uint32_t root = follow_table(machine, frame, machine->geometry->levels - 1);

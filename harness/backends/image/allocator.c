@@ -3,24 +3,49 @@
 #include "backends/image/image.h"
 #include "backends/image/stack.h"
 
+static void suspend(struct image *image, unsigned hart)
+{
+    struct allocator_threads *threads = &image->allocator_threads;
+    struct allocator_call *call = &image->machine.harts[hart].allocator;
+    if (threads->suspended_count == ALLOCATOR_THREAD_LIMIT)
+        image_give_up(image, "too many processes sleep inside the allocator");
+    else
+        threads->suspended[threads->suspended_count++] =
+            (struct suspended_call){threads->running[hart], *call};
+    threads->running[hart] = call->allocating = call->releasing = 0;
+}
+
 void allocator_follow_thread(struct image *image)
 {
     struct allocator_threads *threads = &image->allocator_threads;
-    struct allocator_call *call = &image->machine.hart->allocator;
     uint64_t *running = &threads->running[image_hart(image)];
     if (*running && stack_is_within(image, *running))
         return;
-    if (*running && threads->suspended_count == ALLOCATOR_THREAD_LIMIT)
-        image_give_up(image, "too many processes sleep inside the allocator");
-    else if (*running)
-        threads->suspended[threads->suspended_count++] = (struct suspended_call){*running, *call};
-    *running = call->allocating = call->releasing = 0;
+    // The thread may have come from a hart that has not noticed yet.
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++)
+        if (threads->running[hart] &&
+            (hart == image_hart(image) || stack_is_within(image, threads->running[hart])))
+            suspend(image, hart);
     for (unsigned i = 0; i < threads->suspended_count && !*running; i++) {
         if (!stack_is_within(image, threads->suspended[i].sp))
             continue;
         *running = threads->suspended[i].sp;
-        *call = threads->suspended[i].call;
+        image->machine.hart->allocator = threads->suspended[i].call;
         threads->suspended[i] = threads->suspended[--threads->suspended_count];
+    }
+}
+
+// A thread may be interrupted after it has put a frame on the free list, and return only when
+// another has been given that frame.
+static void settle_releases(struct image *image, uint64_t physical)
+{
+    struct allocator_threads *threads = &image->allocator_threads;
+    for (unsigned i = 0; i < HART_LIMIT + threads->suspended_count; i++) {
+        struct allocator_call *call = i < HART_LIMIT ? &image->machine.harts[i].allocator
+                                                     : &threads->suspended[i - HART_LIMIT].call;
+        if (call->releasing && call->release.start == physical &&
+            call != &image->machine.hart->allocator)
+            call->release.settled = true;
     }
 }
 
@@ -111,6 +136,7 @@ static void leave_taker(struct image *image, const struct open_call *call)
     uint64_t physical = allocator_physical(image, image_register(image, CPU_A0));
     struct frame *frame = ram_frame(&machine->ram, physical);
     allocator_follow_thread(image);
+    settle_releases(image, physical);
     if (frame && call->side_effects != image->hooks.side_effects) { // it may have evicted a page
         ram_touch(&machine->ram, frame);
         frame->offered = true;

@@ -26,9 +26,10 @@ static bool empty_source(struct image *image, const struct taker *taker, struct 
     for (size_t calls = 0; result && !question->answered && calls < question->limit; calls++) {
         enum hooks_ending ending =
             direct_make(image, taker->hook.function, taker->arguments, &result);
-        question->evicts =
-            ending == HOOKS_SIDE_EFFECT &&
-            (pool->booting || pool->is_heap || pool->answers.count >= pool->free_frames);
+        question->evicts = ending == HOOKS_SIDE_EFFECT &&
+                           pool->answers.count >= (pool->is_heap   ? pool->free_frames / 2
+                                                   : pool->booting ? 0
+                                                                   : pool->free_frames);
         if (ending != HOOKS_RETURNED)
             return false;
         for (; seen < pool->answers.count; seen++)

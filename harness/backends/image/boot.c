@@ -6,6 +6,7 @@
 #include "backends/image/recognition.h"
 #include "backends/image/seats.h"
 #include "backends/image/steps.h"
+#include "machine/tlb.h"
 
 #include <string.h>
 
@@ -129,6 +130,7 @@ static bool start_first(struct image *image, struct job *first)
     struct machine *machine = &image->machine;
     if (!files_store(image, image->users.all, call->path, call->image, call->image_size))
         return fail_with_last_line(image, "it does not let vmfuzz write a program to its disk");
+    tlb_forget_idle_roots(machine);
     machine->pool.tracks_frames = image->watching != WATCH_NOTHING;
     machine->pool.up_at = ++machine->clock;
     machine->sites.deep = true;

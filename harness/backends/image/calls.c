@@ -6,6 +6,7 @@
 enum {
     PATIENT_CHOICES = 200,
     PATIENT_ROUNDS = 20,
+    NEAR = 64 << 20,
 };
 
 static uint64_t constant(const struct description *description, const char *name, uint64_t usual)
@@ -175,8 +176,10 @@ bool calls_learn_size(struct image *image, struct user *user, uint64_t hint)
     bool may_be_half =
         image->board.xlen == 64 && !image->profile->has.precise_break &&
         (user->result == (int32_t)user->result || user->result == (uint32_t)user->result);
-    user->size =
-        may_be_half ? hint + (int32_t)(user->result - hint) : image_unsigned(image, user->result);
+    int32_t distance = (int32_t)(user->result - hint);
+    user->size = !may_be_half                          ? image_unsigned(image, user->result)
+                 : distance > -NEAR && distance < NEAR ? hint + distance
+                                                       : (uint32_t)user->result;
     return true;
 }
 

@@ -67,7 +67,8 @@ bool calls_put(struct image *image, struct user *user, uint64_t address, const v
 bool calls_get(struct image *image, struct user *user, uint64_t address, void *bytes,
                size_t length);
 
-// Asks for the break. A kernel may give only its low half, which is then taken to be near `hint`.
+// Asks for the break. A kernel may give only its low half, which is then taken to be near `hint` if
+// it can be.
 bool calls_learn_size(struct image *image, struct user *user, uint64_t hint);
 
 // A helper that can make a call soon, and if possible is not on this hart.

@@ -9,6 +9,8 @@ enum {
     PIPE_LIMIT = 256, // bytes; even the smallest pipe takes them without a reader
 };
 
+static const uint8_t filler[1024];
+
 static bool open_pipe(struct image *image, struct user *keeper, struct channel *channel)
 {
     int32_t ends[2] = {0};
@@ -37,7 +39,7 @@ static bool carries_bytes(struct image *image, struct user *keeper, struct chann
     size_t count;
     channel->works = true;
     return channels_fill(image, keeper, channel, sent, sizeof sent) &&
-           channels_empty(image, keeper, channel, SIZE_MAX, received, sizeof received, &count) &&
+           channels_empty(image, keeper, channel, received, sizeof received, &count) &&
            count == sizeof sent && memcmp(sent, received, count) == 0;
 }
 
@@ -114,25 +116,43 @@ static int64_t read_once(struct image *image, struct user *helper, const struct 
     return result;
 }
 
-// A read of an empty pipe would never return, so one more byte goes in first. That byte also shows
-// whether a failed write has left a file's offset beyond its end.
-bool channels_empty(struct image *image, struct user *helper, struct channel *channel,
-                    size_t expected, uint8_t *bytes, size_t room, size_t *count)
+// A read of an empty pipe would never return, so one more byte goes in first.
+static bool empty_pipe(struct image *image, struct user *helper, struct channel *channel,
+                       uint8_t *bytes, size_t room, size_t *count)
 {
-    bool adds_byte = expected == SIZE_MAX || (expected && channel->is_pipe);
-    channel->is_taken = false;
-    *count = 0;
-    if (adds_byte && !files_write(image, helper, channel->writer, (const uint8_t *)"", 1))
-        return give_up_on(channel);
-    for (int64_t result = expected != 0; result > 0;) {
+    if (!files_write(image, helper, channel->writer, filler, 1) ||
+        read_once(image, helper, channel, bytes, room, count) <= 0)
+        return false;
+    --*count;
+    return true;
+}
+
+static bool empty_file(struct image *image, struct user *helper, struct channel *channel,
+                       uint8_t *bytes, size_t room, size_t *count)
+{
+    int64_t result = 1;
+    while (result > 0)
         result = read_once(image, helper, channel, bytes, room, count);
-        if (result < 0)
+    return result == 0;
+}
+
+bool channels_empty(struct image *image, struct user *helper, struct channel *channel,
+                    uint8_t *bytes, size_t room, size_t *count)
+{
+    *count = 0;
+    return (channel->is_pipe ? empty_pipe : empty_file)(image, helper, channel, bytes, room,
+                                                        count) ||
+           give_up_on(channel);
+}
+
+bool channels_realign(struct image *image, struct user *helper, struct channel *channel,
+                      size_t length)
+{
+    size_t count = 0;
+    for (size_t done = 0, part = 1; !channel->is_pipe && !count; done += part, part = sizeof filler)
+        if (done > length + sizeof filler || !files_reserve(image, part) ||
+            !files_write(image, helper, channel->writer, filler, part) ||
+            !empty_file(image, helper, channel, NULL, 0, &count))
             return give_up_on(channel);
-        if (channel->is_pipe || (!adds_byte && *count == expected))
-            break;
-    }
-    if (*count < adds_byte || (expected != SIZE_MAX && *count - adds_byte != expected))
-        channel->works = false;
-    *count -= MINIMUM(*count, adds_byte);
     return true;
 }

@@ -23,13 +23,16 @@ void channels_open(struct image *image, struct user *keeper);
 // Whether any is of that kind.
 bool channels_have(const struct channels *channels, bool is_pipe);
 
-// One that suits a copy of this range, or NULL. The caller gives it back with channels_empty.
+// One that suits a copy of this range, or NULL. The caller leaves it empty, and clears `is_taken`.
 struct channel *channels_take(struct image *image, uint64_t address, size_t length);
 
 // These return false if the machine has an incident, or if the channel has stopped working.
 bool channels_fill(struct image *image, struct user *helper, struct channel *channel,
                    const uint8_t *bytes, size_t length);
-// Takes out all that is in it, and keeps what `room` allows. `expected` is how much that is, or
-// SIZE_MAX if it is not known.
+// Takes out all that is in it, and keeps what `room` allows.
 bool channels_empty(struct image *image, struct user *helper, struct channel *channel,
-                    size_t expected, uint8_t *bytes, size_t room, size_t *count);
+                    uint8_t *bytes, size_t room, size_t *count);
+// After that, if a write of this length has failed. It may have left the writer's offset behind the
+// reader's, or beyond the end of the file.
+bool channels_realign(struct image *image, struct user *helper, struct channel *channel,
+                      size_t length);

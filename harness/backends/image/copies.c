@@ -54,15 +54,16 @@ static bool before_in(struct image *image, struct errand *errand)
 static void finish_in(struct image *image, struct errand *errand)
 {
     struct job *job = errand->job;
+    struct user *helper = helper_for(image, errand);
     size_t count;
-    bool seems_whole = has_moved_all(errand);
-    bool emptied = channels_empty(image, helper_for(image, errand), errand->channel,
-                                  seems_whole ? errand->length : SIZE_MAX, job->call.buffer,
-                                  errand->length, &count);
-    if (job->reply.outcome == OUTCOME_OK && (!seems_whole || count != errand->length))
-        job->reply.outcome = OUTCOME_ERROR;
-    if (seems_whole && !emptied)
+    errand->channel->is_taken = false;
+    if (!channels_empty(image, helper, errand->channel, job->call.buffer, errand->length, &count))
         image_give_up(image, "what a process wrote cannot be read back");
+    else if (has_moved_all(errand) && count == errand->length)
+        return;
+    if (job->reply.outcome == OUTCOME_OK)
+        job->reply.outcome = OUTCOME_ERROR;
+    channels_realign(image, helper, errand->channel, errand->length);
 }
 
 static bool before_out(struct image *image, struct errand *errand)
@@ -102,8 +103,9 @@ static void after_out(struct image *image, struct errand *errand)
 static void finish_out(struct image *image, struct errand *errand)
 {
     size_t count;
-    channels_empty(image, helper_for(image, errand), errand->channel,
-                   has_moved_all(errand) ? 0 : SIZE_MAX, NULL, 0, &count);
+    errand->channel->is_taken = false;
+    if (!has_moved_all(errand))
+        channels_empty(image, helper_for(image, errand), errand->channel, NULL, 0, &count);
 }
 
 static bool before_string(struct image *image, struct errand *errand)

@@ -30,7 +30,7 @@ static void set_allowances(struct image *image, struct allowance *allowance)
         image->machine.harts[hart].allowance = allowance;
 }
 
-static void launch(struct image *image, struct errand *errand, unsigned rank, bool races)
+static void launch(struct image *image, struct errand *errand, bool races)
 {
     struct job *job = errand->job;
     struct user *caller = errand->caller;
@@ -44,7 +44,7 @@ static void launch(struct image *image, struct errand *errand, unsigned rank, bo
     if (!job->access && errand->request.call == CALL_EXIT)
         users_mark_dead(&image->users, caller);
     image->machine.harts[hart].allowance = &job->allowance;
-    turns_assign(&image->turns, rank, hart, job);
+    turns_assign(&image->turns, hart, job);
     if (races)
         races_add(image, hart, job);
 }
@@ -74,7 +74,7 @@ static void run_traps(struct image *image, struct errand *const *errands, unsign
         races_begin(image);
     for (unsigned i = 0; i < count; i++) {
         callers[i] = errands[i]->caller;
-        launch(image, errands[i], i, races);
+        launch(image, errands[i], races);
     }
     if (turns_run(image) && races && image->turns.is_quiet)
         races_end(image);
@@ -155,6 +155,8 @@ static void run_in_batches(struct image *image, struct errand **waiting, unsigne
 
 static void note_death(struct image *image, struct errand *errand)
 {
+    if (errand->caller != errand->subject && errand->caller->state == USER_READY)
+        family_note_wait(image, errand->caller);
     if (errand->subject->state != USER_TRAPPED)
         return;
     users_mark_dead(&image->users, errand->subject);

@@ -40,6 +40,7 @@ void hooks_return(struct image *image, uint64_t result)
 {
     struct cpu_hart *registers = image_registers(image);
     registers->x[CPU_A0] = image_signed(image, result);
+    registers->x[CPU_A1] = 0; // a result may be twice as wide as a register
     registers->pc = image_register(image, CPU_RA);
 }
 

@@ -57,7 +57,7 @@ static bool varies_layout(struct image *image, struct user *first, const char *p
     moment_try(image, &moment);
     for (unsigned i = 0;
          i < EXECS_COMPARED && !varies && seats_vacate(image, 0, false) &&
-         files_exec(image, first, path) && calls_learn_size(image, first, first->pc);
+         files_exec(image, first, path) && calls_learn_size(image, first, first->sp);
          i++)
         varies = first->pc != before.pc || first->sp != before.sp || first->size != before.size;
     moment_undo(image, &moment);

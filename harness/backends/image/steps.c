@@ -78,7 +78,7 @@ void steps_describe_exec(struct image *image, struct user *user, struct kernel_r
                                    .stack_pointer = user->sp,
                                    .argument_count = user->result,
                                    .argument_vector = user->second_result};
-    calls_learn_size(image, user, reply->outcome == OUTCOME_OK ? user->pc : user->size);
+    calls_learn_size(image, user, reply->outcome == OUTCOME_OK ? user->sp : user->size);
     reply->size = user->size;
 }
 
@@ -100,12 +100,6 @@ static bool before_exit(struct image *image, struct errand *errand)
     errand->caller->has_errand = true;
     errand->request = (struct request){.call = CALL_WAIT};
     return family_exit(image, user);
-}
-
-static void finish_exit(struct image *image, struct errand *errand)
-{
-    if (errand->caller != errand->subject && errand->caller->state == USER_READY)
-        family_note_wait(image, errand->caller);
 }
 
 static bool before_protect(struct image *image, struct errand *errand)
@@ -136,7 +130,7 @@ const struct binding *steps_binding(enum operation operation)
                                 sbrk = {.before = before_sbrk, .after = after_sbrk},
                                 fork = {before_fork, after_fork, finish_fork},
                                 exec = {.before = before_exec, .after = after_exec},
-                                exit = {.before = before_exit, .finish = finish_exit},
+                                exit = {.before = before_exit},
                                 protect = {.before = before_protect, .after = after_plain_call},
                                 sp = {.before = before_sp};
     static const struct binding *const bindings[OPERATION_COUNT] = {

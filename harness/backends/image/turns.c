@@ -56,8 +56,11 @@ void turns_release(struct image *image, unsigned hart, enum departure departure)
     image->turns.harts[hart].is_in_call = departure >= DEPARTURE_FAULT;
 }
 
-void turns_assign(struct turns *turns, unsigned rank, unsigned hart, struct job *job)
+void turns_assign(struct turns *turns, unsigned hart, struct job *job)
 {
+    unsigned rank = 0;
+    for (unsigned i = 0; i < HART_LIMIT; i++)
+        rank += turns->harts[i].job != NULL;
     for (unsigned i = rank; i < HART_LIMIT; i++)
         if (turns->order[i] == hart)
             turns->order[i] = turns->order[rank];

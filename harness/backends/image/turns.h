@@ -35,7 +35,7 @@ bool turns_run(struct image *image);
 // The hart's process has just trapped. With a job, the hart's turn comes after those of the jobs
 // before it.
 void turns_release(struct image *image, unsigned hart, enum departure departure);
-void turns_assign(struct turns *turns, unsigned rank, unsigned hart, struct job *job);
+void turns_assign(struct turns *turns, unsigned hart, struct job *job);
 void turns_drop_jobs(struct turns *turns);
 
 // The kernel has nothing to do, so each hart is now where it idles.
