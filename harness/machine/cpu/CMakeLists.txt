@@ -1,6 +1,8 @@
 set(handlers op_float.c op_integer.c op_jump.c op_memory.c op_system.c)
-set(sources ${handlers} access.c code.c compressed.c cpu.c csr.c decode.c frames.c ieee.c pmp.c run.c
-  trap.c views.c)
+set(compiler access.c executable.c integer.c jump.c stretch.c system.c x86.c)
+list(TRANSFORM compiler PREPEND compiler/)
+set(sources ${handlers} ${compiler}
+  access.c code.c compressed.c cpu.c csr.c decode.c frames.c ieee.c pmp.c run.c trap.c views.c)
 vmfuzz_library(cpu USES mmu base SOURCES ${sources})
 # Most handlers are a handful of host instructions, to which a frame would add three.
 set_source_files_properties(${handlers} PROPERTIES COMPILE_OPTIONS -fomit-frame-pointer)

@@ -27,6 +27,7 @@ static void discard_all(struct cpu *cpu)
         cpu_refresh_frame(cpu, *frame);
     }
     cpu->arena_used = 0;
+    executable_clear(&cpu->compiled);
     cpu->disturbed = true;
 }
 
@@ -97,6 +98,10 @@ static void decode_block(struct cpu *cpu, struct cpu_frame *frame, unsigned star
         op->left = instructions;
         instructions -= op[1].offset != op->offset;
     }
+    for (struct cpu_op *op = ops; op <= end; op++) {
+        op->interpret = op->run;
+        op->run = cpu_first_handler(cpu, op);
+    }
     cpu->arena_used += (size_t)(end + 1 - ops) * sizeof *ops;
     keep_source(frame, start, offset);
 }
@@ -106,7 +111,7 @@ static void make_room(struct cpu *cpu, struct cpu_frame *frame)
     size_t room = CHUNK_BYTES - cpu->arena_used % CHUNK_BYTES;
     if (room <= BLOCK_BYTES + (frame->code ? 0 : sizeof *frame->code))
         cpu->arena_used += room;
-    if (cpu->arena_used == (size_t)CPU_ARENA_CHUNKS * CHUNK_BYTES)
+    if (cpu->arena_used == (size_t)CPU_ARENA_CHUNKS * CHUNK_BYTES || executable_is_nearly_full(&cpu->compiled))
         discard_all(cpu);
     uint8_t **chunk = &cpu->arena[cpu->arena_used / CHUNK_BYTES];
     if (!*chunk)
@@ -190,6 +195,7 @@ void cpu_set_coverage(struct cpu *cpu, const struct cpu_coverage *coverage)
 
 void cpu_free_code(struct cpu *cpu)
 {
+    executable_clear(&cpu->compiled);
     for (size_t i = 0; i < CPU_ARENA_CHUNKS; i++)
         free(cpu->arena[i]);
     for (size_t i = 0; i < CPU_BREAKPOINT_BUCKETS; i++) {

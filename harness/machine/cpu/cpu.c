@@ -5,6 +5,10 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "guest memory is read in place");
 
+enum {
+    USUAL_COMPILE_AT = 200, // compiling an instruction costs about as much as so many runs of it
+};
+
 struct cpu *cpu_create(const struct cpu_options *options, const struct cpu_owner *owner)
 {
     assert(options->xlen == 32 || options->xlen == 64);
@@ -12,6 +16,7 @@ struct cpu *cpu_create(const struct cpu_options *options, const struct cpu_owner
     struct cpu *cpu = memory_zeroed(1, sizeof *cpu);
     cpu->options = *options;
     cpu->options.asid_bits = MINIMUM(options->asid_bits, cpu_satp_layout(cpu)->asid_bits);
+    cpu->options.compile_at = options->compile_at ? options->compile_at : USUAL_COMPILE_AT;
     cpu->owner = *owner;
     cpu->spare_bits = 64 - options->xlen;
     cpu->hart = &cpu->harts[0];

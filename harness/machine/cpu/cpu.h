@@ -216,7 +216,13 @@ struct cpu_options {
                          // ignored
     unsigned asid_bits;  // cut to what the mode has room for
     bool traps_on_clear; // Svade: a clear A or D faults, and is not set by the hardware
+
+    // Code is compiled for the host when it runs for this time, which changes only its speed. Tests
+    // choose 1 or CPU_COMPILE_NEVER, and 0 stands for what is quickest.
+    unsigned compile_at;
 };
+
+#define CPU_COMPILE_NEVER (~0U)
 
 struct cpu;
 

@@ -80,7 +80,8 @@ unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, str
         ops[count] = op;
         ops[count++].run = cpu_op_compare;
     }
-    ops[count++] = op;
+    ops[count] = op;
+    ops[count++].instruction = handler ? full : 0;
     *falls_through = handler && (rd == CPU_RA || (opcode != OPCODE_JAL && opcode != OPCODE_JALR));
     return count;
 }

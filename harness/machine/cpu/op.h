@@ -26,8 +26,16 @@ enum {
     CPU_UNLINKED = -2 * CPU_SLICE_LIMIT,
 };
 
+// The hash of an edge is the upper part of a product.
+#define CPU_EDGE_FACTOR UINT64_C(0x9e3779b97f4a7c15)
+enum {
+    CPU_EDGE_SHIFT = 40,
+    CPU_EDGE_TARGET_SHIFT = 20, // for the offset to which a jalr goes
+};
+
 struct cpu_op {
-    cpu_handler *run;
+    cpu_handler *run;       // `interpret`, a handler that counts `runs`, or compiled code
+    cpu_handler *interpret; // does the work of this op alone
     union {
         uint32_t bits;       // the instruction as it is in memory
         struct cpu_op *link; // where a jump within the frame lands, once `refund` is set;
@@ -40,6 +48,8 @@ struct cpu_op {
     uint16_t offset; // in the frame
     uint8_t length;
     uint8_t left; // the instructions from this one to the end of the block
+    uint32_t instruction; // in its 32-bit form; 0 if it is illegal, or the op is no instruction
+    uint32_t runs;
 };
 
 enum cpu_opcode {
@@ -67,6 +77,57 @@ enum cpu_opcode {
     OPCODE_MASK = 0x7f,
 };
 
+// Values and fields of funct3.
+enum {
+    FUNCT3_WORD = 2, // for loads, stores and atomics
+    FUNCT3_DOUBLEWORD = 3,
+    FUNCT3_UNSIGNED = 4,
+
+    FUNCT3_FENCE = 0,
+    FUNCT3_FENCE_I = 1,
+
+    CSR_WRITE = 1,
+    CSR_SET = 2,
+    CSR_CLEAR = 3,
+    CSR_ACTION = 3,
+    CSR_IMMEDIATE = 4,
+};
+
+enum cpu_atomic {
+    AMO_ADD = 0x00,
+    AMO_SWAP = 0x01,
+    LOAD_RESERVED = 0x02,
+    STORE_CONDITIONAL = 0x03,
+    AMO_XOR = 0x04,
+    AMO_OR = 0x08,
+    AMO_AND = 0x0c,
+    AMO_MIN = 0x10,
+    AMO_MAX = 0x14,
+    AMO_MINU = 0x18,
+    AMO_MAXU = 0x1c,
+};
+
+static inline enum cpu_atomic cpu_atomic_of(uint32_t bits)
+{
+    return cpu_field(bits, 31, 27);
+}
+
+static inline unsigned cpu_access_bytes(const struct cpu_op *op)
+{
+    return 1U << (op->funct3 & ~FUNCT3_UNSIGNED);
+}
+
+static inline bool cpu_writes_csr(const struct cpu_op *op)
+{
+    return (op->funct3 & CSR_ACTION) == CSR_WRITE || op->rs1 != 0;
+}
+
+// What the op's block was charged for the instructions after it.
+static inline int cpu_unused_part(const struct cpu_op *op)
+{
+    return op->left - (op->length != 0);
+}
+
 // Counts the instructions that have run since the last call.
 static inline void cpu_account(struct cpu *cpu, int64_t remaining)
 {
@@ -85,6 +146,7 @@ static inline void cpu_sync(struct cpu *cpu, const struct cpu_op *op, int64_t bu
 {
     cpu->hart->pc = cpu_unsigned(cpu, cpu->page + op->offset);
     cpu->next_pc = cpu->hart->pc + op->length;
+    cpu->window.length = 0;
     cpu_account(cpu, budget + op->left);
 }
 
@@ -137,6 +199,9 @@ static inline unsigned cpu_instruction_length(uint32_t bits)
 unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, struct cpu_op *ops,
                     bool *falls_through);
 struct cpu_op cpu_continue_at(unsigned offset);
+
+// compiler/stretch.c: the `run` for an op that is kept, which sees to compiling it in time.
+cpu_handler *cpu_first_handler(const struct cpu *cpu, const struct cpu_op *op);
 
 // code.c
 

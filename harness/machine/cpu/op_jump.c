@@ -21,18 +21,12 @@ __attribute__((noinline)) static void leave(struct cpu *cpu, uint64_t target, in
     cpu_account(cpu, remaining);
 }
 
-// What the op's block was charged for the instructions after it.
-static inline int unused_part(const struct cpu_op *op)
-{
-    return op->left - (op->length != 0);
-}
-
 // Goes to the op's fixed target the long way. If that is in the same frame it links the op to it,
 // as nothing that allowed the hart to run here can differ there.
 static void follow(OP_PARAMETERS)
 {
     uint64_t offset = (uint64_t)op->offset + op->immediate, target = cpu->page + offset;
-    budget += unused_part(op);
+    budget += cpu_unused_part(op);
     struct cpu_op *next = arrive(cpu, target, budget);
     if (!next) {
         leave(cpu, target, budget);
@@ -40,7 +34,7 @@ static void follow(OP_PARAMETERS)
     }
     if (offset < FRAME_SIZE) {
         op->link = next;
-        op->refund = unused_part(op) - next->left;
+        op->refund = cpu_unused_part(op) - next->left;
     }
     budget -= next->left;
     OP_GO(next->run, next);
@@ -55,8 +49,8 @@ static void follow(OP_PARAMETERS)
 // `way` tells apart the edges that leave one instruction.
 static inline void count_edge(const struct cpu *cpu, const struct cpu_op *op, uint64_t way)
 {
-    uint64_t hash = (cpu->frame->physical + op->offset + way) * UINT64_C(0x9e3779b97f4a7c15);
-    uint8_t *counter = &cpu->coverage.counters[hash >> 40 & (cpu->coverage.size - 1)];
+    uint64_t hash = (cpu->frame->physical + op->offset + way) * CPU_EDGE_FACTOR;
+    uint8_t *counter = &cpu->coverage.counters[hash >> CPU_EDGE_SHIFT & (cpu->coverage.size - 1)];
     if (*counter != UINT8_MAX)
         ++*counter;
 }
@@ -114,7 +108,7 @@ __attribute__((always_inline)) static inline void jalr(OP_PARAMETERS)
                   *hidden = guess;
     __asm__("" : "+r"(hidden));
     link_back(cpu, op, x);
-    budget += unused_part(op);
+    budget += cpu_unused_part(op);
     struct cpu_op *next = arrive(cpu, target, budget);
     if (!next) {
         leave(cpu, target, budget);
@@ -132,7 +126,7 @@ __attribute__((always_inline)) static inline void jalr(OP_PARAMETERS)
 // Only the target's offset counts, so that the edge is the same wherever the code is mapped.
 static void jalr_counted(OP_PARAMETERS)
 {
-    count_edge(cpu, op, frame_offset(x[op->rs1] + op->immediate) << 20);
+    count_edge(cpu, op, frame_offset(x[op->rs1] + op->immediate) << CPU_EDGE_TARGET_SHIFT);
     OP_GO(jalr, op);
 }
 

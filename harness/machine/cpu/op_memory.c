@@ -3,49 +3,24 @@
 
 #include <string.h>
 
-enum {
-    FUNCT3_UNSIGNED = 4,
-    FUNCT3_WORD = 2,
-    FUNCT3_DOUBLEWORD = 3,
-};
-
-enum atomic {
-    AMO_ADD = 0x00,
-    AMO_SWAP = 0x01,
-    LOAD_RESERVED = 0x02,
-    STORE_CONDITIONAL = 0x03,
-    AMO_XOR = 0x04,
-    AMO_OR = 0x08,
-    AMO_AND = 0x0c,
-    AMO_MIN = 0x10,
-    AMO_MAX = 0x14,
-    AMO_MINU = 0x18,
-    AMO_MAXU = 0x1c,
-};
-
-static unsigned bytes_of(const struct cpu_op *op)
-{
-    return 1U << (op->funct3 & ~FUNCT3_UNSIGNED);
-}
-
 static enum cpu_outcome load(struct cpu *cpu, const struct cpu_op *op)
 {
     uint64_t *x = cpu->hart->x, value = 0;
     enum cpu_outcome outcome =
-        cpu_transfer(cpu, ACCESS_LOAD, x[op->rs1] + op->immediate, bytes_of(op), &value);
+        cpu_transfer(cpu, ACCESS_LOAD, x[op->rs1] + op->immediate, cpu_access_bytes(op), &value);
     if (outcome == CPU_DONE)
-        x[op->rd] = op->funct3 & FUNCT3_UNSIGNED ? value : cpu_extend(value, 8 * bytes_of(op));
+        x[op->rd] = op->funct3 & FUNCT3_UNSIGNED ? value : cpu_extend(value, 8 * cpu_access_bytes(op));
     return outcome;
 }
 
 static enum cpu_outcome store(struct cpu *cpu, const struct cpu_op *op)
 {
     uint64_t *x = cpu->hart->x, value = x[op->rs2];
-    return cpu_transfer(cpu, ACCESS_STORE, x[op->rs1] + op->immediate, bytes_of(op), &value);
+    return cpu_transfer(cpu, ACCESS_STORE, x[op->rs1] + op->immediate, cpu_access_bytes(op), &value);
 }
 
 // Both operands are sign-extended, which keeps their order as unsigned numbers too.
-static uint64_t combine(enum atomic atomic, uint64_t old, uint64_t operand)
+static uint64_t combine(enum cpu_atomic atomic, uint64_t old, uint64_t operand)
 {
     switch (atomic) {
     case AMO_ADD:
@@ -69,18 +44,13 @@ static uint64_t combine(enum atomic atomic, uint64_t old, uint64_t operand)
     }
 }
 
-static enum atomic atomic_of(uint32_t bits)
-{
-    return cpu_field(bits, 31, 27);
-}
-
 static enum cpu_outcome do_atomic(struct cpu *cpu, const struct cpu_op *op)
 {
     struct cpu_hart *hart = cpu->hart;
-    enum atomic atomic = atomic_of(op->bits);
+    enum cpu_atomic atomic = cpu_atomic_of(op->bits);
     enum access access = atomic == LOAD_RESERVED ? ACCESS_LOAD : ACCESS_STORE;
     uint64_t address = hart->x[op->rs1], result = 0;
-    unsigned bytes = bytes_of(op);
+    unsigned bytes = cpu_access_bytes(op);
     if (address & (bytes - 1))
         return cpu_raise(cpu, access == ACCESS_LOAD ? CPU_LOAD_MISALIGNED : CPU_STORE_MISALIGNED,
                          address, MMU_OK);
@@ -152,7 +122,7 @@ static inline bool is_direct(const struct cpu_slot *slot, enum cpu_use use, uint
         REACH(stores, CPU_ATOMIC, type, careful_atomic);                                           \
         type old;                                                                                  \
         memcpy(&old, bytes, sizeof old);                                                           \
-        type value = (type)combine(atomic_of(op->bits), old, (type)x[op->rs2]);                    \
+        type value = (type)combine(cpu_atomic_of(op->bits), old, (type)x[op->rs2]);                    \
         memcpy(bytes, &value, sizeof value);                                                       \
         x[op->rd] = (uint64_t)old;                                                                 \
         OP_NEXT;                                                                                   \
@@ -174,7 +144,7 @@ AMO(amo_doubleword, int64_t)
 
 static cpu_handler *atomic_handler(uint32_t bits, unsigned funct3)
 {
-    enum atomic atomic = atomic_of(bits);
+    enum cpu_atomic atomic = cpu_atomic_of(bits);
     if (funct3 != FUNCT3_WORD && funct3 != FUNCT3_DOUBLEWORD)
         return NULL;
     if (atomic == LOAD_RESERVED)

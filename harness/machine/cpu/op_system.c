@@ -9,14 +9,6 @@ enum {
     WFI = 0x10500073,
     SFENCE_VMA = 0x12000073,
     SFENCE_OPERANDS = 0x01ff8000,
-
-    FUNCT3_FENCE = 0,
-    FUNCT3_FENCE_I = 1,
-
-    CSR_WRITE = 1, // in funct3
-    CSR_SET = 2,
-    CSR_ACTION = 3,
-    CSR_IMMEDIATE = 4,
 };
 
 // Whether the hart may use an instruction of S mode that this field of mstatus can take away.
@@ -108,9 +100,8 @@ static inline struct change change_of(const struct cpu_op *op, const uint64_t *x
 static enum cpu_outcome do_csr(struct cpu *cpu, const struct cpu_op *op)
 {
     struct change change = change_of(op, cpu->hart->x);
-    bool writes = (op->funct3 & CSR_ACTION) == CSR_WRITE || op->rs1 != 0;
     uint64_t old;
-    if (!cpu_csr(cpu, cpu_field(op->bits, 31, 20), writes, change.clear, change.set, &old))
+    if (!cpu_csr(cpu, cpu_field(op->bits, 31, 20), cpu_writes_csr(op), change.clear, change.set, &old))
         return cpu_illegal(cpu, op);
     cpu->hart->x[op->rd] = cpu_signed(cpu, old);
     return CPU_DONE;

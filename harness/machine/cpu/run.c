@@ -21,6 +21,8 @@ void cpu_finish(struct cpu *cpu, enum cpu_outcome outcome)
 
 static void start(struct cpu *cpu, struct cpu_op *op, struct cpu_view *view)
 {
+    cpu->window.length = 0;
+    cpu->interrupt_waits = cpu_pending(cpu, cpu->hart) & cpu->hart->mie;
     op->run(cpu, op, cpu->hart->x, cpu->remaining - op->left, view);
 }
 
@@ -30,6 +32,7 @@ static void start_shortened(struct cpu *cpu, const struct cpu_op *op, struct cpu
     struct cpu_op copy[CPU_BLOCK_LIMIT * CPU_OPS_PER_INSTRUCTION + 1], *next = copy;
     for (unsigned cut = op->left - cpu->remaining; op->left > cut; op++, next++) {
         *next = *op;
+        next->run = op->interpret;
         next->left -= cut;
         next->refund = CPU_UNLINKED;
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/memory.h"
+#include "machine/cpu/compiler/executable.h"
 #include "machine/cpu/cpu.h"
 
 enum {
@@ -78,12 +79,21 @@ struct cpu_breakpoint {
     struct cpu_breakpoint *next;
 };
 
+// Addresses near sp that compiled code may load and store with no more ado. It only sums up slots
+// and `direct`, and is emptied whenever those may be about to change.
+struct cpu_window {
+    uint64_t start, length; // within one page
+    uintptr_t addend;
+};
+
 struct cpu {
     // Where the hart is running. The page is virtual, and extended as a register is.
     uint64_t page;
     struct cpu_frame *frame;
     struct cpu_view *fetch_view;
     unsigned spare_bits; // 64 - xlen
+    bool interrupt_waits; // one was pending and enabled in mie when the slice began
+    struct cpu_window window;
     struct cpu_coverage coverage;
     uint8_t calls;                         // the top of `returns`, which wraps around
     struct cpu_op *returns[UINT8_MAX + 1]; // a guess at where each open call will return to
@@ -114,7 +124,8 @@ struct cpu {
 
     // All decoded code, in chunks that fill in order. When the last is full, all start afresh.
     uint8_t *arena[CPU_ARENA_CHUNKS];
-    size_t arena_used; // bytes
+    size_t arena_used;          // bytes
+    struct executable compiled; // from the ops in the arena, and cleared with it
 
     cpu_frame_list frames, granted, writable;
     struct cpu_frame *frame_buckets[CPU_FRAME_BUCKETS];
