@@ -85,8 +85,3 @@ unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, str
     *falls_through = handler && (rd == CPU_RA || (opcode != OPCODE_JAL && opcode != OPCODE_JALR));
     return count;
 }
-
-struct cpu_op cpu_continue_at(unsigned offset)
-{
-    return (struct cpu_op){.run = cpu_op_continue, .refund = CPU_UNLINKED, .offset = offset};
-}

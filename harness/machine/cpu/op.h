@@ -198,7 +198,11 @@ static inline unsigned cpu_instruction_length(uint32_t bits)
 // tells whether the next instruction is likely to be code, as it is after a call.
 unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, struct cpu_op *ops,
                     bool *falls_through);
-struct cpu_op cpu_continue_at(unsigned offset);
+
+static inline struct cpu_op cpu_continue_at(unsigned offset)
+{
+    return (struct cpu_op){.run = cpu_op_continue, .refund = CPU_UNLINKED, .offset = offset};
+}
 
 // compiler/stretch.c: the `run` for an op that is kept, which sees to compiling it in time.
 cpu_handler *cpu_first_handler(const struct cpu *cpu, const struct cpu_op *op);

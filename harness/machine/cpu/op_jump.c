@@ -27,7 +27,7 @@ static void follow(OP_PARAMETERS)
 {
     uint64_t offset = (uint64_t)op->offset + op->immediate, target = cpu->page + offset;
     budget += cpu_unused_part(op);
-    struct cpu_op *next = arrive(cpu, target, budget);
+    struct cpu_op *next = budget ? arrive(cpu, target, budget) : NULL;
     if (!next) {
         leave(cpu, target, budget);
         return;

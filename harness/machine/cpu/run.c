@@ -72,12 +72,19 @@ static struct cpu_frame *open_frame(const struct cpu *cpu)
     return is_open ? slot->frame : NULL;
 }
 
+static struct cpu_op *op_at(struct cpu *cpu, struct cpu_place place)
+{
+    const struct cpu_code *code = place.frame->runnable;
+    struct cpu_op *op = code ? code->entries[place.offset / 2] : NULL;
+    return op ? op : cpu_enter_frame(cpu, place.frame, place.offset);
+}
+
 // Runs at least one instruction and at most `slice`, unless the run ends first.
 static void run_slice(struct cpu *cpu, int64_t slice)
 {
     uint64_t pc = cpu->hart->pc;
     struct cpu_view *view = cpu_view_for(cpu, ACCESS_LOAD);
-    cpu->fetch_view = cpu_view_for(cpu, ACCESS_FETCH);
+    cpu->fetch_view = cpu->hart->mstatus & CPU_STATUS_MPRV ? cpu_view_for(cpu, ACCESS_FETCH) : view;
     cpu->page = frame_down(cpu_signed(cpu, pc));
     cpu->remaining = slice;
     cpu->disturbed = false;
@@ -97,7 +104,7 @@ static void run_slice(struct cpu *cpu, int64_t slice)
         is_open = !cpu->disturbed && open_frame(cpu);
     }
     cpu->frame = place.frame;
-    struct cpu_op *op = is_open ? cpu_enter_frame(cpu, place.frame, place.offset) : NULL;
+    struct cpu_op *op = is_open ? op_at(cpu, place) : NULL;
     if (!op)
         step(cpu, place);
     else if (op->left <= slice)
