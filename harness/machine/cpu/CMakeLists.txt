@@ -9,6 +9,11 @@ set_source_files_properties(${handlers} PROPERTIES COMPILE_OPTIONS -fomit-frame-
 
 foreach(name caches control departures memory)
   vmfuzz_test(cpu-${name} SOURCES tests/${name}.c tests/rig.c USES cpu)
+  add_test(NAME cpu-${name}-compiled COMMAND test-cpu-${name})
+  set_tests_properties(cpu-${name}-compiled PROPERTIES ENVIRONMENT VMFUZZ_CPU_COMPILE_ALL=1)
+endforeach()
+foreach(name executable programs)
+  vmfuzz_test(cpu-${name} SOURCES tests/${name}.c tests/rig.c USES cpu)
 endforeach()
 
 # The fuzzer has its own copy of the CPU, with coverage and sanitizers in any build.

@@ -111,7 +111,8 @@ static void make_room(struct cpu *cpu, struct cpu_frame *frame)
     size_t room = CHUNK_BYTES - cpu->arena_used % CHUNK_BYTES;
     if (room <= BLOCK_BYTES + (frame->code ? 0 : sizeof *frame->code))
         cpu->arena_used += room;
-    if (cpu->arena_used == (size_t)CPU_ARENA_CHUNKS * CHUNK_BYTES || executable_is_nearly_full(&cpu->compiled))
+    if (cpu->arena_used == (size_t)CPU_ARENA_CHUNKS * CHUNK_BYTES ||
+        executable_is_nearly_full(&cpu->compiled))
         discard_all(cpu);
     uint8_t **chunk = &cpu->arena[cpu->arena_used / CHUNK_BYTES];
     if (!*chunk)

@@ -47,7 +47,7 @@ struct cpu_op {
     uint8_t rd, rs1, rs2, funct3;
     uint16_t offset; // in the frame
     uint8_t length;
-    uint8_t left; // the instructions from this one to the end of the block
+    uint8_t left;         // the instructions from this one to the end of the block
     uint32_t instruction; // in its 32-bit form; 0 if it is illegal, or the op is no instruction
     uint32_t runs;
 };
@@ -107,6 +107,11 @@ enum cpu_atomic {
     AMO_MAXU = 0x1c,
 };
 
+static inline unsigned cpu_opcode_of(const struct cpu_op *op)
+{
+    return op->instruction & OPCODE_MASK;
+}
+
 static inline enum cpu_atomic cpu_atomic_of(uint32_t bits)
 {
     return cpu_field(bits, 31, 27);
@@ -138,6 +143,7 @@ static inline void cpu_account(struct cpu *cpu, int64_t remaining)
     hart->mcycle += hart->mcountinhibit & CPU_COUNTER_CYCLE ? 0 : count;
     hart->minstret += hart->mcountinhibit & CPU_COUNTER_INSTRET ? 0 : count;
     hart->past_breakpoint &= count == 0;
+    hart->x[CPU_REGISTERS] = 0; // only the interpreter writes there, and that must not show
     cpu->time += cpu->time_held ? 0 : count;
 }
 

@@ -9,14 +9,16 @@ static enum cpu_outcome load(struct cpu *cpu, const struct cpu_op *op)
     enum cpu_outcome outcome =
         cpu_transfer(cpu, ACCESS_LOAD, x[op->rs1] + op->immediate, cpu_access_bytes(op), &value);
     if (outcome == CPU_DONE)
-        x[op->rd] = op->funct3 & FUNCT3_UNSIGNED ? value : cpu_extend(value, 8 * cpu_access_bytes(op));
+        x[op->rd] =
+            op->funct3 & FUNCT3_UNSIGNED ? value : cpu_extend(value, 8 * cpu_access_bytes(op));
     return outcome;
 }
 
 static enum cpu_outcome store(struct cpu *cpu, const struct cpu_op *op)
 {
     uint64_t *x = cpu->hart->x, value = x[op->rs2];
-    return cpu_transfer(cpu, ACCESS_STORE, x[op->rs1] + op->immediate, cpu_access_bytes(op), &value);
+    return cpu_transfer(cpu, ACCESS_STORE, x[op->rs1] + op->immediate, cpu_access_bytes(op),
+                        &value);
 }
 
 // Both operands are sign-extended, which keeps their order as unsigned numbers too.
@@ -122,7 +124,7 @@ static inline bool is_direct(const struct cpu_slot *slot, enum cpu_use use, uint
         REACH(stores, CPU_ATOMIC, type, careful_atomic);                                           \
         type old;                                                                                  \
         memcpy(&old, bytes, sizeof old);                                                           \
-        type value = (type)combine(cpu_atomic_of(op->bits), old, (type)x[op->rs2]);                    \
+        type value = (type)combine(cpu_atomic_of(op->bits), old, (type)x[op->rs2]);                \
         memcpy(bytes, &value, sizeof value);                                                       \
         x[op->rd] = (uint64_t)old;                                                                 \
         OP_NEXT;                                                                                   \

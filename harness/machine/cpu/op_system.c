@@ -101,7 +101,8 @@ static enum cpu_outcome do_csr(struct cpu *cpu, const struct cpu_op *op)
 {
     struct change change = change_of(op, cpu->hart->x);
     uint64_t old;
-    if (!cpu_csr(cpu, cpu_field(op->bits, 31, 20), cpu_writes_csr(op), change.clear, change.set, &old))
+    if (!cpu_csr(cpu, cpu_field(op->bits, 31, 20), cpu_writes_csr(op), change.clear, change.set,
+                 &old))
         return cpu_illegal(cpu, op);
     cpu->hart->x[op->rd] = cpu_signed(cpu, old);
     return CPU_DONE;

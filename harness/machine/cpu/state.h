@@ -91,7 +91,7 @@ struct cpu {
     uint64_t page;
     struct cpu_frame *frame;
     struct cpu_view *fetch_view;
-    unsigned spare_bits; // 64 - xlen
+    unsigned spare_bits;  // 64 - xlen
     bool interrupt_waits; // one was pending and enabled in mie when the slice began
     struct cpu_window window;
     struct cpu_coverage coverage;

@@ -55,7 +55,8 @@ static bool is_for(const struct cpu_view_key *key, uint64_t satp, uint64_t mode)
 }
 
 // If the hart has no such view, it replaces the one that has been idle the longest.
-__attribute__((noinline)) static struct cpu_view_key *find_view(struct cpu *cpu, uint64_t satp, uint64_t mode)
+__attribute__((noinline)) static struct cpu_view_key *find_view(struct cpu *cpu, uint64_t satp,
+                                                                uint64_t mode)
 {
     struct cpu_view_key *keys = &cpu->views[cpu->hart_index * CPU_VIEWS_PER_HART], *oldest = keys;
     for (struct cpu_view_key *key = keys; key < keys + CPU_VIEWS_PER_HART; key++) {

@@ -1,5 +1,6 @@
 // Holds the emulated CPU to QEMU's: both run the same batch of random cases, and must leave the
-// same memory. VMFUZZ_CPU_CASES sets how many there are in all, and VMFUZZ_CPU_SEED which.
+// same memory. Ours does so twice, once interpreting and once compiling all. VMFUZZ_CPU_CASES sets
+// how many there are in all, and VMFUZZ_CPU_SEED which.
 #include "base/file.h"
 #include "base/process.h"
 #include "base/tests/suite.h"
@@ -81,6 +82,20 @@ static bool reached(void *context, unsigned hart, uint64_t physical, void *tag)
     return physical != RUNNER_NEXT_CASE;
 }
 
+static void create_cpu(struct batch *batch, unsigned compile_at)
+{
+    const struct cpu_options options = {.xlen = batch->maker.xlen,
+                                        .harts = 1,
+                                        .modes = ~0U,
+                                        .asid_bits = 16,
+                                        .compile_at = compile_at};
+    batch->cpu =
+        cpu_create(&options, &(struct cpu_owner){batch, ask, .write_device = ignore_write,
+                                                 .trapped = trapped, .breakpoint = reached});
+    cpu_hart(batch->cpu, 0)->pc = GUEST_RAM;
+    cpu_set_breakpoint(batch->cpu, RUNNER_NEXT_CASE, NULL);
+}
+
 static void start_batch(struct batch *batch)
 {
     unsigned xlen = batch->maker.xlen;
@@ -96,12 +111,7 @@ static void start_batch(struct batch *batch)
     case_prepare(xlen, batch->ours);
     memcpy(batch->theirs, batch->ours, GUEST_CASES - GUEST_RAM);
 
-    batch->cpu =
-        cpu_create(&(struct cpu_options){.xlen = xlen, .harts = 1, .modes = ~0U, .asid_bits = 16},
-                   &(struct cpu_owner){batch, ask, .write_device = ignore_write, .trapped = trapped,
-                                       .breakpoint = reached});
-    cpu_hart(batch->cpu, 0)->pc = GUEST_RAM;
-    cpu_set_breakpoint(batch->cpu, RUNNER_NEXT_CASE, NULL);
+    create_cpu(batch, CPU_COMPILE_NEVER);
     for (unsigned offset = 0; offset < CODE_BYTES; offset += 2)
         cpu_set_breakpoint(batch->cpu, GUEST_ENTRY + offset, NULL);
     ck_assert_int_eq(cpu_run(batch->cpu, 0, CASE_BUDGET), CPU_AT_BREAKPOINT);
@@ -136,6 +146,19 @@ static void add_case(struct batch *batch, enum case_kind kind, size_t index)
         *hart = before;
         cpu_state_changed(batch->cpu);
     }
+}
+
+// Returns the RAM after running the cases that QEMU has yet to run. No breakpoints part their code.
+static uint8_t *run_compiled(const struct batch *drawn, size_t count)
+{
+    struct batch batch = {.maker = drawn->maker, .ours = memory_zeroed(RAM_BYTES, 1)};
+    memcpy(batch.ours, drawn->theirs, GUEST_CASES - GUEST_RAM + count * CASE_BYTES);
+    create_cpu(&batch, 1);
+    for (size_t i = 0; i <= count; i++)
+        if (cpu_run(batch.cpu, 0, CASE_BUDGET) != CPU_AT_BREAKPOINT)
+            ck_abort_msg("the compiled code is lost before case %zu", i);
+    cpu_destroy(batch.cpu);
+    return batch.ours;
 }
 
 // The CPU has what ours has. Its RAM is the file, where the results are when it has powered off.
@@ -197,6 +220,22 @@ static void print_difference(const struct guest_case *before, const struct guest
     }
 }
 
+static void expect_same(const struct batch *batch, const char *way, uint8_t *ours,
+                        const struct guest_case *before, size_t count)
+{
+    unsigned xlen = batch->maker.xlen;
+    size_t differing = 0;
+    for (size_t i = 0; i < count; i++)
+        if (memcmp(case_in(ours, i), case_in(batch->theirs, i), CASE_BYTES) != 0 &&
+            differing++ < REPORT_LIMIT)
+            print_difference(&before[i], case_in(ours, i), case_in(batch->theirs, i));
+    fflush(stdout);
+    ck_assert_msg(differing == 0, "%zu of %zu %s cases differ on RV%u", differing, count, way,
+                  xlen);
+    ck_assert_msg(memcmp(ours, batch->theirs, GUEST_CASES - GUEST_RAM) == 0,
+                  "the memory that the %s cases share differs on RV%u", way, xlen);
+}
+
 static void compare_batch(unsigned xlen, enum case_kind kind, uint64_t seed, size_t count)
 {
     struct batch batch = {.maker = {.random = {seed}, .xlen = xlen}};
@@ -207,17 +246,12 @@ static void compare_batch(unsigned xlen, enum case_kind kind, uint64_t seed, siz
         add_case(&batch, kind, i);
         before[i] = *case_in(batch.theirs, i);
     }
+    uint8_t *compiled = run_compiled(&batch, count);
     bool finished = run_qemu(&batch);
-    size_t differing = 0;
-    for (size_t i = 0; i < count; i++)
-        if (memcmp(case_in(batch.ours, i), case_in(batch.theirs, i), CASE_BYTES) != 0 &&
-            differing++ < REPORT_LIMIT)
-            print_difference(&before[i], case_in(batch.ours, i), case_in(batch.theirs, i));
-    fflush(stdout);
+    expect_same(&batch, "interpreted", batch.ours, before, count);
+    expect_same(&batch, "compiled", compiled, before, count);
     ck_assert_msg(finished, "QEMU did not finish the batch");
-    ck_assert_msg(differing == 0, "%zu of %zu cases differ on RV%u", differing, count, xlen);
-    ck_assert_msg(memcmp(batch.ours, batch.theirs, GUEST_CASES - GUEST_RAM) == 0,
-                  "the memory that the cases share differs on RV%u", xlen);
+    free(compiled);
     free(before);
     end_batch(&batch);
 }

@@ -30,7 +30,7 @@ static struct x86_operand reach_anywhere(struct stretch *stretch, enum cpu_use u
     x86_code *code = &stretch->code;
     size_t slots =
         use == CPU_LOAD ? offsetof(struct cpu_view, loads) : offsetof(struct cpu_view, stores);
-    stretch_add_immediate(stretch);
+    stretch_find_address(stretch);
     struct x86_operand slot = stretch_find_slot(stretch, x86_at(VIEW, slots), bytes);
 
     x86_move(code, FIRST, slot_member(slot, offsetof(struct cpu_slot, frame)));
@@ -124,7 +124,7 @@ static void add_atomic(struct stretch *stretch, bool adds)
 
 bool stretch_add_access(struct stretch *stretch)
 {
-    unsigned opcode = stretch->op->instruction & OPCODE_MASK;
+    unsigned opcode = cpu_opcode_of(stretch->op);
     enum cpu_atomic atomic = cpu_atomic_of(stretch->op->instruction);
     if (opcode == OPCODE_LOAD)
         add_load(stretch);

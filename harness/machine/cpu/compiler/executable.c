@@ -1,5 +1,6 @@
 #include "machine/cpu/compiler/executable.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -15,9 +16,20 @@ static bool may_fill_chunk(void)
     return getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur >= EXECUTABLE_CHUNK_BYTES;
 }
 
-static bool add_chunk(struct executable *memory)
+// It must not take the number of a standard stream that is closed, and so receive its output.
+static int create_file(void)
 {
     int file = memfd_create("vmfuzz-code", MFD_CLOEXEC);
+    if (file < 0 || file > STDERR_FILENO)
+        return file;
+    int moved = fcntl(file, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    close(file);
+    return moved;
+}
+
+static bool add_chunk(struct executable *memory)
+{
+    int file = may_fill_chunk() ? create_file() : -1;
     if (file < 0)
         return false;
     void *chunk = mmap(NULL, EXECUTABLE_CHUNK_BYTES, PROT_READ | PROT_EXEC, MAP_SHARED, file, 0);
@@ -40,7 +52,7 @@ void *executable_add(struct executable *memory, const uint8_t *code, size_t leng
                     memory->writer == getpid();
     if (memory->is_refused || (!has_room && memory->count == EXECUTABLE_CHUNKS))
         return NULL;
-    memory->is_refused = (!has_room && !(may_fill_chunk() && add_chunk(memory))) ||
+    memory->is_refused = (!has_room && !add_chunk(memory)) ||
                          pwrite(memory->file, code, length, memory->used) != (ssize_t)length;
     if (memory->is_refused)
         return NULL;

@@ -17,7 +17,7 @@ enum {
 
 static bool has_immediate(const struct cpu_op *op)
 {
-    unsigned opcode = op->instruction & OPCODE_MASK;
+    unsigned opcode = cpu_opcode_of(op);
     return opcode == OPCODE_OP_IMM || opcode == OPCODE_OP_IMM_32;
 }
 
@@ -36,6 +36,13 @@ static bool is_compiled(const struct cpu_op *op)
     return funct7 == 0 || (funct7 == FUNCT7_MULTIPLY && op->funct3 == FUNCT3_ADD) ||
            (funct7 == FUNCT7_ALTERNATIVE &&
             (op->funct3 == FUNCT3_ADD || op->funct3 == FUNCT3_SHIFT_RIGHT));
+}
+
+// This is what c.mv stands for.
+static bool is_move(const struct cpu_op *op)
+{
+    return cpu_opcode_of(op) == OPCODE_OP && op->funct3 == FUNCT3_ADD && funct7_of(op) == 0 &&
+           op->rs1 == 0;
 }
 
 // Both machines use only as many bits of the count as the operand needs.
@@ -83,14 +90,21 @@ static void compute(x86_code *code, const struct cpu_op *op, struct x86_operand 
     }
 }
 
+// RV32 keeps its registers sign-extended, so its comparisons and its logic are those of RV64.
+static bool works_on_words(const struct stretch *stretch)
+{
+    unsigned opcode = cpu_opcode_of(stretch->op), funct3 = stretch->op->funct3;
+    if (stretch->cpu->options.xlen == 64)
+        return opcode == OPCODE_OP_32 || opcode == OPCODE_OP_IMM_32;
+    return funct3 == FUNCT3_ADD || funct3 == FUNCT3_SHIFT_LEFT || funct3 == FUNCT3_SHIFT_RIGHT;
+}
+
 static void add_arithmetic(struct stretch *stretch)
 {
     const struct cpu_op *op = stretch->op;
-    unsigned opcode = op->instruction & OPCODE_MASK;
-    bool is_word =
-        stretch->cpu->options.xlen == 32 || opcode == OPCODE_OP_32 || opcode == OPCODE_OP_IMM_32;
+    bool is_word = works_on_words(stretch);
     struct x86_operand value = x86_sized(VALUE, is_word ? 4 : 8);
-    x86_move(&stretch->code, VALUE, guest_value(op->rs1));
+    stretch_read_register(stretch, op->rs1);
     compute(&stretch->code, op, value,
             has_immediate(op) ? x86_number(op->immediate) : guest_value(op->rs2));
     if (is_word)
@@ -100,11 +114,13 @@ static void add_arithmetic(struct stretch *stretch)
 bool stretch_add_integer(struct stretch *stretch)
 {
     const struct cpu_op *op = stretch->op;
-    unsigned opcode = op->instruction & OPCODE_MASK;
+    unsigned opcode = cpu_opcode_of(op);
     if (opcode == OPCODE_LUI)
         x86_move(&stretch->code, VALUE, x86_number(op->immediate));
     else if (opcode == OPCODE_AUIPC) // the immediate's low 12 bits are 0, so the sum fits
         stretch_address_in_page(stretch, VALUE, (int64_t)op->immediate + op->offset);
+    else if (is_move(op) && !works_on_words(stretch))
+        stretch_read_register(stretch, op->rs2);
     else if (is_compiled(op))
         add_arithmetic(stretch);
     else

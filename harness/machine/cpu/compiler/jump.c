@@ -46,14 +46,14 @@ static void count_edge_to_offset(struct stretch *stretch)
 static void link_back(struct stretch *stretch)
 {
     const struct cpu_op *op = stretch->op;
-    unsigned opcode = op->instruction & OPCODE_MASK;
+    unsigned opcode = cpu_opcode_of(op);
     if ((opcode != OPCODE_JAL && opcode != OPCODE_JALR) || op->rd == CPU_REGISTERS)
         return;
     stretch_address_in_page(stretch, STACK, op->offset + op->length);
     stretch_write_result(stretch, STACK);
 }
 
-// Charges the budget for the op's block, and gives back the rest of this one, or else hands over.
+// Takes from the budget what the target's block costs more than the rest of this one.
 static void charge(struct stretch *stretch, struct x86_operand difference)
 {
     if (difference.kind != X86_NUMBER || difference.value > 0) {
@@ -63,16 +63,6 @@ static void charge(struct stretch *stretch, struct x86_operand difference)
     x86_operate(&stretch->code, X86_SUBTRACT, BUDGET, difference);
 }
 
-// These two do all of a jump but to count it and to go: they leave the target's op in OP.
-
-// For a target in the same frame, where nothing that allowed the hart to run here can differ.
-static void arrive_at_op(struct stretch *stretch, const struct cpu_op *target)
-{
-    charge(stretch, x86_number(target->left - cpu_unused_part(stretch->op)));
-    link_back(stretch);
-    x86_move(&stretch->code, OP, x86_number((intptr_t)target));
-}
-
 static void load_pointer(struct stretch *stretch, struct x86_operand to, struct x86_operand from)
 {
     x86_move(&stretch->code, to, from);
@@ -80,8 +70,9 @@ static void load_pointer(struct stretch *stretch, struct x86_operand to, struct 
     stretch_hand_over_if(stretch, X86_ZERO);
 }
 
-// For the address in VALUE, of which it leaves the offset.
-static void arrive_at_address(struct stretch *stretch)
+// Does all of a jump to the address in VALUE but to count it and to go. Leaves the target's offset
+// in VALUE and its op in OP.
+static void arrive(struct stretch *stretch)
 {
     x86_code *code = &stretch->code;
     x86_move(code, SECOND, MEMBER(CPU, cpu, fetch_view));
@@ -103,57 +94,55 @@ static void arrive_at_address(struct stretch *stretch)
     x86_move(code, MEMBER(CPU, cpu, frame), SECOND);
 }
 
-// The op at this offset from the running frame, if it is in the frame and has been decoded.
-static const struct cpu_op *op_at(const struct stretch *stretch, int64_t offset)
+// The offset is from the running page. Within it, nothing that allowed the hart to run here can
+// differ at the target.
+static void jump_to_offset(struct stretch *stretch, int64_t offset, uint64_t way)
 {
     bool is_inside = (uint64_t)offset < FRAME_SIZE && offset % 2 == 0;
-    return is_inside ? stretch->cpu->frame->code->entries[offset / 2] : NULL;
-}
-
-static void jump_by_immediate(struct stretch *stretch, uint64_t way)
-{
-    int64_t offset = (int64_t)stretch->op->offset + stretch->op->immediate;
-    if (op_at(stretch, offset)) {
-        arrive_at_op(stretch, op_at(stretch, offset));
+    const struct cpu_op *target = is_inside ? stretch->cpu->frame->code->entries[offset / 2] : NULL;
+    if (target) {
+        charge(stretch, x86_number(target->left - cpu_unused_part(stretch->op)));
+        link_back(stretch);
+        x86_move(&stretch->code, OP, x86_number((intptr_t)target));
     } else {
         stretch_address_in_page(stretch, VALUE, offset);
-        arrive_at_address(stretch);
+        arrive(stretch);
     }
     count_edge(stretch, way);
     x86_jump(&stretch->code, MEMBER(OP, cpu_op, run));
 }
 
 // A call that the linker has left as auipc and jalr has a fixed target.
-static const struct cpu_op *fixed_target(const struct stretch *stretch)
+static bool has_fixed_target(const struct stretch *stretch, int64_t *offset)
 {
     const struct cpu_op *op = stretch->op;
-    if (op == stretch->first || (op[-1].instruction & OPCODE_MASK) != OPCODE_AUIPC ||
-        op[-1].rd != op->rs1)
-        return NULL;
-    return op_at(stretch, (int64_t)op[-1].offset + op[-1].immediate + op->immediate);
+    if (op == stretch->first || cpu_opcode_of(op - 1) != OPCODE_AUIPC || op[-1].rd != op->rs1)
+        return false;
+    *offset = (int64_t)op[-1].offset + op[-1].immediate + op->immediate;
+    return *offset == (int32_t)*offset;
 }
 
 static void jump_by_register(struct stretch *stretch)
 {
-    const struct cpu_op *target = fixed_target(stretch);
-    if (target) {
-        arrive_at_op(stretch, target);
-        count_edge(stretch, (uint64_t)target->offset << CPU_EDGE_TARGET_SHIFT);
-    } else {
-        stretch_add_immediate(stretch);
-        arrive_at_address(stretch);
-        count_edge_to_offset(stretch);
+    int64_t offset;
+    if (has_fixed_target(stretch, &offset)) {
+        jump_to_offset(stretch, offset, frame_offset(offset) << CPU_EDGE_TARGET_SHIFT);
+        return;
     }
+    stretch_find_address(stretch);
+    arrive(stretch);
+    count_edge_to_offset(stretch);
     x86_jump(&stretch->code, MEMBER(OP, cpu_op, run));
 }
 
 bool stretch_add_jump(struct stretch *stretch)
 {
-    unsigned opcode = stretch->op->instruction & OPCODE_MASK;
+    const struct cpu_op *op = stretch->op;
+    unsigned opcode = cpu_opcode_of(op);
     if (opcode == OPCODE_JALR)
         jump_by_register(stretch);
-    else if (opcode == OPCODE_JAL || stretch->op->interpret == cpu_op_continue)
-        jump_by_immediate(stretch, 0);
+    else if (opcode == OPCODE_JAL || op->interpret == cpu_op_continue)
+        jump_to_offset(stretch, op->offset + op->immediate, 0);
     else
         return false;
     return true;
@@ -167,10 +156,10 @@ bool stretch_add_branch(struct stretch *stretch)
     };
     const struct cpu_op *op = stretch->op;
     x86_code *code = &stretch->code;
-    x86_move(code, VALUE, guest_value(op->rs1));
+    stretch_read_register(stretch, op->rs1);
     x86_operate(code, X86_COMPARE, VALUE, guest_value(op->rs2));
     size_t skip = x86_jump_if(code, not_taken[op->funct3]);
-    jump_by_immediate(stretch, 1);
+    jump_to_offset(stretch, op->offset + op->immediate, 1);
     x86_land(code, skip);
     count_edge(stretch, 0);
     return true;

@@ -14,9 +14,17 @@ void stretch_hand_over_if(struct stretch *stretch, enum x86_condition condition)
     stretch_divert_if(stretch, condition, stretch->op->interpret);
 }
 
-void stretch_add_immediate(struct stretch *stretch)
+void stretch_read_register(struct stretch *stretch, unsigned number)
 {
-    x86_move(&stretch->code, VALUE, guest_value(stretch->op->rs1));
+    bool is_there = number && number == stretch->last_result.number &&
+                    stretch->code.count == stretch->last_result.end;
+    if (!is_there)
+        x86_move(&stretch->code, VALUE, guest_value(number));
+}
+
+void stretch_find_address(struct stretch *stretch)
+{
+    stretch_read_register(stretch, stretch->op->rs1);
     if (stretch->op->immediate)
         x86_operate(&stretch->code, X86_ADD, VALUE, x86_number(stretch->op->immediate));
 }
@@ -31,10 +39,14 @@ void stretch_address_in_page(struct stretch *stretch, struct x86_operand to, int
 
 void stretch_write_result(struct stretch *stretch, struct x86_operand result)
 {
-    if (stretch->op->rd == CPU_SP)
+    unsigned rd = stretch->op->rd;
+    if (rd == CPU_REGISTERS)
+        return;
+    x86_move(&stretch->code, guest_register(rd), result);
+    stretch->last_result.number = result.base == VALUE.base ? rd : 0;
+    stretch->last_result.end = stretch->code.count;
+    if (rd == CPU_SP)
         stretch->stack.start = stretch->stack.end = 0;
-    if (stretch->op->rd != CPU_REGISTERS)
-        x86_move(&stretch->code, guest_register(stretch->op->rd), result);
 }
 
 static void pass_op(x86_code *code, const struct cpu_op *op, cpu_handler *handler)
@@ -58,7 +70,7 @@ static void add_handovers(struct stretch *stretch)
 // Returns false if the op is a jump, or is not for compiling.
 static bool add_simple_op(struct stretch *stretch)
 {
-    switch (stretch->op->instruction & OPCODE_MASK) {
+    switch (cpu_opcode_of(stretch->op)) {
     case OPCODE_OP:
     case OPCODE_OP_32:
     case OPCODE_OP_IMM:

@@ -42,6 +42,10 @@ struct stretch {
     x86_code code;
     VECTOR(struct handover) handovers;
     struct {
+        unsigned number; // or 0
+        size_t end;
+    } last_result; // a guest's register, which is still in VALUE while the code ends there
+    struct {
         int32_t start, end;
     } stack; // the offsets from STACK that may be loaded and stored
 };
@@ -62,10 +66,12 @@ static inline struct x86_operand guest_value(unsigned number)
 // Leaves the op to its interpreter's handler, or to another, if the condition holds.
 void stretch_hand_over_if(struct stretch *stretch, enum x86_condition condition);
 void stretch_divert_if(struct stretch *stretch, enum x86_condition condition, cpu_handler *handler);
-// Puts rs1 plus the immediate in VALUE.
-void stretch_add_immediate(struct stretch *stretch);
+// These put a guest's register, or rs1 plus the immediate, in VALUE.
+void stretch_read_register(struct stretch *stretch, unsigned number);
+void stretch_find_address(struct stretch *stretch);
 // Puts the address at this offset from the running page in `to`, as a guest's register holds it.
 void stretch_address_in_page(struct stretch *stretch, struct x86_operand to, int64_t offset);
+// Copies a register of the host to rd.
 void stretch_write_result(struct stretch *stretch, struct x86_operand result);
 
 // Each of these has a file. They return false, and add no code, if the op is not one that they can

@@ -40,7 +40,7 @@ static void write_sstatus(struct stretch *stretch)
 bool stretch_add_system(struct stretch *stretch)
 {
     const struct cpu_op *op = stretch->op;
-    if ((op->instruction & OPCODE_MASK) == OPCODE_MISC_MEM)
+    if (cpu_opcode_of(op) == OPCODE_MISC_MEM)
         return op->funct3 == FUNCT3_FENCE;
     if (!(op->funct3 & CSR_ACTION) || cpu_field(op->instruction, 31, 20) != CPU_CSR_SSTATUS)
         return false;

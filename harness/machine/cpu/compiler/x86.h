@@ -22,7 +22,11 @@ enum x86_register {
 };
 
 struct x86_operand {
-    enum { X86_REGISTER, X86_MEMORY, X86_NUMBER } kind;
+    enum {
+        X86_REGISTER,
+        X86_MEMORY,
+        X86_NUMBER
+    } kind;
     uint8_t bytes;
     uint8_t base;         // the register, or the one that an address starts from
     uint8_t index, scale; // an address adds their product; the scale is 0, 1, 2, 4 or 8

@@ -49,6 +49,7 @@ enum {
     SRET = 0x10200073,
     MRET = 0x30200073,
     WFI = 0x10500073,
+    FENCE = 0x0ff0000f,
     FENCE_I = 0x0000100f,
     RET = 0x00008067,
 };

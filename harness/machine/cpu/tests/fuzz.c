@@ -1,7 +1,7 @@
-// Runs any bytes as a guest, twice. One CPU may cache all it likes. The other is granted nothing,
-// forgets every translation and runs one instruction at a time. They must end alike, so this finds
-// a cache that has gone stale as well as a guest that crashes the CPU or reaches outside its
-// frames.
+// Runs any bytes as a guest, twice. One CPU may cache and compile all it likes. The other is
+// granted nothing, forgets every translation and runs one instruction at a time. They must end
+// alike, so this finds a cache that has gone stale as well as a guest that crashes the CPU or
+// reaches outside its frames.
 #include "base/memory.h"
 #include "base/random.h"
 #include "machine/cpu/cpu.h"
@@ -176,10 +176,11 @@ static void start(struct guest *guest, struct random *random, const uint8_t *cod
     const struct geometry *geometry = geometry_of(MODE_SV32 + random_below(random, 4));
     enum cpu_privilege privilege = privileges[random_below(random, COUNT_OF(privileges))];
     bool traps_on_clear = random_one_in(random, 4);
-    guest->cpu =
-        cpu_create(&(struct cpu_options){8 * geometry->entry_bytes, HARTS, ~0U, 4, traps_on_clear},
-                   &(struct cpu_owner){guest, ask, read_device, write_device, .trapped = trapped,
-                                       .breakpoint = reached});
+    unsigned compile_at = guest->caches ? random_below(&guest->whims, 4) : CPU_COMPILE_NEVER;
+    guest->cpu = cpu_create(
+        &(struct cpu_options){8 * geometry->entry_bytes, HARTS, ~0U, 4, traps_on_clear, compile_at},
+        &(struct cpu_owner){guest, ask, read_device, write_device, .trapped = trapped,
+                            .breakpoint = reached});
     for (unsigned i = 0; i < FRAMES; i++)
         guest->frames[i] = memory_zeroed(FRAME_SIZE, 1);
     fill_tables(guest, geometry,

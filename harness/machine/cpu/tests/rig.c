@@ -110,6 +110,8 @@ struct rig *rig_create(struct cpu_options options)
     options.xlen = options.xlen ? options.xlen : 64;
     options.harts = options.harts ? options.harts : 2;
     options.modes = options.modes ? options.modes : ~0U;
+    if (!options.compile_at && getenv("VMFUZZ_CPU_COMPILE_ALL"))
+        options.compile_at = 1;
     rig->cpu = cpu_create(&options, &owner);
     rig->hart = cpu_hart(rig->cpu, 0);
     rig->ram = memory_zeroed(RAM_SIZE, 1);

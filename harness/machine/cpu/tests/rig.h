@@ -58,7 +58,7 @@ struct rig {
 };
 
 // Each hart is in M mode at CODE, and traps to a wfi at HANDLER. What is 0 in the options becomes
-// RV64, two harts and every paging mode.
+// RV64, two harts and every paging mode. With VMFUZZ_CPU_COMPILE_ALL set, code is compiled at once.
 struct rig *rig_create(struct cpu_options options);
 void rig_destroy(struct rig *rig);
 
