@@ -50,7 +50,7 @@ static void move_window(OP_PARAMETERS)
     uint64_t address = x[op->rs1] + op->immediate, page = frame_down(address);
     const struct cpu_slot *load = &view->loads[cpu_slot_index(address)],
                           *store = &view->stores[cpu_slot_index(address)];
-    if (load->page != page || store->page != page || load->frame != store->frame)
+    if (load->page != page || store->page != page)
         OP_GO(op->interpret, op);
     uint64_t closed = ~(load->frame->direct[CPU_LOAD] & load->frame->direct[CPU_STORE]);
     uint64_t below = closed & ~(UINT64_MAX << cpu_line(address)), rest = closed & ~below;

@@ -98,7 +98,7 @@ static void arrive(struct stretch *stretch)
 // differ at the target.
 static void jump_to_offset(struct stretch *stretch, int64_t offset, uint64_t way)
 {
-    bool is_inside = (uint64_t)offset < FRAME_SIZE && offset % 2 == 0;
+    bool is_inside = (uint64_t)offset < FRAME_SIZE;
     const struct cpu_op *target = is_inside ? stretch->cpu->frame->code->entries[offset / 2] : NULL;
     if (target) {
         charge(stretch, x86_number(target->left - cpu_unused_part(stretch->op)));

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #define START (CODE + FRAME_SIZE - 4 * WORDS / 2) // so that half of it is in the next frame
-#define ALIAS_DISTANCE UINT64_C(0x40000)          // to where the code is mapped again
+#define ALIAS_DISTANCE UINT64_C(0x40000)          // to where the code is mapped again, read-only
 #define LAST_PAGE (-FRAME_SIZE)
 
 enum {
@@ -163,7 +163,8 @@ static void start(struct guest *guest, uint64_t seed, unsigned compile_at)
 
 static uint64_t draw_pointer(struct random *random)
 {
-    return PICK(random, 0, DATA, DATA + FRAME_SIZE, DATA + 0x800, DATA + 0x800, START - 0x100) +
+    return PICK(random, 0, DATA, DATA + FRAME_SIZE, DATA + 0x800, DATA + 0x800, START - 0x100,
+                START - 0x100 + ALIAS_DISTANCE) +
            8 * between(random, -12, 12);
 }
 
