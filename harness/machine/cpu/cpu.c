@@ -6,7 +6,7 @@
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "guest memory is read in place");
 
 enum {
-    USUAL_COMPILE_AT = 200, // compiling an instruction costs about as much as so many runs of it
+    USUAL_COMPILE_AT = 200, // so that what runs only a few times, as in a boot, is not compiled
 };
 
 struct cpu *cpu_create(const struct cpu_options *options, const struct cpu_owner *owner)

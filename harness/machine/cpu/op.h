@@ -5,6 +5,8 @@
 // Handlers keep neither pc nor any count up to date. Entering a block takes all the rest of it from
 // the budget, and leaving early gives back what was not run. Whatever needs the exact state calls
 // cpu_sync. A handler that returns, to the run loop, leaves the state exact.
+//
+// An op that runs often gets a handler of its own, which compiler/stretch.h describes.
 #pragma once
 
 #include "machine/cpu/state.h"

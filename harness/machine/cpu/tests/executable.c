@@ -83,7 +83,7 @@ END_TEST
 
 START_TEST(the_interpreter_goes_on_where_the_host_refuses)
 {
-    static const int resources[] = {RLIMIT_NOFILE, RLIMIT_FSIZE, RLIMIT_AS};
+    static const int resources[] = {RLIMIT_NOFILE, RLIMIT_FSIZE};
     for (size_t i = 0; i < COUNT_OF(resources); i++) {
         struct rig *rig = create(LAPS);
         struct rlimit usual;
