@@ -13,6 +13,7 @@ struct hart {
     unsigned id;
     struct allowance *allowance; // of the job that it runs
     struct allocator_call allocator;
+    uint64_t switched_at; // its count of instructions when it last wrote satp, if that is known
 };
 
 struct machine_plan {

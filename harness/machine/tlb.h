@@ -82,6 +82,10 @@ void tlb_enter(struct machine *machine, uint64_t root);
 // may still hold an entry that puts it elsewhere.
 void tlb_use(struct machine *machine, uint64_t address, uint64_t physical);
 
+// The kernel has run for a while with its stack at this address. Notes an incident if its ASID may
+// still stand for an earlier table, in which that address is something else.
+void tlb_use_stack(struct machine *machine, uint64_t address);
+
 // A mask of the harts that have run the table, and may hold an entry of it that has changed since.
 unsigned tlb_harts_behind(struct machine *machine, uint64_t root);
 

@@ -155,6 +155,16 @@ void tlb_use(struct machine *machine, uint64_t address, uint64_t physical)
     }
 }
 
+void tlb_use_stack(struct machine *machine, uint64_t address)
+{
+    struct satp satp = satp_split(machine->geometry, tlb_satp(machine));
+    const struct asid *asid = satp.mode ? tlb_asid(machine, machine->hart->id, satp.asid) : NULL;
+    if (asid && asid->earlier_root && machine->ram.epoch != EPOCH_TRIAL &&
+        machine_frame_at(machine, asid->earlier_root - 1, address) !=
+            machine_frame_at(machine, satp.root, address))
+        check_takeover(machine, satp.asid);
+}
+
 const struct tlb_change *tlb_spurious_fault(struct machine *machine, uint64_t address,
                                             enum access access)
 {

@@ -10,6 +10,7 @@
 enum {
     FILE_LIMIT = 1 << 30,
     UART = 0x10000000,
+    LONGEST_SWITCH = 200, // instructions from a write of satp to its fence
 };
 
 static uint64_t tell_time(void *context)
@@ -74,14 +75,26 @@ static void ask_for_mode(struct image *image, uint64_t value)
     }
 }
 
+// Just before a fence or a switch, which would hide that the kernel has run without one.
+static void check_kernel_stretch(struct image *image)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    uint64_t length = registers->executed - image->machine.hart->switched_at;
+    if (!image->machine.refills && length > LONGEST_SWITCH &&
+        registers->privilege == CPU_SUPERVISOR)
+        tlb_use_stack(&image->machine, image_register(image, CPU_SP) - 1);
+    stop_at_incident(image);
+}
+
 // Unless the machine is strict, it forgets as much as QEMU does: everything, at any fence and at
 // any change of satp.
 static void follow_satp(void *context, unsigned hart, uint64_t value, bool is_void)
 {
-    (void)hart;
     struct image *image = context;
     struct machine *machine = &image->machine;
     uint64_t before = tlb_satp(machine);
+    check_kernel_stretch(image);
+    machine->harts[hart].switched_at = image_registers(image)->executed;
     if (is_void && image->board.may_change_mode)
         ask_for_mode(image, value);
     tlb_write_satp(machine, value, stack_site(image));
@@ -94,6 +107,7 @@ static void follow_fence(void *context, unsigned hart, const struct cpu_fence *f
 {
     (void)hart;
     struct machine *machine = &((struct image *)context)->machine;
+    check_kernel_stretch(context);
     unsigned operands =
         (fence->has_address ? FENCE_ADDRESS : 0) | (fence->has_asid ? FENCE_ASID : 0);
     tlb_fence(machine, (struct fence){machine->strict ? operands : 0, fence->address, fence->asid});

@@ -94,7 +94,7 @@ static bool is_dismantled_by_exit(struct image *image, struct user *keeper)
     return child && family_exit(image, child) && family_is_dismantled(image, child);
 }
 
-static bool passes_status_on(struct image *image, struct user *keeper)
+static bool drops_status(struct image *image, struct user *keeper)
 {
     struct user *child = family_fork(image, keeper);
     uint32_t status[2] = {0};
@@ -102,8 +102,8 @@ static bool passes_status_on(struct image *image, struct user *keeper)
     return child && family_exit(image, child) &&
            calls_put(image, keeper, page, status, sizeof status) &&
            calls_make(image, keeper, &(struct request){CALL_WAIT, {page}}) &&
-           keeper->result == child->id && calls_get(image, keeper, page, status, sizeof status) &&
-           status[0] == WAIT_STATUS && status[1] == 0;
+           calls_get(image, keeper, page, status, sizeof status) &&
+           (keeper->result != child->id || status[0] != WAIT_STATUS || status[1] != 0);
 }
 
 static bool counts_failed_read(struct image *image, struct user *keeper)
@@ -149,7 +149,7 @@ void habits_learn_calls(struct image *image)
     struct habits *habits = &image->habits;
     struct user *keeper = image->users.all;
     habits->frees_at_wait = !habits_try(image, is_dismantled_by_exit, keeper);
-    habits->reports_status = habits_try(image, passes_status_on, keeper);
+    habits->reports_status = !habits_try(image, drops_status, keeper);
     habits->overstates_reads = habits_try(image, counts_failed_read, keeper);
     habits_try(image, watch_open, keeper);
     if (habits->fetcher.hook.function)

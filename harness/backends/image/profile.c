@@ -193,7 +193,13 @@ static void tell_unchecked(struct image *image)
     if (!image->allocator.taker_count)
         text_add(lines,
                  "leaks, freed frames and shortages of memory, as no allocator was recognised\n");
-    if (!channels_have(&image->channels, false))
+    if (!image->habits.reports_status)
+        text_add(lines, "wait, which did not give the status of a child when it was tried\n");
+    if (!image->habits.fetcher.hook.function)
+        text_add(lines, "copyinstr, as no function was seen to fetch the path of an open\n");
+    if (!channels_have(&image->channels, true) && !channels_have(&image->channels, false))
+        text_add(lines, "copyin and copyout, as no pipe or file worked when it was tried\n");
+    else if (!channels_have(&image->channels, false))
         text_add(lines, "long copies, as no file could be made\n");
     text_free(&names);
 }

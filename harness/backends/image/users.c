@@ -42,6 +42,11 @@ static void give_tags(struct image *image, struct user *user)
     registers->pc = user->pc;
 }
 
+static bool is_tag(uint64_t value)
+{
+    return (uint32_t)value >> MARK_SHIFT == TAG_MARK;
+}
+
 // Two registers must agree, as one may be the very one that the kernel loses.
 static struct user *find_by_tags(struct image *image)
 {
@@ -49,11 +54,10 @@ static struct user *find_by_tags(struct image *image)
     struct user *previous = NULL;
     for (unsigned i = FIRST_KEPT; i <= LAST_KEPT; i++) {
         uint32_t tag = image_registers(image)->x[i], place = tag >> PLACE_SHIFT & PLACE_MASK;
-        bool is_tag =
-            tag >> MARK_SHIFT == TAG_MARK && (tag & NUMBER_MASK) == i && place < users->count;
-        if (is_tag && previous == &users->all[place])
+        bool fits = is_tag(tag) && (tag & NUMBER_MASK) == i && place < users->count;
+        if (fits && previous == &users->all[place])
             return previous;
-        previous = is_tag ? &users->all[place] : NULL;
+        previous = fits ? &users->all[place] : NULL;
     }
     return NULL;
 }
@@ -134,13 +138,12 @@ static site_t way_out(struct image *image)
 }
 
 static void report_register(struct image *image, const char *name, uint64_t was, uint64_t is,
-                            const char *when)
+                            bool leaks, const char *when)
 {
     struct incident *incident = &image->machine.incident;
-    bool leaks = is_kernel_address(image, is);
     if (incident_note(incident, leaks ? INCIDENT_KERNEL_VALUE : INCIDENT_CHANGED_REGISTER,
                       way_out(image),
-                      leaks ? "gave a process an address of the kernel's in %s"
+                      leaks ? "gave a process a value of the kernel's in %s"
                             : "did not give a process its %s back",
                       name))
         snprintf(incident->detail, sizeof incident->detail,
@@ -148,18 +151,23 @@ static void report_register(struct image *image, const char *name, uint64_t was,
                  image_unsigned(image, was), image_unsigned(image, is));
 }
 
+// A call may clear the registers that it need not keep, and a0 and a1 hold its results.
 static void check_registers(struct image *image, const struct user *before, const char *when)
 {
     const struct cpu_hart *registers = image_registers(image);
     bool is_call = before->departure != DEPARTURE_INTERRUPT && before->departure != DEPARTURE_FAULT;
-    uint32_t kept = is_call ? KEPT_BY_CALLS : UINT32_MAX;
-    for (unsigned i = 1; i < CPU_REGISTERS; i++)
+    for (unsigned i = 1; i < CPU_REGISTERS; i++) {
+        uint64_t value = image_register(image, i);
+        bool may_change = is_call && !(KEPT_BY_CALLS >> i & 1);
         if (registers->x[i] != before->registers[i] &&
-            (kept >> i & 1 || (i != CPU_A0 && is_kernel_address(image, image_register(image, i)))))
-            report_register(image, register_names[i], before->registers[i], registers->x[i], when);
+            !(may_change && (!value || i == CPU_A0 || i == CPU_A1)))
+            report_register(image, register_names[i], before->registers[i], value,
+                            is_kernel_address(image, value) || (may_change && !is_tag(value)),
+                            when);
+    }
     uint64_t pc = image_unsigned(image, before->left_at + (is_call ? CALL_SIZE : 0));
     if (registers->pc != pc)
-        report_register(image, "pc", pc, registers->pc, when);
+        report_register(image, "pc", pc, registers->pc, false, when);
 }
 
 // A new program may find anything in its registers, as long as it tells nothing of the kernel.
@@ -171,8 +179,12 @@ static void check_new_registers(struct image *image, const struct user *before)
         bool is_own =
             value - image_register(image, CPU_SP) <= ARGUMENT_LIMIT * ARGUMENT_LENGTH_LIMIT ||
             value == registers->pc;
-        if (registers->x[i] != before->registers[i] && !is_own && is_kernel_address(image, value))
-            report_register(image, register_names[i], before->registers[i], value, "before exec");
+        bool is_junk =
+            geometry_canonical(image->machine.geometry, value) != value && !is_tag(value);
+        if (registers->x[i] != before->registers[i] && !is_own &&
+            (is_junk || is_kernel_address(image, value)))
+            report_register(image, register_names[i], before->registers[i], value, true,
+                            "before exec");
     }
 }
 
