@@ -1,6 +1,7 @@
 # How host code is compiled, and the helpers that declare its libraries and tests.
 
 option(VMFUZZ_SANITIZE "Build the harness and the core with ASan and UBSan" OFF)
+option(VMFUZZ_OPTIMISE_LINK "Optimise across the files that every step runs through" ON)
 
 set(CMAKE_C_STANDARD 17)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
@@ -34,6 +35,18 @@ function(vmfuzz_library name)
   cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;USES")
   add_library(${name} STATIC ${ARG_SOURCES})
   target_link_libraries(${name} PUBLIC host ${ARG_USES})
+endfunction()
+
+# vmfuzz_hot(LIBRARY...): every step runs through small functions all over these, so they are
+# optimised together when a program is linked.
+function(vmfuzz_hot)
+  foreach(name ${ARGV})
+    if(VMFUZZ_OPTIMISE_LINK AND NOT VMFUZZ_SANITIZE)
+      target_compile_options(${name} PRIVATE -flto=thin)
+      target_link_options(${name} INTERFACE "LINKER:--thinlto-cache-dir=${PROJECT_BINARY_DIR}/link-cache"
+        "LINKER:--thinlto-cache-policy=cache_size_bytes=200m")
+    endif()
+  endforeach()
 endfunction()
 
 # vmfuzz_test(NAME SOURCES ... [USES library...]): a Check program, run by CTest in its build folder.

@@ -3,6 +3,7 @@ vmfuzz_library(run USES rules trace host-backend image-backend SOURCES
   probe.c process.c program.c range.c
   reach.c run.c runner.c steps.c table.c tolerance.c touch.c trapframe.c)
 add_dependencies(run core)
+vmfuzz_hot(machine mmu model rules host-backend run)
 
 vmfuzz_test(run SOURCES tests/run.c USES run)
 vmfuzz_test(run-backend SOURCES tests/backend.c USES run)

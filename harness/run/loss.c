@@ -58,11 +58,21 @@ static bool check_page(struct runner *runner, const struct leaf *leaf, uint64_t 
     return evidence_walk(checker, leaf->table, address);
 }
 
+// Most leaves that go have only changed their rights or their frame.
+static bool is_replaced(struct machine *machine, const struct leaf *leaf)
+{
+    uint64_t entry = 0;
+    return ram_frame(&machine->ram, leaf->place)->uses.table &&
+           ram_load(&machine->ram, leaf->place, machine->geometry->entry_bytes, &entry) &&
+           entry_is_leaf(entry);
+}
+
 bool loss_check(struct runner *runner)
 {
     VECTOR_EACH(leaf, &runner->checker.news.gone) {
         const struct task *task = &runner->model.tasks[leaf->table->owner];
-        if (!table_is_process(leaf->table) || task->space != leaf->table->space || task->blocked)
+        if (is_replaced(runner->machine, leaf) || !table_is_process(leaf->table) ||
+            task->space != leaf->table->space || task->blocked)
             continue;
         for (uint64_t address = leaf->address;
              address < leaf->address + leaf->size && runner->playback.loss_trials < TRIALS_PER_CASE;

@@ -4,3 +4,8 @@ vmfuzz_library(image-backend USES machine cpu devices description PkgConfig::LIB
   allocator.c ask.c backend.c board.c boot.c calls.c channels.c clock.c copies.c crash.c direct.c errands.c
   family.c files.c habits.c hooks.c kernel_file.c limits.c memory.c moment.c native.c profile.c races.c
   recognition.c recording.c seats.c stack.c steps.c turns.c users.c)
+
+foreach(name shapes steps)
+  vmfuzz_test(image-${name} SOURCES tests/${name}.c USES run)
+  add_dependencies(test-image-${name} product)
+endforeach()

@@ -45,8 +45,11 @@ bool clock_feign(struct board *board, unsigned hart)
     if (cpu_timer_due(board->cpu, hart) != UINT64_MAX ||
         distance(board, devices_timer_due(board->devices, hart)))
         return false;
+    uint64_t compare = board->harts[hart]->stimecmp;
+    board->harts[hart]->stimecmp = 0;
     board->harts[hart]->mip |= 1 << CPU_SUPERVISOR_TIMER;
     bool is_taken = cpu_take_interrupt(board->cpu, hart);
     board->harts[hart]->mip &= ~(uint64_t)(1 << CPU_SUPERVISOR_TIMER);
+    board->harts[hart]->stimecmp = compare;
     return is_taken;
 }

@@ -91,9 +91,12 @@ void crash_note_trap(struct image *image, const struct cpu_trap *trap)
     if (trap->from == CPU_USER || trap->cause == CPU_SUPERVISOR_ECALL)
         return;
     bool repeats = is_fetch_fault(trap->cause) && trap->pc == image_registers(image)->pc;
+    uint64_t executed = image_registers(image)->executed;
     site_t site = is_fetch_fault(trap->cause) ? 0 : stack_site_at(image, trap->pc);
-    *fault =
-        (struct kernel_trap){*trap, site ?: stack_caller(image), image->crash.last_outside_ram};
+    if (!repeats || executed > fault->executed + 1 ||
+        !is_memory_fault(fault->trap.cause)) // else that is the cause
+        *fault = (struct kernel_trap){*trap, site ?: stack_caller(image), executed,
+                                      image->crash.last_outside_ram};
     if (repeats) // the handler itself cannot be fetched
         explain_fault(image, fault);
     else if (trap->from == CPU_SUPERVISOR && overflows_stack(image, trap))

@@ -10,6 +10,7 @@ struct crash {
     struct kernel_trap {
         struct cpu_trap trap;
         site_t site;
+        uint64_t executed; // by the hart until then
         uint64_t physical; // that was tried, if nothing is there
     } traps[HART_LIMIT];   // each hart's latest exception in the kernel
     uint64_t last_outside_ram;

@@ -24,18 +24,24 @@ static bool is_near_stack_pointer(const struct image *image, const struct cpu_re
     return request->address - image_register(image, CPU_SP) < LARGEST_STACK_FRAME;
 }
 
-// Whether other harts may be using the same line, so that the access is a point to switch at.
+// Whether other harts may be using the same line. This must not depend on who asks, or one access
+// could hide another that should be a point to switch at.
 static bool is_shared(const struct image *image, const struct frame *frame,
                       const struct cpu_request *request)
 {
     const struct kernel_span *variables = &image->board.variables;
-    if (image_registers(image)->privilege != CPU_SUPERVISOR ||
-        frame->stack & lines_of(frame_offset(request->physical), 1) ||
-        is_near_stack_pointer(image, request))
+    if (frame->stack & lines_of(frame_offset(request->physical), 1))
         return false;
     if (frame->state == FRAME_KERNEL)
-        return request->physical >= variables->start && request->physical < variables->end;
+        return request->physical + LINE_SIZE > variables->start &&
+               request->physical < variables->end + LINE_SIZE;
     return frame->state != FRAME_ISSUED || request->use != CPU_LOAD;
+}
+
+static bool is_own_business(const struct image *image, const struct cpu_request *request)
+{
+    return image_registers(image)->privilege != CPU_SUPERVISOR ||
+           is_near_stack_pointer(image, request);
 }
 
 static uint64_t grant_load(struct image *image, struct frame *frame, uint64_t lines)
@@ -125,7 +131,8 @@ enum cpu_answer memory_ask(void *context, const struct cpu_request *request,
         return CPU_MEMORY;
     }
     bool shared = races_are_on(&image->races) && is_shared(image, frame, request);
-    if (shared && races_pause_at(image, touch_of(request->use), request->physical, request->bytes))
+    if (shared && !is_own_business(image, request) &&
+        races_pause_at(image, touch_of(request->use), request->physical, request->bytes))
         return CPU_NOT_NOW;
     grant->lines = request->use == CPU_LOAD ? grant_load(image, frame, lines)
                                             : grant_store(image, frame, request, lines);

@@ -1,0 +1,140 @@
+// Correct kernels of other shapes than the example's, which must be learned and not blamed.
+#define COPY_NAME "shapes"
+#include "backends/image/tests/rig.h"
+
+enum {
+    CASES = 25
+};
+
+static struct runner *open_copy(void)
+{
+    return rig_open(COPY_FOLDER, NULL, CHECKS_STEP);
+}
+
+static void assert_clean(struct runner *runner)
+{
+    rig_pass(runner, EVERY_STEP);
+    rig_fuzz(runner, CASES, false, NULL);
+}
+
+START_TEST(a_scheduler_that_never_preempts_and_spins_when_idle)
+{
+    copy_make();
+    copy_edit("kernel/interrupt.c", "if (myproc())\n        yield();", "");
+    copy_edit("kernel/proc.c", "process < proc + NPROC; process++)\n            busy |=",
+              "process < proc + NPROC && !busy; process++)\n            busy |=");
+    copy_edit("kernel/proc.c", "asm volatile(\"wfi\");",
+              "acquire(&family_lock), release(&family_lock);");
+    assert_clean(open_copy());
+}
+END_TEST
+
+START_TEST(a_kernel_that_sets_no_timer)
+{
+    copy_make();
+    copy_edit("kernel/interrupt.c", "csr_read(time) + TICK", "-1UL");
+    assert_clean(open_copy());
+}
+END_TEST
+
+// Small objects come from the same function as frames, four to a frame.
+START_TEST(one_heap_for_frames_and_small_objects)
+{
+    copy_make();
+    copy_edit("kernel/kalloc.c", "void *kalloc(void)\n{",
+              "static struct link *quarters;\n"
+              "void *kalloc(void) { return heap_take(PGSIZE); }\n"
+              "static inline __attribute__((always_inline)) void *take_frame(void)\n{");
+    copy_append("kernel/kalloc.c",
+                "__attribute__((noinline)) void *heap_take(uint64 size)\n{\n"
+                "    char *frame = size == PGSIZE || !quarters ? take_frame() : 0;\n"
+                "    if (size == PGSIZE)\n        return frame;\n"
+                "    for (int i = 0; frame && i < 4; i++) {\n"
+                "        ((struct link *)(frame + 1024 * i))->next = quarters;\n"
+                "        quarters = (struct link *)(frame + 1024 * i);\n    }\n"
+                "    struct link *object = quarters;\n"
+                "    quarters = object ? object->next : 0;\n    return object;\n}\n");
+    copy_append("kernel/defs.h", "void *heap_take(uint64 size);\n");
+    copy_edit("kernel/sysproc.c", "uint64 sys_fork(void)\n{",
+              "uint64 sys_fork(void)\n{\n"
+              "    char *note = myproc()->sz == 0x4123 ? heap_take(100) : 0;\n"
+              "    if (note)\n        memset(note, 1, 100);");
+    struct runner *runner = open_copy();
+    assert_mentions(rig_boot(runner)->detected, "heap_take");
+    rig_pass(runner, TRACE("p0 sbrk 0x123\np0 fork p1 repeat=6 => ok\np1 exit\ndrain\n"));
+    assert_clean(runner);
+}
+END_TEST
+
+START_TEST(a_loader_that_shifts_each_program_and_varies_its_stack)
+{
+    copy_make();
+    copy_edit("kernel/exec.c", "    struct elfhdr header;",
+              "    static uint loads;\n    uint64 shift = loads++ % 3 * PGSIZE;\n    struct elfhdr "
+              "header;");
+    copy_edit(
+        "kernel/exec.c", "!load_segment(image, &segment)",
+        "(segment.vaddr >= MAXVA || (segment.vaddr += shift, !load_segment(image, &segment)))");
+    copy_edit("kernel/exec.c", "header.entry;", "header.entry + shift;");
+    copy_edit("kernel/exec.c", "guard + 2 * PGSIZE",
+              "guard + (2 + image->entry / PGSIZE % 2) * PGSIZE");
+    assert_clean(open_copy());
+}
+END_TEST
+
+START_TEST(an_allocator_that_evicts_and_a_disk_that_sleeps)
+{
+    copy_make();
+    struct runner *runner = rig_open(COPY_FOLDER, "make qemu VARIANTS=swap", CHECKS_STEP);
+    rig_pass(runner, TRACE("p0 sbrk 0x30000 => ok\np0 copyout HEAP 0x8000 0x01 ramp => ok\n"
+                           "p0 store HEAP+0x20000 0x02\np0 fork p1\np1 load HEAP+1 => 0x02\n"
+                           "p0 load HEAP+0x20000 => 0x02\ndrain\n"));
+    assert_clean(runner);
+}
+END_TEST
+
+// Its fork cannot fail to get a frame, as it has counted them first.
+START_TEST(a_shortage_that_cannot_happen_is_not_confirmed)
+{
+    static const char *const trace = TRACE("p0 sbrk 0x123\np0 fork p1 fail=1\n");
+    copy_make();
+    copy_append("kernel/kalloc.c",
+                "int has_frame(void)\n{\n    for (int i = 0; i < NCPU; i++)\n"
+                "        if (pools[i].first)\n            return 1;\n    return 0;\n}\n");
+    copy_edit("kernel/sysproc.c", "uint64 sys_fork(void)\n{",
+              "int has_frame(void);\nuint64 sys_fork(void)\n{\n"
+              "    if (myproc()->sz % PGSIZE == 0x123 && !has_frame())\n        return -1;\n"
+              "    if (myproc()->sz % PGSIZE)\n        kfree(memset(kalloc(), 0, PGSIZE));");
+    struct runner *runner = open_copy();
+    struct run_request real = {.real_shortage = true};
+    rig_find(runner, trace, RULE_WILD_ACCESS, "sys_fork");
+    rig_assert_passed(rig_run(runner, trace, real));
+    ck_assert_int_eq(rig_run(runner, TRACE("p0 sbrk 0x124\np0 fork p1 fail=1\n"), real)->verdict,
+                     VERDICT_FINDING);
+}
+END_TEST
+
+static void assert_does_not_boot(const char *statement, const char *words)
+{
+    struct text error = {0};
+    copy_make();
+    copy_edit("kernel/main.c", "userinit();", statement);
+    struct runner *runner = open_copy();
+    ck_assert(!run_boot(runner, &(struct machine_options){0}, &error));
+    assert_mentions(text_string(&error), words);
+    run_close(runner);
+}
+
+START_TEST(a_boot_that_fails_names_its_cause)
+{
+    assert_does_not_boot("*(volatile int *)0x20000000 = 1;", "flash memory at 0x20000000");
+    assert_does_not_boot("panic(\"no init\");", "\"no init\"\n  in main  kernel/main.c:11");
+    assert_does_not_boot("", "never starts a process; the last that it printed is \"xv6-style");
+}
+END_TEST
+
+TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
+          a_kernel_that_sets_no_timer, one_heap_for_frames_and_small_objects,
+          a_loader_that_shifts_each_program_and_varies_its_stack,
+          an_allocator_that_evicts_and_a_disk_that_sleeps,
+          a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
