@@ -10,13 +10,13 @@ void check_range(struct checker *checker, struct table *table, uint64_t from, ui
         *VECTOR_PUSH(&checker->ranges) = (struct table_range){table, from, to};
 }
 
-static bool check_mappings(struct checker *checker, bool failed)
+static bool check_mappings(struct checker *checker)
 {
     VECTOR_EACH(leaf, &checker->news.arrived)
         if (!mappings_check_leaf(checker, leaf, leaf->address, leaf->address + leaf->size))
             return false;
     VECTOR_EACH(leaf, &checker->news.gone)
-        if (!mappings_check_loss(checker, leaf, failed))
+        if (!mappings_check_loss(checker, leaf))
             return false;
     VECTOR_EACH(range, &checker->ranges)
         if (range->table->space &&
@@ -47,9 +47,9 @@ static void settle(struct checker *checker)
 
 // When a step breaks several rules, the one nearest to the cause should speak: so frames that are
 // free or shared come before the wrong bytes that follow from them, and leaks come last.
-static bool check_rules(struct checker *checker, bool failed)
+static bool check_rules(struct checker *checker)
 {
-    return frames_check_uses(checker) && check_mappings(checker, failed) &&
+    return frames_check_uses(checker) && check_mappings(checker) &&
            mappings_check_written_frames(checker) && frames_check_leaks(checker);
 }
 
@@ -62,7 +62,7 @@ static bool pass(struct checker *checker)
 bool check_leniently(struct checker *checker)
 {
     checker->is_lenient = true;
-    bool sound = check_rules(checker, false);
+    bool sound = check_rules(checker);
     checker->is_lenient = false;
     return sound && pass(checker);
 }
@@ -70,15 +70,18 @@ bool check_leniently(struct checker *checker)
 bool check_changes(struct checker *checker, bool failed)
 {
     checker->round++;
-    if (survey(checker) && check_rules(checker, failed))
+    if (survey(checker) && check_rules(checker))
         return pass(checker);
+    return failed && check_blame_failure(checker);
+}
+
+bool check_blame_failure(struct checker *checker)
+{
     enum rule rule = checker->evidence.rule;
-    if (failed && (rule == RULE_WRONG_BYTES || rule == RULE_WRONG_MAPPING ||
-                   rule == RULE_EXCESS_PERMISSION)) {
-        checker->evidence.rule = RULE_PARTIAL_EFFECT;
-        evidence_detail(checker, "the step failed, so it should have changed nothing");
-    }
-    return false;
+    if (rule != RULE_WRONG_BYTES && rule != RULE_WRONG_MAPPING && rule != RULE_EXCESS_PERMISSION)
+        return false;
+    checker->evidence.rule = RULE_PARTIAL_EFFECT;
+    return evidence_detail(checker, "the step failed, so it should have changed nothing");
 }
 
 void check_accept(struct checker *checker)

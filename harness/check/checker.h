@@ -123,8 +123,10 @@ void check_range(struct checker *checker, struct table *table, uint64_t from, ui
 // Checks what changed since the last call. False with evidence if a rule is broken. `failed` says
 // that the kernel refused the step, which then must have had no effect.
 bool check_changes(struct checker *checker, bool failed);
-// After that has failed: goes through the same changes again, and has the model take wrong bytes,
-// wrong rights and lost frames as they are. False with evidence if any other rule is broken.
+// Makes evidence of a change that of a step which failed and yet had an effect. Returns false.
+bool check_blame_failure(struct checker *checker);
+// After check_changes has failed: goes through the same changes again, and has the model take wrong
+// bytes, wrong rights and lost frames as they are. False with evidence if any other rule is broken.
 bool check_leniently(struct checker *checker);
 // Takes the tables in without judging them.
 void check_accept(struct checker *checker);

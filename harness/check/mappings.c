@@ -254,29 +254,19 @@ bool mappings_check_range(struct checker *checker, struct table *table, uint64_t
     return check_gap(checker, table, next, to, NULL);
 }
 
-bool mappings_check_loss(struct checker *checker, const struct leaf *leaf, bool failed)
+bool mappings_check_loss(struct checker *checker, const struct leaf *leaf)
 {
     struct table *table = leaf->table;
     uint64_t next = leaf->address, end = leaf->address + leaf->size;
-    // A process's pages may come and go behind its back; a later load shows whether that was
-    // harmless.
-    if (!table_is_process(table)) {
-        EACH_LEAF(successor, checker, table, next, end) {
-            if (!check_gap(checker, table, next, successor.address, leaf))
-                return false;
-            next = successor.address + successor.size;
-        }
-        return check_gap(checker, table, next, end, leaf);
-    }
-    struct leaf successor;
-    if (!failed || !region_page(space_region(table->space, next), next) ||
-        survey_next_leaf(checker, table, next, end, &successor))
+    if (table_is_process(
+            table)) // its pages may come and go; run/loss.c sees whether they come back
         return true;
-    evidence_begin(checker, RULE_WRONG_MAPPING, leaf_writer(checker, leaf),
-                   "unmapped a page that holds data");
-    evidence_detail(checker, "%s has nothing at 0x%lx", TABLE_NAME(table), next);
-    evidence_clue(checker, "unmapped by", leaf_writer(checker, leaf));
-    return evidence_walk(checker, table, next);
+    EACH_LEAF(successor, checker, table, next, end) {
+        if (!check_gap(checker, table, next, successor.address, leaf))
+            return false;
+        next = successor.address + successor.size;
+    }
+    return check_gap(checker, table, next, end, leaf);
 }
 
 static bool check_trap_page(struct checker *checker, struct table *table, uint64_t address,

@@ -12,7 +12,7 @@ bool mappings_check_leaf(struct checker *checker, const struct leaf *leaf, uint6
 bool mappings_check_range(struct checker *checker, struct table *table, uint64_t from, uint64_t to);
 
 // A leaf that has been removed or replaced.
-bool mappings_check_loss(struct checker *checker, const struct leaf *leaf, bool failed);
+bool mappings_check_loss(struct checker *checker, const struct leaf *leaf);
 
 bool mappings_check_trap_pages(struct checker *checker, struct table *table);
 

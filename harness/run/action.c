@@ -249,7 +249,8 @@ bool action_check(struct runner *runner, bool failed)
         return !machine_has_incident(runner->machine) &&
                (check_changes(checker, failed) ||
                 (tolerance_excuses(runner) && check_leniently(checker))) &&
-               (!checker->news.gone.count || loss_check(runner));
+               (!checker->news.gone.count || loss_check(runner) ||
+                (failed && check_blame_failure(checker)));
     check_accept(&runner->checker);
     incident_clear(&runner->machine->incident);
     return true;
