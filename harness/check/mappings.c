@@ -258,8 +258,8 @@ bool mappings_check_loss(struct checker *checker, const struct leaf *leaf)
 {
     struct table *table = leaf->table;
     uint64_t next = leaf->address, end = leaf->address + leaf->size;
-    if (table_is_process(
-            table)) // its pages may come and go; run/loss.c sees whether they come back
+    // A process's pages may come and go, and run/loss.c sees whether they come back.
+    if (table_is_process(table))
         return true;
     EACH_LEAF(successor, checker, table, next, end) {
         if (!check_gap(checker, table, next, successor.address, leaf))

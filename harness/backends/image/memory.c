@@ -19,9 +19,11 @@ void memory_check_access(struct image *image, struct frame *frame, bool writes, 
         cpu_stop(image->board.cpu);
 }
 
-static bool is_near_stack_pointer(const struct image *image, const struct cpu_request *request)
+// The page above the stack pointer's may be anything, such as a trapframe.
+static bool is_on_stack(const struct image *image, const struct cpu_request *request)
 {
-    return request->address - image_register(image, CPU_SP) < LARGEST_STACK_FRAME;
+    uint64_t sp = image_register(image, CPU_SP);
+    return request->address - sp < FRAME_SIZE - frame_offset(sp);
 }
 
 // Whether other harts may be using the same line. This must not depend on who asks, or one access
@@ -40,8 +42,8 @@ static bool is_shared(const struct image *image, const struct frame *frame,
 
 static bool is_own_business(const struct image *image, const struct cpu_request *request)
 {
-    return image_registers(image)->privilege != CPU_SUPERVISOR ||
-           is_near_stack_pointer(image, request);
+    return image_registers(image)->privilege != CPU_SUPERVISOR || is_on_stack(image, request) ||
+           request->address - image_register(image, CPU_SP) < LARGEST_STACK_FRAME;
 }
 
 static uint64_t grant_load(struct image *image, struct frame *frame, uint64_t lines)
@@ -64,7 +66,7 @@ static uint64_t lines_to_grant(struct image *image, struct frame *frame,
         return 0;
     if (frame->state == FRAME_KERNEL)
         return races_are_on(&image->races) ? lines : ALL_LINES;
-    if (image_registers(image)->privilege != CPU_USER && is_near_stack_pointer(image, request)) {
+    if (image_registers(image)->privilege != CPU_USER && is_on_stack(image, request)) {
         ram_touch(&image->machine.ram, frame);
         frame->stack |= lines;
     }
