@@ -90,6 +90,8 @@ struct ram_hooks {
     void (*changed)(void *context, struct frame *frame);
     // RAM is about to use the frame's bytes, even if it is free. May be NULL.
     void (*uncover)(void *context, struct frame *frame);
+    // Each store to the frame must be seen from now on. NULL if the back end sees them all anyway.
+    void (*watch_stores)(void *context, struct frame *frame);
 };
 
 struct ram_plan {

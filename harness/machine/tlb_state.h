@@ -50,7 +50,7 @@ struct tlb_table {
     uint32_t next;       // for the same frame at another level, or among the spares
     uint32_t links;      // the first of those that lead to it
     uint8_t level;
-    uint8_t bits; // ENTRY_U and ENTRY_G, if an entry in or below it may have them
+    uint8_t bits; // ENTRY_U and ENTRY_G, if a pointer or a user page in or below it may have them
 };
 
 // What leads to a table: an entry of its parent, or for a root a hart's ASID.

@@ -61,10 +61,16 @@ static void remove_link(struct machine *machine, uint32_t *place)
     machine->tlb->graph.spare_link = number;
 }
 
-static void add_bits(struct machine *machine, uint32_t number, uint64_t entry)
+// Every table has global pages of the kernel's, such as the trampoline, and those do no harm.
+static unsigned bits_of(uint64_t entry)
+{
+    return entry & ENTRY_U || entry_is_pointer(entry) ? entry & (ENTRY_U | ENTRY_G) : 0;
+}
+
+static void add_bits(struct machine *machine, uint32_t number, unsigned bits)
 {
     struct tlb_table *table = table_at(machine, number);
-    unsigned bits = entry & (ENTRY_U | ENTRY_G) & ~table->bits;
+    bits &= ~table->bits;
     table->bits |= bits;
     for (uint32_t link = table->links; bits && link && !is_root(machine, table);
          link = link_at(machine, link)->next)
@@ -77,7 +83,7 @@ static void follow_entry(struct machine *machine, uint32_t parent, unsigned inde
 {
     unsigned level = table_at(machine, parent)->level;
     struct frame *frame = target_of(machine, entry, level);
-    add_bits(machine, parent, entry);
+    add_bits(machine, parent, bits_of(entry));
     if (!frame || frame->state < FRAME_TEXT) // the rules on tables object to that
         return;
     uint32_t child = follow_table(machine, frame, level - 1);
@@ -102,15 +108,18 @@ static uint32_t follow_table(struct machine *machine, struct frame *frame, unsig
     *table_at(machine, number) = (struct tlb_table){frame, frame->tlb_table, .level = level};
     ram_touch(&machine->ram, frame);
     frame->tlb_table = number;
-    ram_publish(&machine->ram, frame);
+    if (machine->ram.hooks.watch_stores)
+        machine->ram.hooks.watch_stores(machine->ram.hooks.context, frame);
 
     unsigned per_line = entries_per_line(machine->geometry);
     const uint8_t *bytes = ram_read(&machine->ram, frame, lines_in_use(frame));
-    uint64_t bits = 0;
+    unsigned bits = 0;
     EACH_LINE(line, lines_in_use(frame)) {
         for (unsigned index = line * per_line; index < (line + 1) * per_line; index++) {
             uint64_t entry = entry_in(machine->geometry, bytes, index);
-            bits |= entry;
+            if (!entry)
+                continue;
+            bits |= bits_of(entry);
             if (level > 0 && entry_is_pointer(entry))
                 follow_entry(machine, number, index, entry);
         }
@@ -285,8 +294,8 @@ static void change_entry(struct machine *machine, uint32_t number, unsigned inde
         unfollow_entry(machine, number, index, before);
     if (entry_is_pointer(after))
         follow_entry(machine, number, index, after);
-    else if (after & (ENTRY_U | ENTRY_G) & ~table_at(machine, number)->bits)
-        add_bits(machine, number, after);
+    else if (bits_of(after) & ~table_at(machine, number)->bits)
+        add_bits(machine, number, bits_of(after));
 }
 
 void tlb_apply_store(struct machine *machine)

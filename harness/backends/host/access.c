@@ -240,8 +240,8 @@ static __attribute__((noinline)) void fill_ram(uintptr_t address, int byte, size
         if (part < FRAME_SIZE) {
             store_in_frame(address, part, from);
             memset((void *)address, byte, part);
-        } else if (!machine->pool
-                        .asking) { // what the allocator fills for the harness, nobody will read
+        } else if (!machine->pool.asking) {
+            // What the allocator fills for the harness is left out, as nobody will read it.
             store_fill(machine, frame_to_touch(address, true, from), byte, site_of(from));
         }
     }

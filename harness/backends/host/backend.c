@@ -4,6 +4,7 @@
 
 #include "backends/host/access.h"
 #include "backends/host/call.h"
+#include "backends/host/host.h"
 #include "backends/host/jobs.h"
 #include "backends/host/library.h"
 #include "backends/host/lock.h"
@@ -73,6 +74,8 @@ static bool describe(struct backend *backend, const struct machine_options *opti
     return !startup.objection || text_fail(error, "%s", startup.objection);
 }
 
+struct host_ram host_ram;
+
 // Only a load clears the trap again, having found that it may go ahead.
 static void trap_frame(void *ram, struct frame *frame)
 {
@@ -124,8 +127,9 @@ static bool open_machine(const struct kernel_profile *profile, struct text *erro
         .at_real_address = profile->ram_at_real_address,
         // A watcher must see the bytes themselves.
         .watching = watched && host.watches ? WATCH_EVERYTHING : host.watching,
-        .hooks = {&machine->ram, watched ? show_frame_to_watcher : trap_frame,
-                  watched ? uncover_frame : NULL},
+        .hooks = {.context = &machine->ram,
+                  .changed = watched ? show_frame_to_watcher : trap_frame,
+                  .uncover = watched ? uncover_frame : NULL},
     };
     if (ram.at_real_address && WATCHER_IS_ASAN)
         return text_fail(error,
@@ -136,6 +140,7 @@ static bool open_machine(const struct kernel_profile *profile, struct text *erro
     host.describes_frames = false;
     if (!machine_open(machine, &(struct machine_plan){ram, profile->options}, error))
         return false;
+    host_ram = (struct host_ram){machine->ram.bytes, machine->ram.base, machine->ram.size};
     shadow_trap_range(machine->ram.bytes, machine->ram.size, true);
     for (unsigned i = 0; i < HART_LIMIT; i++)
         machine->harts[i].allowance = &host.idle;

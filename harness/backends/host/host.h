@@ -10,6 +10,11 @@
 
 // Memory. `host_pointer` returns where the kernel can reach a physical address.
 void *host_pointer(uint64_t physical);
+// Where RAM lies, for an adapter that asks too often to afford a call. Only the back end writes it.
+extern struct host_ram {
+    uint8_t *bytes;
+    uint64_t base, size;
+} host_ram;
 void host_fill(void *to, int byte, size_t length);
 void host_copy(void *to, const void *from, size_t length); // the two may overlap
 

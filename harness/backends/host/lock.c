@@ -71,11 +71,18 @@ void lock_check_released(void)
     lock_forget();
 }
 
-static void note_taken(const volatile void *word, size_t size, site_t site)
+static __attribute__((noinline)) void make_room(void)
 {
     while (taken.count && !is_held(&taken.items[taken.count - 1]))
         taken.count--;
-    *VECTOR_PUSH(&taken) = (struct holding){word, size, host.machine.hart->id, site};
+    (void)VECTOR_PUSH(&taken);
+}
+
+static inline void note_taken(const volatile void *word, size_t size, site_t site)
+{
+    if (taken.count != 1 || taken.items[0].word != word) // mostly it is the same lock again
+        make_room();
+    taken.items[taken.count - 1] = (struct holding){word, size, host.machine.hart->id, site};
     waits[host.machine.hart->id].word = NULL;
     futile_spins = 0;
 }

@@ -259,7 +259,9 @@ bool board_open(struct image *image, const struct launch *launch,
         .starts_zeroed = true,
         .is_dense = !description_is_core(image->description),
         .watching = image->watching == WATCH_NOTHING ? WATCH_CHANGES : image->watching,
-        .hooks = {.context = image, .changed = memory_follow_frame},
+        .hooks = {.context = image,
+                  .changed = memory_follow_frame,
+                  .watch_stores = memory_follow_frame},
     };
     board_close(board);
     board->xlen = launch->xlen;

@@ -3,6 +3,8 @@
 #include "backends/image/clock.h"
 #include "backends/image/image.h"
 
+#include <assert.h>
+
 enum {
     FAIR_ROUNDS = 3,     // that a scheduler gets before it is pressed
     PRESSED_ROUNDS = 40, // and after that
@@ -40,6 +42,7 @@ static bool is_seated(const struct user *user, int hart)
 bool seats_take(struct image *image, struct user *user, int hart)
 {
     unsigned round = seats_round(image), fair = FAIR_ROUNDS * round;
+    assert(round > 0);
     if (!image->habits.migrates || (hart != NO_HART && !(image->habits.harts >> hart & 1)))
         hart = NO_HART;
     for (unsigned tries = 0; !is_seated(user, tries < 2 * fair ? hart : NO_HART); tries++) {

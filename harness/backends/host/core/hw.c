@@ -13,9 +13,12 @@ unsigned hw_hart(void)
     return host_hart();
 }
 
-kaddr_t hw_kernel_address(paddr_t address)
+// The loads here are the machine's own, so they are not watched.
+__attribute__((no_sanitize("kernel-address", "address"))) kaddr_t hw_kernel_address(paddr_t address)
 {
-    return kaddr((uintptr_t)host_pointer(address.value));
+    uint64_t offset = address.value - host_ram.base;
+    return kaddr((uintptr_t)(offset < host_ram.size ? host_ram.bytes + offset
+                                                    : host_pointer(address.value)));
 }
 
 void hw_lock(struct hw_lock *lock)
