@@ -190,7 +190,7 @@ bool boot_image(struct backend *backend, struct kernel_profile *profile, struct 
         return boot_image(backend, profile, first, error);
     }
     image->board.may_change_mode = false;
-    image->turns.limit = image->turns.instructions + SETUP_LIMIT;
+    turns_set_limit(image, SETUP_LIMIT);
     if (is_up && has_basic_calls(image) && adopt_keeper(image) && make_helpers(image) &&
         learn_habits(image) && start_first(image, first))
         profile_complete(image, profile, &first->reply);

@@ -191,7 +191,7 @@ static void begin_jobs(struct image *image, struct job *const *jobs, unsigned co
 {
     struct turns *turns = &image->turns;
     uint64_t ram_pages = image->profile->options.ram >> FRAME_SHIFT;
-    turns->limit = turns->instructions + (uint64_t)(image->backend.patience * PER_SECOND);
+    turns_set_limit(image, (uint64_t)(image->backend.patience * PER_SECOND));
     uint64_t work_left =
         image->machine.work_limit - MINIMUM(image->machine.work, image->machine.work_limit);
     turns->disk_limit = turns->instructions + MINIMUM(work_left, LONGEST_JOB) * PER_UNIT;

@@ -28,7 +28,7 @@ bool habits_try(struct image *image, bool (*experiment)(struct image *, struct u
 {
     struct moment moment;
     moment_try(image, &moment);
-    image->turns.limit = image->turns.instructions + TRIAL_LIMIT;
+    turns_set_limit(image, TRIAL_LIMIT);
     bool result = experiment(image, user) && !image_has_stopped(image);
     moment_undo(image, &moment);
     incident_clear(&image->machine.incident);

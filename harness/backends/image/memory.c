@@ -64,6 +64,8 @@ static uint64_t lines_to_grant(struct image *image, struct frame *frame,
 {
     if (frame->tlb_table || frame->uses.table || frame->state == FRAME_FREE)
         return 0;
+    if (image_registers(image)->privilege == CPU_SUPERVISOR && is_on_stack(image, request))
+        turns_note_stack(image);
     if (frame->state == FRAME_KERNEL)
         return races_are_on(&image->races) ? lines : ALL_LINES;
     if (image_registers(image)->privilege != CPU_USER && is_on_stack(image, request)) {

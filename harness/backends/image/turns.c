@@ -21,6 +21,8 @@ enum {
 
 enum {
     IDLE_DEPTH = 800, // bytes of stack that the idle loop's calls and interrupts may take
+    LARGEST_STACK = 64 << 10,
+    BUSY_STRANGERS = 100, // returns to user mode
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
     OPCODE_ATOMIC = 0x2f,
@@ -203,6 +205,23 @@ static enum ending reach_safe_point(struct image *image, enum ending otherwise)
     return otherwise;
 }
 
+// The instructions may have gone to the kernel's own programs, as to an init that keeps trying to
+// start a shell while there is no memory.
+static void stop_at_limit(struct image *image)
+{
+    if (image->turns.is_up &&
+        image->users.stranger_arrivals - image->turns.earlier_arrivals > BUSY_STRANGERS)
+        image_give_up(image, "the kernel's own programs never come to rest");
+    else
+        crash_report_loop(image);
+}
+
+void turns_set_limit(struct image *image, uint64_t instructions)
+{
+    image->turns.limit = image->turns.instructions + instructions;
+    image->turns.earlier_arrivals = image->users.stranger_arrivals;
+}
+
 static enum ending take_turn(struct image *image, bool was_spinning)
 {
     struct turns *turns = &image->turns;
@@ -221,7 +240,7 @@ static enum ending take_turn(struct image *image, bool was_spinning)
         if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
             clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time
         } else if (turns->instructions > turns->limit) {
-            crash_report_loop(image);
+            stop_at_limit(image);
             return ENDING_STOPPED;
         }
         if (!turns->is_up && stores == image->board.fresh_stores) // it may well be idle
@@ -291,7 +310,19 @@ void turns_learn_idling(struct image *image)
         struct turn_hart *hart = &image->turns.harts[number];
         const struct cpu_hart *registers = image->board.harts[number];
         hart->is_unused = hart->is_stuck && !hart->spins_on_atomic && number > 0;
-        if (!registers->waiting && registers->privilege == CPU_SUPERVISOR)
-            hart->idle_sp = image_unsigned(image, registers->x[CPU_SP]);
+        if (registers->privilege == CPU_SUPERVISOR)
+            *(registers->waiting ? &hart->waiting_sp : &hart->idle_sp) =
+                image_unsigned(image, registers->x[CPU_SP]);
     }
+}
+
+// A scheduler that waited in wfi may go round without it once there are more processes. Its stack
+// gives it away, but only if system calls have other stacks.
+void turns_note_stack(struct image *image)
+{
+    struct turn_hart *hart = running(image);
+    uint64_t sp = image_register(image, CPU_SP);
+    if (hart->waiting_sp && hart->is_in_call &&
+        MAXIMUM(sp, hart->waiting_sp) - MINIMUM(sp, hart->waiting_sp) > LARGEST_STACK)
+        hart->idle_sp = hart->waiting_sp;
 }

@@ -14,16 +14,17 @@ struct turns {
         uint64_t spin;            // a hash of the loop in which it waits, or 0
         bool is_stuck;            // in that loop, with interrupts off
         bool spins_on_atomic;
-        uint64_t idle_sp; // where sp is while it looks for work, or 0
-        bool is_unused;   // the kernel never runs a process on it
+        uint64_t idle_sp;    // where sp is while it looks for work, or 0
+        uint64_t waiting_sp; // at the wfi in which it idled after the boot, or 0
+        bool is_unused;      // the kernel never runs a process on it
     } harts[HART_LIMIT];
     unsigned order[HART_LIMIT];
     uint64_t until_disk;          // instructions, or 0
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
-    uint64_t
-        disk_limit; // each request to the disk puts that off, but past this it is too much work
-    bool is_up;     // the boot is over, so a hart that is stuck is a fault
-    bool is_quiet;  // the last run ended because nothing more happens without a timer
+    uint64_t disk_limit;          // the disk puts that off, but past this it is too much work
+    uint64_t earlier_arrivals;    // of strangers, when the limit was set
+    bool is_up;                   // the boot is over, so a hart that is stuck is a fault
+    bool is_quiet;                // the last run ended because nothing more happens without a timer
 };
 
 void turns_reset(struct turns *turns);
@@ -40,3 +41,8 @@ void turns_drop_jobs(struct turns *turns);
 
 // The kernel has nothing to do, so each hart is now where it idles.
 void turns_learn_idling(struct image *image);
+// The running hart stores to its kernel stack.
+void turns_note_stack(struct image *image);
+
+// After so many more instructions, the kernel is in an endless loop.
+void turns_set_limit(struct image *image, uint64_t instructions);

@@ -29,6 +29,35 @@ START_TEST(a_scheduler_that_never_preempts_and_spins_when_idle)
 }
 END_TEST
 
+// An orphan ends, and init is changed so that vmfuzz then waits in vain.
+static void assert_no_verdict(const char *instead_of_waiting, const char *reason)
+{
+    copy_edit("user/init.c", "ended = wait(NULL);", instead_of_waiting);
+    const struct run_result *result = rig_run(
+        open_copy(), TRACE("p0 fork p1\np1 fork p2\np1 exit\np2 exit\np0 sbrk 1 repeat=3\n"),
+        (struct run_request){0});
+    ck_assert_msg(result->verdict == VERDICT_ABANDONED, "verdict %d %s", result->verdict,
+                  result->finding.title);
+    assert_mentions(text_string(&result->error), reason);
+}
+
+START_TEST(a_scheduler_that_waits_only_while_there_are_few_processes)
+{
+    copy_make();
+    copy_edit("kernel/proc.c", "if (!busy)\n", "if (!busy && proc[3].state == UNUSED)\n");
+    assert_no_verdict("pause(1000000);", "nothing reaps");
+}
+END_TEST
+
+// Its init is never preempted, so it keeps a hart to itself.
+START_TEST(programs_that_never_rest_are_no_endless_loop)
+{
+    copy_make();
+    copy_edit("kernel/interrupt.c", "if (myproc())\n", "if (myproc() && myproc()->pid != 1)\n");
+    assert_no_verdict("for (wait(NULL);;) close(99);", "never come to rest");
+}
+END_TEST
+
 START_TEST(a_kernel_that_sets_no_timer)
 {
     copy_make();
@@ -137,4 +166,6 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_kernel_that_sets_no_timer, one_heap_for_frames_and_small_objects,
           a_loader_that_shifts_each_program_and_varies_its_stack,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
+          a_scheduler_that_waits_only_while_there_are_few_processes,
+          programs_that_never_rest_are_no_endless_loop,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
