@@ -12,24 +12,29 @@ static void suspend(struct image *image, unsigned hart)
     else
         threads->suspended[threads->suspended_count++] =
             (struct suspended_call){threads->running[hart], *call};
-    threads->running[hart] = call->allocating = call->releasing = 0;
+    threads->running[hart].sp = call->allocating = call->releasing = 0;
+}
+
+static bool is_running(struct image *image, struct stack_mark thread)
+{
+    return thread.sp && stack_is_within(image, thread.sp) && stack_has_mark(image, thread);
 }
 
 void allocator_follow_thread(struct image *image)
 {
     struct allocator_threads *threads = &image->allocator_threads;
-    uint64_t *running = &threads->running[image_hart(image)];
-    if (*running && stack_is_within(image, *running))
+    struct stack_mark *running = &threads->running[image_hart(image)];
+    if (is_running(image, *running))
         return;
     // The thread may have come from a hart that has not noticed yet.
     for (unsigned hart = 0; hart < HART_LIMIT; hart++)
-        if (threads->running[hart] &&
-            (hart == image_hart(image) || stack_is_within(image, threads->running[hart])))
+        if (threads->running[hart].sp &&
+            (hart == image_hart(image) || is_running(image, threads->running[hart])))
             suspend(image, hart);
-    for (unsigned i = 0; i < threads->suspended_count && !*running; i++) {
-        if (!stack_is_within(image, threads->suspended[i].sp))
+    for (unsigned i = 0; i < threads->suspended_count && !running->sp; i++) {
+        if (!is_running(image, threads->suspended[i].thread))
             continue;
-        *running = threads->suspended[i].sp;
+        *running = threads->suspended[i].thread;
         image->machine.hart->allocator = threads->suspended[i].call;
         threads->suspended[i] = threads->suspended[--threads->suspended_count];
     }
@@ -51,8 +56,9 @@ static void settle_releases(struct image *image, uint64_t physical)
 
 static void begin_call(struct image *image, const struct hook *hook, site_t site)
 {
-    uint64_t *running = &image->allocator_threads.running[image_hart(image)];
-    *running = *running ?: image_register(image, CPU_SP);
+    struct stack_mark *running = &image->allocator_threads.running[image_hart(image)];
+    if (!running->sp)
+        *running = stack_mark(image);
     hooks_await_return(image, hook, site);
 }
 
@@ -60,7 +66,7 @@ static void end_call(struct image *image)
 {
     const struct allocator_call *call = &image->machine.hart->allocator;
     if (!call->allocating && !call->releasing)
-        image->allocator_threads.running[image_hart(image)] = 0;
+        image->allocator_threads.running[image_hart(image)].sp = 0;
 }
 
 uint64_t allocator_physical(struct image *image, uint64_t value)

@@ -33,12 +33,13 @@ struct allocator {
     uint64_t takings; // calls of a taker so far
 };
 
-// The kernel's threads that are inside the allocator, each known by its sp at the outermost call.
+// The kernel's threads that are inside the allocator, each known by its stack at the outermost
+// call.
 struct allocator_threads {
-    uint64_t running[HART_LIMIT]; // or 0
+    struct stack_mark running[HART_LIMIT]; // or 0
     unsigned suspended_count;
     struct suspended_call {
-        uint64_t sp;
+        struct stack_mark thread;
         struct allocator_call call;
     } suspended[ALLOCATOR_THREAD_LIMIT];
 };

@@ -29,8 +29,8 @@ void hooks_await_return(struct image *image, const struct hook *hook, site_t sit
         return;
     }
     struct open_call *call = &calls->items[calls->count++];
-    *call = (struct open_call){hook, image_register(image, CPU_SP), image_register(image, CPU_RA),
-                               .site = site, .side_effects = image->hooks.side_effects};
+    *call = (struct open_call){hook, stack_mark(image), image_register(image, CPU_RA), .site = site,
+                               .side_effects = image->hooks.side_effects};
     for (unsigned i = 0; i < HOOK_ARGUMENTS; i++)
         call->arguments[i] = image_register(image, CPU_A0 + i);
     watch_return_address(image, call->ra);
@@ -49,7 +49,8 @@ static void leave_calls(struct image *image, uint64_t pc, uint64_t sp)
 {
     struct open_calls *calls = &image->open_calls;
     for (unsigned i = calls->count; i-- > 0;) {
-        if (calls->items[i].ra != pc || calls->items[i].sp != sp)
+        if (calls->items[i].ra != pc || calls->items[i].stack.sp != sp ||
+            !stack_has_mark(image, calls->items[i].stack))
             continue;
         struct open_call call = calls->items[i];
         memmove(&calls->items[i], &calls->items[i + 1], (--calls->count - i) * sizeof call);

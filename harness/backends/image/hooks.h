@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backends/image/kernel_file.h"
+#include "backends/image/stack.h"
 #include "interface/backend.h"
 
 struct image;
@@ -25,7 +26,8 @@ struct hook {
 
 struct open_call {
     const struct hook *hook;
-    uint64_t sp, ra, arguments[HOOK_ARGUMENTS];
+    struct stack_mark stack;
+    uint64_t ra, arguments[HOOK_ARGUMENTS];
     site_t site;
     uint64_t side_effects; // the count when it began
 };

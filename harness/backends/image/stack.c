@@ -95,3 +95,20 @@ bool stack_is_within(struct image *image, uint64_t sp)
         continue;
     return cursor.sp == sp;
 }
+
+static uint64_t physical_below(struct image *image, uint64_t sp)
+{
+    struct translation translation;
+    return memory_translate(image, sp - 1, ACCESS_LOAD, &translation) ? translation.physical : 0;
+}
+
+struct stack_mark stack_mark(struct image *image)
+{
+    uint64_t sp = image_register(image, CPU_SP);
+    return (struct stack_mark){sp, physical_below(image, sp)};
+}
+
+bool stack_has_mark(struct image *image, struct stack_mark mark)
+{
+    return physical_below(image, mark.sp) == mark.physical;
+}

@@ -18,3 +18,12 @@ uint64_t stack_linked_address(struct image *image, uint64_t pc);
 
 // Whether the hart is within a call that was made with this sp.
 bool stack_is_within(struct image *image, uint64_t sp);
+
+// A place on a thread's stack. All threads may have their stacks at one virtual address.
+struct stack_mark {
+    uint64_t sp, physical;
+};
+
+struct stack_mark stack_mark(struct image *image);
+// Whether the mark's sp leads to the same memory for the running hart.
+bool stack_has_mark(struct image *image, struct stack_mark mark);
