@@ -92,6 +92,7 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
 {
     uint64_t requests = image->board.disk_requests;
     bool goes_on = image->turns.is_quiet || turns_run(image);
+    image->calls.has_idled = !calls_has(&image->calls, CALL_SLEEP); // then no hart can be made to
     for (unsigned choices = 0; goes_on;) {
         const struct user *absent;
         unsigned away = count_away(users, count, choices, &absent), round = seats_round(image);
@@ -107,6 +108,7 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
         unsigned hart =
             choices <= 2 * round ? absent->last_hart : choices % image->board.hart_count;
         goes_on = seats_vacate(image, hart, choices > 3 * round && choices / round % 2);
+        image->calls.has_idled |= image->turns.is_quiet && !image->turns.harts[hart].user;
     }
     return false;
 }

@@ -214,6 +214,10 @@ void crash_report_spin(struct image *image, bool waits_for_lock)
 
 void crash_report_sleep(struct image *image, site_t site)
 {
-    incident_note(&image->machine.incident, INCIDENT_ENDLESS_SLEEP, site,
-                  "left a process asleep with nothing to wake it");
+    // A process that is passed over for others may well be awake.
+    if (!image->calls.has_idled)
+        image_give_up(image, "the scheduler never runs one of the processes again");
+    else
+        incident_note(&image->machine.incident, INCIDENT_ENDLESS_SLEEP, site,
+                      "left a process asleep with nothing to wake it");
 }

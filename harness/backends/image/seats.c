@@ -31,7 +31,10 @@ bool seats_vacate(struct image *image, unsigned hart, bool insists)
         clock_fire(&image->board, CLOCK_ALL_HARTS);
     else
         clock_fire(&image->board, 1U << hart);
-    return turns_run(image);
+    image->turns.is_patient = insists && !user;
+    bool goes_on = turns_run(image);
+    image->turns.is_patient = false;
+    return goes_on;
 }
 
 static bool is_seated(const struct user *user, int hart)

@@ -15,6 +15,7 @@ enum {
     RACING_SLICE = 1000,
     WAITING_SLICE = 100, // for a hart that was spinning, or has just interrupted another
     IDLE_STRETCH = 32000,
+    LONG_IDLE_STRETCH = 200000,
     LONGEST_SPIN = 400,
     PER_DISK_REQUEST = 1000000,
 };
@@ -193,6 +194,12 @@ static bool is_in_idle_loop(struct image *image)
     return idle_sp && image_register(image, CPU_SP) - (idle_sp - IDLE_DEPTH) < 2 * IDLE_DEPTH;
 }
 
+// A scheduler may be slow to choose, and one that knows wfi usually gets there in the end.
+static uint64_t idle_stretch(struct image *image)
+{
+    return image->turns.is_patient || running(image)->waiting_sp ? LONG_IDLE_STRETCH : IDLE_STRETCH;
+}
+
 // A hart that has its interrupts on holds no lock for which the others would have to wait.
 static enum ending reach_safe_point(struct image *image, enum ending otherwise)
 {
@@ -235,7 +242,7 @@ static enum ending take_turn(struct image *image, bool was_spinning)
         if (ending)
             return ending;
         idle_since = is_in_idle_loop(image) ? MINIMUM(idle_since, turns->instructions) : UINT64_MAX;
-        if (idle_since != UINT64_MAX && turns->instructions - idle_since >= IDLE_STRETCH)
+        if (idle_since != UINT64_MAX && turns->instructions - idle_since >= idle_stretch(image))
             return reach_safe_point(image, ENDING_IDLE);
         if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
             clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time

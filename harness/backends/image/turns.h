@@ -23,6 +23,7 @@ struct turns {
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
     uint64_t disk_limit;          // the disk puts that off, but past this it is too much work
     uint64_t earlier_arrivals;    // of strangers, when the limit was set
+    bool is_patient;              // with a hart that seems to idle
     bool is_up;                   // the boot is over, so a hart that is stuck is a fault
     bool is_quiet;                // the last run ended because nothing more happens without a timer
 };

@@ -58,6 +58,16 @@ START_TEST(programs_that_never_rest_are_no_endless_loop)
 }
 END_TEST
 
+START_TEST(a_scheduler_that_is_slow_to_choose)
+{
+    copy_make();
+    copy_edit(
+        "kernel/proc.c", "        int busy = 0;\n",
+        "        int busy = 0;\n        for (volatile int i = 0; i < 7000; i++)\n            ;\n");
+    rig_pass(open_copy(), EVERY_STEP);
+}
+END_TEST
+
 START_TEST(a_kernel_that_sets_no_timer)
 {
     copy_make();
@@ -167,5 +177,5 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_loader_that_shifts_each_program_and_varies_its_stack,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
           a_scheduler_that_waits_only_while_there_are_few_processes,
-          programs_that_never_rest_are_no_endless_loop,
+          programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
