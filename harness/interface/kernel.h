@@ -124,7 +124,8 @@ struct kernel_call {
 
     const uint8_t *image; // exec: the file, or NULL if it is missing
     size_t image_size;
-    const char *path; // where the kernel is told that it is
+    uint64_t image_hash; // with `keeps_files`
+    const char *path;    // where the kernel is told that it is
     unsigned argument_count;
     const char *const *arguments; // ends with NULL
 };

@@ -45,7 +45,7 @@ static void choose_path(const struct runner *runner, struct program *program)
     strcpy(program->path, "/image");
     if (!runner->profile.keeps_files || program->command.missing)
         return;
-    uint64_t hash = hash_bytes(0, text_string(image), image->length);
+    uint64_t hash = program->hash = hash_bytes(0, text_string(image), image->length);
     for (char *next = program->path + 1; *next; hash /= strlen(letters))
         *next++ = letters[hash % strlen(letters)];
 }
@@ -87,6 +87,7 @@ void program_fill_call(const struct program *program, struct kernel_call *call)
     const struct command *command = &program->command;
     call->image = command->missing ? NULL : (const uint8_t *)text_string(&command->image);
     call->image_size = command->missing ? 0 : command->image.length;
+    call->image_hash = program->hash;
     call->path = program->path;
     call->argument_count = command->argument_count;
     call->arguments = program->arguments;

@@ -12,6 +12,7 @@ struct program {
     struct command command;
     struct executable executable;
     const char *arguments[ARGUMENT_LIMIT + 1];
+    uint64_t hash; // of the file, if the kernel keeps files
     char path[sizeof "/image"];
 };
 

@@ -128,7 +128,7 @@ static bool start_first(struct image *image, struct job *first)
 {
     const struct kernel_call *call = &first->call;
     struct machine *machine = &image->machine;
-    if (!files_store(image, image->users.all, call->path, call->image, call->image_size))
+    if (!files_store(image, image->users.all, call))
         return fail_with_last_line(image, "it does not let vmfuzz write a program to its disk");
     tlb_forget_idle_roots(machine);
     machine->pool.tracks_frames = image->watching != WATCH_NOTHING;

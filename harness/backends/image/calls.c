@@ -92,7 +92,6 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
 {
     uint64_t requests = image->board.disk_requests;
     bool goes_on = image->turns.is_quiet || turns_run(image);
-    image->calls.has_idled = !calls_has(&image->calls, CALL_SLEEP); // then no hart can be made to
     for (unsigned choices = 0; goes_on;) {
         const struct user *absent;
         unsigned away = count_away(users, count, choices, &absent), round = seats_round(image);
@@ -101,6 +100,8 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
             return image->turns.is_quiet || turns_run(image);
         if (!image->turns.is_quiet || requests != image->board.disk_requests)
             choices = 0;
+        if (choices == 0) // without a call to sleep, no hart can be made to idle
+            image->calls.has_idled = !calls_has(&image->calls, CALL_SLEEP);
         requests = image->board.disk_requests;
         if (++choices > PATIENT_CHOICES + PATIENT_ROUNDS * round)
             return true;

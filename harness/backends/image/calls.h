@@ -36,7 +36,7 @@ struct request {
 };
 
 struct calls {
-    bool has_idled;                // a hart had nothing to run during the latest calls_await
+    bool has_idled;                // a hart had nothing to run since calls_await saw progress
     const char *names[CALL_COUNT]; // the kernel's own, or NULL for a call that it lacks
     uint64_t numbers[CALL_COUNT];
     uint64_t create_flags, read_flags; // of open

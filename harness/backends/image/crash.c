@@ -77,12 +77,12 @@ void crash_note_address(struct image *image, uint64_t physical)
 static bool overflows_stack(struct image *image, const struct cpu_trap *trap)
 {
     uint64_t sp = image_register(image, CPU_SP);
-    struct translation translation;
-    return is_memory_fault(trap->cause) && !is_fetch_fault(trap->cause) &&
-           trap->value - (sp - RED_ZONE) < FRAME_SIZE &&
-           trap->pc == stack_linked_address(image, trap->pc) && // the trampoline has a user's sp
-           memory_translate(image, frame_up(trap->value + 1), ACCESS_STORE, &translation) &&
-           ram_frame(&image->machine.ram, translation.physical)->stack;
+    if (!is_memory_fault(trap->cause) || is_fetch_fault(trap->cause) ||
+        trap->value - (sp - RED_ZONE) >= FRAME_SIZE ||
+        trap->pc != stack_linked_address(image, trap->pc)) // the trampoline has a user's sp
+        return false;
+    uint64_t above = memory_locate(image, frame_up(trap->value + 1), ACCESS_STORE);
+    return above && ram_frame(&image->machine.ram, above)->stack;
 }
 
 void crash_note_trap(struct image *image, const struct cpu_trap *trap)

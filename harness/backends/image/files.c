@@ -1,7 +1,6 @@
 #include "backends/image/files.h"
 
 #include "backends/image/image.h"
-#include "base/random.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -54,11 +53,11 @@ bool files_write(struct image *image, struct user *helper, int descriptor, const
     return true;
 }
 
-bool files_store(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
-                 size_t size)
+bool files_store(struct image *image, struct user *helper, const struct kernel_call *exec)
 {
     struct files *files = &image->files;
-    uint64_t hash = hash_bytes(0, bytes, size);
+    const char *path = exec->path;
+    uint64_t hash = exec->image_hash, size = exec->image_size;
     for (unsigned i = 0; i < files->count; i++)
         if (strcmp(files->stored[i].path, path) == 0)
             return files->stored[i].hash == hash;
@@ -68,7 +67,7 @@ bool files_store(struct image *image, struct user *helper, const char *path, con
     *file = (struct stored_file){.hash = ~hash}; // until it is whole
     snprintf(file->path, sizeof file->path, "%s", path);
     int descriptor = files_open(image, helper, path, image->calls.create_flags);
-    bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, bytes, size);
+    bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, exec->image, size);
     if (descriptor >= 0 && !image_has_stopped(image))
         calls_make(image, helper, &(struct request){CALL_CLOSE, {descriptor}});
     if (!is_whole || image_has_stopped(image))

@@ -25,9 +25,8 @@ bool files_reserve(struct image *image, uint64_t bytes);
 // disk is a copy. False if the machine has an incident.
 bool files_make_room(struct image *image, struct user *helper);
 
-// Makes sure that the file is there. False if it cannot be, perhaps with an incident.
-bool files_store(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
-                 size_t size);
+// Makes sure that the file of an exec is there. False if it cannot be, perhaps with an incident.
+bool files_store(struct image *image, struct user *helper, const struct kernel_call *exec);
 
 // These return -1 or false if the kernel refuses, or has an incident.
 int files_open(struct image *image, struct user *helper, const char *path, uint64_t flags);

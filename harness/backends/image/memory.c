@@ -64,11 +64,13 @@ static uint64_t lines_to_grant(struct image *image, struct frame *frame,
 {
     if (frame->tlb_table || frame->uses.table || frame->state == FRAME_FREE)
         return 0;
-    if (image_registers(image)->privilege == CPU_SUPERVISOR && is_on_stack(image, request))
+    enum cpu_privilege privilege = image_registers(image)->privilege;
+    bool is_stack = privilege != CPU_USER && is_on_stack(image, request);
+    if (is_stack && privilege == CPU_SUPERVISOR)
         turns_note_stack(image);
     if (frame->state == FRAME_KERNEL)
         return races_are_on(&image->races) ? lines : ALL_LINES;
-    if (image_registers(image)->privilege != CPU_USER && is_on_stack(image, request)) {
+    if (is_stack) {
         ram_touch(&image->machine.ram, frame);
         frame->stack |= lines;
     }
@@ -192,21 +194,36 @@ bool memory_write_physical(void *context, uint64_t physical, const void *bytes, 
     return true;
 }
 
-bool memory_translate(struct image *image, uint64_t address, enum access access,
-                      struct translation *translation)
+static uint64_t translate(struct image *image, uint64_t address, enum access access, bool updates)
 {
-    return cpu_translate(image->board.cpu, image_hart(image), address, access,
-                         image_registers(image)->privilege, ram_load, &image->machine.ram,
-                         translation) == MMU_OK;
+    struct cpu *cpu = image->board.cpu;
+    struct translation translation;
+    if (cpu_recall(cpu, image_hart(image), address, access, &translation.physical))
+        return is_ram(&image->machine.ram, translation.physical, 1) ? translation.physical : 0;
+    if (cpu_translate(cpu, image_hart(image), address, access, image_registers(image)->privilege,
+                      ram_load, &image->machine.ram, &translation) != MMU_OK)
+        return 0;
+    if (updates)
+        machine_update_entry(&image->machine, &translation);
+    return translation.physical;
+}
+
+uint64_t memory_locate(struct image *image, uint64_t address, enum access access)
+{
+    return translate(image, address, access, false);
+}
+
+uint64_t memory_reach(struct image *image, uint64_t address, enum access access)
+{
+    return translate(image, address, access, true);
 }
 
 bool memory_peek(struct image *image, uint64_t address, void *bytes, size_t length)
 {
-    struct translation translation;
     for (size_t done = 0, part; done < length; done += part) {
         part = MINIMUM(length - done, FRAME_SIZE - frame_offset(address + done));
-        if (!memory_translate(image, address + done, ACCESS_LOAD, &translation) ||
-            !memory_read_physical(image, translation.physical, (uint8_t *)bytes + done, part))
+        uint64_t physical = memory_locate(image, address + done, ACCESS_LOAD);
+        if (!physical || !memory_read_physical(image, physical, (uint8_t *)bytes + done, part))
             return false;
     }
     return true;

@@ -14,9 +14,10 @@ bool memory_read_physical(void *context, uint64_t physical, void *bytes, size_t 
 bool memory_write_physical(void *context, uint64_t physical, const void *bytes, size_t length);
 void memory_follow_frame(void *context, struct frame *frame);
 
-// What the kernel on the running hart makes of an address. False if that is a fault, or not RAM.
-bool memory_translate(struct image *image, uint64_t address, enum access access,
-                      struct translation *translation);
+// What the kernel on the running hart makes of an address, or 0 if that is a fault or not RAM. The
+// second also sets A and D, as the access would.
+uint64_t memory_locate(struct image *image, uint64_t address, enum access access);
+uint64_t memory_reach(struct image *image, uint64_t address, enum access access);
 
 // Reads as that kernel would, and leaves no trace. False if it would fault.
 bool memory_peek(struct image *image, uint64_t address, void *bytes, size_t length);

@@ -15,10 +15,9 @@ enum {
 
 static bool can_reach(struct image *image, uint64_t address, uint64_t length, enum access access)
 {
-    struct translation translation;
     for (uint64_t offset = 0; offset < length;
          offset += FRAME_SIZE - frame_offset(address + offset))
-        if (!memory_translate(image, address + offset, access, &translation))
+        if (!memory_locate(image, address + offset, access))
             return false;
     return true;
 }
@@ -26,12 +25,9 @@ static bool can_reach(struct image *image, uint64_t address, uint64_t length, en
 // A write earlier in the same call may have changed the tables, so this can still fail.
 static struct frame *reach(struct image *image, uint64_t address, enum access access, site_t site)
 {
-    struct machine *machine = &image->machine;
-    struct translation translation;
-    if (!memory_translate(image, address, access, &translation))
+    struct frame *frame = ram_frame(&image->machine.ram, memory_reach(image, address, access));
+    if (!frame)
         return NULL;
-    machine_update_entry(machine, &translation);
-    struct frame *frame = ram_frame(&machine->ram, translation.physical);
     if (!frame_allows(frame, access == ACCESS_STORE))
         memory_check_access(image, frame, access == ACCESS_STORE, site);
     if (access == ACCESS_STORE && memory_is_live_table(frame))
@@ -78,14 +74,12 @@ static void copy(struct image *image, uint64_t to, uint64_t from, uint64_t lengt
 // The whole call is one point to switch at, and a race is told by all that it touches.
 static bool pauses(struct image *image, bool fills, uint64_t to, uint64_t from, uint64_t length)
 {
-    struct translation target, source;
     if (!races_are_on(&image->races))
         return false;
-    memory_translate(image, to, ACCESS_STORE, &target);
-    if (races_pause_at(image, TOUCH_STORE, target.physical, length))
+    if (races_pause_at(image, TOUCH_STORE, memory_locate(image, to, ACCESS_STORE), length))
         return true;
-    if (!fills && memory_translate(image, from, ACCESS_LOAD, &source))
-        races_note_access(image, TOUCH_LOAD, source.physical, length);
+    if (!fills)
+        races_note_access(image, TOUCH_LOAD, memory_locate(image, from, ACCESS_LOAD), length);
     return false;
 }
 

@@ -27,12 +27,11 @@ struct study {
 
 static uint64_t frame_meant(struct image *image, uint64_t value)
 {
-    struct translation translation;
     if (!value || frame_offset(value))
         return 0;
     if (ram_frame(&image->machine.ram, value))
         return value;
-    return memory_translate(image, value, ACCESS_STORE, &translation) ? translation.physical : 0;
+    return memory_locate(image, value, ACCESS_STORE);
 }
 
 static void note_call(struct image *image, const struct recorded_call *call, void *context)

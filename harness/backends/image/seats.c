@@ -31,10 +31,7 @@ bool seats_vacate(struct image *image, unsigned hart, bool insists)
         clock_fire(&image->board, CLOCK_ALL_HARTS);
     else
         clock_fire(&image->board, 1U << hart);
-    image->turns.is_patient = insists && !user;
-    bool goes_on = turns_run(image);
-    image->turns.is_patient = false;
-    return goes_on;
+    return insists && !user ? turns_run_patiently(image) : turns_run(image);
 }
 
 static bool is_seated(const struct user *user, int hart)

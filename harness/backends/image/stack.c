@@ -18,12 +18,10 @@ struct cursor {
 uint64_t stack_linked_address(struct image *image, uint64_t pc)
 {
     const struct kernel_file *file = &image->kernel_file;
-    struct translation translation;
     if (pc - file->code.start < file->code.end - file->code.start)
         return pc;
-    if (!memory_translate(image, pc, ACCESS_FETCH, &translation))
-        return 0;
-    uint64_t address = kernel_file_address(file, translation.physical);
+    uint64_t physical = memory_locate(image, pc, ACCESS_FETCH);
+    uint64_t address = physical ? kernel_file_address(file, physical) : 0;
     return address >= file->code.start && address < file->code.end ? address : 0;
 }
 
@@ -98,8 +96,7 @@ bool stack_is_within(struct image *image, uint64_t sp)
 
 static uint64_t physical_below(struct image *image, uint64_t sp)
 {
-    struct translation translation;
-    return memory_translate(image, sp - 1, ACCESS_LOAD, &translation) ? translation.physical : 0;
+    return memory_locate(image, sp - 1, ACCESS_LOAD);
 }
 
 struct stack_mark stack_mark(struct image *image)

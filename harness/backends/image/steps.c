@@ -63,8 +63,7 @@ static bool before_exec(struct image *image, struct errand *errand)
 {
     const struct kernel_call *call = &errand->job->call;
     errand->request = (struct request){CALL_EXEC, {call->operands[0], call->operands[1]}};
-    if (!call->image || files_store(image, calls_helper(image, call->hart), call->path, call->image,
-                                    call->image_size))
+    if (!call->image || files_store(image, calls_helper(image, call->hart), call))
         return true;
     errand->job->reply.outcome = OUTCOME_SKIPPED;
     return false;

@@ -21,9 +21,9 @@ enum {
 };
 
 enum {
-    IDLE_DEPTH = 800, // bytes of stack that the idle loop's calls and interrupts may take
-    LARGEST_STACK = 64 << 10,
-    BUSY_STRANGERS = 100, // returns to user mode
+    IDLE_DEPTH = 800,         // bytes of stack that the idle loop's calls and interrupts may take
+    ANOTHER_STACK = 64 << 10, // bytes from sp
+    BUSY_STRANGERS = 100,     // returns to user mode
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
     OPCODE_ATOMIC = 0x2f,
@@ -311,6 +311,14 @@ bool turns_run(struct image *image)
     return !image_has_stopped(image);
 }
 
+bool turns_run_patiently(struct image *image)
+{
+    image->turns.is_patient = true;
+    bool goes_on = turns_run(image);
+    image->turns.is_patient = false;
+    return goes_on;
+}
+
 void turns_learn_idling(struct image *image)
 {
     for (unsigned number = 0; number < image->board.hart_count; number++) {
@@ -330,6 +338,6 @@ void turns_note_stack(struct image *image)
     struct turn_hart *hart = running(image);
     uint64_t sp = image_register(image, CPU_SP);
     if (hart->waiting_sp && hart->is_in_call &&
-        MAXIMUM(sp, hart->waiting_sp) - MINIMUM(sp, hart->waiting_sp) > LARGEST_STACK)
+        MAXIMUM(sp, hart->waiting_sp) - MINIMUM(sp, hart->waiting_sp) > ANOTHER_STACK)
         hart->idle_sp = hart->waiting_sp;
 }

@@ -23,7 +23,7 @@ struct turns {
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
     uint64_t disk_limit;          // the disk puts that off, but past this it is too much work
     uint64_t earlier_arrivals;    // of strangers, when the limit was set
-    bool is_patient;              // with a hart that seems to idle
+    bool is_patient;              // during turns_run_patiently
     bool is_up;                   // the boot is over, so a hart that is stuck is a fault
     bool is_quiet;                // the last run ended because nothing more happens without a timer
 };
@@ -33,6 +33,8 @@ void turns_reset(struct turns *turns);
 // Runs until the machine is quiet, or for as long as a timer would take. False if it has an
 // incident.
 bool turns_run(struct image *image);
+// The same, but it waits longer before it takes a hart in its scheduler for idle.
+bool turns_run_patiently(struct image *image);
 
 // The hart's process has just trapped. With a job, the hart's turn comes after those of the jobs
 // before it.

@@ -308,6 +308,11 @@ enum mmu_fault cpu_translate(const struct cpu *cpu, unsigned hart, uint64_t addr
                              bool (*read)(void *, uint64_t, unsigned, uint64_t *), void *context,
                              struct translation *result);
 
+// A quick way to the same, at the hart's own privilege. It is true only if the translation is
+// cached, and then the access is allowed and has no A or D bit left to set.
+bool cpu_recall(const struct cpu *cpu, unsigned hart, uint64_t address, enum access access,
+                uint64_t *physical);
+
 // The paging mode that the hart's satp selects, or NULL for none.
 const struct geometry *cpu_geometry(const struct cpu *cpu, unsigned hart);
 

@@ -76,13 +76,19 @@ __attribute__((noinline)) static struct cpu_view_key *find_view(struct cpu *cpu,
     return oldest;
 }
 
+static uint64_t mode_below_machine(const struct cpu_hart *hart, enum cpu_privilege privilege)
+{
+    uint64_t switches = CPU_STATUS_MXR | (privilege == CPU_SUPERVISOR ? CPU_STATUS_SUM : 0);
+    return privilege | (hart->mstatus & switches);
+}
+
 struct cpu_view *cpu_view_for(struct cpu *cpu, enum access access)
 {
     const struct cpu_hart *hart = cpu->hart;
     uint64_t mode = cpu_privilege_for(hart, access), satp = 0;
     if (mode != CPU_MACHINE) {
         satp = hart->satp;
-        mode |= hart->mstatus & (CPU_STATUS_MXR | (mode == CPU_SUPERVISOR ? CPU_STATUS_SUM : 0));
+        mode = mode_below_machine(hart, mode);
     }
     struct cpu_view_key **last = &cpu->last_view[cpu->hart_index];
     if (!is_for(*last, satp, mode)) {
@@ -98,6 +104,23 @@ struct cpu_slot *cpu_slot_for(struct cpu_view *view, enum access access, uint64_
                              : access == ACCESS_STORE ? view->stores
                                                       : view->fetches;
     return &slots[cpu_slot_index(address)];
+}
+
+bool cpu_recall(const struct cpu *cpu, unsigned hart, uint64_t address, enum access access,
+                uint64_t *physical)
+{
+    const struct cpu_hart *state = &cpu->harts[hart];
+    const struct cpu_view_key *key = cpu->last_view[hart];
+    if (!is_for(key, state->satp, mode_below_machine(state, state->privilege)))
+        return false;
+    uint64_t page = frame_down(cpu_signed(cpu, address));
+    const struct cpu_slot *slot = cpu_slot_for(key->view, access, page);
+    if (slot->page != page && access == ACCESS_LOAD) // what may be written may be read
+        slot = cpu_slot_for(key->view, ACCESS_STORE, page);
+    if (slot->page != page || state->privilege == CPU_MACHINE)
+        return false;
+    *physical = slot->frame->physical + frame_offset(address);
+    return true;
 }
 
 void cpu_fill_slot(struct cpu_view *view, enum access access, uint64_t page,

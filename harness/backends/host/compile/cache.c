@@ -1,12 +1,12 @@
 #include "backends/host/compile/cache.h"
 
+#include "base/cache_folder.h"
 #include "base/file.h"
 #include "base/random.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <pwd.h>
 #include <stdio.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -23,29 +23,10 @@ enum {
 
 static char *folder;
 
-static char *usual_folder(void)
-{
-    const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-    if (base && base[0] == '/')
-        return text_format("%s/vmfuzz", base);
-    const struct passwd *user = home && home[0] == '/' ? NULL : getpwuid(getuid());
-    return text_format("%s/.cache/vmfuzz", user ? user->pw_dir : home ? home : "");
-}
-
-// Libraries are loaded from it, so it will not do if anybody else could have written to it.
-static bool is_private(const char *path)
-{
-    struct stat status;
-    return lstat(path, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
-           (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
-}
-
 bool cache_move_aside(void)
 {
-    const char *base = getenv("TMPDIR");
-    char *spare = text_format("%s/vmfuzz-%u", base && base[0] == '/' ? base : "/tmp", geteuid());
-    mkdir(spare, 0700);
-    bool moves = is_private(spare) && strcmp(spare, folder) != 0;
+    char *spare = cache_folder_spare();
+    bool moves = spare && strcmp(spare, folder) != 0;
     free(moves ? folder : spare);
     folder = moves ? spare : folder;
     return moves;
@@ -55,7 +36,7 @@ bool cache_open(struct text *error)
 {
     struct text cause = {0};
     free(folder);
-    folder = usual_folder();
+    folder = cache_folder_usual();
     bool usable = folder_create(folder, &cause) &&
                   (access(folder, W_OK) == 0 ||
                    text_fail(&cause, "cannot write to %s: %s", folder, strerror(errno)));

@@ -1,11 +1,11 @@
 #include "backends/image/launch/entry.h"
 
+#include "base/cache_folder.h"
 #include "base/random.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <pwd.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/sendfile.h>
@@ -20,39 +20,18 @@ enum {
     RECORD_LIMIT = 64 << 20,
 };
 
-static char *usual_cache(void)
-{
-    const char *base = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-    if (base && base[0] == '/')
-        return text_format("%s/vmfuzz", base);
-    const struct passwd *user = home && home[0] == '/' ? NULL : getpwuid(getuid());
-    return text_format("%s/.cache/vmfuzz", user ? user->pw_dir : home ? home : "");
-}
-
-// Programs are run from the cache, so one that somebody else has made must not be used.
-static char *temporary_cache(void)
-{
-    const char *base = getenv("TMPDIR");
-    char *path = text_format("%s/vmfuzz-%u", base && base[0] == '/' ? base : "/tmp", geteuid());
-    mkdir(path, 0700);
-    struct stat status;
-    bool own = lstat(path, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
-               !(status.st_mode & (S_IWGRP | S_IWOTH));
-    char *real = own ? realpath(path, NULL) : NULL;
-    free(path);
-    return real;
-}
-
 static char *choose_cache(struct text *error)
 {
     struct text ignored = {0};
-    char *usual = usual_cache();
+    char *usual = cache_folder_usual();
     bool usable = folder_create(usual, &ignored) && access(usual, W_OK) == 0;
-    char *cache = usable ? realpath(usual, NULL) : temporary_cache();
+    char *spare = usable ? NULL : cache_folder_spare();
+    char *cache = usable || spare ? realpath(usable ? usual : spare, NULL) : NULL;
     if (!cache)
         text_fail(error, "cannot write to %s; set XDG_CACHE_HOME to a folder that you can write to",
                   usual);
     free(usual);
+    free(spare);
     text_free(&ignored);
     return cache;
 }

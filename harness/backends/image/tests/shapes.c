@@ -3,7 +3,8 @@
 #include "backends/image/tests/rig.h"
 
 enum {
-    CASES = 25
+    CASES = 25,
+    SWITCH_POINTS = 80,
 };
 
 static struct runner *open_copy(void)
@@ -73,6 +74,33 @@ START_TEST(a_kernel_that_sets_no_timer)
     copy_make();
     copy_edit("kernel/interrupt.c", "csr_read(time) + TICK", "-1UL");
     assert_clean(open_copy());
+}
+END_TEST
+
+// Each process has a kernel table of its own, with its stack at the same address as all others.
+START_TEST(kernel_stacks_that_share_one_address)
+{
+    copy_make();
+    copy_append("kernel/defs.h", "#define OWN_STACK (100L << 30)\nextern uint64 own_satp[];\n");
+    copy_edit("kernel/vm.c", "void kvminit(void)", "uint64 own_satp[NPROC];\nvoid kvminit(void)");
+    copy_edit("kernel/vm.c", "    if (SHARED_TABLES)\n        kvmmap(",
+              "    for (int slot = 0; slot < NPROC; slot++) {\n"
+              "        pagetable_t own = memmove(kalloc(), kernel_table, PGSIZE);\n"
+              "        mappages(own, OWN_STACK, PGSIZE, (uint64)kalloc(), PTE_R | PTE_W);\n"
+              "        own_satp[slot] = MAKE_SATP(own);\n    }\n"
+              "    if (SHARED_TABLES)\n        kvmmap(");
+    copy_edit("kernel/proc.c", "KSTACK(process - proc)", "OWN_STACK");
+    copy_edit("kernel/proc.c", "swtch(&cpu->context, &process->context);",
+              "csr_write(satp, own_satp[process - proc]);\n        asm volatile(\"sfence.vma\");\n"
+              "        swtch(&cpu->context, &process->context);\n        kvminithart();");
+    struct runner *runner = open_copy();
+    rig_pass(runner, EVERY_STEP);
+    for (unsigned point = 1; point <= SWITCH_POINTS; point++) {
+        char *trace = text_format(
+            "vmfuzz-trace 1\np0 fork p1\np0 fork p2 switch=%u\np1 fork p3 concurrent\n", point);
+        rig_pass(runner, trace);
+        free(trace);
+    }
 }
 END_TEST
 
@@ -173,7 +201,8 @@ START_TEST(a_boot_that_fails_names_its_cause)
 END_TEST
 
 TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
-          a_kernel_that_sets_no_timer, one_heap_for_frames_and_small_objects,
+          a_kernel_that_sets_no_timer, kernel_stacks_that_share_one_address,
+          one_heap_for_frames_and_small_objects,
           a_loader_that_shifts_each_program_and_varies_its_stack,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
           a_scheduler_that_waits_only_while_there_are_few_processes,
