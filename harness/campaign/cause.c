@@ -11,12 +11,21 @@ enum {
 };
 
 static const double PATIENCE = 0.05;
+static const char FAILURE[] = "out of memory in"; // the label of a clue
 
 // After these, the kernel may go on to break any rule anywhere.
 static const bool corrupts[RULE_COUNT] = {
     [RULE_SHARED_FRAME] = true,   [RULE_ISSUED_TWICE] = true,      [RULE_FREED_TWICE] = true,
     [RULE_USE_AFTER_FREE] = true, [RULE_MAPPED_AFTER_FREE] = true, [RULE_LINKED_TWICE] = true,
     [RULE_NOT_ZEROED] = true,     [RULE_LOCK_MISUSE] = true,
+};
+
+// Which of these a stray pointer breaks depends only on where it lands.
+static const bool strays[RULE_COUNT] = {
+    [RULE_WILD_ACCESS] = true,
+    [RULE_USE_AFTER_FREE] = true,
+    [RULE_OUTSIDE_RAM] = true,
+    [RULE_WRONG_BYTES] = true,
 };
 
 struct search {
@@ -28,20 +37,50 @@ struct search {
     json_t *kin;
 };
 
-// The trace is as short as it can be, so a variation that still fails has met the same code. If the
-// last step differs, its rule must stay; if an earlier one does, its function.
-static void try_variation(struct search *search, bool last_differs)
+// NULL if the variation has none.
+static const struct finding *run_variation(struct search *search)
 {
     struct run_request request = {.describe = true, .work_limit = WORK_LIMIT, .patience = PATIENCE};
-    const struct finding *found = &search->result.finding, *own = search->finding;
-    if (run_trace(search->runner, &search->varied, &request, &search->result) != VERDICT_FINDING)
+    return run_trace(search->runner, &search->varied, &request, &search->result) == VERDICT_FINDING
+               ? &search->result.finding
+               : NULL;
+}
+
+// Takes over the name.
+static void add_kin(json_t *kin, char *name)
+{
+    json_object_set_new(kin, name, json_true());
+    free(name);
+}
+
+static const struct clue *find_clue(const struct finding *finding, const char *label)
+{
+    for (const struct clue *clue = finding->clues; clue < finding->clues + finding->clue_count;
+         clue++)
+        if (strcmp(clue->label, label) == 0)
+            return clue;
+    return NULL;
+}
+
+// The line of the allocation that must fail for it, or 0.
+static unsigned failing_line(const struct finding *finding)
+{
+    const struct clue *failure = find_clue(finding, FAILURE);
+    return failure ? failure->line : 0;
+}
+
+// The trace is as short as it can be, so a variation that still fails has met the same code. If the
+// last step differs, its rule must stay; if an earlier one does, its function and its shortage.
+static void try_variation(struct search *search, bool last_differs)
+{
+    const struct finding *found = run_variation(search), *own = search->finding;
+    if (!found)
         return;
-    if (corrupts[found->rule] ||
-        (last_differs ? found->rule == own->rule : strcmp(found->function, own->function) == 0)) {
-        char *name = record_name(found);
-        json_object_set_new(search->kin, name, json_true());
-        free(name);
-    }
+    bool is_alike = last_differs ? found->rule == own->rule
+                                 : strcmp(found->function, own->function) == 0 &&
+                                       failing_line(found) == failing_line(own);
+    if (is_alike || corrupts[found->rule])
+        add_kin(search->kin, record_name(found));
 }
 
 static void try_without(struct search *search, size_t index)
@@ -90,6 +129,73 @@ static void try_shorter_copy(struct search *search)
     try_variation(search, false);
 }
 
+// Makes the last step another kind of copy, of the very byte that went wrong if that is known.
+static void turn_into_copy(struct search *search, enum operation operation)
+{
+    const struct finding *finding = search->finding;
+    trace_copy(&search->varied, search->trace);
+    struct step *last = &search->varied.steps.items[finding->step];
+    uint64_t length = last->operation == OP_WAIT ? sizeof(uint32_t) : last->operands[1].offset;
+    last->operation = operation;
+    last->expectation = EXPECT_NOTHING;
+    if (finding->walk_count)
+        last->operands[0] = (struct operand){.offset = finding->walks->address};
+    last->operands[1] = (struct operand){.offset = finding->walk_count ? 1 : MAXIMUM(length, 1)};
+    last->operands[2] = (struct operand){.offset = operation == OP_COPYOUT};
+    last->operands[3] = (struct operand){0};
+}
+
+// Copies that go wrong alike at one address meet the same entry or helper. But it is common that
+// one of them was forgotten when the others learned something, so a refusal must be from all.
+static void try_other_copies(struct search *search)
+{
+    enum operation last = search->trace->steps.items[search->finding->step].operation;
+    enum rule rule = search->finding->rule;
+    if (!operation_table[last].needs || operation_has(last, TRAIT_INSTRUCTION))
+        return;
+    json_t *alike = json_object();
+    bool are_all_alike = true;
+    for (enum operation operation = OP_COPYIN; operation <= OP_COPYINSTR; operation++) {
+        turn_into_copy(search, operation);
+        const struct finding *found = run_variation(search);
+        if (found && (found->rule == rule || (strays[rule] && strays[found->rule])))
+            add_kin(alike, record_name(found));
+        else
+            are_all_alike = false;
+    }
+    if (are_all_alike || rule != RULE_DENIED_ACCESS)
+        json_object_update(search->kin, alike);
+    json_decref(alike);
+}
+
+// A break that the shrinker could bring down to just past 4 GiB, but no further, is cut to 32 bits.
+static void note_large_break(struct search *search)
+{
+    VECTOR_EACH(step, &search->trace->steps)
+        if (step->operation == OP_SBRK && step->operands[0].anchor <= ANCHOR_HEAP &&
+            step->operands[0].offset >> 32 == 1)
+            add_kin(search->kin, memory_string("a break past 4 GiB"));
+}
+
+// One way out of a failure may stop the kernel in several ways, and one way to undo an allocation
+// may serve several calls.
+static void note_failure(struct search *search)
+{
+    const struct finding *finding = search->finding;
+    const struct step *last = &search->trace->steps.items[finding->step];
+    const struct clue *failure = find_clue(finding, FAILURE),
+                      *allocation = find_clue(finding, "allocated by");
+    if (!failure || finding->needs_race)
+        return;
+    if (strstr(rule_name(finding->rule), "liveness/"))
+        add_kin(search->kin,
+                text_format("%s after a failure at line %u of %s", operation_name(last->operation),
+                            failure->line, failure->function));
+    if (finding->rule == RULE_LEAK && allocation && search->trace->steps.count == 1)
+        add_kin(search->kin, text_format("a failed call keeps what it took at line %u of %s",
+                                         allocation->line, allocation->function));
+}
+
 json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
                        const struct finding *finding)
 {
@@ -100,6 +206,9 @@ json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
             try_without(&search, i);
         try_plain_accesses(&search);
         try_shorter_copy(&search);
+        try_other_copies(&search);
+        note_large_break(&search);
+        note_failure(&search);
     }
     trace_free(&search.varied);
     text_free(&search.result.error);
@@ -141,6 +250,16 @@ static bool is_kin(const json_t *a, const json_t *b)
     return json_object_get(json_object_get(a, "kin"), field_text(b, "name"));
 }
 
+static bool share_kin(const json_t *a, const json_t *b)
+{
+    const char *name;
+    json_t *value;
+    json_object_foreach(json_object_get(a, "kin"), name, value)
+        if (json_object_get(json_object_get(b, "kin"), name))
+            return true;
+    return false;
+}
+
 static bool has_rule(const json_t *record, enum rule rule)
 {
     return strcmp(field_text(record, "rule"), rule_name(rule)) == 0;
@@ -151,11 +270,12 @@ static bool is_lock_trouble(const json_t *record)
     return has_rule(record, RULE_DEADLOCK) || has_rule(record, RULE_LOCK_MISUSE);
 }
 
-// Which of these a stray pointer breaks depends only on where it lands.
 static bool is_stray_access(const json_t *record)
 {
-    return has_rule(record, RULE_WILD_ACCESS) || has_rule(record, RULE_USE_AFTER_FREE) ||
-           has_rule(record, RULE_OUTSIDE_RAM) || has_rule(record, RULE_WRONG_BYTES);
+    for (enum rule rule = 0; rule < RULE_COUNT; rule++)
+        if (strays[rule] && has_rule(record, rule))
+            return true;
+    return false;
 }
 
 // The line of the first clue is the one that did the harm.
@@ -168,6 +288,8 @@ static bool share_a_line(const json_t *a, const json_t *b)
     bool one_function = same(a, b, "function"), alike = agree(a, b, "needs_shortage");
     if (has_rule(a, RULE_PANIC) && has_rule(b, RULE_PANIC))
         return one_function || alike;
+    if (has_rule(a, RULE_STALE_TRANSLATION) && has_rule(b, RULE_STALE_TRANSLATION))
+        return one_function && agree(a, b, "needs_race");
     return is_stray_access(a) && is_stray_access(b) && one_function && alike;
 }
 
@@ -207,10 +329,11 @@ static const json_t *clue_called(const json_t *record, const char *label)
 // What a failed allocation leaves behind shows wherever it is met next, under another's name.
 static bool share_a_failure(const json_t *a, const json_t *b)
 {
-    const json_t *first = clue_called(a, "out of memory in");
-    const json_t *second = clue_called(b, "out of memory in");
+    const json_t *first = clue_called(a, FAILURE);
+    const json_t *second = clue_called(b, FAILURE);
     return first && second && same(first, second, "file") && same(first, second, "line") &&
-           agree(a, b, "needs_race") && (same(a, b, "rule") || same(a, b, "function"));
+           agree(a, b, "needs_race") &&
+           (same(a, b, "function") || (same(a, b, "rule") && !has_rule(a, RULE_PANIC)));
 }
 
 // The harm that was tolerated in front of a finding has come back.
@@ -225,6 +348,7 @@ static bool is_echo(const json_t *later, const json_t *earlier)
 
 bool cause_is_shared(const json_t *a, const json_t *b)
 {
-    return is_kin(a, b) || is_kin(b, a) || share_a_line(a, b) || share_a_lock(a, b) ||
-           race_in_one_function(a, b) || share_a_failure(a, b) || is_echo(a, b) || is_echo(b, a);
+    return is_kin(a, b) || is_kin(b, a) || share_kin(a, b) || share_a_line(a, b) ||
+           share_a_lock(a, b) || race_in_one_function(a, b) || share_a_failure(a, b) ||
+           is_echo(a, b) || is_echo(b, a);
 }

@@ -7,7 +7,8 @@
 #include <jansson.h>
 
 // Runs slight variations of a shrunk trace on the open kernel, and returns the names of the other
-// findings among them that probably have its cause. They go into its record as "kin".
+// findings among them that probably have its cause. Among the names are phrases for circumstances
+// that point to one cause. All go into its record as "kin".
 json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
                        const struct finding *finding);
 

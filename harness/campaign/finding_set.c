@@ -121,21 +121,27 @@ static bool is_table_level(const struct symptom *entry)
     return field_flag(entry->record, "table_level");
 }
 
-// Of two findings with one cause the earlier stays, unless only the later needs no table steps.
+// A symptom that a process reaches makes a better case than one of table steps, and one that the
+// image shows is the best.
+static unsigned weight(const struct symptom *entry)
+{
+    return !is_table_level(entry) + field_flag(entry->record, "confirmed_on_image");
+}
+
+// Of two findings with one cause the earlier stays, unless the later weighs more.
 static void join_causes(struct finding_set *set, struct symptom *entry)
 {
     VECTOR_EACH(other, &set->entries) {
         struct symptom *own = finding_of(set, entry), *its = finding_of(set, other);
         if (own == its || !cause_is_shared(entry->record, other->record))
             continue;
-        bool own_stays =
-            is_table_level(own) == is_table_level(its) ? own < its : is_table_level(its);
+        bool own_stays = weight(own) == weight(its) ? own < its : weight(own) > weight(its);
         struct symptom *former = own_stays ? its : own;
         subordinate(set, former, own_stays ? own : its);
         if (former != entry)
             announce(set, former);
     }
-    if (is_table_level(finding_of(set, entry)) && !is_table_level(entry))
+    if (weight(entry) > weight(finding_of(set, entry)))
         subordinate(set, finding_of(set, entry), entry);
 }
 

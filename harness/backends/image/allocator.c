@@ -15,24 +15,19 @@ static void suspend(struct image *image, unsigned hart)
     threads->running[hart].sp = call->allocating = call->releasing = 0;
 }
 
-static bool is_running(struct image *image, struct stack_mark thread)
-{
-    return thread.sp && stack_is_within(image, thread.sp) && stack_has_mark(image, thread);
-}
-
 void allocator_follow_thread(struct image *image)
 {
     struct allocator_threads *threads = &image->allocator_threads;
     struct stack_mark *running = &threads->running[image_hart(image)];
-    if (is_running(image, *running))
+    if (stack_is_within(image, *running))
         return;
     // The thread may have come from a hart that has not noticed yet.
     for (unsigned hart = 0; hart < HART_LIMIT; hart++)
         if (threads->running[hart].sp &&
-            (hart == image_hart(image) || is_running(image, threads->running[hart])))
+            (hart == image_hart(image) || stack_is_within(image, threads->running[hart])))
             suspend(image, hart);
     for (unsigned i = 0; i < threads->suspended_count && !running->sp; i++) {
-        if (!is_running(image, threads->suspended[i].thread))
+        if (!stack_is_within(image, threads->suspended[i].thread))
             continue;
         *running = threads->suspended[i].thread;
         image->machine.hart->allocator = threads->suspended[i].call;

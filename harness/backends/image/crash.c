@@ -150,10 +150,11 @@ static void report_panic(struct image *image, const struct hook *hook)
     snprintf(incident->what, sizeof incident->what, "panicked: \"%s\"", message);
 }
 
+// A process may have moved to another hart since its trap. Only debugging information shows that.
 static bool note_sleep(struct image *image, const struct hook *hook)
 {
-    (void)hook;
-    if (image->turns.harts[image_hart(image)].is_in_call)
+    if (*hook->function->file ? users_are_served(image)
+                              : image->turns.harts[image_hart(image)].is_in_call)
         image->crash.last_sleep = stack_caller(image);
     return true;
 }

@@ -82,7 +82,7 @@ site_t stack_caller(struct image *image)
     return site_from(image, cursor);
 }
 
-bool stack_is_within(struct image *image, uint64_t sp)
+static bool unwinds_to(struct image *image, uint64_t sp)
 {
     uint64_t depth = sp - image_register(image, CPU_SP);
     if (depth < SURELY_SAME_STACK || depth > LARGEST_STACK)
@@ -108,4 +108,9 @@ struct stack_mark stack_mark(struct image *image)
 bool stack_has_mark(struct image *image, struct stack_mark mark)
 {
     return physical_below(image, mark.sp) == mark.physical;
+}
+
+bool stack_is_within(struct image *image, struct stack_mark mark)
+{
+    return mark.sp && unwinds_to(image, mark.sp) && stack_has_mark(image, mark);
 }

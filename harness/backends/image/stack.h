@@ -16,9 +16,6 @@ site_t stack_caller(struct image *image);
 // kernel's.
 uint64_t stack_linked_address(struct image *image, uint64_t pc);
 
-// Whether the hart is within a call that was made with this sp.
-bool stack_is_within(struct image *image, uint64_t sp);
-
 // A place on a thread's stack. All threads may have their stacks at one virtual address.
 struct stack_mark {
     uint64_t sp, physical;
@@ -27,3 +24,5 @@ struct stack_mark {
 struct stack_mark stack_mark(struct image *image);
 // Whether the mark's sp leads to the same memory for the running hart.
 bool stack_has_mark(struct image *image, struct stack_mark mark);
+// Whether the hart runs that thread, within a call that was made at the mark. False if its sp is 0.
+bool stack_is_within(struct image *image, struct stack_mark mark);

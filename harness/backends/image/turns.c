@@ -53,10 +53,14 @@ void turns_reset(struct turns *turns)
 
 void turns_release(struct image *image, unsigned hart, enum departure departure)
 {
-    users_depart(image, image->turns.harts[hart].user, departure);
-    image->turns.harts[hart].user = NULL;
+    struct turn_hart *left = &image->turns.harts[hart];
+    users_depart(image, left->user, departure);
+    left->newcomer = left->user->kernel_stack.sp ? NULL : left->user;
+    if (left->newcomer) // so that its first store to that stack is seen
+        cpu_revoke_stores(image->board.cpu);
+    left->user = NULL;
+    left->is_in_call = departure >= DEPARTURE_FAULT;
     image->turns.is_quiet = false;
-    image->turns.harts[hart].is_in_call = departure >= DEPARTURE_FAULT;
 }
 
 void turns_assign(struct turns *turns, unsigned hart, struct job *job)
@@ -115,6 +119,7 @@ static bool hold_arrival(struct image *image)
 {
     struct turn_hart *hart = running(image);
     hart->user = users_arrive(image);
+    hart->newcomer = NULL;
     hart->job = NULL;
     hart->is_in_call = false;
     hart->until_interrupt = 0;
@@ -331,12 +336,15 @@ void turns_learn_idling(struct image *image)
     }
 }
 
-// A scheduler that waited in wfi may go round without it once there are more processes. Its stack
-// gives it away, but only if system calls have other stacks.
 void turns_note_stack(struct image *image)
 {
     struct turn_hart *hart = running(image);
     uint64_t sp = image_register(image, CPU_SP);
+    if (hart->newcomer)
+        users_note_stack(image, hart->newcomer);
+    hart->newcomer = NULL;
+    // A scheduler that waited in wfi may go round without it once there are more processes. Its
+    // stack gives it away, but only if system calls have other stacks.
     if (hart->waiting_sp && hart->is_in_call &&
         MAXIMUM(sp, hart->waiting_sp) - MINIMUM(sp, hart->waiting_sp) > ANOTHER_STACK)
         hart->idle_sp = hart->waiting_sp;

@@ -1,7 +1,6 @@
 #include "backends/image/users.h"
 
 #include "backends/image/image.h"
-#include "backends/image/stack.h"
 #include "machine/tlb.h"
 
 #include <stdio.h>
@@ -279,6 +278,21 @@ void users_depart(struct image *image, struct user *user, enum departure departu
         child->departure = DEPARTURE_CALL;
         child->last_hart = user->last_hart;
     }
+}
+
+void users_note_stack(struct image *image, struct user *user)
+{
+    user->kernel_stack = stack_mark(image);
+}
+
+bool users_are_served(struct image *image)
+{
+    struct users *users = &image->users;
+    for (struct user *user = users->all; user < users->all + users->count; user++)
+        if ((user->state == USER_TRAPPED || user->state == USER_DEAD) &&
+            stack_is_within(image, user->kernel_stack))
+            return true;
+    return false;
 }
 
 struct user *users_expect_child(struct users *users, struct user *parent)

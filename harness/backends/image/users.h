@@ -2,6 +2,7 @@
 // nothing of the kernel's. Any other process is a stranger, and runs its own code.
 #pragma once
 
+#include "backends/image/stack.h"
 #include "interface/kernel.h"
 #include "machine/cpu/cpu.h"
 
@@ -41,7 +42,8 @@ struct user {
     struct user *parent, *unborn_child;
     int64_t id; // the kernel's
     uint64_t root, root_issued_at, size;
-    uint64_t pc, sp; // that it is given before each trap
+    uint64_t pc, sp;                // that it is given before each trap
+    struct stack_mark kernel_stack; // near its top; 0 until it is seen
 
     enum departure departure;
     uint32_t departures;
@@ -82,6 +84,11 @@ struct user *users_arrive(struct image *image);
 void users_depart(struct image *image, struct user *user, enum departure departure);
 // Any process has.
 void users_note_trap(struct image *image);
+
+// The running hart is at the start of the process's trap, and stores to its stack.
+void users_note_stack(struct image *image, struct user *user);
+// Whether the running hart is in a call or a fault of one of them.
+bool users_are_served(struct image *image);
 
 // The child that the parent's next fork makes.
 struct user *users_expect_child(struct users *users, struct user *parent);
