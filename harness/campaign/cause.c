@@ -71,16 +71,17 @@ static unsigned failing_line(const struct finding *finding)
 
 // The trace is as short as it can be, so a variation that still fails has met the same code. If the
 // last step differs, its rule must stay; if an earlier one does, its function and its shortage.
-static void try_variation(struct search *search, bool last_differs)
+static bool try_variation(struct search *search, bool last_differs)
 {
     const struct finding *found = run_variation(search), *own = search->finding;
     if (!found)
-        return;
+        return false;
     bool is_alike = last_differs ? found->rule == own->rule
                                  : strcmp(found->function, own->function) == 0 &&
                                        failing_line(found) == failing_line(own);
     if (is_alike || corrupts[found->rule])
         add_kin(search->kin, record_name(found));
+    return is_alike;
 }
 
 static void try_without(struct search *search, size_t index)
@@ -100,13 +101,14 @@ static void try_without(struct search *search, size_t index)
     try_variation(search, false);
 }
 
-// What a load or a store of one byte shows too is not the fault of the copy.
-static void try_plain_accesses(struct search *search)
+// What a load or a store of one byte shows too is not the fault of the copy. Returns whether so.
+static bool try_plain_accesses(struct search *search)
 {
     trace_copy(&search->varied, search->trace);
     struct step *last = &search->varied.steps.items[search->finding->step], before = *last;
     if (!operation_table[last->operation].needs)
-        return;
+        return false;
+    bool shows = false;
     for (enum operation operation = OP_LOAD; operation <= OP_STORE; operation++) {
         *last = before;
         last->operation = operation;
@@ -114,8 +116,9 @@ static void try_plain_accesses(struct search *search)
         for (unsigned i = 1; i < OPERAND_LIMIT; i++)
             last->operands[i] =
                 (struct operand){.offset = operation_operand(operation, i) == OPERAND_BYTE};
-        try_variation(search, true);
+        shows |= try_variation(search, true);
     }
+    return shows;
 }
 
 static void try_shorter_copy(struct search *search)
@@ -127,6 +130,11 @@ static void try_shorter_copy(struct search *search)
         return;
     last->operands[length] = (struct operand){.offset = 1};
     try_variation(search, false);
+}
+
+static bool is_copy(enum operation operation)
+{
+    return operation_table[operation].needs && !operation_has(operation, TRAIT_INSTRUCTION);
 }
 
 // Makes the last step another kind of copy, of the very byte that went wrong if that is known.
@@ -151,7 +159,7 @@ static void try_other_copies(struct search *search)
 {
     enum operation last = search->trace->steps.items[search->finding->step].operation;
     enum rule rule = search->finding->rule;
-    if (!operation_table[last].needs || operation_has(last, TRAIT_INSTRUCTION))
+    if (!is_copy(last))
         return;
     json_t *alike = json_object();
     bool are_all_alike = true;
@@ -182,15 +190,15 @@ static void note_large_break(struct search *search)
 static void note_failure(struct search *search)
 {
     const struct finding *finding = search->finding;
-    const struct step *last = &search->trace->steps.items[finding->step];
+    enum operation last = search->trace->steps.items[finding->step].operation;
     const struct clue *failure = find_clue(finding, FAILURE),
                       *allocation = find_clue(finding, "allocated by");
     if (!failure || finding->needs_race)
         return;
     if (strstr(rule_name(finding->rule), "liveness/"))
-        add_kin(search->kin,
-                text_format("%s after a failure at line %u of %s", operation_name(last->operation),
-                            failure->line, failure->function));
+        add_kin(search->kin, text_format("%s after a failure at line %u of %s",
+                                         is_copy(last) ? "a copy" : operation_name(last),
+                                         failure->line, failure->function));
     if (finding->rule == RULE_LEAK && allocation && search->trace->steps.count == 1)
         add_kin(search->kin, text_format("a failed call keeps what it took at line %u of %s",
                                          allocation->line, allocation->function));
@@ -204,9 +212,9 @@ json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
     if (finding->step < trace->steps.count && trace->steps.count <= VARIED_STEP_LIMIT) {
         for (size_t i = 0; i < trace->steps.count; i++)
             try_without(&search, i);
-        try_plain_accesses(&search);
+        if (!try_plain_accesses(&search))
+            try_other_copies(&search);
         try_shorter_copy(&search);
-        try_other_copies(&search);
         note_large_break(&search);
         note_failure(&search);
     }

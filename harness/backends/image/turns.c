@@ -22,7 +22,7 @@ enum {
 
 enum {
     IDLE_DEPTH = 800,         // bytes of stack that the idle loop's calls and interrupts may take
-    ANOTHER_STACK = 64 << 10, // bytes from sp
+    ANOTHER_STACK = 16 << 10, // bytes from sp
     BUSY_STRANGERS = 100,     // returns to user mode
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
@@ -168,13 +168,14 @@ static enum ending look_for_spin(struct image *image)
     const struct cpu_hart *now = image_registers(image);
     struct turn_hart *hart = running(image);
     uint64_t x[CPU_REGISTERS], pc = now->pc, hashes[3] = {0};
-    bool has_atomic = false;
+    bool has_atomic = false, opens = false, closes = false; // its interrupts
     memcpy(x, now->x, sizeof x);
     for (unsigned round = 0, steps = 0; round < COUNT_OF(hashes); steps++) {
         enum ending ending = run_for(image, 1);
         if (ending || steps == LONGEST_SPIN * (round + 1))
             return ending;
         hashes[round] += round ? hash_bytes(now->pc, now->x, sizeof x) : 0;
+        *(now->mstatus & CPU_STATUS_SIE ? &opens : &closes) = true;
         has_atomic = has_atomic || (round == 2 && is_at_atomic(image));
         if (now->pc != pc || now->x[CPU_RA] != x[CPU_RA])
             continue;
@@ -186,9 +187,9 @@ static enum ending look_for_spin(struct image *image)
         return ENDING_NONE;
     hart->spin = hashes[1] | 1;
     hart->spins_on_atomic = has_atomic;
-    hart->is_stuck =
-        now->privilege == CPU_MACHINE ||
-        (now->privilege == CPU_SUPERVISOR && (has_atomic || !(now->mstatus & CPU_STATUS_SIE)));
+    // A loop that takes a lock and gives it back may turn interrupts off and on, as no wait does.
+    hart->is_stuck = now->privilege == CPU_MACHINE ||
+                     (now->privilege == CPU_SUPERVISOR && (!opens || (has_atomic && !closes)));
     races_note_wait(image);
     return ENDING_SPINNING;
 }
@@ -247,11 +248,13 @@ static enum ending take_turn(struct image *image, bool was_spinning)
         if (ending)
             return ending;
         idle_since = is_in_idle_loop(image) ? MINIMUM(idle_since, turns->instructions) : UINT64_MAX;
-        if (idle_since != UINT64_MAX && turns->instructions - idle_since >= idle_stretch(image))
+        if (idle_since != UINT64_MAX && turns->instructions - idle_since >= idle_stretch(image)) {
+            turns->limit += turns->instructions - idle_since; // idling is no part of any loop
             return reach_safe_point(image, ENDING_IDLE);
+        }
         if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
             clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time
-        } else if (turns->instructions > turns->limit) {
+        } else if (turns->instructions > turns->limit && idle_since == UINT64_MAX) {
             stop_at_limit(image);
             return ENDING_STOPPED;
         }
@@ -336,16 +339,25 @@ void turns_learn_idling(struct image *image)
     }
 }
 
+// A scheduler that waited in wfi may go round without it once there are more processes. Its stack
+// gives it away, but only if processes have other stacks.
+static void look_for_scheduler_stacks(struct image *image)
+{
+    uint64_t sp = image_register(image, CPU_SP);
+    uint64_t idle_sp = running(image)->idle_sp ?: running(image)->waiting_sp;
+    if (!idle_sp || MAXIMUM(sp, idle_sp) - MINIMUM(sp, idle_sp) < ANOTHER_STACK)
+        return;
+    for (struct turn_hart *hart = image->turns.harts; hart < image->turns.harts + HART_LIMIT;
+         hart++)
+        hart->idle_sp = hart->idle_sp ?: hart->waiting_sp;
+}
+
 void turns_note_stack(struct image *image)
 {
     struct turn_hart *hart = running(image);
-    uint64_t sp = image_register(image, CPU_SP);
-    if (hart->newcomer)
-        users_note_stack(image, hart->newcomer);
+    if (!hart->newcomer)
+        return;
+    users_note_stack(image, hart->newcomer);
     hart->newcomer = NULL;
-    // A scheduler that waited in wfi may go round without it once there are more processes. Its
-    // stack gives it away, but only if system calls have other stacks.
-    if (hart->waiting_sp && hart->is_in_call &&
-        MAXIMUM(sp, hart->waiting_sp) - MINIMUM(sp, hart->waiting_sp) > ANOTHER_STACK)
-        hart->idle_sp = hart->waiting_sp;
+    look_for_scheduler_stacks(image);
 }

@@ -2,6 +2,10 @@
 
 #include <string.h>
 
+enum {
+    SHIFT_SPAN = 1 << 20 // more than loaders shift a program by
+};
+
 // harness/programs/ builds these.
 static const char *const shipped[] = {"small-lld", "small-gnu", "wide-lld", "wide-gnu", "flat-lld"};
 
@@ -108,7 +112,9 @@ static void spoil_segment(struct builder *builder, struct recipe *recipe)
     case 1: // the end wraps in either class
         header->memory_size = -header->address + ONE_OF(builder, slack, header->file_size);
         break;
-    case 2:
+    case 2: // a loader that shifts it may take its end past 2^64, and not its start
+        if (one_in(builder, 2))
+            header->memory_size += SHIFT_SPAN;
         header->address = -frame_up(header->memory_size) + (slack & -FRAME_SIZE);
         break;
     case 3: // no room above it for the stack, or none for itself
@@ -153,7 +159,9 @@ static void bound_cost(struct builder *builder, struct recipe *recipe)
     const uint64_t far = choose_span(builder, 1);
     for (unsigned i = 0; i < recipe->header_count; i++) {
         struct recipe_header *header = &recipe->headers[i];
-        if (header->type == HEADER_LOAD && header->address + header->memory_size > far)
+        uint64_t end = header->address + header->memory_size;
+        bool may_wrap = builder->profile->varies_layout && -end < SHIFT_SPAN;
+        if (header->type == HEADER_LOAD && end > far && !may_wrap)
             header->type = HEADER_NOTE;
     }
     for (unsigned i = 0; i < recipe->override_count; i++) {

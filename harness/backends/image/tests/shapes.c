@@ -50,6 +50,20 @@ START_TEST(a_scheduler_that_waits_only_while_there_are_few_processes)
 }
 END_TEST
 
+// Only hart 0 ever runs a process, and a call may take turns with the others for a long time.
+START_TEST(schedulers_that_go_round_for_nothing_are_no_endless_loop)
+{
+    copy_make();
+    copy_edit("kernel/proc.c", "if (!busy)\n", "if (!busy && proc[3].state == UNUSED)\n");
+    copy_edit("kernel/proc.c", "busy |= give_turn", "busy |= !cpuid() && give_turn");
+    copy_edit("kernel/sysproc.c", "uint64 sys_fork(void)\n{",
+              "uint64 sys_fork(void)\n{\n"
+              "    for (int i = 0; i < 60 && myproc()->sz % PGSIZE; i++)\n        yield();");
+    rig_assert_passed(rig_run(open_copy(), TRACE("p0 sbrk 1\np0 fork p1 => ok\n"),
+                              (struct run_request){.patience = 0.02}));
+}
+END_TEST
+
 // Its init is never preempted, so it keeps a hart to itself.
 START_TEST(programs_that_never_rest_are_no_endless_loop)
 {
@@ -206,5 +220,6 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_loader_that_shifts_each_program_and_varies_its_stack,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
           a_scheduler_that_waits_only_while_there_are_few_processes,
+          schedulers_that_go_round_for_nothing_are_no_endless_loop,
           programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
