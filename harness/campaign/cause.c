@@ -8,6 +8,7 @@
 enum {
     VARIED_STEP_LIMIT = 16, // in a longer trace, a step less says little
     WORK_LIMIT = 2000000,
+    FAR_FROM_TOP = 256 << 20,
 };
 
 static const double PATIENCE = 0.05;
@@ -176,13 +177,20 @@ static void try_other_copies(struct search *search)
     json_decref(alike);
 }
 
-// A break that the shrinker could bring down to just past 4 GiB, but no further, is cut to 32 bits.
+// A break that must lie past 4 GiB, and yet far from the top of memory, is cut to 32 bits.
 static void note_large_break(struct search *search)
 {
-    VECTOR_EACH(step, &search->trace->steps)
-        if (step->operation == OP_SBRK && step->operands[0].anchor <= ANCHOR_HEAP &&
-            step->operands[0].offset >> 32 == 1)
-            add_kin(search->kin, memory_string("a break past 4 GiB"));
+    const struct step *steps = search->trace->steps.items;
+    bool is_large = false;
+    for (const struct step *step = steps; step <= steps + search->finding->step; step++) {
+        int64_t offset = (int64_t)step->operands[0].offset;
+        if (step->operation == OP_SBRK)
+            is_large |= step->operands[0].anchor >= ANCHOR_TRAPFRAME
+                            ? offset < -FAR_FROM_TOP
+                            : offset >> 32 > 0 && offset >> 36 == 0;
+    }
+    if (is_large)
+        add_kin(search->kin, memory_string("a break past 4 GiB"));
 }
 
 // One way out of a failure may stop the kernel in several ways, and one way to undo an allocation

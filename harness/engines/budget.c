@@ -10,10 +10,8 @@ static const struct {
     uint64_t limit;
     unsigned percent; // of the work of small cases, a unit of which takes about three times as long
 } classes[SIZE_COUNT] = {
-    [SIZE_SMALL] = {2000, 100},
-    [SIZE_MEDIUM] = {50000, 180},
-    [SIZE_LARGE] = {400000, 90},
-    [SIZE_HUGE] = {300000000, 25},
+    [SIZE_SMALL] = {2000, 100},  [SIZE_TABLES] = {10000, 160},  [SIZE_MEDIUM] = {50000, 90},
+    [SIZE_LARGE] = {400000, 90}, [SIZE_HUGE] = {300000000, 25},
 };
 
 uint64_t budget_limit(enum size_class size)

@@ -7,7 +7,8 @@
 
 enum size_class {
     SIZE_SMALL,
-    SIZE_MEDIUM, // some megabytes, or a few dozen processes
+    SIZE_TABLES, // a few steps on the pages of two or three tables
+    SIZE_MEDIUM, // many megabytes, or a few dozen processes
     SIZE_LARGE,  // all of RAM, or hundreds of processes
     SIZE_HUGE,   // a walk over every page of an Sv39 address space
     SIZE_COUNT

@@ -32,7 +32,7 @@ struct mutate_sweep {
 enum mutate_sweep_kind {
     SWEEP_CHEAP,
     SWEEP_COSTLY,
-    SWEEP_FAR, // of one allocation, far into a long step
+    SWEEP_FAR, // of an allocation or two, far into a long step or case
     SWEEP_KIND_COUNT
 };
 

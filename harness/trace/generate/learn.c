@@ -7,6 +7,7 @@
 enum {
     SWEPT_WHOLE = 24, // allocations; of more, only the first few, the odd one and the last
     SWEPT_FIRST = 6,
+    SHORT_SWEEP = 2,
     COSTLY = 400,       // allocations in a case, up to and with the swept step
     TOO_COSTLY = 8000,  // it has then used up RAM, which no sweep adds to
     RESWEEP_ODDS = 512, // steps of one kind still differ in ways that no feature shows
@@ -59,6 +60,13 @@ static void start_sweep(struct mutate_sweep *sweep, const struct trace *trace,
     sweep->steps[report->index].keeps_failing = true;
 }
 
+// Such as a shrink that splits a superpage. Its few turns are not to wait for a long sweep.
+static bool is_short_after_costly(const struct mutator *mutator, const struct mutate_report *report)
+{
+    return mutator->case_allocations > COSTLY && report->allocations <= SHORT_SWEEP &&
+           operation_has(report->step->operation, TRAIT_RELEASES);
+}
+
 // A failure far into a long step is seldom drawn, so those are tried again and again.
 static void consider_sweeps(struct mutator *mutator, const struct trace *trace,
                             const struct mutate_report *report)
@@ -72,6 +80,9 @@ static void consider_sweeps(struct mutator *mutator, const struct trace *trace,
         start_sweep(whole, trace, report, 1, report->allocations);
     else if (!far->step_count && odd > SWEPT_WHOLE && random_one_in(&mutator->random, FAR_ODDS))
         start_sweep(far, trace, report, odd, odd);
+    else if (!far->step_count && is_short_after_costly(mutator, report) &&
+             is_new_kind(mutator, report))
+        start_sweep(far, trace, report, 1, report->allocations);
 }
 
 void mutate_learn(struct mutator *mutator, const struct trace *trace,

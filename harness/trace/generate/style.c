@@ -87,6 +87,11 @@ static void choose_operations(struct builder *builder)
     uint8_t usual[OPERATION_COUNT];
     for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
         usual[operation] = refinement_of(builder, operation).weight;
+    // A real file system makes these many times as costly as any other step.
+    for (uint64_t costly =
+             OPERATION_BIT(OP_EXEC) | OPERATION_BIT(OP_COPYIN) | OPERATION_BIT(OP_COPYOUT);
+         costly && builder->profile->keeps_files; costly &= costly - 1)
+        usual[__builtin_ctzll(costly)] -= usual[__builtin_ctzll(costly)] / 2;
     vary(builder, builder->style.operations, usual, OPERATION_COUNT);
 }
 
