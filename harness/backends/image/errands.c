@@ -155,8 +155,6 @@ static void run_in_batches(struct image *image, struct errand **waiting, unsigne
 
 static void note_death(struct image *image, struct errand *errand)
 {
-    if (errand->caller != errand->subject && errand->caller->state == USER_READY)
-        family_note_wait(image, errand->caller);
     if (errand->subject->state != USER_TRAPPED)
         return;
     users_mark_dead(&image->users, errand->subject);
@@ -168,6 +166,10 @@ static void conclude(struct image *image, struct errand *errands, unsigned count
     struct errand *end = errands + count;
     for (struct errand *errand = errands; errand < end; errand++)
         note_death(image, errand);
+    // The wait for one process may have reaped another, which a step of the same group has ended.
+    for (struct errand *errand = errands; errand < end; errand++)
+        if (errand->caller != errand->subject && errand->caller->state == USER_READY)
+            family_note_wait(image, errand->caller);
     for (struct errand *errand = errands; errand < end && !image_has_stopped(image); errand++)
         if (errand->subject->state == USER_READY && binding_of(errand)->after)
             binding_of(errand)->after(image, errand);
@@ -203,6 +205,7 @@ static void begin_jobs(struct image *image, struct job *const *jobs, unsigned co
         jobs[i]->state = JOB_PAUSED;
         subject_of(image, jobs[i])->has_errand = true;
     }
+    crash_forget(&image->crash);
     image->errands.exempt.starved = false;
     image->native.is_genuine = image->watching == WATCH_EVERYTHING;
     cpu_revoke_stores(image->board.cpu);

@@ -75,6 +75,8 @@ bool family_reap(struct image *image, struct user *user)
     struct user *parent = user->parent ?: keeper->id == FIRST_ID ? keeper : NULL;
     if (!user->parent && !image->habits.frees_at_wait)
         parent = NULL;
+    if (image->habits.frees_at_wait && family_is_dismantled(image, user)) // it has been reaped
+        parent = NULL;
     while (parent && user->state == USER_DEAD) {
         if (!seats_take(image, parent, NO_HART))
             return false;

@@ -39,7 +39,7 @@ START_TEST(each_size_of_case_gets_a_bounded_share_of_the_work)
     ck_assert_int_eq(budget_room(&budget), SIZE_SMALL);
     for (unsigned round = 0; round < 5000000; round++)
         budget_spend(&budget, budget_limit(budget_room(&budget)));
-    for (enum size_class size = SIZE_MEDIUM; size < SIZE_COUNT; size++) {
+    for (enum size_class size = SIZE_TABLES; size < SIZE_COUNT; size++) {
         ck_assert_uint_gt(budget.spent[size], budget.spent[SIZE_SMALL] / 50);
         ck_assert_uint_lt(budget.spent[size], 2 * budget.spent[SIZE_SMALL]);
     }

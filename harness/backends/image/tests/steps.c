@@ -5,7 +5,8 @@
 #define EXAMPLE (SOURCE_ROOT "/harness/examples/xv6-style")
 
 enum {
-    CASES = 40
+    CASES = 40,
+    SWITCH_POINTS = 20,
 };
 
 START_TEST(the_example_takes_every_step)
@@ -33,6 +34,22 @@ START_TEST(the_core_takes_every_step_in_each_mode_and_on_each_firmware)
             ck_assert_int_eq(result->options.firmware,
                              mode == MODE_SV32 ? FIRMWARE_NONE : firmware);
         }
+    }
+    run_close(runner);
+}
+END_TEST
+
+// The parent's wait is the trap that races in place of the exit, and it finds the other child
+// first.
+START_TEST(two_children_may_end_at_once)
+{
+    struct runner *runner = rig_open(EXAMPLE, NULL, CHECKS_STEP);
+    for (unsigned point = 1; point <= SWITCH_POINTS; point++) {
+        char *trace = text_format("vmfuzz-trace 1\np0 fork p1 repeat=3\np2 exit switch=%u\n"
+                                  "p1 store TEXT 0x41 concurrent => killed\n",
+                                  point);
+        rig_pass(runner, trace);
+        free(trace);
     }
     run_close(runner);
 }
@@ -72,7 +89,7 @@ START_TEST(without_checks_only_written_results_count)
 }
 END_TEST
 
-TEST_MAIN("image-steps", the_example_takes_every_step,
+TEST_MAIN("image-steps", the_example_takes_every_step, two_children_may_end_at_once,
           the_core_takes_every_step_in_each_mode_and_on_each_firmware,
           a_case_runs_alike_after_any_other_and_under_any_checks,
           without_checks_only_written_results_count)

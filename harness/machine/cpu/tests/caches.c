@@ -43,6 +43,25 @@ START_TEST(a_store_to_a_leaf_counts_at_once_in_every_mode)
 }
 END_TEST
 
+START_TEST(only_a_translation_that_is_cached_and_true_is_recalled)
+{
+    uint64_t leaf, physical = 0, value = 0;
+    struct rig *rig = paged(MODE_SV39, &leaf);
+    ck_assert(!cpu_recall(rig->cpu, 0, PAGE, ACCESS_LOAD, &physical));
+    cpu_access(rig->cpu, 0, ACCESS_LOAD, PAGE, 4, &value);
+    ck_assert(cpu_recall(rig->cpu, 0, PAGE + 5, ACCESS_LOAD, &physical));
+    ck_assert_uint_eq(physical, DATA + 5);
+    ck_assert(!cpu_recall(rig->cpu, 0, PAGE, ACCESS_STORE, &physical));
+    ck_assert(!cpu_recall(rig->cpu, 1, PAGE, ACCESS_LOAD, &physical));
+    rig->hart->privilege = CPU_USER;
+    ck_assert(!cpu_recall(rig->cpu, 0, PAGE, ACCESS_LOAD, &physical));
+    rig->hart->privilege = CPU_SUPERVISOR;
+    rig_set(rig, leaf, rig_entry(OTHER_DATA, READ_WRITE));
+    ck_assert(!cpu_recall(rig->cpu, 0, PAGE, ACCESS_LOAD, &physical));
+    rig_destroy(rig);
+}
+END_TEST
+
 START_TEST(a_store_to_a_pointer_counts_at_once_in_every_mode)
 {
     for (enum paging_mode mode = MODE_SV32; mode < MODE_COUNT; mode++) {
@@ -281,6 +300,7 @@ START_TEST(more_code_than_the_cache_holds_still_runs)
 END_TEST
 
 TEST_MAIN("cpu-caches", a_store_to_a_leaf_counts_at_once_in_every_mode,
+          only_a_translation_that_is_cached_and_true_is_recalled,
           a_store_to_a_pointer_counts_at_once_in_every_mode,
           the_owner_can_change_a_table_under_every_hart,
           an_atomic_changes_a_leaf_wherever_it_is_cached,
