@@ -72,6 +72,32 @@ void large_add_exhaustion(struct builder *builder, struct focus focus)
     builder->forecast.pressure = pressure;
 }
 
+// The pages of one whole table may be a superpage, or the first to need a second table. Steps that
+// are drawn for the space as a whole seldom go there.
+static void add_tour(struct builder *builder, struct focus focus)
+{
+    uint64_t span = choose_span(builder, 1), end = focus.space->end;
+    uint64_t table = end - end % span - (end >= 2 * span || end % span == 0 ? span : 0);
+    if (end < span)
+        return;
+    for (uint64_t turns = between(builder, 2, 5); turns > 0; turns--) {
+        uint64_t size = MINIMUM(span, end - table), any = below(builder, size);
+        uint64_t address = table + ONE_OF(builder, 0, any % FRAME_SIZE, size - 1, any, any);
+        struct step step;
+        if (!focus_draw(builder, focus, turns > 1 ? builder->groups->accesses : OF(SBRK) | OF(FORK),
+                        &step))
+            return;
+        if (step.operation == OP_SBRK)
+            step.operands[0] = (struct operand){ANCHOR_NONE, frame_down(address) - end};
+        else if (step.operation != OP_FORK)
+            step.operands[0] = (struct operand){ANCHOR_NONE, address};
+        if (chance(builder, builder->style.starving))
+            step.fail = compose_failure(builder, &step);
+        if (step.operation != OP_FETCH) // which would end the process
+            compose_add(builder, &step);
+    }
+}
+
 void situation_add_opening(struct builder *builder)
 {
     struct focus focus = {.subject = style_subject(builder)};
@@ -90,5 +116,7 @@ void situation_add_opening(struct builder *builder)
         builder->opening = true;
         focus_add_any(builder, focus, builder->groups->growths | OF(KALLOC));
         builder->opening = false;
+        if (focus.subject == SUBJECT_PROCESS && one_in(builder, 2))
+            add_tour(builder, focus);
     }
 }
