@@ -12,6 +12,7 @@ enum {
 };
 
 static const double PATIENCE = 0.05;
+static const char LIVENESS[] = "liveness/";       // the rules of a kernel that stops
 static const char FAILURE[] = "out of memory in"; // the label of a clue
 
 // After these, the kernel may go on to break any rule anywhere.
@@ -33,6 +34,7 @@ struct search {
     struct runner *runner;
     const struct trace *trace;
     const struct finding *finding;
+    const struct tolerance *tolerance;
     struct trace varied;
     struct run_result result;
     json_t *kin;
@@ -42,6 +44,7 @@ struct search {
 static const struct finding *run_variation(struct search *search)
 {
     struct run_request request = {.describe = true, .work_limit = WORK_LIMIT, .patience = PATIENCE};
+    request = behind_request(request, search->tolerance);
     return run_trace(search->runner, &search->varied, &request, &search->result) == VERDICT_FINDING
                ? &search->result.finding
                : NULL;
@@ -203,7 +206,7 @@ static void note_failure(struct search *search)
                       *allocation = find_clue(finding, "allocated by");
     if (!failure || finding->needs_race)
         return;
-    if (strstr(rule_name(finding->rule), "liveness/"))
+    if (strstr(rule_name(finding->rule), LIVENESS))
         add_kin(search->kin, text_format("%s after a failure at line %u of %s",
                                          is_copy(last) ? "a copy" : operation_name(last),
                                          failure->line, failure->function));
@@ -213,10 +216,13 @@ static void note_failure(struct search *search)
 }
 
 json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
-                       const struct finding *finding)
+                       const struct finding *finding, const struct tolerance *tolerance)
 {
-    struct search search = {
-        .runner = runner, .trace = trace, .finding = finding, .kin = json_object()};
+    struct search search = {.tolerance = tolerance,
+                            .runner = runner,
+                            .trace = trace,
+                            .finding = finding,
+                            .kin = json_object()};
     if (finding->step < trace->steps.count && trace->steps.count <= VARIED_STEP_LIMIT) {
         for (size_t i = 0; i < trace->steps.count; i++)
             try_without(&search, i);
@@ -352,12 +358,12 @@ static bool share_a_failure(const json_t *a, const json_t *b)
            (same(a, b, "function") || (same(a, b, "rule") && !has_rule(a, RULE_PANIC)));
 }
 
-// The harm that was tolerated in front of a finding has come back.
+// The harm that was tolerated in front of a finding has come back, in the same function.
 static bool is_echo(const json_t *later, const json_t *earlier)
 {
     FIELD_EACH(front, later, "behind")
         if (same(front, earlier, "rule") && same(front, earlier, "function") &&
-            same(later, earlier, "rule") && same(later, earlier, "function"))
+            same(later, earlier, "function") && !strstr(field_text(later, "rule"), LIVENESS))
             return true;
     return false;
 }

@@ -2,15 +2,16 @@
 // second bug in the shade of the first.
 #pragma once
 
-#include "run/run.h"
+#include "campaign/behind.h"
 
 #include <jansson.h>
 
 // Runs slight variations of a shrunk trace on the open kernel, and returns the names of the other
 // findings among them that probably have its cause. Among the names are phrases for circumstances
-// that point to one cause. All go into its record as "kin".
+// that point to one cause. All go into its record as "kin". What is tolerated in front of the
+// finding would show in every variation, so it is tolerated in those too.
 json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
-                       const struct finding *finding);
+                       const struct finding *finding, const struct tolerance *tolerance);
 
 // Copies a trace with its concurrent steps one after another, each group starting with its step
 // number `turn`. Returns false if no group has that many, or there is none.

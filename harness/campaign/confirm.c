@@ -205,7 +205,8 @@ static json_t *judge(struct examination *examination)
     if (!examine_open(examination) || examine_run(examination) != VERDICT_FINDING)
         return refusal(&examination->result, "it passes");
     const struct finding *finding = &examination->result.finding;
-    json_t *kin = cause_find_kin(builds->runner, &examination->trace, finding);
+    json_t *kin =
+        cause_find_kin(builds->runner, &examination->trace, finding, &examination->tolerance);
     json_t *text = text_of(&examination->trace, finding), *answer = check_in_full(examination);
     if (!answer && builds_open(builds, builds->open)) {
         examine_confirm(examination);

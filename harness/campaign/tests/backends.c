@@ -4,6 +4,7 @@
 
 #include "campaign/store.h"
 
+#include <signal.h>
 #include <string.h>
 
 #define FUZZ "fuzz", "--seed", "1", "--jobs", "1", "--no-corpus", "--json"
@@ -38,6 +39,12 @@ static json_int_t cases_on(const json_t *summary, const char *backend)
 static const json_t *first_of(const json_t *summary, const char *field)
 {
     return json_array_get(json_object_get(summary, field), 0);
+}
+
+static bool has_image_case(void)
+{
+    return drive_finish(drive_start(WORDS("sh", "-c", "ls vmfuzz-out/corpus/image-*")))->status ==
+           0;
 }
 
 START_TEST(both_share_a_campaign_that_can_be_replayed_merged_and_reported)
@@ -123,6 +130,18 @@ START_TEST(the_image_gets_all_cases_of_a_tree_that_the_host_refuses)
 }
 END_TEST
 
+START_TEST(the_image_takes_over_from_a_host_that_keeps_crying_wolf)
+{
+    begin_with("sys_exit", ON_HOST("if (myproc()->sz >= 0x4000) panic(\"host\");"));
+    struct command_run *run = START(FUZZ, TREE, AUTO, "--time", "1h");
+    drive_await(run, "most of its cases reach no sound verdict; the image takes over");
+    AWAIT(has_image_case());
+    kill(run->process, SIGINT);
+    json_t *summary = drive_json(drive_finish(run));
+    ck_assert(field_count(summary, "refuted") && !field_count(summary, "findings"));
+}
+END_TEST
+
 START_TEST(a_tree_without_an_image_runs_on_the_host_and_says_so)
 {
     begin_with(NULL, NULL);
@@ -163,5 +182,6 @@ TEST_MAIN("backends", a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there,
           the_shortage_is_moved_before_the_image_is_believed,
           a_finding_that_only_the_image_shows_says_so_in_its_trace,
           the_image_gets_all_cases_of_a_tree_that_the_host_refuses,
+          the_image_takes_over_from_a_host_that_keeps_crying_wolf,
           a_tree_without_an_image_runs_on_the_host_and_says_so,
           either_engine_fuzzes_the_cores_image)

@@ -10,6 +10,7 @@
 #define RECHECK                                                                                    \
     "fuzz", "--kernel", "kernel", "--seed", "1", "--jobs", "1", "--no-corpus", "--cases", "1"
 #define FAULT(name) (SOURCE_ROOT "/ci/faults/core/" name ".patch")
+#define TREE_FAULT(name) (SOURCE_ROOT "/ci/faults/xv6/" name ".patch")
 
 static void seed_bug(const char *patch)
 {
@@ -75,6 +76,66 @@ START_TEST(a_shallow_bug_hides_no_other)
         RUN(1, "replay", "--kernel", "kernel", "a.trace", "--known", "known")->output.bytes;
     ASSERT_HAS(output, "FINDING " SEEDED_RULE);
     ASSERT_HAS(output, "it lies behind contents/not-zeroed");
+}
+END_TEST
+
+// The panic needs an earlier read of a lazy page, which is a finding each time.
+START_TEST(a_worker_looks_behind_a_finding_by_itself)
+{
+    drive_begin();
+    drive_copy_core("kernel");
+    seed_bug(FAULT("lazy-frame-not-zeroed"));
+    drive_expect(
+        drive_start(WORDS("sed", "-i", "-e", "s/^static bool zero_fill;/&\\nbool is_dirty;/", "-e",
+                          "s/zero_fill ? PAGE_SIZE : 0/(is_dirty = !zero_fill) ? 0 : PAGE_SIZE/",
+                          "kernel/access.c")),
+        0);
+    drive_edit("kernel/space.c", "space_fork",
+               "extern bool is_dirty; if (is_dirty) hw_panic(\"deep\");");
+    const char *output = RUN(1, "fuzz", "--kernel", "kernel", "--seed", "1", "--jobs", "1",
+                             "--no-corpus", "--cases", "4000")
+                             ->output.bytes;
+    ASSERT_HAS(output, "FINDING liveness/panic");
+    ASSERT_HAS(output, "it lies behind contents/not-zeroed");
+}
+END_TEST
+
+static void begin_with_example(void)
+{
+    begin_campaign();
+    drive_expect(
+        drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/harness/examples/xv6-style"), "kernel")), 0);
+}
+
+static void expect_causes(size_t findings, size_t related)
+{
+    ck_assert_uint_eq(field_count(drive_json(RUN(1, RECHECK, "--json")), "findings"), findings);
+    ck_assert_uint_eq(store_count("vmfuzz-out", "related"), related);
+}
+
+START_TEST(copies_that_go_wrong_alike_have_one_cause_unless_only_some_refuse)
+{
+    begin_with_example();
+    seed_bug(TREE_FAULT("copy-reaches-guard"));
+    seed_bug(TREE_FAULT("copyinstr-skips-lazy-page"));
+    drive_edit("kernel/kernel/copy.c", "copyin",
+               "if (from == 0x8000 && !(*walk(table, from, 0) & PTE_V)) return -1;");
+    suspect("a", "p0 fork p1\np0 copyin GUARD 1\n");
+    suspect("b", "p0 fork p1\np0 copyout GUARD 1 0x41\n");
+    suspect("c", "p0 sbrk 0x8000 lazy\np0 copyinstr 0x8000 1\n");
+    suspect("d", "p0 sbrk 0x8000 lazy\np0 copyin 0x8000 1\n");
+    expect_causes(3, 1);
+}
+END_TEST
+
+START_TEST(all_that_needs_a_break_past_4_gib_has_one_cause)
+{
+    begin_with_example();
+    drive_edit("kernel/kernel/sysproc.c", "sys_fork", "if (myproc()->sz >> 32) panic(\"fork\");");
+    drive_edit("kernel/kernel/sysproc.c", "sys_exit", "if (myproc()->sz >> 32) panic(\"exit\");");
+    suspect("a", "p0 sbrk 0x100000000 lazy\np0 fork p1\n");
+    suspect("b", "p0 sbrk 0x100000000 lazy\np0 exit\n");
+    expect_causes(1, 1);
 }
 END_TEST
 
@@ -166,6 +227,10 @@ START_TEST(it_takes_evidence_to_join_two_findings)
         "{\"clues\": [{\"label\": \"out of memory in\", \"file\": \"vm.c\", \"line\": 7}]}";
     ck_assert_uint_eq(add("n", "frames/leak", 0, failure), 10);
     ck_assert_uint_eq(add("o", "frames/leak", 0, failure), 10);
+    ck_assert_uint_eq(add("p", "hardware/stale-translation", 50, "{}"), 11);
+    ck_assert_uint_eq(add("q", "hardware/stale-translation", 50, "{\"needs_shortage\": true}"), 11);
+    ck_assert_uint_eq(add("r", "frames/leak", 60, "{\"kin\": {\"a circumstance\": true}}"), 12);
+    ck_assert_uint_eq(add("s", "liveness/panic", 61, "{\"kin\": {\"a circumstance\": true}}"), 12);
 }
 END_TEST
 
@@ -182,10 +247,16 @@ START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
     ck_assert(file_exists("findings/b.trace"));
     ck_assert_uint_eq(field_count(json_array_get(finding_set_list(&findings, false), 0), "related"),
                       2);
+    ck_assert_uint_eq(
+        add("d", "frames/leak", 4, "{\"confirmed_on_image\": true, \"kin\": {\"b\": true}}"), 1);
+    ck_assert(file_exists("findings/d.trace"));
 }
 END_TEST
 
 TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other, a_shallow_bug_hides_no_other,
+          a_worker_looks_behind_a_finding_by_itself,
+          copies_that_go_wrong_alike_have_one_cause_unless_only_some_refuse,
+          all_that_needs_a_break_past_4_gib_has_one_cause,
           real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose,
           an_endless_loop_is_confirmed_and_shrunk, a_plain_bug_is_not_shown_as_a_race,
           it_takes_evidence_to_join_two_findings,

@@ -7,7 +7,6 @@
 enum {
     SWEPT_WHOLE = 24, // allocations; of more, only the first few, the odd one and the last
     SWEPT_FIRST = 6,
-    SHORT_SWEEP = 2,
     COSTLY = 400,       // allocations in a case, up to and with the swept step
     TOO_COSTLY = 8000,  // it has then used up RAM, which no sweep adds to
     RESWEEP_ODDS = 512, // steps of one kind still differ in ways that no feature shows
@@ -60,11 +59,17 @@ static void start_sweep(struct mutate_sweep *sweep, const struct trace *trace,
     sweep->steps[report->index].keeps_failing = true;
 }
 
-// Such as a shrink that splits a superpage. Its few turns are not to wait for a long sweep.
-static bool is_short_after_costly(const struct mutator *mutator, const struct mutate_report *report)
+// A shrink that splits a superpage, or a fork that needs only tables, makes few allocations after a
+// costly growth. The last two are not to wait for a long sweep.
+static bool deserves_short_sweep(struct mutator *mutator, const struct mutate_report *report)
 {
-    return mutator->case_allocations > COSTLY && report->allocations <= SHORT_SWEEP &&
-           operation_has(report->step->operation, TRAIT_RELEASES);
+    enum operation operation = report->step->operation;
+    if (mutator->case_allocations <= COSTLY || report->allocations > SWEPT_WHOLE)
+        return false;
+    if (operation_has(operation, TRAIT_SPAWNS))
+        return random_one_in(&mutator->random, FAR_ODDS);
+    return operation_has(operation, TRAIT_RELEASES) && report->allocations <= 2 &&
+           is_new_kind(mutator, report);
 }
 
 // A failure far into a long step is seldom drawn, so those are tried again and again.
@@ -80,9 +85,8 @@ static void consider_sweeps(struct mutator *mutator, const struct trace *trace,
         start_sweep(whole, trace, report, 1, report->allocations);
     else if (!far->step_count && odd > SWEPT_WHOLE && random_one_in(&mutator->random, FAR_ODDS))
         start_sweep(far, trace, report, odd, odd);
-    else if (!far->step_count && is_short_after_costly(mutator, report) &&
-             is_new_kind(mutator, report))
-        start_sweep(far, trace, report, 1, report->allocations);
+    else if (!far->step_count && deserves_short_sweep(mutator, report))
+        start_sweep(far, trace, report, MAXIMUM(report->allocations - 1, 1), report->allocations);
 }
 
 void mutate_learn(struct mutator *mutator, const struct trace *trace,
