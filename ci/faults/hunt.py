@@ -110,6 +110,8 @@ def agreement(bench: Bench, fault: Fault, time: str) -> tuple[str, str]:
         return "table-level", name
     if finding["confirmed_on_image"]:
         return "confirmed", name
+    if "does not boot" in finding.get("not_confirmed", ""):
+        return "no boot", f"{name}; {finding['not_confirmed']}"
     if catch := hunt(bench, "libfuzzer", 1, time, "--backend", "image"):
         return "by fuzzing", f"{name}; on the image {catch.rule} in {catch.function}"
     return "host only", f"{name}; {finding.get('not_confirmed')}"

@@ -73,16 +73,22 @@ static unsigned failing_line(const struct finding *finding)
     return failure ? failure->line : 0;
 }
 
+// A leak is often blamed on whichever function allocated the frame.
+static bool is_same_culprit(const struct finding *a, const struct finding *b)
+{
+    return strcmp(a->function, b->function) == 0 || (a->rule == RULE_LEAK && b->rule == RULE_LEAK);
+}
+
 // The trace is as short as it can be, so a variation that still fails has met the same code. If the
-// last step differs, its rule must stay; if an earlier one does, its function and its shortage.
+// last step differs, its rule must stay; if an earlier one does, its culprit and its shortage.
 static bool try_variation(struct search *search, bool last_differs)
 {
     const struct finding *found = run_variation(search), *own = search->finding;
     if (!found)
         return false;
-    bool is_alike = last_differs ? found->rule == own->rule
-                                 : strcmp(found->function, own->function) == 0 &&
-                                       failing_line(found) == failing_line(own);
+    bool is_alike = last_differs
+                        ? found->rule == own->rule
+                        : is_same_culprit(found, own) && failing_line(found) == failing_line(own);
     if (is_alike || corrupts[found->rule])
         add_kin(search->kin, record_name(found));
     return is_alike;

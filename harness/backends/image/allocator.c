@@ -138,6 +138,7 @@ static void leave_taker(struct image *image, const struct open_call *call)
     struct frame *frame = ram_frame(&machine->ram, physical);
     allocator_follow_thread(image);
     settle_releases(image, physical);
+    image->allocator.balance += physical != 0;
     if (frame && call->side_effects != image->hooks.side_effects) { // it may have evicted a page
         ram_touch(&machine->ram, frame);
         frame->offered = true;
@@ -171,6 +172,7 @@ static bool enter_releaser(struct image *image, const struct hook *hook)
 static void leave_releaser(struct image *image, const struct open_call *call)
 {
     (void)call;
+    image->allocator.balance--;
     allocator_follow_thread(image);
     pool_release_end(&image->machine, POOL_RELEASE_UNKNOWN);
     end_call(image);

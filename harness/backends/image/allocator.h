@@ -31,6 +31,7 @@ struct allocator {
     struct taker takers[ALLOCATOR_FUNCTION_LIMIT];
     struct hook releasers[ALLOCATOR_FUNCTION_LIMIT];
     uint64_t takings; // calls of a taker so far
+    int64_t balance;  // those that succeeded, less the calls of a releaser
 };
 
 // The kernel's threads that are inside the allocator, each known by its stack at the outermost

@@ -138,7 +138,9 @@ static bool touch(struct image *image, struct user *user, uint64_t address, enum
     while (seats_take(image, user, NO_HART) && calls_try_access(image, user, &access) &&
            await_return(image, user))
         if (access.faults == USER_FAULT_LIMIT)
-            return image_give_up(image, "a process of vmfuzz's own cannot use its stack");
+            return !incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0,
+                                  "a process of vmfuzz's own cannot use its stack, as %s",
+                                  mmu_reason(access.fault));
     return !image_has_stopped(image);
 }
 

@@ -196,7 +196,7 @@ static void begin_jobs(struct image *image, struct job *const *jobs, unsigned co
     turns_set_limit(image, (uint64_t)(image->backend.patience * PER_SECOND));
     uint64_t work_left =
         image->machine.work_limit - MINIMUM(image->machine.work, image->machine.work_limit);
-    turns->disk_limit = turns->instructions + MINIMUM(work_left, LONGEST_JOB) * PER_UNIT;
+    turns->work_limit = turns->instructions + MINIMUM(work_left, LONGEST_JOB) * PER_UNIT;
     for (unsigned i = 0; i < count; i++) {
         // Much of RAM may be unknown to the kernel.
         uint64_t pages = jobs[i]->pages - MINIMUM(jobs[i]->pages, ram_pages);

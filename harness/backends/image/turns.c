@@ -5,6 +5,7 @@
 #include "backends/image/memory.h"
 #include "base/random.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 // All are numbers of instructions.
@@ -18,11 +19,13 @@ enum {
     LONG_IDLE_STRETCH = 200000,
     LONGEST_SPIN = 400,
     PER_DISK_REQUEST = 1000000,
+    PER_STEADY_PROGRESS = 100000000,
 };
 
 enum {
     IDLE_DEPTH = 800,         // bytes of stack that the idle loop's calls and interrupts may take
     ANOTHER_STACK = 16 << 10, // bytes from sp
+    STEADY_PROGRESS = 32,     // frames taken or given back
     BUSY_STRANGERS = 100,     // returns to user mode
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
@@ -46,7 +49,7 @@ static struct turn_hart *running(struct image *image)
 
 void turns_reset(struct turns *turns)
 {
-    *turns = (struct turns){.disk_limit = UINT64_MAX};
+    *turns = (struct turns){.work_limit = UINT64_MAX};
     for (unsigned i = 0; i < HART_LIMIT; i++)
         turns->order[i] = i;
 }
@@ -94,6 +97,13 @@ static bool count_down(uint64_t *left, uint64_t spent)
     return was_running && !*left;
 }
 
+static void put_off_limit(struct image *image, uint64_t instructions)
+{
+    image->turns.limit += instructions;
+    if (image->turns.instructions > image->turns.work_limit)
+        incident_note(&image->machine.incident, INCIDENT_TOO_MUCH_WORK, 0, "too much work");
+}
+
 static void account(struct image *image, uint64_t spent)
 {
     struct turns *turns = &image->turns;
@@ -107,9 +117,7 @@ static void account(struct image *image, uint64_t spent)
         devices_finish_disk(image->board.devices);
     if (!turns->until_disk && devices_disk_due(image->board.devices) != DEVICES_NEVER) {
         turns->until_disk = DEVICES_DISK_TICKS;
-        turns->limit += PER_DISK_REQUEST;
-        if (turns->instructions > turns->disk_limit)
-            incident_note(&image->machine.incident, INCIDENT_TOO_MUCH_WORK, 0, "too much work");
+        put_off_limit(image, PER_DISK_REQUEST);
     }
     if (image->recording.listener)
         recording_step(image);
@@ -218,12 +226,18 @@ static enum ending reach_safe_point(struct image *image, enum ending otherwise)
     return otherwise;
 }
 
-// The instructions may have gone to the kernel's own programs, as to an init that keeps trying to
-// start a shell while there is no memory.
-static void stop_at_limit(struct image *image)
+// A kernel may be slow with each page, but frames cannot be taken or given back for ever. Or the
+// instructions may have gone to the kernel's own programs, as to an init that keeps trying to start
+// a shell while there is no memory.
+static void meet_limit(struct image *image)
 {
-    if (image->turns.is_up &&
-        image->users.stranger_arrivals - image->turns.earlier_arrivals > BUSY_STRANGERS)
+    struct turns *turns = &image->turns;
+    uint64_t frames = llabs(image->allocator.balance - turns->earlier_balance);
+    turns->earlier_balance = image->allocator.balance;
+    if (frames >= STEADY_PROGRESS)
+        put_off_limit(image, PER_STEADY_PROGRESS);
+    else if (turns->is_up &&
+             image->users.stranger_arrivals - turns->earlier_arrivals > BUSY_STRANGERS)
         image_give_up(image, "the kernel's own programs never come to rest");
     else
         crash_report_loop(image);
@@ -233,6 +247,7 @@ void turns_set_limit(struct image *image, uint64_t instructions)
 {
     image->turns.limit = image->turns.instructions + instructions;
     image->turns.earlier_arrivals = image->users.stranger_arrivals;
+    image->turns.earlier_balance = image->allocator.balance;
 }
 
 static enum ending take_turn(struct image *image, bool was_spinning)
@@ -255,8 +270,9 @@ static enum ending take_turn(struct image *image, bool was_spinning)
         if (image_registers(image)->privilege == CPU_USER && turns->is_up) {
             clock_fire(&image->board, 1U << image_hart(image)); // a stranger has had its time
         } else if (turns->instructions > turns->limit && idle_since == UINT64_MAX) {
-            stop_at_limit(image);
-            return ENDING_STOPPED;
+            meet_limit(image);
+            if (image_has_stopped(image))
+                return ENDING_STOPPED;
         }
         if (!turns->is_up && stores == image->board.fresh_stores) // it may well be idle
             break;

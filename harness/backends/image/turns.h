@@ -22,8 +22,9 @@ struct turns {
     unsigned order[HART_LIMIT];
     uint64_t until_disk;          // instructions, or 0
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
-    uint64_t disk_limit;          // the disk puts that off, but past this it is too much work
+    uint64_t work_limit;          // progress puts that off, but past this it is too much work
     uint64_t earlier_arrivals;    // of strangers, when the limit was set
+    int64_t earlier_balance;      // of the allocator, likewise
     bool is_patient;              // during turns_run_patiently
     bool is_up;                   // the boot is over, so a hart that is stuck is a fault
     bool is_quiet;                // the last run ended because nothing more happens without a timer

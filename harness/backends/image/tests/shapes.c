@@ -64,6 +64,24 @@ START_TEST(schedulers_that_go_round_for_nothing_are_no_endless_loop)
 }
 END_TEST
 
+START_TEST(a_kernel_that_is_slow_with_each_page_is_in_no_endless_loop)
+{
+    struct run_request request = {.patience = 0.02};
+    copy_make();
+    copy_edit(
+        "kernel/kalloc.c", "    int hart = this_hart();\n    struct link *frame",
+        "    for (volatile int i = 0; myproc() && myproc()->sz % PGSIZE == 1 && i < 5000; i++);\n"
+        "    int hart = this_hart();\n    struct link *frame");
+    copy_edit("kernel/sysproc.c", "uint64 sys_fork(void)\n{",
+              "uint64 sys_fork(void)\n{\n    while (myproc()->sz % PGSIZE == 2)\n        "
+              "kfree(kalloc());");
+    struct runner *runner = open_copy();
+    rig_assert_passed(rig_run(runner, TRACE("p0 sbrk 1\np0 sbrk 2M => ok\n"), request));
+    const struct run_result *result = rig_run(runner, TRACE("p0 sbrk 2\np0 fork p1\n"), request);
+    ck_assert(result->verdict == VERDICT_FINDING && result->finding.rule == RULE_ENDLESS_LOOP);
+}
+END_TEST
+
 // Its init is never preempted, so it keeps a hart to itself.
 START_TEST(programs_that_never_rest_are_no_endless_loop)
 {
@@ -220,6 +238,7 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_loader_that_shifts_each_program_and_varies_its_stack,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
           a_scheduler_that_waits_only_while_there_are_few_processes,
+          a_kernel_that_is_slow_with_each_page_is_in_no_endless_loop,
           schedulers_that_go_round_for_nothing_are_no_endless_loop,
           programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
