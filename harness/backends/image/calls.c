@@ -140,7 +140,8 @@ static bool touch(struct image *image, struct user *user, uint64_t address, enum
         if (access.faults == USER_FAULT_LIMIT)
             return !incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0,
                                   "a process of vmfuzz's own cannot use its stack, as %s",
-                                  mmu_reason(access.fault));
+                                  access.spurious ? "its hart may hold an old entry"
+                                                  : mmu_reason(access.fault));
     return !image_has_stopped(image);
 }
 
