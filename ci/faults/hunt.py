@@ -4,7 +4,8 @@ Times are the worker's CPU seconds until it first met the finding, so other load
 The status is 1 if any campaign missed its bug.
 
 With --agree, each of the core's bugs that a process can reach is looked for on the image instead:
-with its trace from the host, and failing that by a campaign. The status is 1 if one is not found.
+with its trace from the host, and failing that by a campaign. The status is 1 if one is not
+found, unless its patch says why it cannot be.
 """
 
 import argparse
@@ -110,11 +111,13 @@ def agreement(bench: Bench, fault: Fault, time: str) -> tuple[str, str]:
         return "table-level", name
     if finding["confirmed_on_image"]:
         return "confirmed", name
+    if reason := fault.field("Host only"):
+        return "host only", f"{name}; {reason}"
     if "does not boot" in finding.get("not_confirmed", ""):
         return "no boot", f"{name}; {finding['not_confirmed']}"
     if catch := hunt(bench, "libfuzzer", 1, time, "--backend", "image"):
         return "by fuzzing", f"{name}; on the image {catch.rule} in {catch.function}"
-    return "host only", f"{name}; {finding.get('not_confirmed')}"
+    return "missed", f"{name}; {finding.get('not_confirmed')}"
 
 
 def compare_all(bench: Bench, arguments: argparse.Namespace) -> bool:
@@ -125,7 +128,7 @@ def compare_all(bench: Bench, arguments: argparse.Namespace) -> bool:
             counts[kind] += 1
             print(f"{fault.name:<42}{kind:<13}{details}", flush=True)
     print("\n" + ", ".join(f"{kind}: {count}" for kind, count in counts.most_common()))
-    return not counts["host only"]
+    return not counts["missed"]
 
 
 def main() -> None:

@@ -27,7 +27,8 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Fault:
-    """KERNEL/NAME.patch: a sentence, perhaps a line `Options: FLAG...`, and a unified diff."""
+    """KERNEL/NAME.patch: a sentence, perhaps lines `Options: FLAG...` and `Host only: REASON`,
+    and a unified diff."""
 
     patch: Path
 
@@ -39,10 +40,13 @@ class Fault:
     def name(self) -> str:
         return f"{self.kernel}/{self.patch.stem}"
 
+    def field(self, label: str) -> str:
+        preamble = self.patch.read_text().partition("\n--- ")[0]
+        return preamble.partition(f"\n{label}:")[2].partition("\n")[0].strip()
+
     @property
     def options(self) -> list[str]:
-        preamble = self.patch.read_text().partition("\n--- ")[0]
-        return shlex.split(preamble.partition("\nOptions:")[2].partition("\n")[0])
+        return shlex.split(self.field("Options"))
 
     @property
     def trace(self) -> Path:

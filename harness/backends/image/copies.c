@@ -171,14 +171,25 @@ static bool before_status(struct image *image, struct errand *errand)
     return (errand->child && family_exit(image, errand->child)) || skip(errand);
 }
 
+static bool has_other_dead_child(const struct users *users, const struct errand *errand)
+{
+    for (const struct user *user = users->all; user < users->all + users->count; user++)
+        if (user->state == USER_DEAD && user->parent == errand->subject && user != errand->child)
+            return true;
+    return false;
+}
+
 // After a wait that fails, the child may or may not be gone. Signalling it tells, and does a dead
 // process no harm.
 static void after_status(struct image *image, struct errand *errand)
 {
     struct user *user = errand->subject, *child = errand->child;
+    if (user->result >= 0 ? user->result != child->id
+                          : has_other_dead_child(&image->users, errand)) {
+        image_give_up(image, "a wait met a child that another step had ended");
+        return;
+    }
     if (user->result >= 0) {
-        if (user->result != child->id)
-            image_give_up(image, "a wait reaped a child that another step had ended");
         family_note_wait(image, user);
         return;
     }

@@ -24,11 +24,13 @@ static void after_sbrk(struct image *image, struct errand *errand)
     struct kernel_reply *reply = &errand->job->reply;
     uint64_t before = user->size, change = errand->request.arguments[0];
     bool says_no = user->result == -1;
-    // Older kernels return the old break as an int, and one in four billion then reads as -1.
-    bool is_ambiguous = (uint32_t)before == UINT32_MAX;
     calls_learn_size(image, user, says_no ? before : before + change);
     reply->size = user->size;
-    if (says_no && !(is_ambiguous && (user->size != before || (int64_t)change <= 0)))
+    // Older kernels return the old break as an int, and one in four billion then reads as -1. If it
+    // has not moved, it has just been returned in the same way.
+    bool is_old_break = (uint32_t)before == UINT32_MAX &&
+                        (user->size != before || (user->result == -1 && (int64_t)change <= 0));
+    if (says_no && !is_old_break)
         reply->outcome = OUTCOME_ERROR;
 }
 

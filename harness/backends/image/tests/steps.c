@@ -55,6 +55,27 @@ START_TEST(two_children_may_end_at_once)
 }
 END_TEST
 
+// The status of a killed child is not the one that the model expects, also in a copy that fails.
+START_TEST(a_wait_that_may_have_met_another_child_has_no_verdict)
+{
+    struct runner *runner = rig_open(EXAMPLE, NULL, CHECKS_STEP);
+    const struct run_result *result = rig_run(
+        runner, TRACE("p0 fork p1\np0 wait STACK+0xffd switch=1\np1 store TEXT 0x41 concurrent\n"),
+        (struct run_request){0});
+    ck_assert_int_eq(result->verdict, VERDICT_ABANDONED);
+    assert_mentions(text_string(&result->error), "a wait met a child");
+    run_close(runner);
+}
+END_TEST
+
+START_TEST(a_refusal_is_one_whatever_the_low_half_of_the_break)
+{
+    struct runner *runner = rig_open(NULL, NULL, CHECKS_STEP);
+    rig_pass(runner, TRACE("p0 sbrk TEXT+0xffffffff lazy => ok\np0 sbrk -0x100000000 => error\n"));
+    run_close(runner);
+}
+END_TEST
+
 // With full checks memset and memmove really run, and that too must move no interrupt or switch.
 static void assert_deterministic(const char *folder)
 {
@@ -90,6 +111,8 @@ START_TEST(without_checks_only_written_results_count)
 END_TEST
 
 TEST_MAIN("image-steps", the_example_takes_every_step, two_children_may_end_at_once,
+          a_wait_that_may_have_met_another_child_has_no_verdict,
+          a_refusal_is_one_whatever_the_low_half_of_the_break,
           the_core_takes_every_step_in_each_mode_and_on_each_firmware,
           a_case_runs_alike_after_any_other_and_under_any_checks,
           without_checks_only_written_results_count)
