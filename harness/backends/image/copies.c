@@ -122,16 +122,29 @@ static void after_string(struct image *image, struct errand *errand)
         calls_make(image, user, &(struct request){CALL_CLOSE, {user->result}});
 }
 
+// A thread with a stack of its own may have moved to another hart since its trap.
+static bool is_served(struct image *image, const struct user *user)
+{
+    return image->turns.has_process_stacks ? stack_is_within(image, user->kernel_stack)
+                                           : user->last_hart == image_hart(image);
+}
+
 static struct errand *find_fetch(struct image *image, uint64_t address)
 {
     struct errand *found = NULL;
+    unsigned count = 0;
     for (unsigned i = 0; i < image->errands.count; i++) {
         struct errand *errand = image->errands.under_way[i];
-        if (errand->job->call.operation == OP_COPYINSTR && address_of(errand) == address &&
-            errand->caller->state == USER_TRAPPED &&
-            (!found || errand->caller->last_hart == image_hart(image)))
-            found = errand;
+        if (errand->job->call.operation != OP_COPYINSTR || address_of(errand) != address ||
+            errand->caller->state != USER_TRAPPED)
+            continue;
+        if (is_served(image, errand->caller))
+            return errand;
+        found = errand;
+        count++;
     }
+    if (count > 1)
+        image_give_up(image, "two processes pass one address, and cannot be told apart");
     return found;
 }
 

@@ -363,6 +363,7 @@ static void look_for_scheduler_stacks(struct image *image)
     uint64_t idle_sp = running(image)->idle_sp ?: running(image)->waiting_sp;
     if (!idle_sp || MAXIMUM(sp, idle_sp) - MINIMUM(sp, idle_sp) < ANOTHER_STACK)
         return;
+    image->turns.has_process_stacks = true;
     for (struct turn_hart *hart = image->turns.harts; hart < image->turns.harts + HART_LIMIT;
          hart++)
         hart->idle_sp = hart->idle_sp ?: hart->waiting_sp;

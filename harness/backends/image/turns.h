@@ -26,6 +26,7 @@ struct turns {
     uint64_t earlier_arrivals;    // of strangers, when the limit was set
     int64_t earlier_balance;      // of the allocator, likewise
     bool is_patient;              // during turns_run_patiently
+    bool has_process_stacks;      // each process has its own in the kernel
     bool is_up;                   // the boot is over, so a hart that is stuck is a fault
     bool is_quiet;                // the last run ended because nothing more happens without a timer
 };

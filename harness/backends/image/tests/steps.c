@@ -68,6 +68,22 @@ START_TEST(a_wait_that_may_have_met_another_child_has_no_verdict)
 }
 END_TEST
 
+// An interrupt may move either to the other's hart before its string is fetched.
+START_TEST(two_strings_at_one_address_are_told_apart)
+{
+    struct runner *runner = rig_open(EXAMPLE, NULL, CHECKS_STEP);
+    for (unsigned moment = 100; moment < 400; moment += 10) {
+        char *trace = text_format("vmfuzz-trace 1\np0 fork p1\np1 store STACK 0x41\n"
+                                  "p0 copyinstr STACK 8 interrupt=%u => 0\n"
+                                  "p1 copyinstr STACK 8 interrupt=%u concurrent => 1\n",
+                                  moment, moment);
+        rig_pass(runner, trace);
+        free(trace);
+    }
+    run_close(runner);
+}
+END_TEST
+
 START_TEST(a_refusal_is_one_whatever_the_low_half_of_the_break)
 {
     struct runner *runner = rig_open(NULL, NULL, CHECKS_STEP);
@@ -111,6 +127,7 @@ START_TEST(without_checks_only_written_results_count)
 END_TEST
 
 TEST_MAIN("image-steps", the_example_takes_every_step, two_children_may_end_at_once,
+          two_strings_at_one_address_are_told_apart,
           a_wait_that_may_have_met_another_child_has_no_verdict,
           a_refusal_is_one_whatever_the_low_half_of_the_break,
           the_core_takes_every_step_in_each_mode_and_on_each_firmware,
