@@ -147,8 +147,8 @@ void claims_collect(struct claim_queue *queue, struct shared_memory *shared)
             add(queue, *mailbox->name ? CLAIM_WORKER : CLAIM_DEATH, mailbox->name);
         claim->table_level = mailbox->table_level;
         claim->moment = mailbox->moment;
-        claim->provenance =
-            (struct provenance){.is_finding = *mailbox->name, .rule = mailbox->rule};
+        claim->provenance = (struct provenance){
+            .is_finding = *mailbox->name, .is_suspected = true, .rule = mailbox->rule};
         memcpy(claim->provenance.function, mailbox->function, sizeof mailbox->function);
         packed_read(&claim->trace, mailbox->content.bytes, mailbox->content.size);
         if (shared->slots[i].backend == BACKEND_IMAGE)
@@ -177,7 +177,8 @@ static void print_claim(const struct claim_queue *queue, const struct claim *cla
     const struct provenance *expected = &claim->provenance;
     json_t *record = expected->is_finding
                          ? json_pack("{ss so ss}", "rule", rule_name(expected->rule), "function",
-                                     escape_json_line(expected->function), "title", "suspected")
+                                     escape_json_line(expected->function), "title",
+                                     expected->is_suspected ? PROVENANCE_SUSPECTED : "found")
                          : NULL;
     record_print_trace(&claim->trace, record, &queue->findings->kernel, out);
     json_decref(record);

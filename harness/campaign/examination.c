@@ -143,7 +143,7 @@ static enum verdict pursue(struct examination *examination, const struct run_req
         return result->verdict;
     look_behind(examination, request);
     if (result->verdict == VERDICT_PASSED && examination->provenance.is_finding &&
-        retime_applies(&examination->trace))
+        !examination->provenance.is_suspected && retime_applies(&examination->trace))
         search_moments(examination);
     refuse_empty_pass(examination);
     return result->verdict;

@@ -133,6 +133,8 @@ void check_accept(struct checker *checker);
 
 // Once after the boot. The first is for each hart in turn, if the kernel switches tables itself.
 bool check_paging_start(struct checker *checker);
+// Only the fence before that, for a hart that has run on since.
+bool check_paging_order(struct checker *checker);
 bool check_kernel_table(struct checker *checker);
 
 // That a range which was just mapped uses the largest pages that fit.

@@ -157,6 +157,21 @@ bool check_kernel_table(struct checker *checker)
     return check_direct_map(checker, profile->device);
 }
 
+bool check_paging_order(struct checker *checker)
+{
+    struct machine *machine = checker->machine;
+    site_t site;
+    if (tlb_paging_was_ordered(machine, &site) || !machine->strict ||
+        !satp_split(machine->geometry, tlb_satp(machine)).mode)
+        return true;
+    evidence_begin(checker, RULE_STALE_TRANSLATION, site,
+                   "turned paging on with no fence to order the stores that built the table");
+    evidence_detail(
+        checker, "`sfence.vma x0, x0` on hart %u, before the write to satp, would have covered it",
+        machine->hart->id);
+    return evidence_clue(checker, "satp set by", site);
+}
+
 // The first fetch after the write to satp is translated already.
 bool check_paging_start(struct checker *checker)
 {
@@ -164,7 +179,7 @@ bool check_paging_start(struct checker *checker)
     const struct kernel_profile *profile = checker->profile;
     struct translation translation;
     site_t site;
-    bool ordered = tlb_paging_was_ordered(machine, &site);
+    tlb_paging_was_ordered(machine, &site);
     if (!tlb_selects(machine, profile->kernel_root))
         return false;
     if (translate(checker, profile->text.start, ACCESS_FETCH, &translation) != MMU_OK) {
@@ -172,20 +187,14 @@ bool check_paging_start(struct checker *checker)
                        "switched to a table that does not map the running code");
         evidence_detail(checker, "a fetch at 0x%lx faults: %s", profile->text.start,
                         mmu_reason(translation.fault));
-    } else if (machine->strict && !ordered) {
-        evidence_begin(checker, RULE_STALE_TRANSLATION, site,
-                       "turned paging on with no fence to order the stores that built the table");
-        evidence_detail(
-            checker,
-            "`sfence.vma x0, x0` on hart %u, before the write to satp, would have covered it",
-            machine->hart->id);
-    } else {
-        tlb_enter(machine, profile->kernel_root);
-        if (!machine_has_incident(machine))
-            return true;
-        evidence_from_incident(checker);
-        checker->evidence.blame = checker->evidence.blame ?: machine->incident.other;
-        return false;
+        return evidence_clue(checker, "satp set by", site);
     }
-    return evidence_clue(checker, "satp set by", site);
+    if (!check_paging_order(checker))
+        return false;
+    tlb_enter(machine, profile->kernel_root);
+    if (!machine_has_incident(machine))
+        return true;
+    evidence_from_incident(checker);
+    checker->evidence.blame = checker->evidence.blame ?: machine->incident.other;
+    return false;
 }

@@ -213,11 +213,14 @@ static void report_finding(struct worker *worker, struct run_request request)
         (finding->rule == RULE_ENDLESS_LOOP || !budget_allows_description(&worker->budget)))
         return;
     struct moment moment = now(worker);
+    bool is_guess = finding->rule == RULE_LEAK; // the allocator may have been asked in haste
     request.describe = true;
     request.patience = worker->patience;
     bool repeats =
         run_trace(worker->runner, &worker->trace, &request, &worker->result) == VERDICT_FINDING;
     budget_spend_description(&worker->budget, worker->result.work);
+    if (!repeats && is_guess)
+        return;
     char *name = repeats ? record_name(finding) : memory_string("unsteady");
     uint64_t key = hash_string(hash_mix(worker->slot->backend, table_level), name);
     if (is_power_of_four(tally_add(&worker->shared->findings, key)))

@@ -67,6 +67,7 @@ static void read_finding(struct provenance *provenance, const char *line)
         if (!end)
             continue;
         provenance->is_finding = true;
+        provenance->is_suspected = strcmp(end, ": " PROVENANCE_SUSPECTED) == 0;
         provenance->rule = rule;
         snprintf(provenance->function, sizeof provenance->function, "%.*s", (int)(end - function),
                  function);

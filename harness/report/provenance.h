@@ -21,9 +21,12 @@ const char *choice_name(const char *folder);
 // Appends the flags that make the same choice, each after a space.
 void choice_print_flags(const struct kernel_choice *choice, struct text *out);
 
+#define PROVENANCE_SUSPECTED "suspected" // in place of a title
+
 // All zeroes says nothing. What it names is never built or run, as anybody may have written it.
 struct provenance {
     bool is_finding;
+    bool is_suspected; // only by a worker, and never confirmed
     enum rule rule;
     char function[NAME_LIMIT];
 

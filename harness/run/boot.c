@@ -24,11 +24,12 @@ static bool check_harts(struct runner *runner)
     struct machine *machine = runner->machine;
     struct hart *running = machine->hart;
     bool sound = true;
-    for (unsigned i = 0;
-         sound && profile->switches_tables && profile->kernel_root && i < profile->options.harts;
-         i++) {
+    for (unsigned i = 0; sound && i < profile->options.harts; i++) {
         machine->hart = &machine->harts[i];
-        sound = check_paging_start(&runner->checker);
+        if (profile->switches_tables && profile->kernel_root)
+            sound = check_paging_start(&runner->checker);
+        else if (profile->takes_interrupts) // it is a real image
+            sound = check_paging_order(&runner->checker);
     }
     machine->hart = running;
     return sound;

@@ -213,6 +213,18 @@ START_TEST(a_shortage_that_cannot_happen_is_not_confirmed)
 }
 END_TEST
 
+START_TEST(a_strict_machine_wants_a_fence_before_paging)
+{
+    struct run_request strict = {.options.strict = 1};
+    copy_make();
+    copy_edit("kernel/vm.c", "volatile(\"sfence.vma\\n\"", "volatile(");
+    struct runner *runner = open_copy();
+    rig_pass(runner, TRACE("p0 load DATA\n"));
+    assert_mentions(rig_run(runner, TRACE(""), strict)->finding.title,
+                    "turned paging on with no fence");
+}
+END_TEST
+
 static void assert_does_not_boot(const char *statement, const char *words)
 {
     struct text error = {0};
@@ -241,4 +253,5 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_kernel_that_is_slow_with_each_page_is_in_no_endless_loop,
           schedulers_that_go_round_for_nothing_are_no_endless_loop,
           programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
+          a_strict_machine_wants_a_fence_before_paging,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
