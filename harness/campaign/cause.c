@@ -216,7 +216,7 @@ static void note_failure(struct search *search)
         add_kin(search->kin, text_format("%s after a failure at line %u of %s",
                                          is_copy(last) ? "a copy" : operation_name(last),
                                          failure->line, failure->function));
-    if (finding->rule == RULE_LEAK && allocation && search->trace->steps.count == 1)
+    if (finding->rule == RULE_LEAK && allocation && search->trace->steps.items[finding->step].fail)
         add_kin(search->kin, text_format("a failed call keeps what it took at line %u of %s",
                                          allocation->line, allocation->function));
 }

@@ -136,8 +136,10 @@ bool action_launch(struct action *action)
     action->table_pages = action->checker->news.table_pages;
     action->answered = !action->job.access && !action->meaning->perform;
     action->job.state = JOB_NEW;
-    // Whatever the request, the kernel may fill all of RAM and empty it again.
-    action->job.pages = action->pages + 8 * MINIMUM(action->work, ram) + (ram >> FRAME_SHIFT);
+    // Whatever the request, the kernel may fill all of RAM and empty it again, and end the process.
+    bool may_end = action->task && action->task->space && !action->profile->has.skips_holes;
+    action->job.pages = MAXIMUM(action->pages, may_end ? action_span(action) : 0) +
+                        8 * MINIMUM(action->work, ram) + (ram >> FRAME_SHIFT);
     runner->playback.stores_before_call = runner->machine->journal.stores.count;
     runner->machine->clock++;
     if (action->task && action->task->space)

@@ -191,20 +191,20 @@ static struct user *subject_of(struct image *image, const struct job *job)
 
 static void begin_jobs(struct image *image, struct job *const *jobs, unsigned count)
 {
-    struct turns *turns = &image->turns;
-    uint64_t ram_pages = image->profile->options.ram >> FRAME_SHIFT;
-    turns_set_limit(image, (uint64_t)(image->backend.patience * PER_SECOND));
+    uint64_t ram_pages = image->profile->options.ram >> FRAME_SHIFT, pages = 0;
+    // Much of RAM may be unknown to the kernel.
+    uint64_t known_pages = MINIMUM(ram_pages, image->machine.ram.seen.count);
     uint64_t work_left =
         image->machine.work_limit - MINIMUM(image->machine.work, image->machine.work_limit);
-    turns->work_limit = turns->instructions + MINIMUM(work_left, LONGEST_JOB) * PER_UNIT;
     for (unsigned i = 0; i < count; i++) {
-        // Much of RAM may be unknown to the kernel.
-        uint64_t pages = jobs[i]->pages - MINIMUM(jobs[i]->pages, ram_pages);
-        turns->limit += (pages + MINIMUM(ram_pages, image->machine.ram.seen.count)) * PER_PAGE;
+        pages += jobs[i]->pages - MINIMUM(jobs[i]->pages, ram_pages);
         jobs[i]->reply = (struct kernel_reply){0};
         jobs[i]->state = JOB_PAUSED;
         subject_of(image, jobs[i])->has_errand = true;
     }
+    turns_set_limit(image, (uint64_t)(image->backend.patience * PER_SECOND) +
+                               count * known_pages * PER_PAGE);
+    turns_set_reserve(&image->turns, pages * PER_PAGE, MINIMUM(work_left, LONGEST_JOB) * PER_UNIT);
     crash_forget(&image->crash);
     image->errands.exempt.starved = false;
     image->native.is_genuine = image->watching == WATCH_EVERYTHING;

@@ -19,7 +19,7 @@ enum {
     LONG_IDLE_STRETCH = 200000,
     LONGEST_SPIN = 400,
     PER_DISK_REQUEST = 1000000,
-    PER_STEADY_PROGRESS = 100000000,
+    EXTENSION = 100000000, // of the limit
 };
 
 enum {
@@ -234,8 +234,10 @@ static void meet_limit(struct image *image)
     struct turns *turns = &image->turns;
     uint64_t frames = llabs(image->allocator.balance - turns->earlier_balance);
     turns->earlier_balance = image->allocator.balance;
-    if (frames >= STEADY_PROGRESS)
-        put_off_limit(image, PER_STEADY_PROGRESS);
+    uint64_t drawn = MINIMUM(turns->reserve, EXTENSION);
+    turns->reserve -= drawn;
+    if (drawn || frames >= STEADY_PROGRESS)
+        put_off_limit(image, frames >= STEADY_PROGRESS ? EXTENSION : drawn);
     else if (turns->is_up &&
              image->users.stranger_arrivals - turns->earlier_arrivals > BUSY_STRANGERS)
         image_give_up(image, "the kernel's own programs never come to rest");
@@ -248,6 +250,13 @@ void turns_set_limit(struct image *image, uint64_t instructions)
     image->turns.limit = image->turns.instructions + instructions;
     image->turns.earlier_arrivals = image->users.stranger_arrivals;
     image->turns.earlier_balance = image->allocator.balance;
+    image->turns.reserve = 0;
+}
+
+void turns_set_reserve(struct turns *turns, uint64_t reserve, uint64_t most)
+{
+    turns->reserve = reserve;
+    turns->work_limit = turns->instructions + most;
 }
 
 static enum ending take_turn(struct image *image, bool was_spinning)

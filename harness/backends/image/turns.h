@@ -23,6 +23,7 @@ struct turns {
     uint64_t until_disk;          // instructions, or 0
     uint64_t instructions, limit; // so far; and past which the kernel is in an endless loop
     uint64_t work_limit;          // progress puts that off, but past this it is too much work
+    uint64_t reserve;             // by which the limit may yet be put off, for a large space
     uint64_t earlier_arrivals;    // of strangers, when the limit was set
     int64_t earlier_balance;      // of the allocator, likewise
     bool is_patient;              // during turns_run_patiently
@@ -52,3 +53,5 @@ void turns_note_stack(struct image *image);
 
 // After so many more instructions, the kernel is in an endless loop.
 void turns_set_limit(struct image *image, uint64_t instructions);
+// After that call: it may go on for `reserve` more, but `most` from now on are too much work.
+void turns_set_reserve(struct turns *turns, uint64_t reserve, uint64_t most);

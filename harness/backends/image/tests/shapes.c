@@ -82,6 +82,19 @@ START_TEST(a_kernel_that_is_slow_with_each_page_is_in_no_endless_loop)
 }
 END_TEST
 
+// As a kernel does that ends the process, and then frees its space page by page.
+START_TEST(a_copy_that_fails_may_go_through_a_large_space)
+{
+    copy_make();
+    copy_edit("kernel/copy.c", "if (!place)\n            return -1;",
+              "for (volatile uint64 i = 0; !place && i < myproc()->sz / 64; i++);\n"
+              "        if (!place)\n            return -1;");
+    rig_assert_passed(rig_run(open_copy(),
+                              TRACE("p0 sbrk 1G lazy\np0 copyout HEAP 1 0x41 fail=1 => error\n"),
+                              (struct run_request){.patience = 0.02}));
+}
+END_TEST
+
 // Its init is never preempted, so it keeps a hart to itself.
 START_TEST(programs_that_never_rest_are_no_endless_loop)
 {
@@ -251,6 +264,7 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           an_allocator_that_evicts_and_a_disk_that_sleeps,
           a_scheduler_that_waits_only_while_there_are_few_processes,
           a_kernel_that_is_slow_with_each_page_is_in_no_endless_loop,
+          a_copy_that_fails_may_go_through_a_large_space,
           schedulers_that_go_round_for_nothing_are_no_endless_loop,
           programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
           a_strict_machine_wants_a_fence_before_paging,
