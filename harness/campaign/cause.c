@@ -164,7 +164,8 @@ static void turn_into_copy(struct search *search, enum operation operation)
 }
 
 // Copies that go wrong alike at one address meet the same entry or helper. But it is common that
-// one of them was forgotten when the others learned something, so a refusal must be from all.
+// one of them was forgotten when the others learned something. So two refusals go together only
+// if in both traces all copies refuse.
 static void try_other_copies(struct search *search)
 {
     enum operation last = search->trace->steps.items[search->finding->step].operation;
@@ -181,8 +182,10 @@ static void try_other_copies(struct search *search)
         else
             are_all_alike = false;
     }
-    if (are_all_alike || rule != RULE_DENIED_ACCESS)
+    if (rule != RULE_DENIED_ACCESS)
         json_object_update(search->kin, alike);
+    else if (are_all_alike)
+        add_kin(search->kin, memory_string("every kind of copy refuses"));
     json_decref(alike);
 }
 

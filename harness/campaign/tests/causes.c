@@ -128,6 +128,21 @@ START_TEST(copies_that_go_wrong_alike_have_one_cause_unless_only_some_refuse)
 }
 END_TEST
 
+// At one size all copies refuse, which says nothing about a trace in which only copyinstr does.
+START_TEST(a_refusal_of_all_copies_does_not_take_in_another)
+{
+    begin_with_example();
+    seed_bug(TREE_FAULT("copyinstr-skips-lazy-page"));
+    const char *const copies[] = {"copyin", "copyout", "copyinstr"};
+    for (size_t i = 0; i < COUNT_OF(copies); i++)
+        drive_edit("kernel/kernel/copy.c", copies[i], "if (myproc()->sz == 0x4123) return -1;");
+    suspect("a", "p0 sbrk 0x1000 lazy\np0 copyinstr HEAP 1\n");
+    suspect("b", "p0 sbrk 0x123\np0 copyin DATA 1\n");
+    suspect("c", "p0 sbrk 0x123\np0 copyout DATA 1 0x41\n");
+    expect_causes(2, 1);
+}
+END_TEST
+
 START_TEST(all_that_needs_a_break_past_4_gib_has_one_cause)
 {
     begin_with_example();
@@ -256,6 +271,7 @@ END_TEST
 TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other, a_shallow_bug_hides_no_other,
           a_worker_looks_behind_a_finding_by_itself,
           copies_that_go_wrong_alike_have_one_cause_unless_only_some_refuse,
+          a_refusal_of_all_copies_does_not_take_in_another,
           all_that_needs_a_break_past_4_gib_has_one_cause,
           real_exhaustion_comes_to_the_same_finding_as_a_shortage_on_purpose,
           an_endless_loop_is_confirmed_and_shrunk, a_plain_bug_is_not_shown_as_a_race,
