@@ -11,6 +11,8 @@ enum {
     MESSAGE_SIZE = 150,
     LAST_WORDS = 400000, // instructions that a kernel gets to print why it panics
     SAMPLE_DISTANCE = 1009,
+    HANDLER_START = 256, // bytes, and as many instructions
+    ECHO_LIMIT = 100,
     RED_ZONE = 512, // how far below sp a function may reach while it makes its frame
 };
 
@@ -85,18 +87,33 @@ static bool overflows_stack(struct image *image, const struct cpu_trap *trap)
     return above && ram_frame(&image->machine.ram, above)->stack;
 }
 
+// A handler that cannot save its registers traps to itself again and again, which is slow to run.
+static bool is_echo(struct image *image, const struct kernel_trap *first,
+                    const struct cpu_trap *trap)
+{
+    const struct cpu_hart *registers = image_registers(image);
+    return is_memory_fault(first->trap.cause) && is_memory_fault(trap->cause) &&
+           !is_fetch_fault(trap->cause) && trap->pc - registers->pc < HANDLER_START &&
+           registers->executed - first->executed < (first->echoes + 1) * HANDLER_START;
+}
+
 void crash_note_trap(struct image *image, const struct cpu_trap *trap)
 {
     struct kernel_trap *fault = &image->crash.traps[image_hart(image)];
     if (trap->from == CPU_USER || trap->cause == CPU_SUPERVISOR_ECALL)
         return;
+    if (is_echo(image, fault, trap) && !overflows_stack(image, trap)) {
+        if (++fault->echoes == ECHO_LIMIT)
+            explain_fault(image, fault);
+        return;
+    }
     bool repeats = is_fetch_fault(trap->cause) && trap->pc == image_registers(image)->pc;
     uint64_t executed = image_registers(image)->executed;
     site_t site = is_fetch_fault(trap->cause) ? 0 : stack_site_at(image, trap->pc);
     if (!repeats || executed > fault->executed + 1 ||
         !is_memory_fault(fault->trap.cause)) // else that is the cause
         *fault = (struct kernel_trap){*trap, site ?: stack_caller(image), executed,
-                                      image->crash.last_outside_ram};
+                                      image->crash.last_outside_ram, 0};
     if (repeats) // the handler itself cannot be fetched
         explain_fault(image, fault);
     else if (trap->from == CPU_SUPERVISOR && overflows_stack(image, trap))

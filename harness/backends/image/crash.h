@@ -12,6 +12,7 @@ struct crash {
         site_t site;
         uint64_t executed; // by the hart until then
         uint64_t physical; // that was tried, if nothing is there
+        unsigned echoes;   // faults of its handler's own first instructions since
     } traps[HART_LIMIT];   // each hart's latest exception in the kernel
     uint64_t last_outside_ram;
     site_t last_sleep; // of a process that vmfuzz plays

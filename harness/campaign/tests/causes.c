@@ -137,8 +137,8 @@ START_TEST(a_refusal_of_all_copies_does_not_take_in_another)
     for (size_t i = 0; i < COUNT_OF(copies); i++)
         drive_edit("kernel/kernel/copy.c", copies[i], "if (myproc()->sz == 0x4123) return -1;");
     suspect("a", "p0 sbrk 0x1000 lazy\np0 copyinstr HEAP 1\n");
-    suspect("b", "p0 sbrk 0x123\np0 copyin DATA 1\n");
-    suspect("c", "p0 sbrk 0x123\np0 copyout DATA 1 0x41\n");
+    suspect("b", "p0 sbrk 0x123\np0 copyin STACK 1\n");
+    suspect("c", "p0 sbrk 0x123\np0 copyout STACK 1 0x41\n");
     expect_causes(2, 1);
 }
 END_TEST

@@ -249,6 +249,17 @@ static void assert_does_not_boot(const char *statement, const char *words)
     run_close(runner);
 }
 
+START_TEST(a_trampoline_that_traps_to_itself_is_stopped_at_its_first_fault)
+{
+    struct text error = {0};
+    copy_make();
+    copy_edit("kernel/proc.c", "trapframe, PTE_R | PTE_W)", "trapframe, PTE_R | PTE_W | PTE_U)");
+    ck_assert(!run_boot(open_copy(), &(struct machine_options){0}, &error));
+    assert_mentions(text_string(&error), "wrote to address 0x3fffffe0");
+    assert_mentions(text_string(&error), "in userret");
+}
+END_TEST
+
 START_TEST(a_boot_that_fails_names_its_cause)
 {
     assert_does_not_boot("*(volatile int *)0x20000000 = 1;", "flash memory at 0x20000000");
@@ -267,5 +278,6 @@ TEST_MAIN("image-shapes", a_scheduler_that_never_preempts_and_spins_when_idle,
           a_copy_that_fails_may_go_through_a_large_space,
           schedulers_that_go_round_for_nothing_are_no_endless_loop,
           programs_that_never_rest_are_no_endless_loop, a_scheduler_that_is_slow_to_choose,
+          a_trampoline_that_traps_to_itself_is_stopped_at_its_first_fault,
           a_strict_machine_wants_a_fence_before_paging,
           a_shortage_that_cannot_happen_is_not_confirmed, a_boot_that_fails_names_its_cause)
