@@ -66,16 +66,23 @@ static double seconds_per_answer(unsigned order)
     return (own->emptied_at[order] - own->emptied_at[order - 1]) / (double)(1UL << (order - 1));
 }
 
-// A search takes twice as long for twice as many frames, which noise will not mimic twice in a row.
+// A search takes twice as long for twice as many frames. Other load only ever adds time, so the
+// last two doublings are held to the quicker of the two before them.
+static bool slows_down(unsigned order)
+{
+    double last = seconds_per_answer(order), before = seconds_per_answer(order - 1);
+    double earlier = MINIMUM(seconds_per_answer(order - 2), seconds_per_answer(order - 3));
+    return last >= SLOW_ANSWER && last > 1.2 * before && last > 2.5 * earlier &&
+           before > 1.4 * earlier;
+}
+
 void fitness_time_answer(size_t count)
 {
     if (count & (count - 1) || host.machine.pool.searches)
         return;
     unsigned order = __builtin_ctzll(count);
     own->emptied_at[order] = clock_cpu_seconds();
-    if (count < LEAST_SEARCH || seconds_per_answer(order) < SLOW_ANSWER ||
-        seconds_per_answer(order) < 1.6 * seconds_per_answer(order - 1) ||
-        seconds_per_answer(order - 1) < 1.6 * seconds_per_answer(order - 2))
+    if (count < LEAST_SEARCH || !slows_down(order))
         return;
     host.machine.pool.searches = true;
     host_note_slow("its allocator searches through the frames in use, so large cases are rare. "
