@@ -56,14 +56,16 @@ char *builds_make_host(const struct kernel_choice *choice, enum variant variant,
 
 char *builds_make_image(const struct kernel_choice *choice,
                         void (*progress)(void *context, const char *line), void *context,
-                        struct text *error)
+                        bool *is_mistake, struct text *error)
 {
     char *path = NULL;
-    description_make(&(struct launch_request){.folder = choice->folder,
-                                              .command = choice->command,
-                                              .progress = progress,
-                                              .context = context},
-                     &path, error);
+    *is_mistake =
+        LAUNCH_BAD_BINDING == description_make(&(struct launch_request){.folder = choice->folder,
+                                                                        .command = choice->command,
+                                                                        .binding = choice->binding,
+                                                                        .progress = progress,
+                                                                        .context = context},
+                                               &path, error);
     return path;
 }
 
@@ -86,7 +88,8 @@ static void make(struct builds *builds, enum backend_choice backend)
         return;
     build->path = backend == BACKEND_HOST
                       ? builds_make_host(&builds->choice, builds->variant, &build->failure)
-                      : builds_make_image(&builds->choice, show_build, &line, &build->failure);
+                      : builds_make_image(&builds->choice, show_build, &line, &build->is_mistake,
+                                          &build->failure);
     progress_clear(&line);
 }
 

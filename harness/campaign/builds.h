@@ -20,10 +20,11 @@ bool builds_allow(const struct kernel_choice *choice, enum backend_choice backen
 // These return a path for run_open, which the caller frees, or NULL with an error.
 char *builds_make_host(const struct kernel_choice *choice, enum variant variant,
                        struct text *error);
-// `progress` is called with each line that the build prints.
+// `progress` is called with each line that the build prints. `is_mistake` says that the cause of a
+// failure is in the binding file.
 char *builds_make_image(const struct kernel_choice *choice,
                         void (*progress)(void *context, const char *line), void *context,
-                        struct text *error);
+                        bool *is_mistake, struct text *error);
 
 // The caller sets the first part and zeroes the rest.
 struct builds {
@@ -34,7 +35,7 @@ struct builds {
     char *programs;       // the folder for run_find_images_in, which builds_close frees; likewise
 
     struct build {
-        bool tried;
+        bool tried, is_mistake;
         bool introduced; // for the caller: the user has been told what it is
         char *path;      // NULL if it failed
         struct text failure;

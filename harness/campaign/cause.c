@@ -105,7 +105,7 @@ static void try_without(struct search *search, size_t index)
     // A child that is never forked leaves its steps to its parent.
     const struct step *gone = &trace->steps.items[index];
     VECTOR_EACH(step, &varied->steps)
-        if (operation_has(gone->operation, TRAIT_SPAWNS) && gone->subject == SUBJECT_PROCESS &&
+        if (operation_starts_other(gone->operation) && gone->subject == SUBJECT_PROCESS &&
             step->subject == SUBJECT_PROCESS && step->name == gone->other)
             step->name = gone->name;
     try_variation(search, false);

@@ -88,8 +88,10 @@ static size_t resume_part(struct claim_queue *queue, const char *part, enum clai
         }
         provenance_read(&claim->provenance, *path);
         claim->table_level = record_has_table_steps(&claim->trace);
-        if (queue->kind != KERNEL_CORE) // this run decides what is a finding
+        if (queue->kind != KERNEL_CORE) { // this run decides what is a finding
             claim->trace.options.strict = queue->plan->chosen.strict;
+            claim->trace.options.posix = queue->plan->chosen.posix;
+        }
     }
     text_free(&error);
     strings_free(&paths);
@@ -330,7 +332,7 @@ static void settle(struct claim_queue *queue, int status)
     bool has_other = json_object_get(answer, "instead") && claim->trace.backend != BACKEND_IMAGE;
     if (record && needs_the_image_after_all(queue, record)) {
         struct provenance expected = claim->provenance;
-        expected.folder = expected.command = NULL;
+        expected.folder = expected.command = expected.binding = NULL;
         add_sequel(queue, claim->source, is_saved(claim) ? claim->name : field_text(record, "name"),
                    field_text(answer, "text"))
             ->provenance = expected;

@@ -36,6 +36,8 @@ static void add_slot(json_t *counts, const struct slot *slot)
     field_add(counts, "steps", (json_int_t)slot->steps);
     field_add(counts, "racing_cases", (json_int_t)slot->racing_cases);
     field_add(counts, "failing_cases", (json_int_t)slot->failing_cases);
+    field_add(counts, "evictions", (json_int_t)slot->evictions);
+    field_add(counts, "unjudged_steps", (json_int_t)slot->unjudged);
     field_add(counts, "unsupported_steps", (json_int_t)slot->unsupported);
     for (enum paging_mode mode = MODE_UNSET + 1; mode < MODE_COUNT; mode++)
         field_add(field_part(counts, "modes"), mode_name(mode), (json_int_t)slot->modes[mode]);

@@ -115,6 +115,11 @@ static bool move_to_image(struct examination *examination)
         boot_on(examination, BACKEND_IMAGE, &other.error) &&
         run_trace(builds->runner, &examination->trace, &request, &other) <= VERDICT_FINDING &&
         (other.verdict != result->verdict || other.unsupported < result->unsupported);
+    if (builds->of[BACKEND_IMAGE].is_mistake) {
+        result->verdict = VERDICT_ERROR;
+        text_clear(&result->error);
+        text_add(&result->error, text_string(&builds->of[BACKEND_IMAGE].failure));
+    }
     text_free(&other.error);
     other.error = result->error;
     if (better)

@@ -18,9 +18,11 @@ static void add_counts(json_t *total, const char *name, json_t *value)
 
 static void add_run(json_t *total, json_t *run)
 {
-    static const char *const counts[] = {
-        "cases",     "steps",    "operations",    "engines",      "modes",   "unsupported_steps",
-        "abandoned", "warnings", "worker_deaths", "racing_cases", "backends"};
+    static const char *const counts[] = {"cases",         "steps",    "operations",
+                                         "engines",       "modes",    "unsupported_steps",
+                                         "abandoned",     "warnings", "worker_deaths",
+                                         "racing_cases",  "backends", "evictions",
+                                         "unjudged_steps"};
     static const char *const latest[] = {"detected",   "unchecked",   "lacking", "edges",
                                          "edge_count", "image_edges", "refuted"};
     for (size_t i = 0; i < COUNT_OF(counts); i++)

@@ -132,12 +132,24 @@ static void judge_host(struct lineup *lineup)
     free(reason);
 }
 
+// Such as mappings, or swapping.
+static bool has_more_on_image(const struct lineup *lineup)
+{
+    const struct target *targets = lineup->shared->plan.targets;
+    const struct kernel_profile *image = &targets[BACKEND_IMAGE].profile;
+    return image->resident_limit ||
+           image->process_operations & ~targets[BACKEND_HOST].profile.process_operations;
+}
+
 static void receive_image(struct lineup *lineup, json_t *facts)
 {
     admit(lineup, BACKEND_IMAGE, facts);
     lineup->claims->awaits_image = false;
-    if (works(lineup, BACKEND_IMAGE))
+    if (works(lineup, BACKEND_IMAGE)) {
+        if (lineup->kind == KERNEL_TREE && has_more_on_image(lineup))
+            lineup->rota.time_share = 3.0 / 4;
         return;
+    }
     lineup->shared->plan.targets[BACKEND_IMAGE].replay_path[0] = '\0';
     if (works(lineup, BACKEND_HOST) && !field_flag(lineup->facts[BACKEND_HOST], "stuck"))
         lineup->rota.standings[BACKEND_HOST] = STANDING_READY;
@@ -156,6 +168,11 @@ bool lineup_tend(struct lineup *lineup, struct text *error)
     if (rota->standings[BACKEND_IMAGE] == STANDING_COMING && !lineup->image_started && wanted)
         start_image(lineup);
     json_t *facts = study_poll_image(&lineup->study);
+    if (field_flag(facts, "is_mistake")) {
+        text_add(error, field_text(facts, "error"));
+        json_decref(facts);
+        return false;
+    }
     if (facts)
         receive_image(lineup, facts);
     judge_host(lineup);
@@ -203,6 +220,8 @@ static void merge_facts(json_t *summary, const json_t *facts, const json_t *othe
                  other && !lists(other, "unchecked", line)
                      ? json_sprintf("on the %s, %s", name, field_string(line))
                      : json_incref(line));
+    if (json_object_get(facts, "binding_advice"))
+        json_object_set(summary, "binding_advice", json_object_get(facts, "binding_advice"));
     FIELD_EACH(operation, facts, "lacking")
         if (!other || lists(other, "lacking", operation))
             add_line(summary, "lacking", json_incref(operation));

@@ -90,7 +90,7 @@ static bool shows_when_moved(void *hearing, const struct trace *candidate)
 static void fit_to_image(struct trace *trace, enum kernel_kind kind)
 {
     struct machine_options host = trace->options;
-    trace->options = (struct machine_options){.strict = host.strict};
+    trace->options = (struct machine_options){.strict = host.strict, .posix = host.posix};
     if (kind != KERNEL_CORE)
         return;
     trace->options.mode = host.mode;

@@ -81,7 +81,8 @@ unsigned shared_edges(const struct shared_memory *shared)
 void shared_copy_profile(struct kernel_profile *copy, const struct kernel_profile *profile)
 {
     *copy = *profile;
-    copy->helpers = copy->detected = copy->unchecked = copy->unfit = copy->boot_advice = NULL;
+    copy->helpers = copy->detected = copy->unchecked = copy->unfit = copy->boot_advice =
+        copy->binding_advice = NULL;
     memset(copy->functions, 0, sizeof copy->functions);
 }
 

@@ -89,6 +89,7 @@ struct slot {
 
     _Atomic uint64_t cases;
     uint64_t steps, unsupported, failing_cases, abandoned_cases, racing_cases;
+    uint64_t evictions, unjudged;
     uint64_t engines[ENGINE_BOTH], modes[MODE_COUNT]; // cases
     uint64_t outcomes[OPERATION_COUNT][OUTCOME_COUNT];
     struct remark remarks[REMARK_LIMIT];

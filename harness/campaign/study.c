@@ -101,10 +101,14 @@ static json_t *study_image(const struct kernel_choice *choice, struct shared_mem
     struct target *target = &shared->plan.targets[BACKEND_IMAGE];
     struct text error = {0};
     json_t *facts = json_object();
-    if (resolve(builds_make_image(choice, note_build, shared, &error), target->path, &error) &&
+    bool is_mistake;
+    if (resolve(builds_make_image(choice, note_build, shared, &is_mistake, &error), target->path,
+                &error) &&
         read_description(target, &error) && boot_once(target, &shared->plan.chosen, facts, &error))
         memcpy(target->replay_path, target->path, sizeof target->path);
-    return conclude(target, facts, &error);
+    conclude(target, facts, &error);
+    json_object_set_new(facts, "is_mistake", json_boolean(is_mistake));
+    return facts;
 }
 
 void study_start_image(struct image_study *study, const struct kernel_choice *choice,

@@ -40,7 +40,7 @@ static void settle(struct checker *checker)
 {
     VECTOR_EACH(table, &checker->news.tops)
         (*table)->top_changed = false;
-    checker->ranges.count = checker->news.tops.count = 0;
+    checker->ranges.count = checker->news.tops.count = checker->sharing->echoes.count = 0;
     tlb_settle(checker->machine);
     ram_settle(&checker->machine->ram);
 }
@@ -70,6 +70,8 @@ bool check_leniently(struct checker *checker)
 bool check_changes(struct checker *checker, bool failed)
 {
     checker->round++;
+    VECTOR_EACH(echo, &checker->sharing->echoes)
+        check_range(checker, &checker->tables[echo->space->number], echo->from, echo->to);
     if (survey(checker) && check_rules(checker))
         return pass(checker);
     return failed && check_blame_failure(checker);
@@ -87,6 +89,21 @@ bool check_blame_failure(struct checker *checker)
 void check_accept(struct checker *checker)
 {
     survey(checker);
+    settle(checker);
+}
+
+void check_give_up(struct checker *checker)
+{
+    VECTOR_EACH(table, &checker->used)
+        if ((*table)->space)
+            checker->survey->remove(checker, *table);
+    // The survey of everything counts only when it is asked.
+    VECTOR_EACH(frame, &checker->machine->ram.changed_since_boot)
+        (*frame)->uses.leaves = (*frame)->uses.table = 0;
+}
+
+void check_pass_over(struct checker *checker)
+{
     settle(checker);
 }
 

@@ -6,12 +6,14 @@
 #include <string.h>
 
 void checker_open(struct checker *checker, struct backend *backend,
-                  const struct kernel_profile *profile, const struct survey *survey)
+                  const struct kernel_profile *profile, const struct survey *survey,
+                  struct sharing *sharing)
 {
     checker->backend = backend;
     checker->machine = backend->machine;
     checker->profile = profile;
     checker->survey = survey;
+    checker->sharing = sharing;
     checker->symbols = symbols_open(backend);
 }
 
@@ -72,4 +74,10 @@ void checker_remove_table(struct checker *checker, struct table *table)
 {
     checker->survey->remove(checker, table);
     table->space = NULL;
+}
+
+void checker_follow_threads(struct checker *checker, const struct task *task)
+{
+    table_of(checker, task)->owner = task->number;
+    survey_note_top(checker, table_of(checker, task));
 }

@@ -46,6 +46,7 @@ struct checker {
     struct machine *machine; // the back end's
     const struct kernel_profile *profile;
     const struct survey *survey;
+    struct sharing *sharing; // the model's
     struct symbols *symbols;
 
     uint64_t round;      // counts the checks
@@ -80,7 +81,8 @@ struct checker {
 
 // For a checker that is all zeroes, and stays at one address. The profile need not be filled yet.
 void checker_open(struct checker *checker, struct backend *backend,
-                  const struct kernel_profile *profile, const struct survey *survey);
+                  const struct kernel_profile *profile, const struct survey *survey,
+                  struct sharing *sharing);
 void checker_close(struct checker *checker);
 // No table exists any more. It leaves the frames' counts alone, as the machine is about to be
 // restored or booted.
@@ -93,6 +95,9 @@ void checker_trim(struct checker *checker);
 // The task has just begun in a new space, for which the kernel has this root.
 void checker_add_table(struct checker *checker, const struct task *task, uint64_t root);
 void checker_remove_table(struct checker *checker, struct table *table);
+
+// A task has joined or left the space, and this one is in it.
+void checker_follow_threads(struct checker *checker, const struct task *task);
 
 // For a task that is alive.
 static inline struct table *table_of(struct checker *checker, const struct task *task)
@@ -130,6 +135,10 @@ bool check_blame_failure(struct checker *checker);
 bool check_leniently(struct checker *checker);
 // Takes the tables in without judging them.
 void check_accept(struct checker *checker);
+
+// The first forgets what the tables hold, for the rest of the case. The second then ends each step.
+void check_give_up(struct checker *checker);
+void check_pass_over(struct checker *checker);
 
 // Once after the boot. The first is for each hart in turn, if the kernel switches tables itself.
 bool check_paging_start(struct checker *checker);

@@ -3,6 +3,8 @@
 #include "check/holders.h"
 #include "check/survey.h"
 
+#include <string.h>
+
 enum {
     HASTY_ANSWERS = 256 // a frame that was released lately is among the first
 };
@@ -85,11 +87,42 @@ static bool report_use(struct checker *checker, const struct frame *frame, enum 
     return false;
 }
 
-static bool is_kernels(struct checker *checker, const struct frame *frame)
+static bool is_all_zeroes(struct checker *checker, struct frame *frame)
+{
+    const uint8_t *bytes = ram_read(&checker->machine->ram, frame, ALL_LINES);
+    return bytes[0] == 0 && memcmp(bytes, bytes + 1, FRAME_SIZE - 1) == 0;
+}
+
+// A kernel may keep a page of zeroes among its variables, for processes to read.
+static bool is_kernels(struct checker *checker, struct frame *frame)
 {
     if (frame->state == FRAME_ISSUED)
         return frame->uses.from_boot && frame->uses.writers && !checker->machine->pool.booting;
+    if (!checker->profile->has.no_own_frames && frame->state >= FRAME_KERNEL &&
+        !frame->uses.writers && is_all_zeroes(checker, frame))
+        return false;
     return frame->state != FRAME_SPARE || checker->pool_is_known;
+}
+
+// All that map it must show one page of one source, and only shared mappings may write.
+static bool is_shared_rightly(struct checker *checker, const struct frame *frame)
+{
+    struct leaf leaves[SPACE_LIMIT];
+    const struct source *source = NULL;
+    uint64_t offset = 0;
+    size_t count = survey_find_leaves(checker, frame, leaves, COUNT_OF(leaves));
+    for (const struct leaf *leaf = leaves; leaf < leaves + count; leaf++) {
+        const struct region *region = space_region(leaf->table->space, leaf->address);
+        const struct mapping *mapping = region ? region->mapping : NULL;
+        if (!mapping || !mapping->source ||
+            (entry_user_rights(leaf->entry) & ENTRY_W && !mapping->is_shared) ||
+            (source &&
+             (mapping->source != source || mapping_offset(mapping, leaf->address) != offset)))
+            return false;
+        source = mapping->source;
+        offset = mapping_offset(mapping, leaf->address);
+    }
+    return true;
 }
 
 static bool check_use(struct checker *checker, struct frame *frame)
@@ -107,7 +140,7 @@ static bool check_use(struct checker *checker, struct frame *frame)
     if (uses->readers && (uses->loans || is_kernels(checker, frame)))
         return report_use(checker, frame, RULE_KERNEL_FRAME,
                           "mapped a frame of the kernel's or the firmware's into a process");
-    if (uses->writers && uses->leaves > 1)
+    if (uses->writers && uses->leaves > 1 && !is_shared_rightly(checker, frame))
         return report_use(checker, frame, RULE_SHARED_FRAME,
                           "left a frame writable while it is shared");
     return true;
@@ -223,7 +256,9 @@ bool frames_check_leaks(struct checker *checker)
     frame_list *orphans = &checker->frames.orphans;
     if (frames_went_unanswered(checker) || checker->profile->never_frees)
         return !frames_went_unanswered(checker);
-    if (!checker->profile->has.no_own_frames) {
+    if (checker->profile->has.no_own_frames && !sharing_count(checker->sharing, NULL)) {
+        holders_release(checker);
+    } else {
         // A free list points to its frames too, so one that was released unseen must not pass for
         // held.
         holders_review(checker);

@@ -29,23 +29,26 @@ static bool stands(struct checker *checker, const struct holding *holding)
     return holding->frame->uses.held && word_at(checker, holding->word) == holding->value;
 }
 
-// Holdings form chains, so after one breaks all are worked out afresh.
-void holders_review(struct checker *checker)
+void holders_release(struct checker *checker)
 {
-    frame_list *orphans = &checker->frames.orphans;
-    bool broken = false;
-    VECTOR_EACH(holding, &checker->holders)
-        broken = broken || !stands(checker, holding);
-    if (!broken)
-        return;
     VECTOR_EACH(holding, &checker->holders) {
         if (holding->frame->uses.held) {
             ram_touch(&checker->machine->ram, holding->frame);
             holding->frame->uses.held = false;
-            *VECTOR_PUSH(orphans) = holding->frame;
+            *VECTOR_PUSH(&checker->frames.orphans) = holding->frame;
         }
     }
     checker->holders.count = 0;
+}
+
+// Holdings form chains, so after one breaks all are worked out afresh.
+void holders_review(struct checker *checker)
+{
+    bool broken = false;
+    VECTOR_EACH(holding, &checker->holders)
+        broken = broken || !stands(checker, holding);
+    if (broken)
+        holders_release(checker);
 }
 
 static bool is_orphan(const struct frame *frame)
@@ -94,30 +97,39 @@ static void search_variables(void *context, const uint8_t *bytes, size_t size)
         consider_word(checker, bytes + offset, NULL);
 }
 
-// A direct map points to everything and so proves nothing. An entry of one has a neighbour that
-// maps the adjacent frame.
-static bool is_in_direct_map(const struct checker *checker, const uint8_t *bytes, size_t offset)
+// A direct map points to everything and so proves nothing. An entry of one stands at the index that
+// its frame's number gives, and has a neighbour that maps the adjacent frame.
+static bool is_in_direct_map(struct checker *checker, const uint8_t *bytes, unsigned index)
 {
-    unsigned size = checker->backend->pointer_size;
-    uint64_t own = entry_physical(word_at(checker, bytes + offset));
-    return (offset &&
-            entry_physical(word_at(checker, bytes + offset - size)) == own - FRAME_SIZE) ||
-           (offset + size < FRAME_SIZE &&
-            entry_physical(word_at(checker, bytes + offset + size)) == own + FRAME_SIZE);
+    const struct geometry *geometry = checker->machine->geometry;
+    uint64_t own = entry_physical(entry_in(geometry, bytes, index));
+    const struct frame *frame = ram_frame(&checker->machine->ram, own);
+    if (geometry_index(geometry, own, 0) != index || (frame && frame->uses.may_be_cached))
+        return false;
+    return (index && entry_physical(entry_in(geometry, bytes, index - 1)) == own - FRAME_SIZE) ||
+           (index + 1 < 1U << geometry->index_bits &&
+            entry_physical(entry_in(geometry, bytes, index + 1)) == own + FRAME_SIZE);
 }
 
 // The frame may be a page table of the kernel's own. What is left on a stack holds nothing.
 static void search_frame(struct checker *checker, struct frame *frame)
 {
+    const struct geometry *geometry = checker->machine->geometry;
     const uint8_t *bytes = ram_read(&checker->machine->ram, frame, ALL_LINES);
-    for (size_t offset = 0; offset < FRAME_SIZE; offset += checker->backend->pointer_size) {
-        uint64_t value = word_at(checker, bytes + offset);
-        if (!value || frame->stack & lines_of(offset, 1))
-            continue;
-        consider_word(checker, bytes + offset, frame);
-        if (entry_is_pointer(value) ||
-            (entry_is_leaf(value) && !is_in_direct_map(checker, bytes, offset)))
-            consider(checker, entry_physical(value), bytes + offset, frame);
+    unsigned width = checker->backend->pointer_size, entries = width / geometry->entry_bytes;
+    EACH_LINE(line, lines_in_use(frame) & ~frame->stack) {
+        for (size_t offset = line * LINE_SIZE; offset < (line + 1) * LINE_SIZE; offset += width) {
+            if (!word_at(checker, bytes + offset))
+                continue;
+            consider_word(checker, bytes + offset, frame);
+            for (unsigned i = 0, index = offset / geometry->entry_bytes; i < entries;
+                 i++, index++) {
+                uint64_t entry = entry_in(geometry, bytes, index);
+                if (entry_is_pointer(entry) ||
+                    (entry_is_leaf(entry) && !is_in_direct_map(checker, bytes, index)))
+                    consider(checker, entry_physical(entry), bytes + offset, frame);
+            }
+        }
     }
 }
 

@@ -10,3 +10,6 @@ void holders_review(struct checker *checker);
 
 // Takes out of the orphans those that are held, and those that are no longer issued.
 void holders_claim(struct checker *checker);
+
+// Makes orphans of all that was held.
+void holders_release(struct checker *checker);

@@ -24,6 +24,7 @@ static size_t first_difference(struct checker *checker, struct frame *frame,
                          ? ALL_LINES
                          : frame->content | (page ? page->lines : 0);
     const uint8_t *bytes = ram_read(&checker->machine->ram, frame, lines);
+    lines &= page ? ~page->unsure : ALL_LINES;
     if (page && page->lines == ALL_LINES && memcmp(bytes, page->bytes, FRAME_SIZE) == 0)
         return FRAME_SIZE;
     EACH_LINE(line, lines) {
@@ -55,6 +56,18 @@ static void name_sharers(struct checker *checker, const struct frame *frame,
     snprintf(names + used, size - used, "%s", count < frame->uses.leaves ? " and more" : "");
 }
 
+bool mappings_explain(struct checker *checker, const struct table *table, uint64_t address)
+{
+    const struct region *region = space_region(table->space, address);
+    const struct mapping *mapping = region ? region->mapping : NULL;
+    if (!mapping)
+        return false;
+    return evidence_detail(checker, "that is byte 0x%lx of %s, in a %s mapping at 0x%lx",
+                           mapping_offset(mapping, address),
+                           mapping->source ? mapping->source->name : "zeroes",
+                           mapping->is_shared ? "shared" : "private", mapping->start);
+}
+
 static bool report_contents(struct checker *checker, const struct leaf *leaf, struct frame *frame,
                             uint64_t address)
 {
@@ -62,7 +75,8 @@ static bool report_contents(struct checker *checker, const struct leaf *leaf, st
     space_read(leaf->table->space, address, &expected, 1);
     uint8_t actual = ram_read(&checker->machine->ram, frame, ALL_LINES)[frame_offset(address)];
     site_t writer = frame->written ? frame->written_by : 0;
-    if (frame->written && !frame->just_issued &&
+    const struct mapping *mapping = space_region(leaf->table->space, address)->mapping;
+    if (frame->written && !frame->just_issued && !(mapping && mapping->is_shared) &&
         (frame->uses.leaves > 1 || leaf->table->acted_in != checker->round))
         evidence_begin(checker, RULE_SHARED_WRITE, writer,
                        "wrote a frame that another process still maps");
@@ -84,6 +98,7 @@ static bool report_contents(struct checker *checker, const struct leaf *leaf, st
                     "%s at 0x%lx: expected 0x%02x, reads 0x%02x (frame 0x%lx, mapped by %s)",
                     TABLE_NAME(leaf->table), address, expected, actual,
                     ram_address(&checker->machine->ram, frame), sharers);
+    mappings_explain(checker, leaf->table, address);
     evidence_clue(checker, "written by", frame->written_by);
     return evidence_history(checker, frame);
 }
@@ -93,7 +108,7 @@ static bool check_page(struct checker *checker, const struct leaf *leaf,
 {
     struct frame *frame =
         ram_frame(&checker->machine->ram, entry_physical(leaf->entry) + (address - leaf->address));
-    const struct model_page *page = region_page(region, address);
+    const struct model_page *page = object_page(&leaf->table->space->own, address);
     bool opaque = region->kind == REGION_OPAQUE;
     uint64_t stamp = page ? page->stamp : MODEL_ZERO_STAMP;
     bool known = !checker->survey->thorough && frame->uses.matches == stamp &&
@@ -102,15 +117,19 @@ static bool check_page(struct checker *checker, const struct leaf *leaf,
         return true;
     size_t offset = opaque ? FRAME_SIZE : first_difference(checker, frame, page);
     if (offset < FRAME_SIZE && checker->is_lenient) {
-        space_write(leaf->table->space, address, ram_read(&checker->machine->ram, frame, ALL_LINES),
-                    FRAME_SIZE);
-        stamp = region_page(region, address)->stamp;
+        // What else becomes of wrong bytes in a shared page is anybody's guess.
+        bool is_shared = region->mapping && region->mapping->is_shared;
+        sharing_store(checker->sharing, leaf->table->space, address,
+                      is_shared ? NULL : ram_read(&checker->machine->ram, frame, ALL_LINES),
+                      FRAME_SIZE);
+        stamp = object_page(&leaf->table->space->own, address)->stamp;
     } else if (offset < FRAME_SIZE) {
         return report_contents(checker, leaf, frame, address + offset);
     }
     ram_touch(&checker->machine->ram, frame);
     frame->uses.matches = opaque ? 0 : stamp;
     frame->uses.compared_in = this_check(checker);
+    frame->uses.may_be_cached |= region->mapping && region->mapping->source;
     return true;
 }
 
@@ -122,6 +141,7 @@ static bool report_leaf(struct checker *checker, const struct leaf *leaf, uint64
     evidence_detail(checker, "%s at 0x%lx: mapped %s onto 0x%lx; %s", TABLE_NAME(leaf->table),
                     address, letters, entry_physical(leaf->entry) + (address - leaf->address),
                     expectation);
+    mappings_explain(checker, leaf->table, address);
     evidence_clue(checker, "mapped by", leaf_writer(checker, leaf));
     return evidence_walk(checker, leaf->table,
                          geometry_canonical(checker->machine->geometry, address));
@@ -141,7 +161,7 @@ static bool check_unmodelled(struct checker *checker, const struct leaf *leaf, u
     const struct kernel_profile *profile = checker->profile;
     bool trap_page = table_is_process(leaf->table) &&
                      (address == profile->trampoline || address == profile->trapframe) && address;
-    if (trap_page ||
+    if (trap_page || leaf->role == ROLE_TRAPFRAME ||
         (leaf->role == ROLE_KERNEL && !(leaf->entry & ENTRY_U) && !profile->has.bare_user_tables))
         return true;
     evidence_begin(checker, leaf->entry & ENTRY_U ? RULE_EXCESS_PERMISSION : RULE_WRONG_MAPPING,
@@ -297,12 +317,36 @@ static bool check_trap_page(struct checker *checker, struct table *table, uint64
                                   : "it must have R and W but not X or U");
 }
 
+// Some kernels put the trapframes of all threads in one page.
+static bool check_trapframes_of_threads(struct checker *checker, struct table *table)
+{
+    unsigned count = 0, tasks = table->space->tasks;
+    EACH_LEAF(leaf, checker, table, survey_lowest_trapframe(checker),
+              checker->profile->trampoline) {
+        if (leaf.role != ROLE_TRAPFRAME)
+            continue;
+        if (!check_trap_page(checker, table, leaf.address, "trapframe", ENTRY_R | ENTRY_W))
+            return false;
+        count++;
+    }
+    if (checker->profile->has.bare_user_tables ? count == tasks : count > 0)
+        return true;
+    evidence_begin(checker, RULE_TRAP_PAGES, 0, "left a space with too %s trapframes",
+                   count > tasks ? "many" : "few");
+    return evidence_detail(checker, "that of %s has %u, for %u threads", TABLE_NAME(table), count,
+                           tasks);
+}
+
 bool mappings_check_trap_pages(struct checker *checker, struct table *table)
 {
-    return !table_is_process(table) ||
-           (check_trap_page(checker, table, checker->profile->trampoline, "trampoline", ENTRY_X) &&
-            check_trap_page(checker, table, checker->profile->trapframe, "trapframe",
-                            ENTRY_R | ENTRY_W));
+    const struct kernel_profile *profile = checker->profile;
+    if (!table_is_process(table))
+        return true;
+    return check_trap_page(checker, table, profile->trampoline, "trampoline", ENTRY_X) &&
+           (table->space->had_threads && profile->trapframe
+                ? check_trapframes_of_threads(checker, table)
+                : check_trap_page(checker, table, profile->trapframe, "trapframe",
+                                  ENTRY_R | ENTRY_W));
 }
 
 bool mappings_check_written_frames(struct checker *checker)

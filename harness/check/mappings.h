@@ -18,3 +18,6 @@ bool mappings_check_trap_pages(struct checker *checker, struct table *table);
 
 // Frames that a user can read and that were written, but that the checks above did not come across.
 bool mappings_check_written_frames(struct checker *checker);
+
+// Adds to the evidence what the address shows, if it is in a mapping. Returns false.
+bool mappings_explain(struct checker *checker, const struct table *table, uint64_t address);

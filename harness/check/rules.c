@@ -45,6 +45,10 @@ const char *rule_name(enum rule rule)
         [RULE_ENDLESS_SLEEP] = "liveness/endless-sleep",
         [RULE_CHANGED_REGISTER] = "registers/changed",
         [RULE_KERNEL_VALUE] = "registers/kernel-value",
+        [RULE_OVERLAP] = "layout/overlap",
+        [RULE_FILE_BYTES] = "files/wrong-bytes",
+        [RULE_FILE_LEAK] = "files/leak",
+        [RULE_SWAP_LEAK] = "swap/leak",
     };
     return names[rule];
 }

@@ -110,6 +110,17 @@ static bool is_kernel_subtree(struct checker *checker, uint64_t entry, unsigned 
            kernels == entry;
 }
 
+static bool is_trapframe_of_thread(struct checker *checker, const struct table *table,
+                                   uint64_t address, uint64_t entry)
+{
+    if (!table->space->had_threads || entry & ENTRY_U || !checker->profile->trapframe ||
+        address < survey_lowest_trapframe(checker) || address > checker->profile->trapframe)
+        return false;
+    const struct frame *frame = ram_frame(&checker->machine->ram, entry_physical(entry));
+    return frame && !frame->uses.from_boot &&
+           (frame->state == FRAME_ISSUED || frame->state == FRAME_FREE);
+}
+
 enum role survey_role(struct checker *checker, const struct table *table, uint64_t address,
                       unsigned index, uint64_t entry)
 {
@@ -125,6 +136,8 @@ enum role survey_role(struct checker *checker, const struct table *table, uint64
     const struct region *region = space_region(table->space, address);
     if (region)
         return region->kind == REGION_FOREIGN ? ROLE_FOREIGN : ROLE_PAGE;
+    if (is_trapframe_of_thread(checker, table, address, entry))
+        return ROLE_TRAPFRAME;
     // Many kernels map themselves into every table. A stray user page is left to the model to
     // judge.
     return entry & ENTRY_U && ram_frame(&checker->machine->ram, entry_physical(entry))

@@ -33,6 +33,12 @@ extern const struct survey survey_of_nothing;    // finds no leaves
 extern const struct survey survey_of_changes;    // mirror.c
 extern const struct survey survey_of_everything; // rescan.c
 
+// The trapframes of threads lie between this and the trampoline.
+static inline uint64_t survey_lowest_trapframe(const struct checker *checker)
+{
+    return checker->profile->trampoline - 256 * FRAME_SIZE;
+}
+
 // Past the last address that a table can translate, without sign extension.
 static inline uint64_t survey_limit(const struct checker *checker)
 {

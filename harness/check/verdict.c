@@ -192,7 +192,7 @@ static const char *blame_old_leak(struct checker *checker,
         return function_at(checker, checker->evidence.dropped_by, is_helper, allocator);
     if (!checker->evidence.abandoned)
         return allocator;
-    if (operation < OP_UVMCREATE && operation != OP_EXEC)
+    if (operation <= OP_SP && operation != OP_EXEC)
         operation = OP_EXIT; // only a process that ends gives up a whole space
     return checker->profile->functions[operation] ?: operation_name(operation);
 }

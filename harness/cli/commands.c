@@ -5,7 +5,7 @@
 #define TAKES(name) (1U << OPTION_##name)
 #define SHARED                                                                                     \
     (TAKES(KERNEL) | TAKES(BACKEND) | TAKES(RUN) | TAKES(MODE) | TAKES(FIRMWARE) | TAKES(HARTS) |  \
-     TAKES(RAM) | TAKES(STRICT) | TAKES(JSON))
+     TAKES(RAM) | TAKES(STRICT) | TAKES(POSIX) | TAKES(BINDING) | TAKES(JSON))
 #define JUDGING (SHARED | TAKES(ANY_KERNEL))
 
 const struct option_row option_rows[OPTION_COUNT] = {
@@ -33,11 +33,15 @@ const struct option_row option_rows[OPTION_COUNT] = {
         {"backend", "auto|host|image",
          "run the kernel compiled for this computer, as its real image, or both (auto)"},
     [OPTION_RUN] = {"run", "COMMAND", "the command that boots the tree in QEMU (make qemu)"},
+    [OPTION_BINDING] = {"binding", "FILE",
+                        "how to make the kernel's system calls (vmfuzz.ini in the tree)"},
     [OPTION_FIRMWARE] = {"firmware", "opensbi|none", "what the core's image boots on"},
     [OPTION_MODE] = {"mode", "sv32|sv39|sv48|sv57", "the paging mode"},
     [OPTION_HARTS] = {"harts", "N", "harts, from 1 to 4"},
     [OPTION_RAM] = {"ram", "SIZE", "the machine's RAM, such as 8M or 1G"},
     [OPTION_STRICT] = {"strict", NULL, "hold any kernel to the hardware rules, as the core is"},
+    [OPTION_POSIX] = {"posix", NULL,
+                      "hold mappings to POSIX, and not only to the usual assignment"},
     [OPTION_JSON] = {"json", NULL, "print one JSON object"},
 };
 

@@ -201,7 +201,10 @@ int cli_merge(const struct cli_options *options)
     struct cli_options chosen = *options;
     char *fuzzed = store_recall(campaign, "kernel"), *command = store_recall(campaign, "run");
     if (!options->kernel.folder)
-        chosen.kernel = (struct kernel_choice){fuzzed, command, options->kernel.backend};
+        chosen.kernel = (struct kernel_choice){.folder = fuzzed,
+                                               .command = command,
+                                               .binding = options->kernel.binding,
+                                               .backend = options->kernel.backend};
     display_note("kernel: %s", choice_name(chosen.kernel.folder));
 
     struct merger *merger = memory_zeroed(1, sizeof *merger);

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     JOB_LIMIT = 512
@@ -53,6 +54,8 @@ static void set_flag(struct cli_options *options, enum option option)
     options->json |= option == OPTION_JSON;
     if (option == OPTION_STRICT)
         set_machine(options, "strict", "on");
+    if (option == OPTION_POSIX)
+        set_machine(options, "posix", "on");
 }
 
 static void set_value(struct cli_options *options, enum option option, const char *value)
@@ -62,7 +65,8 @@ static void set_value(struct cli_options *options, enum option option, const cha
                                         [OPTION_KNOWN] = &options->known,
                                         [OPTION_JUNIT] = &options->junit,
                                         [OPTION_KERNEL] = &options->kernel.folder,
-                                        [OPTION_RUN] = &options->kernel.command};
+                                        [OPTION_RUN] = &options->kernel.command,
+                                        [OPTION_BINDING] = &options->kernel.binding};
     if (paths[option]) {
         *paths[option] = value;
     } else if (option == OPTION_TIME) {
@@ -147,6 +151,10 @@ static void check_kernel(const struct cli_options *options)
     const char *folder = options->kernel.folder;
     if (options->kernel.command && !folder)
         cli_fail(options, "--run needs --kernel DIR, the tree in which the command applies");
+    if (options->kernel.binding && !folder)
+        cli_fail(options, "--binding needs --kernel DIR, the tree whose calls it describes");
+    if (options->kernel.binding && access(options->kernel.binding, R_OK) != 0)
+        cli_fail(options, "--binding %s: %s", options->kernel.binding, strerror(errno));
     if (folder && !file_is_folder(folder))
         cli_fail(options, "--kernel %s: %s", folder,
                  file_exists(folder) ? "not a folder" : strerror(errno));

@@ -53,6 +53,7 @@ static void run(struct replay *replay, const char *path, struct examination *exa
     field_add(replay->summary, "cases", cases);
     field_add(field_part(replay->summary, "backends"), backend_name(replay->builds.open), cases);
     field_add(replay->summary, "unsupported_steps", (json_int_t)examination->result.unsupported);
+    field_add(replay->summary, "unjudged_steps", (json_int_t)examination->result.unjudged);
     examine_confirm(examination);
     if (examination->opinion.kind != OPINION_REFUTED)
         return;
@@ -125,6 +126,7 @@ static void print_summary(const json_t *summary)
     if (field_integer(summary, "unsupported_steps"))
         text_printf(&text, "steps skipped since this kernel lacks them: %lld\n",
                     field_integer(summary, "unsupported_steps"));
+    summary_print_unjudged(summary, &text);
     size_t total = field_count(summary, "traces"), found = field_count(summary, "findings");
     text_printf(&text, "%lld of %zu trace%s passed, %zu finding%s",
                 field_integer(summary, "passed"), total, words_plural(total), found,

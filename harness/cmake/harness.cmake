@@ -22,6 +22,7 @@ set(VMFUZZ_RESOURCES "${PROJECT_BINARY_DIR}/lib/vmfuzz")
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CHECK REQUIRED IMPORTED_TARGET check)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(LIBDW REQUIRED IMPORTED_TARGET libdw libelf)
 
 # Host code includes "part/file.h". core/ is never on its include path.

@@ -261,6 +261,8 @@ static void run_case(struct worker *worker, enum origin origin)
     struct run_request request = attempt(worker, origin);
     share_profile(worker);
     slot->racing_cases += worker->raced;
+    slot->evictions += worker->result.evictions;
+    slot->unjudged += worker->result.unjudged;
     slot->unsupported += worker->result.unsupported;
     slot->modes[worker->result.options.mode]++;
     enum verdict verdict = worker->result.verdict;

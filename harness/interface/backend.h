@@ -64,6 +64,12 @@ enum watching {
     WATCH_EVERYTHING, // all are seen and carried out at once
 };
 
+// What a kernel has only so much of, beside frames.
+enum capacity {
+    CAPACITY_OPEN_FILES,
+    CAPACITY_SWAP, // in pages
+};
+
 struct backend;
 
 struct backend_methods {
@@ -89,6 +95,10 @@ struct backend_methods {
     // stop once `wanted`, if not NULL, is among them, or after `limit` answers. False if the
     // allocator cannot be asked, or if it breaks down, which is an incident.
     bool (*ask_allocator)(struct backend *backend, const struct frame *wanted, size_t limit);
+
+    // How much less of this the kernel surely has than after the boot, for a caller that holds none
+    // of it. It changes nothing. May be NULL.
+    uint64_t (*lost_capacity)(struct backend *backend, enum capacity capacity);
 
     // `restore` takes the kernel and the machine back to the last `snapshot`. Blocked jobs are
     // gone.

@@ -43,7 +43,32 @@ struct kernel_capabilities {
     bool precise_copies;   // they take any address and length, and go as far as they may
     bool sound_loader;     // exec takes exactly the sound images, and arguments that fit
     bool kept_trapframe;   // it starts as zeroes, is copied by fork and is kept by exec
+    // Mappings.
+    bool coherent_files; // mappings, reads and writes of a file agree at every moment
 };
+
+// What a kernel has been seen to offer for sharing memory and for mapping files.
+struct kernel_sharing {
+    uint8_t mapping_kinds; // MAPPING_KIND bits
+    uint8_t protections; // a bit for each set of ENTRY_R, W and X that a `protect` system call can
+                         // ask for; 0 if that is the core's own, or no system call
+    unsigned mapping_limit;   // mappings that must be possible, with each piece of one counted
+    bool may_refuse_mappings; // its mmap is not the usual one, so no request is known to be legal
+    bool unmaps_whole;        // its munmap takes no length
+    bool maps_at_break;       // a new mapping or attachment moves the break past itself
+    bool protects_writes;     // `protect` changes only the right to write
+
+    bool finds_segments;     // by a key, so that shmget can name one that exists
+    bool attaches_read_only; // if it is asked to
+    bool attaches_over_heap; // a segment takes the place of pages that the process has
+    bool forks_segments;     // a child shares those that its parent has attached
+
+    bool threads_part; // a thread may end or exec, and leave the others running
+};
+
+#define MAPPING_KIND(of_file, shared) (1U << (2 * !(of_file) + !!(shared)))
+#define MAPPING_ALL_KINDS 0xfU
+#define PROTECTION_BIT(permissions) (1U << ((permissions) / ENTRY_R))
 
 // What the kernel promises. The model asks for this much and no more.
 struct kernel_profile {
@@ -70,6 +95,9 @@ struct kernel_profile {
     // an aligned run; 0 if it promises nothing
 
     struct kernel_capabilities has;
+    struct kernel_sharing sharing;
+    uint64_t resident_limit;    // a process with more pages than this makes it evict some; or 0
+    uint64_t swap_pages;        // about how many it can evict, if that is known
     bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
     bool varies_layout;         // two execs of one program may put its parts in different places
     bool keeps_files;           // exec's image goes onto a disk, so each needs a path of its own
@@ -85,11 +113,12 @@ struct kernel_profile {
                                             // not named as the operation is
     const char *first_image;     // the text after `exec` that makes p0; NULL for "default"
     const char *switch_function; // likewise for a bad switch of tables
-    const char *helpers;     // functions that only serve others, so that their caller is blamed:
-                             // "walk kalloc ...", separated by spaces
-    const char *detected;    // lines for people: what kind of kernel this is
-    const char *boot_advice; // what to do if it does not boot; NULL for the usual
-    const char *unchecked;   // lines for people: what vmfuzz does not exercise in it
+    const char *helpers;        // functions that only serve others, so that their caller is blamed:
+                                // "walk kalloc ...", separated by spaces
+    const char *detected;       // lines for people: what kind of kernel this is
+    const char *boot_advice;    // what to do if it does not boot; NULL for the usual
+    const char *binding_advice; // lines for people: how to have more of it exercised; or NULL
+    const char *unchecked;      // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
     const char *unfit;    // a sentence on why this back end cannot do the kernel justice, or NULL
@@ -108,19 +137,34 @@ enum kernel_request {
     REQUEST_START_HART, // once for each hart but 0, after boot; only with `switches_tables`
 };
 
+// What a task may do with a file. With neither, it does not have it open.
+enum {
+    DESCRIPTOR_READS = 1,
+    DESCRIPTOR_WRITES = 2,
+};
+
 // A step with its operands resolved to numbers, as interface/operation.h lists them, except that:
 //   kshare, kfree  operand 0 is the physical address
 //   uvmfree        operand 0 is the end of the pages mapped densely from 0 (for xv6's size
 //   argument) uvmunmap       operand 2 is 1 if the pages are the table's own, 0 if they are foreign
 //   exec           with `arguments_from_user`, operands 0 and 1 are the user addresses of the path
 //                  and of argv
+//   open           operand 2 is a page that the process may write, for the path
+//   munmap         operand 2 is 1 if every page is mapped, and by one mmap
+//   shmget         operand 2 is the key, and operand 3 is 1 if the segment should be new
+//   shmat          operand 3 is its size; with `attaches_over_heap`, operand 4 is the address
+//   shmdt          operand 1 is the size, and operand 2 the segment
+//   thread         operand 0 is a page that the process may write, for a stack
+//   read           operand 1 is the room in the buffer
 struct kernel_call {
     enum kernel_request request;
     enum operation operation;
     unsigned hart;
     unsigned space, other;
     uint64_t operands[OPERAND_LIMIT];
-    uint8_t *buffer; // copyout: LENGTH bytes to send; copyin, copyinstr: room for LENGTH or MAX
+    bool has_threads;   // other tasks run in the same space, or once did
+    uint8_t descriptor; // mmap: DESCRIPTOR_ bits, for a back end that keeps no descriptors
+    uint8_t *buffer;    // copyout: LENGTH bytes to send; copyin, copyinstr: room for LENGTH or MAX
 
     const uint8_t *image; // exec: the file, or NULL if it is missing
     size_t image_size;
@@ -145,8 +189,13 @@ enum kernel_error {
 struct kernel_reply {
     enum outcome outcome;
     enum kernel_error error;
-    uint64_t value; // kalloc, walkaddr: the physical address; copyinstr: the string's length
-    uint64_t root;  // boot, exec, fork, uvmcreate: the new table's physical address
-    uint64_t size;  // boot, exec, fork (of the child), sbrk: the break now, also after an error
+    // kalloc, walkaddr: the physical address. copyinstr: the string's length. sbrk: the old break.
+    // mmap, shmat, lend: the address. read: the file's size. thread: where its trapframe is, or 0.
+    uint64_t value;
+    uint64_t root; // boot, exec, fork, uvmcreate: the new table's physical address
+    // boot, exec, fork (of the child), sbrk: the break now, also after an error. With
+    // `maps_at_break`, likewise after a step that adds or removes a mapping.
+    uint64_t size;
+    uint64_t holds; // read: the references that the kernel has to the file, if that is known
     uint64_t entry, stack_pointer, argument_count, argument_vector; // boot, exec: pc, sp, a0, a1
 };

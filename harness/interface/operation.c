@@ -6,6 +6,14 @@ const struct subject_description subject_table[SUBJECT_COUNT] = {
     [SUBJECT_BLOCK] = {'f', BLOCK_LIMIT, "block"},
 };
 
+static const char *const mappings[MAPPING_NAMES] = {"MAP0", "MAP1", "MAP2", "MAP3",
+                                                    "MAP4", "MAP5", "MAP6", "MAP7"};
+static const char *const sharings[] = {"private", "shared"};
+static const char *const sources[SOURCE_COUNT] = {"file0",   "file1", "file2",    "zeroes",
+                                                  "console", "pipe",  "negative", "far"};
+static const char *const open_modes[OPEN_MODE_COUNT] = {"rw", "r", "w"};
+static const char *const segments[SEGMENT_NAMES] = {"segment0", "segment1", "segment2"};
+
 const struct operand_type operand_types[OPERAND_KIND_COUNT] = {
     [OPERAND_ADDRESS] = {NOTATION_ANCHORED, .maximum = UINT64_MAX},
     [OPERAND_LENGTH] = {NOTATION_ANCHORED, .maximum = UINT64_MAX},
@@ -17,10 +25,20 @@ const struct operand_type operand_types[OPERAND_KIND_COUNT] = {
     [OPERAND_OFFSET] = {NOTATION_HEXADECIMAL, UINT64_MAX, .noun = "an offset"},
     [OPERAND_ORDER] = {NOTATION_DECIMAL, ORDER_LIMIT, .noun = "an order"},
     [OPERAND_PHYSICAL] = {NOTATION_HEXADECIMAL, UINT64_MAX, "a physical address that is not 'new'",
-                          "new"},
-    [OPERAND_FRAMES] = {NOTATION_DECIMAL, UINT64_MAX, "pressure that is not 'off'", "off"},
+                          .keyword = "new"},
+    [OPERAND_FRAMES] = {NOTATION_DECIMAL, UINT64_MAX, "pressure that is not 'off'",
+                        .keyword = "off"},
     [OPERAND_PERMISSIONS] = {NOTATION_LETTERS, .maximum = ENTRY_RWX},
     [OPERAND_ENTRY_BITS] = {NOTATION_LETTERS, .maximum = ENTRY_RWX | ENTRY_U},
+    [OPERAND_MAPPING] = {NOTATION_CHOICE, MAPPING_NAMES - 1, .words = mappings},
+    [OPERAND_SIZE] = {NOTATION_HEXADECIMAL, UINT64_MAX, .noun = "a size"},
+    [OPERAND_SHARING] = {NOTATION_CHOICE, 1, .words = sharings},
+    [OPERAND_SOURCE] = {NOTATION_CHOICE, SOURCE_COUNT - 1, .words = sources},
+    [OPERAND_FILE] = {NOTATION_CHOICE, FILE_NAMES - 1, .words = sources},
+    [OPERAND_OPEN_MODE] = {NOTATION_CHOICE, OPEN_MODE_COUNT - 1, .words = open_modes},
+    [OPERAND_FILE_BYTES] = {NOTATION_HEXADECIMAL, FILE_SIZE_LIMIT,
+                            .noun = "an offset or length in a file"},
+    [OPERAND_SEGMENT] = {NOTATION_CHOICE, SEGMENT_NAMES - 1, .words = segments},
 };
 
 enum {
@@ -65,6 +83,32 @@ const struct operation_description operation_table[OPERATION_COUNT] = {
     [OP_SP] = {"sp", PROCESS,
         .operands = {{OPERAND_ADDRESS, "ADDRESS"}}},
 
+    [OP_OPEN] = {"open", PROCESS,
+        .operands = {{OPERAND_FILE, "FILE"}, {OPERAND_OPEN_MODE, "MODE"}}},
+    [OP_CLOSE] = {"close", PROCESS, .operands = {{OPERAND_FILE, "FILE"}}},
+    [OP_MMAP] = {"mmap", PROCESS, TRAIT_CHANGES | TRAIT_PLACES,
+        .operands = {{OPERAND_MAPPING, "MAP"}, {OPERAND_SIZE, "SIZE"},
+                     {OPERAND_PERMISSIONS, "PERMISSIONS"}, {OPERAND_SHARING, "SHARING"},
+                     {OPERAND_SOURCE, "SOURCE"}, {OPERAND_OFFSET, "OFFSET"}}},
+    [OP_MUNMAP] = {"munmap", PROCESS, TRAIT_CHANGES | TRAIT_AT_PAGES | TRAIT_RELEASES,
+        .operands = {{OPERAND_ADDRESS, "ADDRESS"}, {OPERAND_LENGTH, "LENGTH"}}},
+    [OP_READ] = {"read", ALONE, .operands = {{OPERAND_FILE, "FILE"}}},
+    [OP_WRITE] = {"write", ALONE,
+        .operands = {{OPERAND_FILE, "FILE"}, {OPERAND_FILE_BYTES, "OFFSET"},
+                     {OPERAND_FILE_BYTES, "LENGTH"}, {OPERAND_BYTE, "BYTE"}}},
+    [OP_SHMGET] = {"shmget", PROCESS, TRAIT_CHANGES,
+        .operands = {{OPERAND_SEGMENT, "SEGMENT"}, {OPERAND_SIZE, "SIZE"}}},
+    [OP_SHMAT] = {"shmat", PROCESS, TRAIT_CHANGES | TRAIT_PLACES,
+        .operands = {{OPERAND_MAPPING, "MAP"}, {OPERAND_SEGMENT, "SEGMENT"},
+                     {OPERAND_FLAG, "read-only"}}},
+    [OP_SHMDT] = {"shmdt", PROCESS, TRAIT_CHANGES | TRAIT_AT_PAGES | TRAIT_RELEASES,
+        .operands = {{OPERAND_ADDRESS, "ADDRESS"}}},
+    [OP_SHMRM] = {"shmrm", PROCESS, .operands = {{OPERAND_SEGMENT, "SEGMENT"}}},
+    [OP_LEND] = {"lend", PROCESS, TRAIT_CHANGES | TRAIT_MEETS | TRAIT_AT_PAGES | TRAIT_PLACES,
+        .operands = {{OPERAND_ADDRESS, "ADDRESS"}, {OPERAND_LENGTH, "LENGTH"},
+                     {OPERAND_MAPPING, "MAP"}}},
+    [OP_THREAD] = {"thread", PROCESS, .traits = TRAIT_CHANGES | TRAIT_JOINS},
+    [OP_MERGE] = {"merge", .subjects = ALONE},
     [OP_UVMCREATE] = {"uvmcreate", .subjects = TABLE},
     [OP_MAPPAGES] = {"mappages", TABLE, TRAIT_CHANGES | TRAIT_GROWS | TRAIT_PER_PAGE,
         .operands = {{OPERAND_ADDRESS, "ADDRESS"}, {OPERAND_LENGTH, "LENGTH"},

@@ -24,6 +24,19 @@ enum operation {
     OP_WAIT,
     OP_PROTECT,
     OP_SP,
+    OP_OPEN,
+    OP_CLOSE,
+    OP_MMAP,
+    OP_MUNMAP,
+    OP_READ,
+    OP_WRITE,
+    OP_SHMGET,
+    OP_SHMAT,
+    OP_SHMDT,
+    OP_SHMRM,
+    OP_LEND,
+    OP_THREAD,
+    OP_MERGE,
 
     OP_UVMCREATE,
     OP_MAPPAGES,
@@ -84,12 +97,44 @@ enum {
     TABLE_LIMIT = 16,     // t0 to t15
     BLOCK_LIMIT = 16,     // f0 to f15
     HART_LIMIT = 4,
-    OPERAND_LIMIT = 4,
+    MAPPING_NAMES = 8, // MAP0 to MAP7
+    FILE_NAMES = 3,    // file0 to file2
+    SEGMENT_NAMES = 3, // segment0 to segment2
+    FILE_SIZE_LIMIT = 0x8000,
+    OPERAND_LIMIT = 6,
     ORDER_LIMIT = 12,            // the largest ORDER that a trace may ask for
     COPY_LIMIT = 16 << 20,       // the largest LENGTH or MAX of a copy
     ARGUMENT_LIMIT = 64,         // arguments of one exec
     ARGUMENT_LENGTH_LIMIT = 8192 // bytes in one of them
 };
+
+// What a mapping shows, after the files. The last four are descriptors that no kernel can map.
+enum mapping_source {
+    SOURCE_ZEROES = FILE_NAMES,
+    SOURCE_CONSOLE,
+    SOURCE_PIPE,
+    SOURCE_NEGATIVE,
+    SOURCE_FAR, // past the end of any table of descriptors
+    SOURCE_COUNT
+};
+
+enum open_mode {
+    OPEN_BOTH,
+    OPEN_READING,
+    OPEN_WRITING,
+    OPEN_MODE_COUNT
+};
+
+// Every trace finds the files like this. No byte is 0, and no two pages are alike.
+static inline uint64_t file_first_size(unsigned file)
+{
+    return file == 0 ? 0x2800 : file == 1 ? 0x3000 : 0x123;
+}
+
+static inline uint8_t file_first_byte(unsigned file, uint64_t offset)
+{
+    return (uint8_t)(1 + (0x30 + 0x40 * file + offset) % 0xff);
+}
 
 // Who takes a step.
 enum subject {
@@ -124,6 +169,14 @@ enum operand_kind {
     OPERAND_FRAMES,
     OPERAND_PERMISSIONS,
     OPERAND_ENTRY_BITS, // permissions and U
+    OPERAND_MAPPING,    // the anchor that is to stand for the address which the kernel chooses
+    OPERAND_SIZE,       // of a new mapping or segment
+    OPERAND_SHARING,    // 1 if stores are shared
+    OPERAND_SOURCE,     // an enum mapping_source
+    OPERAND_FILE,
+    OPERAND_OPEN_MODE,
+    OPERAND_FILE_BYTES, // an offset in a file, or a length there
+    OPERAND_SEGMENT,
     OPERAND_KIND_COUNT
 };
 
@@ -136,13 +189,15 @@ enum operand_notation {
     NOTATION_SIGNED,   // the same, but a plain number has a sign
     NOTATION_LETTERS,  // of the entry bits that are set
     NOTATION_WORD,     // the operand's name for 1, and nothing for 0
+    NOTATION_CHOICE,   // one of the type's words
 };
 
 struct operand_type {
     enum operand_notation notation;
-    uint64_t maximum;    // for letters, the bits that are allowed
-    const char *noun;    // for errors in a plain number
-    const char *keyword; // may stand in place of the number; or NULL
+    uint64_t maximum;         // for letters, the bits that are allowed
+    const char *noun;         // for errors in a plain number
+    const char *keyword;      // may stand in place of the number; or NULL
+    const char *const *words; // for a choice: one for each value up to the maximum
 };
 
 // What steps of an operation do, as far as those who make and shrink traces need to know. A wrong
@@ -158,6 +213,9 @@ enum operation_trait {
     TRAIT_ENDS = 1 << 7,        // the subject is gone afterwards
     TRAIT_CHANGES = 1 << 8,     // it is meant to change mappings, bytes or frames that stay in use
     TRAIT_PER_PAGE = 1 << 9,    // it may take a frame for each page that it covers or copies
+    TRAIT_JOINS = 1 << 10,      // `step.other` becomes another task in the subject's space
+    TRAIT_MEETS = 1 << 11,      // `step.other` exists already, and takes part
+    TRAIT_PLACES = 1 << 12,     // it adds pages where the kernel likes
 };
 
 struct operation_description {
@@ -182,6 +240,17 @@ const char *operation_name(enum operation operation);
 static inline bool operation_has(enum operation operation, unsigned traits)
 {
     return operation_table[operation].traits & traits;
+}
+
+// Whether its steps have a second name, and whether that is a new one.
+static inline bool operation_names_other(enum operation operation)
+{
+    return operation_has(operation, TRAIT_SPAWNS | TRAIT_JOINS | TRAIT_MEETS);
+}
+
+static inline bool operation_starts_other(enum operation operation)
+{
+    return operation_has(operation, TRAIT_SPAWNS | TRAIT_JOINS);
 }
 
 // OPERAND_NONE past the last.
@@ -223,6 +292,7 @@ struct machine_options {
     unsigned asids;         // option asid-bits 2   held as the count, 1 << bits: 1 to 65536
     unsigned strict;        // option strict on     1: the hardware rules apply to any kernel
     enum firmware firmware; // option firmware none
+    unsigned posix; // option posix on      1: mappings are held to POSIX, not to an assignment
 };
 
 #define RAM_MINIMUM (UINT64_C(1) << 20)

@@ -34,7 +34,7 @@ static void issue(struct machine *machine, struct frame *frame, site_t site)
     frame->just_issued = true;
     frame->as_issued = ALL_LINES;
     frame->handled = frame->offered = frame->continues = false;
-    frame->uses.is_written_off = false;
+    frame->uses.is_written_off = frame->uses.may_be_cached = false;
     frame->uses.from_boot = machine->pool.booting;
 }
 

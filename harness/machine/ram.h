@@ -47,6 +47,7 @@ struct frame_uses {
     uint32_t compared_in; // the check that last compared it
     uint16_t trapframes;
     bool held;           // mapped nowhere, but the kernel points to it
+    bool may_be_cached;  // it has held a page of a file or a segment since it was issued
     bool is_written_off; // lost through a known finding
     bool from_boot;      // issued before the first step, to the kernel or a hidden process
 };

@@ -15,6 +15,7 @@
 enum {
     FENCE_ADDRESS = 1,
     FENCE_ASID = 2,
+    FENCE_CODE = 4, // only in a request: it is for fence.i
 };
 
 struct fence {

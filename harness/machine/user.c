@@ -43,6 +43,15 @@ bool user_access_try(struct machine *machine, struct user_access *access)
     return access->done;
 }
 
+// A kernel that swaps may rely on D to know which pages to write out.
+static void mark_as_stored(struct machine *machine, uint64_t root, uint64_t address)
+{
+    struct mmu mmu = machine_mmu(machine, root);
+    struct translation translation;
+    if (mmu_translate(&mmu, address, ACCESS_STORE, &translation) == MMU_OK)
+        machine_update_entry(machine, &translation);
+}
+
 void user_write(struct machine *machine, uint64_t root, uint64_t address, const void *bytes,
                 size_t length)
 {
@@ -51,6 +60,7 @@ void user_write(struct machine *machine, uint64_t root, uint64_t address, const 
         struct frame *frame = machine_frame_at(machine, root, address);
         size_t offset = frame_offset(address);
         part = MINIMUM(length, FRAME_SIZE - offset);
+        mark_as_stored(machine, root, address);
         if (frame && (frame->state != FRAME_FREE || !machine->pool.tracks_frames))
             memcpy(ram_write(&machine->ram, frame, lines_of(offset, part)) + offset, next, part);
     }

@@ -1,4 +1,4 @@
-vmfuzz_library(model USES base SOURCES executable.c model.c object.c space.c)
+vmfuzz_library(model USES base SOURCES executable.c model.c object.c sharing.c space.c)
 
 vmfuzz_test(model-space SOURCES tests/space.c USES model)
 vmfuzz_test(model-executable SOURCES tests/executable.c USES model trace)

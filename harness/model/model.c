@@ -1,11 +1,14 @@
 #include "model/model.h"
 
+#include <string.h>
+
 void model_init(struct model *model)
 {
     for (unsigned i = 0; i < SPACE_LIMIT; i++) {
         model->tasks[i].number = model->spaces[i].number = i;
         space_init(&model->spaces[i], &model->store);
     }
+    model->sharing.store = &model->store;
 }
 
 static void list_task(struct model *model, struct task *task)
@@ -25,7 +28,9 @@ void model_join(struct model *model, struct task *task, struct space *space)
 {
     list_task(model, task);
     task->space = space;
-    space->tasks++;
+    task->trapframe = 0;
+    task->is_thread = space->tasks++ > 0;
+    space->had_threads |= task->is_thread;
     model->processes += task_is_process(task);
 }
 
@@ -43,8 +48,10 @@ void model_end(struct model *model, struct task *task)
 {
     if (!task->space)
         return;
-    if (--task->space->tasks == 0)
+    if (--task->space->tasks == 0) {
+        sharing_forget_space(&model->sharing, task->space);
         space_clear(task->space);
+    }
     task->space = NULL;
     model->processes -= task_is_process(task);
 }
@@ -53,6 +60,10 @@ void model_inherit(struct task *child, const struct task *parent)
 {
     child->stack_pointer = parent->stack_pointer;
     child->saved_register = parent->saved_register;
+    memcpy(child->descriptors, parent->descriptors, sizeof child->descriptors);
+    memcpy(child->segments, parent->segments, sizeof child->segments);
+    if (child->space == parent->space)
+        return;
     child->space->at = parent->space->at;
     space_copy(child->space, parent->space, UINT64_MAX);
 }
@@ -64,6 +75,7 @@ void model_reset(struct model *model)
         (*task)->listed = (*task)->blocked = false;
     }
     model->used.count = 0;
+    sharing_reset(&model->sharing);
 }
 
 void model_free(struct model *model)
@@ -72,5 +84,6 @@ void model_free(struct model *model)
     for (unsigned i = 0; i < SPACE_LIMIT; i++)
         space_free(&model->spaces[i]);
     VECTOR_FREE(&model->used);
+    sharing_free(&model->sharing);
     page_store_free(&model->store);
 }

@@ -10,7 +10,7 @@ static struct model_page *page_create(struct page_store *store)
 {
     struct model_page *page = store->spares.count ? store->spares.items[--store->spares.count]
                                                   : memory_resize(NULL, 1, sizeof *page);
-    page->lines = 0;
+    page->lines = page->unsure = 0;
     page->references = 1;
     return page;
 }
@@ -32,31 +32,13 @@ void page_store_free(struct page_store *store)
     VECTOR_FREE(&store->spares);
 }
 
-struct object *object_create(struct page_store *store)
+void object_free(struct object *object)
 {
-    struct object *object = memory_zeroed(1, sizeof *object);
-    object->store = store;
-    object->references = 1;
-    return object;
-}
-
-void object_hold(struct object *object)
-{
-    if (object && object->references)
-        object->references++;
-}
-
-void object_drop(struct object *object)
-{
-    if (!object || !object->references || --object->references > 0)
-        return;
     object_erase(object, 0, UINT64_MAX);
     VECTOR_FREE(&object->pages);
-    free(object);
 }
 
-// The index of the first page at or above the offset.
-static size_t index_from(const struct object *object, uint64_t offset)
+size_t object_index_from(const struct object *object, uint64_t offset)
 {
     size_t low = 0;
     for (size_t high = object->pages.count; low < high;) {
@@ -76,7 +58,7 @@ static bool is_listed(const struct object *object, size_t index, uint64_t offset
 
 const struct model_page *object_page(const struct object *object, uint64_t offset)
 {
-    size_t index = index_from(object, frame_down(offset));
+    size_t index = object_index_from(object, frame_down(offset));
     return is_listed(object, index, frame_down(offset)) ? object->pages.items[index].page : NULL;
 }
 
@@ -92,7 +74,7 @@ static struct object_entry *open_gap(struct object *object, size_t index, size_t
 
 void object_erase(struct object *object, uint64_t start, uint64_t end)
 {
-    size_t first = index_from(object, start), after = first;
+    size_t first = object_index_from(object, start), after = first;
     struct object_entry *items = object->pages.items;
     while (after < object->pages.count && items[after].offset < end)
         page_drop(object->store, items[after++].page);
@@ -101,12 +83,14 @@ void object_erase(struct object *object, uint64_t start, uint64_t end)
     object->pages.count -= after - first;
 }
 
-void object_copy(struct object *to, const struct object *from, uint64_t end)
+void object_copy(struct object *to, uint64_t offset, const struct object *from, uint64_t start,
+                 uint64_t end)
 {
-    size_t count = index_from(from, end);
-    struct object_entry *gap = count ? open_gap(to, 0, count) : NULL;
+    size_t first = object_index_from(from, start), count = object_index_from(from, end) - first;
+    struct object_entry *gap = count ? open_gap(to, object_index_from(to, offset), count) : NULL;
     for (size_t i = 0; i < count; i++) {
-        gap[i] = from->pages.items[i];
+        gap[i] = from->pages.items[first + i];
+        gap[i].offset += offset - start;
         gap[i].page->references++;
     }
 }
@@ -118,13 +102,14 @@ static unsigned lowest_line(uint64_t lines)
 
 static struct model_page *page_to_write(struct object *object, uint64_t offset)
 {
-    size_t index = index_from(object, offset);
+    size_t index = object_index_from(object, offset);
     if (!is_listed(object, index, offset))
         *open_gap(object, index, 1) = (struct object_entry){offset, page_create(object->store)};
     struct model_page **place = &object->pages.items[index].page, *shared = *place;
     if (shared->references > 1) {
         *place = page_create(object->store);
         (*place)->lines = shared->lines;
+        (*place)->unsure = shared->unsure;
         for (uint64_t left = shared->lines; left; left &= left - 1)
             memcpy((*place)->bytes + lowest_line(left), shared->bytes + lowest_line(left),
                    MODEL_LINE);
@@ -140,18 +125,67 @@ static void use_line(struct model_page *page, size_t line)
         memset(page->bytes + line * MODEL_LINE, 0, MODEL_LINE);
 }
 
-void object_write(struct object *object, uint64_t offset, const void *bytes, size_t length)
+// The lines that a range of one page touches, which is not empty.
+static uint64_t lines_touched(uint64_t offset, size_t length)
+{
+    return UINT64_MAX << frame_offset(offset) / MODEL_LINE &
+           UINT64_MAX >> (63 - (frame_offset(offset) + length - 1) / MODEL_LINE);
+}
+
+static size_t part_in_page(uint64_t offset, uint64_t length)
+{
+    return MINIMUM(length, FRAME_SIZE - frame_offset(offset));
+}
+
+void object_blur_lines(struct object *object, uint64_t page, uint64_t lines)
+{
+    const struct model_page *old = object_page(object, page);
+    if (lines & ~(old ? old->unsure : 0))
+        page_to_write(object, page)->unsure |= lines;
+}
+
+static void write_in_page(struct object *object, uint64_t offset, const void *bytes, size_t length)
 {
     struct model_page *page = page_to_write(object, frame_down(offset));
     offset = frame_offset(offset);
     size_t first = offset / MODEL_LINE, last = (offset + length - 1) / MODEL_LINE;
+    uint64_t ragged = (uint64_t)(offset % MODEL_LINE != 0) << first |
+                      (uint64_t)((offset + length) % MODEL_LINE != 0) << last;
     use_line(page, first);
     use_line(page, last);
-    page->lines |= UINT64_MAX << first & UINT64_MAX >> (63 - last);
+    page->lines |= lines_touched(offset, length);
+    page->unsure &= ~lines_touched(offset, length) | ragged;
     memcpy(page->bytes + offset, bytes, length);
 }
 
-void object_read(const struct object *object, uint64_t offset, void *bytes, size_t length)
+void object_write(struct object *object, uint64_t offset, const void *bytes, size_t length)
+{
+    for (size_t done = 0, part; done < length; done += part) {
+        part = part_in_page(offset + done, length - done);
+        if (bytes)
+            write_in_page(object, offset + done, (const uint8_t *)bytes + done, part);
+        else
+            object_blur_lines(object, frame_down(offset + done),
+                              lines_touched(offset + done, part));
+    }
+}
+
+bool object_is_sure(const struct object *object, uint64_t offset, uint64_t length)
+{
+    for (size_t i = object_index_from(object, frame_down(offset));
+         length && i < object->pages.count; i++) {
+        const struct object_entry *entry = &object->pages.items[i];
+        uint64_t start = MAXIMUM(offset, entry->offset);
+        if (start - offset >= length)
+            break;
+        if (entry->page->unsure &
+            lines_touched(start, part_in_page(start, length - (start - offset))))
+            return false;
+    }
+    return true;
+}
+
+static void read_in_page(const struct object *object, uint64_t offset, void *bytes, size_t length)
 {
     const struct model_page *page = object_page(object, offset);
     uint8_t *next = bytes;
@@ -166,5 +200,13 @@ void object_read(const struct object *object, uint64_t offset, void *bytes, size
             memcpy(next, page->bytes + offset, part);
         else
             memset(next, 0, part);
+    }
+}
+
+void object_read(const struct object *object, uint64_t offset, void *bytes, size_t length)
+{
+    for (size_t done = 0, part; done < length; done += part) {
+        part = part_in_page(offset + done, length - done);
+        read_in_page(object, offset + done, (uint8_t *)bytes + done, part);
     }
 }

@@ -41,15 +41,6 @@ static void insert_region(struct space *space, size_t index, struct region regio
     if (index + 1 < space->regions.count)
         memmove(place + 1, place, (space->regions.count - 1 - index) * sizeof *place);
     *place = region;
-    if (region.object != &space->own)
-        object_hold(region.object);
-}
-
-static void drop_objects(struct space *space, size_t first, size_t after)
-{
-    for (size_t i = first; i < after; i++)
-        if (space->regions.items[i].object != &space->own)
-            object_drop(space->regions.items[i].object);
 }
 
 // Makes the address a boundary, and returns the index of the first region from there on.
@@ -59,7 +50,7 @@ static size_t cut(struct space *space, uint64_t address)
     if (index == space->regions.count || space->regions.items[index].start >= address)
         return index;
     struct region upper = space->regions.items[index];
-    upper.offset += address - upper.start;
+    upper.offset += upper.kind == REGION_FOREIGN ? address - upper.start : 0;
     upper.start = space->regions.items[index].end = address;
     insert_region(space, index + 1, upper);
     return index + 1;
@@ -67,9 +58,8 @@ static size_t cut(struct space *space, uint64_t address)
 
 static bool continues(const struct region *lower, const struct region *upper)
 {
-    return lower->end == upper->start && lower->kind == upper->kind && lower->object &&
-           lower->object == upper->object &&
-           lower->offset + (lower->end - lower->start) == upper->offset &&
+    return lower->end == upper->start && lower->kind == upper->kind &&
+           lower->kind != REGION_FOREIGN && lower->mapping == upper->mapping &&
            lower->must == upper->must && lower->may == upper->may &&
            lower->present == upper->present;
 }
@@ -78,10 +68,6 @@ void space_add(struct space *space, struct region region)
 {
     if (region.start >= region.end)
         return;
-    if (!region.object && region.kind != REGION_FOREIGN) {
-        region.object = &space->own;
-        region.offset = region.start;
-    }
     size_t index = space_region_from(space, region.start);
     if (index > 0 && continues(&space->regions.items[index - 1], &region))
         space->regions.items[index - 1].end = region.end;
@@ -95,7 +81,6 @@ void space_remove(struct space *space, uint64_t start, uint64_t end)
         return;
     size_t first = cut(space, start), after = cut(space, end);
     struct region *items = space->regions.items;
-    drop_objects(space, first, after);
     memmove(items + first, items + after, (space->regions.count - after) * sizeof *items);
     space->regions.count -= after - first;
     object_erase(&space->own, start, end);
@@ -133,15 +118,14 @@ void space_copy(struct space *to, const struct space *from, uint64_t end)
             break;
         struct region part = *region;
         part.end = MINIMUM(part.end, end);
-        part.object = part.object == &from->own ? &to->own : part.object;
         insert_region(to, index++, part);
     }
-    object_copy(&to->own, &from->own, end);
+    object_copy(&to->own, 0, &from->own, 0, end);
 }
 
 void space_clear(struct space *space)
 {
-    drop_objects(space, 0, space->regions.count);
+    space->had_threads = false;
     space->regions.count = 0;
     object_erase(&space->own, 0, UINT64_MAX);
 }
@@ -150,30 +134,22 @@ void space_free(struct space *space)
 {
     space_clear(space);
     VECTOR_FREE(&space->regions);
-    VECTOR_FREE(&space->own.pages);
+    object_free(&space->own);
 }
 
 void space_read(const struct space *space, uint64_t address, void *bytes, size_t length)
 {
-    uint8_t *next = bytes;
-    for (size_t part; length; address += part, next += part, length -= part) {
-        const struct region *region = space_region(space, address);
-        part = MINIMUM(length, FRAME_SIZE - frame_offset(address));
-        if (region && region->object)
-            object_read(region->object, region->offset + (address - region->start), next, part);
-        else
-            memset(next, 0, part);
-    }
+    object_read(&space->own, address, bytes, length);
 }
 
 void space_write(struct space *space, uint64_t address, const void *bytes, size_t length)
 {
-    const uint8_t *next = bytes;
-    for (size_t part; length; address += part, next += part, length -= part) {
-        const struct region *region = space_region(space, address);
-        part = MINIMUM(length, FRAME_SIZE - frame_offset(address));
-        if (region && region->object)
-            object_write(region->object, region->offset + (address - region->start), next, part);
+    EACH_REGION(region, space, address, address + length) {
+        uint64_t start = MAXIMUM(address, region->start),
+                 end = MINIMUM(address + length, region->end);
+        if (region->kind != REGION_FOREIGN)
+            object_write(&space->own, start,
+                         bytes ? (const uint8_t *)bytes + (start - address) : NULL, end - start);
     }
 }
 
@@ -195,6 +171,8 @@ struct reach space_reach(const struct space *space, uint64_t address, uint64_t l
 
 bool space_is_known(const struct space *space, uint64_t address, uint64_t length)
 {
+    if (!object_is_sure(&space->own, address, length))
+        return false;
     for (const struct region *region; length && (region = space_region(space, address));) {
         if (region->kind == REGION_OPAQUE || region->kind == REGION_FOREIGN)
             return false;

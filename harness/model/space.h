@@ -1,8 +1,11 @@
-// An address space as its tasks must observe it: regions with permissions, each a view of a memory
-// object. It knows nothing of page tables.
+// An address space as its tasks must observe it: regions with permissions, and the bytes in them.
+// It knows nothing of page tables.
 #pragma once
 
+#include "interface/operation.h"
 #include "model/object.h"
+
+struct mapping;
 
 enum region_kind {
     REGION_MEMORY,
@@ -17,27 +20,27 @@ struct region {
     // ENTRY_R, W and X: the user accesses that have to succeed, and those that are allowed to.
     uint8_t must, may;
     uint8_t kind;
-    bool present;  // it must be mapped now, not at first touch
-    uint8_t flags; // foreign: the permissions asked for, with ENTRY_U
-    // `start` is at this offset in the object. A foreign region has none, and its offset is a
-    // physical address.
-    struct object *object;
-    uint64_t offset;
+    bool present;                  // it must be mapped now, not at first touch
+    uint8_t flags;                 // foreign: the permissions asked for, with ENTRY_U
+    uint64_t offset;               // foreign: the physical address of `start`
+    const struct mapping *mapping; // that it is a piece of, or NULL; see sharing.h
 };
 
 // The places that traces count from.
 struct landmarks {
     uint64_t text, data, stack, heap;
-    uint64_t end; // the break
+    uint64_t end;                     // the break
+    uint64_t mappings[MAPPING_NAMES]; // the latest of each name, or 0
 };
 
 // It must stay at one address.
 struct space {
     VECTOR(struct region) regions; // ascending
-    struct object own;             // its private memory, in which an offset is the address
+    struct object own;             // its bytes, by their addresses
     struct landmarks at;
-    unsigned number; // among the model's
-    unsigned tasks;  // that run in it
+    unsigned number;  // among the model's
+    unsigned tasks;   // that run in it
+    bool had_threads; // more than one has
 };
 
 // For a space that is all zeroes.
@@ -59,29 +62,36 @@ static inline const struct region *space_region(const struct space *space, uint6
 bool space_is_vacant(const struct space *space, uint64_t start, uint64_t end);
 bool space_is_full(const struct space *space, uint64_t start, uint64_t end);
 
-// Adds a region where there was none; an empty one is ignored. Unless it is foreign or names an
-// object to share, it is private memory, all zeroes.
+// Adds a region where there was none; an empty one is ignored. It holds zeroes.
 void space_add(struct space *space, struct region region);
 void space_remove(struct space *space, uint64_t start, uint64_t end);
 // Gives what is in the range exactly these user permissions.
 void space_protect(struct space *space, uint64_t start, uint64_t end, unsigned permissions);
 // Lets what is in the range have these permissions too. A guard is then one no longer.
 void space_allow(struct space *space, uint64_t start, uint64_t end, unsigned permissions);
-// Gives `to` what `from` has below `end`, where `to` has nothing. As in a fork, private memory is
-// copied, and other objects are then shared.
+// Gives `to` what `from` has below `end`, where `to` has nothing.
 void space_copy(struct space *to, const struct space *from, uint64_t end);
 
-// What the region holds at the address, or NULL for a page of zeroes.
-static inline const struct model_page *region_page(const struct region *region, uint64_t address)
-{
-    return region && region->object
-               ? object_page(region->object, region->offset + (address - region->start))
-               : NULL;
-}
-
-// These look at no permissions. Where there is no object, zeroes are read and nothing is written.
+// These look at no permissions. Outside its memory, zeroes are read and nothing is written. They
+// concern this space alone: sharing.h takes a store further. `bytes` is as for object_write.
 void space_read(const struct space *space, uint64_t address, void *bytes, size_t length);
 void space_write(struct space *space, uint64_t address, const void *bytes, size_t length);
+
+// Visits the regions that overlap [from, to). None may be added or removed meanwhile.
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define EACH_REGION(name, space, from, to)                                                         \
+    for (const struct region *name = space_first_region(space, from, to); name;                    \
+         name = space_first_region(space, name->end, to))
+// NOLINTEND(bugprone-macro-parentheses)
+
+static inline const struct region *space_first_region(const struct space *space, uint64_t from,
+                                                      uint64_t to)
+{
+    size_t index = space_region_from(space, from);
+    bool found =
+        from < to && index < space->regions.count && space->regions.items[index].start < to;
+    return found ? &space->regions.items[index] : NULL;
+}
 
 // How far a user access can get through a range, counted in bytes from its start. It never enters a
 // foreign region, whose contents the model does not know.

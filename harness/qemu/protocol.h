@@ -106,7 +106,7 @@ struct agent_reply {
     };
 };
 
-_Static_assert(sizeof(struct agent_request) == 120 && sizeof(struct agent_reply) == 80,
+_Static_assert(sizeof(struct agent_request) == 120 && sizeof(struct agent_reply) == 88,
                "the layout must not depend on the word size");
 
 // Of the bytes that a successful copyin or copyinstr delivered; otherwise 0.

@@ -11,6 +11,7 @@
 
 #define KERNEL_COMMENT "# kernel: "
 #define RUN_COMMENT "# run: "
+#define BINDING_COMMENT "# binding: "
 #define BUILT_IN "the built-in core"
 
 const char *choice_name(const char *folder)
@@ -30,6 +31,7 @@ void choice_print_flags(const struct kernel_choice *choice, struct text *out)
 {
     print_flag("kernel", choice->folder, out);
     print_flag("run", choice->command, out);
+    print_flag("binding", choice->binding, out);
     print_flag("backend", choice->backend ? backend_name(choice->backend) : NULL, out);
 }
 
@@ -50,6 +52,10 @@ void provenance_print(const struct kernel_choice *choice, struct text *out)
     print_comment(KERNEL_COMMENT, choice_name(absolute ? absolute : choice->folder), out);
     if (choice->command)
         print_comment(RUN_COMMENT, choice->command, out);
+    char *binding = choice->binding ? realpath(choice->binding, NULL) : NULL;
+    if (binding)
+        print_comment(BINDING_COMMENT, binding, out);
+    free(binding);
     free(absolute);
 }
 
@@ -82,6 +88,8 @@ static void read_comment(struct provenance *provenance, const char *line)
         provenance->folder = *kernel == '/' ? escape_undo(kernel) : NULL;
     } else if (command && !provenance->command) {
         provenance->command = escape_undo(command);
+    } else if (after(line, BINDING_COMMENT) && !provenance->binding) {
+        provenance->binding = escape_undo(after(line, BINDING_COMMENT));
     } else if (*line == '#') {
         read_finding(provenance, line);
     }
@@ -112,6 +120,7 @@ void provenance_free(struct provenance *provenance)
 {
     free(provenance->folder);
     free(provenance->command);
+    free(provenance->binding);
     *provenance = (struct provenance){0};
 }
 
@@ -140,7 +149,8 @@ void provenance_explain(const struct provenance *provenance, const struct kernel
     escape_shell(out, program_invocation_name);
     text_printf(out, " %s", verb);
     choice_print_flags(&(struct kernel_choice){.folder = gone ? "DIR" : provenance->folder,
-                                               .command = provenance->command},
+                                               .command = provenance->command,
+                                               .binding = provenance->binding},
                        out);
     text_printf(out, "%s\nIf you do mean this kernel, add --any-kernel.", rest);
 }

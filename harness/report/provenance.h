@@ -12,6 +12,7 @@
 struct kernel_choice {
     const char *folder;  // NULL for the core that ships with vmfuzz
     const char *command; // that boots it; NULL for "make qemu"
+    const char *binding; // the file that describes its calls; NULL for the tree's own, if any
     enum backend_choice backend;
 };
 
@@ -31,7 +32,7 @@ struct provenance {
     char function[NAME_LIMIT];
 
     bool names_kernel;
-    char *folder, *command; // as in a kernel_choice, but the folder is absolute
+    char *folder, *command, *binding; // as in a kernel_choice, but the paths are absolute
 };
 
 // Appends the comments that name the kernel.

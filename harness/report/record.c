@@ -143,6 +143,8 @@ static void print_flags(const struct machine_options *chosen, struct text *out)
         text_printf(out, " --firmware %s", firmware_name(chosen->firmware));
     if (chosen->strict)
         text_add(out, " --strict");
+    if (chosen->posix)
+        text_add(out, " --posix");
 }
 
 void record_locate(json_t *record, const char *path, const struct kernel_choice *kernel,

@@ -40,6 +40,8 @@ void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
     json_object_set_new(summary, "detected", lines_json(profile->detected));
     json_object_set_new(summary, "unchecked", lines_json(profile->unchecked));
     json_object_set_new(summary, "lacking", lacking_json(profile));
+    if (profile->binding_advice && *profile->binding_advice)
+        json_object_set_new(summary, "binding_advice", lines_json(profile->binding_advice));
 }
 
 void summary_introduce(const json_t *summary, const char *where)
@@ -172,6 +174,15 @@ void summary_print_refuted(const json_t *summary, struct text *out)
                     field_text(refuted, "function"), field_text(refuted, "difference"));
 }
 
+void summary_print_unjudged(const json_t *summary, struct text *out)
+{
+    if (field_integer(summary, "unjudged_steps"))
+        text_printf(
+            out,
+            "steps checked only for crashes, after one that kernels may treat as they like: %s\n",
+            count_of(summary, "unjudged_steps").text);
+}
+
 void summary_print_gaps(const json_t *summary, struct text *out)
 {
     FIELD_EACH(line, summary, "unchecked")
@@ -182,6 +193,12 @@ void summary_print_gaps(const json_t *summary, struct text *out)
     if (field_integer(summary, "unsupported_steps"))
         text_printf(out, "steps skipped since this kernel lacks them: %s\n",
                     count_of(summary, "unsupported_steps").text);
+    summary_print_unjudged(summary, out);
+    if (field_count(summary, "binding_advice"))
+        text_add(out, "to have more calls exercised, correct these lines and put them in "
+                      "vmfuzz.ini (docs/binding.md):\n");
+    FIELD_EACH(line, summary, "binding_advice")
+        text_printf(out, "    %s\n", field_string(line));
     print_remarks(json_object_get(summary, "abandoned"), "no verdict", out);
     print_remarks(json_object_get(summary, "warnings"), "warned", out);
     print_remarks(json_object_get(summary, "errors"), "failed", out);
@@ -242,6 +259,9 @@ void summary_print(const json_t *summary, struct text *out)
     print_shares(summary, "modes", out);
     text_printf(out, "races: %s cases ran steps at once on several harts\n",
                 count_of(summary, "racing_cases").text);
+    if (field_integer(summary, "evictions"))
+        text_printf(out, "swapping: %s pages were seen to be evicted\n",
+                    count_of(summary, "evictions").text);
     print_coverage(summary, out);
     summary_print_gaps(summary, out);
 

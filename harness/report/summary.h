@@ -31,5 +31,6 @@ void summary_print_refuted(const json_t *summary, struct text *out);
 
 // One line for each thing that was not checked, or checked worse. It serves replays too.
 void summary_print_gaps(const json_t *summary, struct text *out);
+void summary_print_unjudged(const json_t *summary, struct text *out); // a part of that
 
 void summary_print(const json_t *summary, struct text *out);

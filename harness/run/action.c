@@ -27,28 +27,33 @@ static uint64_t anchor_value(const struct action *action, enum anchor anchor)
     case ANCHOR_MAXVA:
         return profile->maxva;
     default:
-        return 0;
+        return at && anchor >= ANCHOR_MAP ? at->mappings[anchor - ANCHOR_MAP] : 0;
     }
 }
 
-// In Sv32 an address or a size is what fits in a register.
-static void resolve_operands(struct action *action)
+// False if one counts from a mapping that the subject never had. In Sv32 an address or a size is
+// what fits in a register.
+static bool resolve_operands(struct action *action, unsigned round)
 {
     bool narrow = action->profile->options.mode == MODE_SV32 && action->task;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
         struct operand operand = action->step->operands[i];
-        uint64_t value =
-            operand.offset + (operand.anchor ? anchor_value(action, operand.anchor) : 0);
+        uint64_t base = operand.anchor ? anchor_value(action, operand.anchor) : 0;
+        uint64_t value = base + operand.offset + (i ? 0 : (uint64_t)round * action->step->stride);
+        if (operand.anchor >= ANCHOR_MAP && !base)
+            return false;
         bool cut = narrow && operation_operand(action->step->operation, i) != OPERAND_PHYSICAL;
         action->job.call.operands[i] = cut ? (uint32_t)value : value;
     }
+    return true;
 }
 
 static bool is_supported(const struct kernel_profile *profile, const struct step *step)
 {
-    uint64_t offered =
-        step->subject == SUBJECT_PROCESS ? profile->process_operations : profile->table_operations;
-    return step->subject == SUBJECT_NONE || offered & OPERATION_BIT(step->operation);
+    bool is_of_process = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_NONE;
+    uint64_t offered = is_of_process ? profile->process_operations : profile->table_operations;
+    return step->operation == OP_PRESSURE || step->operation == OP_DRAIN ||
+           offered & OPERATION_BIT(step->operation);
 }
 
 static bool find_tasks(struct action *action, unsigned round)
@@ -59,7 +64,8 @@ static bool find_tasks(struct action *action, unsigned round)
     unsigned first = table ? FIRST_TABLE_SPACE : 0;
     action->job.call.space = first + step->name;
     action->task = &tasks[action->job.call.space];
-    if (operation_has(step->operation, TRAIT_SPAWNS)) {
+    if (operation_names_other(step->operation)) {
+        round = operation_starts_other(step->operation) ? round : 0;
         if (step->other + round >= subject_table[step->subject].limit)
             return false;
         action->job.call.other = first + step->other + round;
@@ -94,12 +100,14 @@ bool action_prepare(struct action *action, unsigned hart, unsigned round)
     action->unsupported = !is_supported(action->profile, step);
     if (action->unsupported || (has_task && !find_tasks(action, round)))
         return false;
-    resolve_operands(action);
+    if (!resolve_operands(action, round))
+        return false;
+    job->call.has_threads = has_task && action->task->space && action->task->space->had_threads;
     if (!action->meaning->prepare(action) || runner_has_stopped(action->runner)) {
         // A request that only some kernels take may have its result written beside it.
-        action->unsupported = !action->profile->has.checked_requests &&
-                              step->expectation != EXPECT_NOTHING && step->operation != OP_FORK &&
-                              job->reply.outcome == OUTCOME_SKIPPED;
+        action->unsupported |= !action->profile->has.checked_requests &&
+                               step->expectation != EXPECT_NOTHING && step->operation != OP_FORK &&
+                               job->reply.outcome == OUTCOME_SKIPPED;
         return false;
     }
     job->interrupt_at = step->interrupt;
@@ -114,7 +122,7 @@ uint64_t action_span(const struct action *action)
 {
     const struct kernel_profile *profile = action->profile;
     const struct space *space = action_space(action);
-    uint64_t pages = space->at.end >> FRAME_SHIFT;
+    uint64_t pages = (space->at.end >> FRAME_SHIFT) + action_sharing(action)->pages_mapped;
     if (profile->has.skips_holes) {
         uint64_t used =
             (profile->options.ram >> FRAME_SHIFT) - action->runner->machine->pool.free_frames;
@@ -158,7 +166,7 @@ static void provoke_panic(struct action *action)
     if (incident->kind == INCIDENT_PANIC || incident->kind == INCIDENT_FREED_TWICE) {
         incident_clear(incident);
         action->job.reply = (struct kernel_reply){.outcome = OUTCOME_PANIC};
-    } else if (incident->kind == INCIDENT_NONE && action->runner->judges) {
+    } else if (incident->kind == INCIDENT_NONE && action->runner->playback.judges) {
         evidence_begin(action->checker, RULE_ACCEPTED, 0, "did not panic at %s",
                        action->promise.flaw);
     }
@@ -182,6 +190,19 @@ bool action_refuse(struct action *action, enum kernel_error error, const char *f
 {
     action->promise = (struct promise){DUTY_REFUSE, error, flaw};
     return action->profile->has.checked_requests || action->step->subject == SUBJECT_PROCESS;
+}
+
+void action_refuse_for_posix(struct action *action, const char *flaw)
+{
+    action->promise =
+        (struct promise){action_is_posix(action) ? DUTY_REFUSE : DUTY_OPEN, .flaw = flaw};
+}
+
+uint8_t *action_buffer(struct action *action)
+{
+    if (!action->workspace->buffer)
+        action->workspace->buffer = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
+    return action->job.call.buffer = action->workspace->buffer;
 }
 
 static const char *error_name(enum kernel_error error)
@@ -229,31 +250,42 @@ void action_tell_called(const struct action *action)
         observer->called(observer->context, &action->job.call, &action->job.reply, action->implied);
 }
 
+static void bury(struct action *action)
+{
+    if (action->task->space && action_endangers_threads(action))
+        incident_note(&action->runner->machine->incident, INCIDENT_UNSUPPORTED, 0,
+                      "the kernel ended a thread, and may have ended the others with it");
+    runner_end_task(action->runner, action->task);
+}
+
 bool action_conclude(struct action *action)
 {
     const struct meaning *meaning = action->meaning;
     if (action->promise.duty == DUTY_PANIC || action->job.reply.outcome == OUTCOME_SKIPPED)
         return true;
-    if (action->runner->judges && !(meaning->judge ?: action_judge)(action) &&
-        !tolerance_excuses(action->runner))
+    if (action->promise.duty == DUTY_OPEN && action_succeeded(action))
+        runner_stop_judging(action->runner);
+    if (action->runner->playback.judges && !action->unjudged &&
+        !(meaning->judge ?: action_judge)(action) && !tolerance_excuses(action->runner))
         return false;
     if (meaning->apply)
         meaning->apply(action);
     if (action->job.reply.outcome == OUTCOME_KILLED && task_is_process(action->task))
-        runner_end_task(action->runner, action->task);
-    return !action->checker->evidence.found;
+        bury(action);
+    return !runner_has_stopped(action->runner);
 }
 
 bool action_check(struct runner *runner, bool failed)
 {
     struct checker *checker = &runner->checker;
-    if (runner->judges)
+    sharing_settle(&runner->model.sharing, runner->playback.circumstances.operation);
+    if (runner->playback.judges)
         return !machine_has_incident(runner->machine) &&
                (check_changes(checker, failed) ||
                 (tolerance_excuses(runner) && check_leniently(checker))) &&
                (!checker->news.gone.count || loss_check(runner) ||
                 (failed && check_blame_failure(checker)));
-    check_accept(&runner->checker);
+    (runner->judges ? check_pass_over : check_accept)(checker);
     incident_clear(&runner->machine->incident);
     return true;
 }
@@ -272,7 +304,7 @@ static bool run_once(struct action *action)
     bool failed = action->meaning->atomic && action->job.reply.outcome == OUTCOME_ERROR;
     if (!action_conclude(action) || !action_check(runner, failed))
         return false;
-    if (failed && action->profile->has.full_rollback &&
+    if (failed && action->profile->has.full_rollback && runner->playback.judges &&
         action->checker->news.table_pages > action->table_pages)
         return evidence_begin(action->checker, RULE_PARTIAL_EFFECT, runner->playback.failure,
                               "failed, and kept a table that it had added");
@@ -291,8 +323,8 @@ bool action_complete(struct action *action)
 void action_finish(struct action *action)
 {
     const struct meaning *meaning = action->meaning;
-    if (meaning->verify && action->runner->judges && !meaning->verify(action) &&
-        !tolerance_excuses(action->runner))
+    if (meaning->verify && action->runner->playback.judges && !action->unjudged &&
+        !meaning->verify(action) && !tolerance_excuses(action->runner))
         return;
     if (meaning->finish)
         meaning->finish(action);

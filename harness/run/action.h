@@ -14,6 +14,7 @@ enum {
 enum duty {
     DUTY_SUCCEED, // unless an allocation fails
     DUTY_EITHER,
+    DUTY_OPEN, // it may refuse, and if it does not, nothing more is known
     DUTY_REFUSE,
     DUTY_PANIC,
 };
@@ -22,6 +23,13 @@ struct promise {
     enum duty duty;
     enum kernel_error error; // that a kernel with `error_codes` must refuse with, unless UNKNOWN
     const char *flaw;        // completes "accepted ..."
+};
+
+// What a step may do to a range of its space, which matters to others that run at once.
+struct claim {
+    uint64_t from, to;
+    bool reads, writes; // the bytes
+    bool takes, gives;  // pages, or rights to them
 };
 
 struct action {
@@ -37,11 +45,14 @@ struct action {
     bool implied;     // the harness needs it for another step
     bool concurrent;  // other harts are running, so no rule can be checked yet
     bool unsupported; // the kernel has no such operation
+    bool unjudged;    // its outcome and its bytes depend on the order within its group
+    bool has_rival;   // a step of its group runs in the same space
     bool answered;    // by a REQUEST_STEP
     bool again;       // set by `apply`: perform it once more after the checks
 
     struct task *task, *other;
     struct promise promise;
+    struct claim claim;
     uint64_t pages;     // that the kernel may have to go through
     uint64_t work;      // that it will take besides, other than for allocations
     uint32_t situation; // for run_event.feature
@@ -57,6 +68,7 @@ struct action {
         struct {
             uint64_t length, written, string;
             struct reach reach;
+            bool is_known; // the string, to its end
         } copy;
         struct user_access touch;
         struct {
@@ -117,6 +129,26 @@ enum outcome action_imply(const struct action *action, enum operation operation,
 // with `checked_requests`.
 bool action_refuse(struct action *action, enum kernel_error error, const char *flaw);
 
+// POSIX forbids the request, and the usual assignment says nothing of it.
+void action_refuse_for_posix(struct action *action, const char *flaw);
+
+// The kernel may refuse a request that it would otherwise have to grant.
+static inline void action_excuse(struct action *action)
+{
+    if (action->promise.duty == DUTY_SUCCEED)
+        action->promise.duty = DUTY_EITHER;
+}
+
+// The step is skipped, as the kernel has nothing for these operands. Returns false.
+static inline bool action_lacks(struct action *action)
+{
+    action->unsupported = true;
+    return false;
+}
+
+// Gives the call a buffer with room for any copy.
+uint8_t *action_buffer(struct action *action);
+
 // Holds the outcome against the promise.
 bool action_judge(struct action *action);
 
@@ -127,6 +159,22 @@ uint64_t action_span(const struct action *action);
 static inline struct space *action_space(const struct action *action)
 {
     return action->task->space;
+}
+
+static inline struct sharing *action_sharing(const struct action *action)
+{
+    return &action->runner->model.sharing;
+}
+
+static inline bool action_is_posix(const struct action *action)
+{
+    return action->profile->options.posix || action->profile->has.coherent_files;
+}
+
+// Whether the subject's end or exec might take other threads with it.
+static inline bool action_endangers_threads(const struct action *action)
+{
+    return action_space(action)->tasks > 1 && !action->profile->sharing.threads_part;
 }
 
 static inline struct table *action_table(const struct action *action)

@@ -1,6 +1,7 @@
 // Steps on the allocator itself. The references that the trace holds are the frames' `loans`.
 #include "check/frames.h"
 #include "run/action.h"
+#include "run/capacity.h"
 
 static bool check_junk(struct action *action, const struct frame *frame, const char *verb)
 {
@@ -119,12 +120,12 @@ static void perform_drain(struct action *action)
 static bool judge_drain(struct action *action)
 {
     struct machine *machine = action->runner->machine;
-    uint64_t work = pool_work_of_emptying(&machine->pool);
+    uint64_t work = pool_work_of_emptying(&machine->pool) + capacity_work(action->runner);
     if (!machine_spend(machine, work))
         return false;
     machine->work -= work; // the audit counts it as it goes
     machine->hart = &machine->harts[action->job.call.hart];
-    return frames_audit(action->checker);
+    return frames_audit(action->checker) && capacity_audit(action->runner);
 }
 
 const struct meaning take_meaning = {

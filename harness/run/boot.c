@@ -185,7 +185,7 @@ static bool are_same(const struct machine_options *a, const struct machine_optio
 {
     return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
            a->harts == b->harts && a->asids == b->asids && a->strict == b->strict &&
-           a->firmware == b->firmware;
+           a->posix == b->posix && a->firmware == b->firmware;
 }
 
 bool boot_with(struct runner *runner, const struct machine_options *options, struct text *error)

@@ -37,9 +37,7 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
 {
     const struct reach *reach = &action->copy.reach;
     uint64_t prepared = MINIMUM(action->copy.length, reach->possible + BUFFER_MARGIN);
-    if (!action->workspace->buffer)
-        action->workspace->buffer = memory_resize(NULL, COPY_LIMIT + BUFFER_MARGIN, 1);
-    action->job.call.buffer = action->workspace->buffer;
+    action_buffer(action);
     action->job.buffer_size = writes(action) ? 0 : action->copy.length;
     action->job.decisive_size = MINIMUM(prepared, reach->possible + LINE_SIZE);
     memset(action->job.call.buffer, fill, prepared);
@@ -52,6 +50,9 @@ static bool plan(struct action *action, uint64_t needed, uint8_t fill)
         action->promise.duty = DUTY_EITHER;
 
     bool may_end = action->promise.duty != DUTY_SUCCEED && !action->profile->has.precise_copies;
+    uint64_t end = address_of(action) + MINIMUM(action->copy.length, ~address_of(action));
+    action->claim =
+        (struct claim){address_of(action), end, .reads = !writes(action), .writes = writes(action)};
     action->work = prepared >> FRAME_SHIFT;
     action->pages = may_end ? action_span(action) : 0;
     action->situation = reach_situation(action, address_of(action)) << 2 |
@@ -150,12 +151,12 @@ static bool check_received(const struct action *action, uint64_t length)
         const uint8_t *actual = action->job.call.buffer + done;
         part = MINIMUM(length - done, FRAME_SIZE - frame_offset(address));
         space_read(action_space(action), address, expected, part);
-        if (memcmp(actual, expected, part) == 0 ||
-            !space_is_known(action_space(action), address, part))
-            continue;
-        size_t offset = 0;
-        while (actual[offset] == expected[offset])
+        size_t offset = memcmp(actual, expected, part) == 0 ? part : 0;
+        while (offset < part && (actual[offset] == expected[offset] ||
+                                 !space_is_known(action_space(action), address + offset, 1)))
             offset++;
+        if (offset == part)
+            continue;
         evidence_begin(action->checker, RULE_WRONG_BYTES, 0, "gave the kernel the wrong bytes");
         evidence_detail(action->checker,
                         "byte %lu comes from %s at 0x%lx: expected 0x%02x, got 0x%02x",
@@ -166,14 +167,17 @@ static bool check_received(const struct action *action, uint64_t length)
     return true;
 }
 
-// A copy that fails may have written any prefix of what it was allowed to.
-static uint64_t written_prefix(const struct action *action)
+// A copy that fails may have written any prefix of what it was allowed to. `is_sure` is cleared if
+// the rest cannot be seen to be as it was.
+static uint64_t written_prefix(const struct action *action, bool *is_sure)
 {
     uint64_t done = 0, most = action->copy.reach.possible;
     if (action->profile->has.precise_copies && !action_starved(action))
         return most;
+    *is_sure = !action->profile->resident_limit && !action->has_rival &&
+               object_is_sure(&action_space(action)->own, address_of(action), most);
     for (struct frame *frame;
-         done < most && (frame = action_frame(action, address_of(action) + done));) {
+         *is_sure && done < most && (frame = action_frame(action, address_of(action) + done));) {
         size_t offset = frame_offset(address_of(action) + done);
         const uint8_t *bytes = ram_read(&action->runner->machine->ram, frame, ALL_LINES);
         bool known = space_is_known(action_space(action), address_of(action) + done, 1);
@@ -190,11 +194,18 @@ static bool judge_copy(struct action *action)
         return false;
     if (!writes(action))
         return !action_succeeded(action) || check_received(action, action->copy.reach.possible);
-    uint64_t length = action_succeeded(action)                     ? action->copy.reach.possible
-                      : action->job.reply.outcome == OUTCOME_ERROR ? written_prefix(action)
-                                                                   : 0;
-    reach_note_write(action, address_of(action), action->job.call.buffer, length);
-    action->copy.written = length;
+    // Only others can see what a copy wrote before its process was ended.
+    bool is_sure = action->job.reply.outcome != OUTCOME_KILLED ||
+                   (action_space(action)->tasks == 1 && !action_sharing(action)->spaces.count);
+    uint64_t length = action_succeeded(action) ? action->copy.reach.possible
+                      : action->job.reply.outcome == OUTCOME_ERROR
+                          ? written_prefix(action, &is_sure)
+                          : 0;
+    if (is_sure)
+        reach_note_write(action, address_of(action), action->job.call.buffer, length);
+    else
+        reach_note_write(action, address_of(action), NULL, action->copy.reach.possible);
+    action->copy.written = action->profile->resident_limit || action->has_rival ? 0 : length;
     return true;
 }
 
@@ -239,7 +250,9 @@ static bool prepare_string(struct action *action)
     uint64_t length = action->copy.string =
         string_length(action_space(action), address_of(action), action->copy.reach.possible);
     bool goes_ahead = plan(action, MINIMUM(length + 1, limit), UNCOPIED);
-    if (!space_is_known(action_space(action), address_of(action), MINIMUM(length + 1, limit)))
+    action->copy.is_known =
+        space_is_known(action_space(action), address_of(action), MINIMUM(length + 1, limit));
+    if (!action->copy.is_known)
         action->promise = (struct promise){.duty = DUTY_EITHER};
     else if (length == limit)
         action_refuse(action, KERNEL_ERROR_TOO_LONG, "a string that does not end within its limit");
@@ -251,8 +264,7 @@ static bool judge_string(struct action *action)
     uint64_t length = action->copy.string;
     if (!judge_outcome(action, length + 1))
         return false;
-    if (!action_succeeded(action) ||
-        !space_is_known(action_space(action), address_of(action), length + 1))
+    if (!action_succeeded(action) || !action->copy.is_known)
         return true;
     if (!check_received(action, length + 1))
         return false;

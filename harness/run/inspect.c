@@ -78,8 +78,10 @@ struct run_promise run_model_promise(struct runner *runner, unsigned space, uint
     uint64_t end = runner->model.tasks[space].space->at.end;
     if (!region)
         return (struct run_promise){0};
-    return (struct run_promise){region->must, region->may, address >= end ? address + 1 - end : 0,
-                                region->must & ENTRY_R && region->kind == REGION_MEMORY};
+    unsigned must = region->mapping && address >= region->mapping->sure_end ? 0 : region->must;
+    return (struct run_promise){
+        must, region->may, address >= end && !region->mapping ? address + 1 - end : 0,
+        must & ENTRY_R && space_is_known(runner->model.tasks[space].space, address, 1)};
 }
 
 void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, uint8_t *bytes,

@@ -159,8 +159,8 @@ void layout_apply(struct runner *runner, struct space *space, const struct execu
     const struct process_layout *layout = &runner->layout;
     uint64_t heap = frame_up(reply->size), guard = frame_up(executable->end);
     bool is_known = executable->loadability == LOAD_MUST;
-    space->at =
-        (struct landmarks){executable->text, executable->data, placement->stack, heap, reply->size};
+    space->at = (struct landmarks){executable->text, executable->data, placement->stack, heap,
+                                   .end = reply->size};
     if (is_known)
         space_copy(space, &executable->space, UINT64_MAX);
     else

@@ -10,7 +10,7 @@ enum {
 // The offset of a byte that is not 0, or FRAME_SIZE.
 static size_t telling_offset(const struct model_page *page)
 {
-    EACH_LINE(line, page ? page->lines : 0)
+    EACH_LINE(line, page ? page->lines & ~page->unsure : 0)
         for (size_t offset = line * MODEL_LINE; offset < (line + 1) * MODEL_LINE; offset++)
             if (page->bytes[offset])
                 return offset;
@@ -25,7 +25,8 @@ static bool comes_back(struct runner *runner, const struct table *table, uint64_
     struct job job = {.call = {.operation = OP_LOAD,
                                .hart = machine->hart->id,
                                .space = table->owner,
-                               .operands = {address}},
+                               .operands = {address},
+                               .has_threads = table->space->had_threads},
                       .pages = runner->profile.options.ram >> FRAME_SHIFT,
                       .access = &access,
                       .allowance.exempt = true};
@@ -40,13 +41,14 @@ static bool check_page(struct runner *runner, const struct leaf *leaf, uint64_t 
 {
     struct checker *checker = &runner->checker;
     const struct region *region = space_region(leaf->table->space, address);
-    const struct model_page *page = region_page(region, address);
+    const struct model_page *page = object_page(&leaf->table->space->own, address);
     struct leaf successor;
-    if (!page || !(region->must & ENTRY_R) || region->kind != REGION_MEMORY ||
+    if (!page || !region || !(region->must & ENTRY_R) || region->kind != REGION_MEMORY ||
         survey_next_leaf(checker, leaf->table, address, address + 1, &successor))
         return true;
     size_t offset = telling_offset(page);
-    if (offset == FRAME_SIZE || address + offset >= leaf->table->space->at.end ||
+    uint64_t end = region->mapping ? region->mapping->sure_end : leaf->table->space->at.end;
+    if (offset == FRAME_SIZE || address + offset >= end ||
         comes_back(runner, leaf->table, address + offset, page->bytes[offset]))
         return true;
     evidence_begin(checker, RULE_WRONG_MAPPING, leaf_writer(checker, leaf),
@@ -74,6 +76,8 @@ bool loss_check(struct runner *runner)
         if (is_replaced(runner->machine, leaf) || !table_is_process(leaf->table) ||
             task->space != leaf->table->space || task->blocked)
             continue;
+        runner->playback.evictions +=
+            runner->profile.resident_limit && space_region(task->space, leaf->address);
         for (uint64_t address = leaf->address;
              address < leaf->address + leaf->size && runner->playback.loss_trials < TRIALS_PER_CASE;
              address += FRAME_SIZE)

@@ -3,7 +3,9 @@
 extern const struct meaning sbrk_meaning, fork_meaning, exit_meaning, sp_meaning, exec_meaning,
     touch_meaning, copy_meaning, string_meaning, protect_meaning, create_meaning, map_meaning,
     grow_meaning, unmap_meaning, table_copy_meaning, table_free_meaning, translate_meaning,
-    take_meaning, reference_meaning, pressure_meaning, drain_meaning;
+    take_meaning, reference_meaning, pressure_meaning, drain_meaning, open_meaning, close_meaning,
+    read_meaning, write_meaning, mmap_meaning, munmap_meaning, shmget_meaning, shmat_meaning,
+    shmdt_meaning, shmrm_meaning, lend_meaning, thread_meaning, merge_meaning;
 
 const struct meaning *meaning_of(enum operation operation)
 {
@@ -21,6 +23,19 @@ const struct meaning *meaning_of(enum operation operation)
         [OP_WAIT] = &copy_meaning,
         [OP_PROTECT] = &protect_meaning,
         [OP_SP] = &sp_meaning,
+        [OP_OPEN] = &open_meaning,
+        [OP_CLOSE] = &close_meaning,
+        [OP_MMAP] = &mmap_meaning,
+        [OP_MUNMAP] = &munmap_meaning,
+        [OP_READ] = &read_meaning,
+        [OP_WRITE] = &write_meaning,
+        [OP_SHMGET] = &shmget_meaning,
+        [OP_SHMAT] = &shmat_meaning,
+        [OP_SHMDT] = &shmdt_meaning,
+        [OP_SHMRM] = &shmrm_meaning,
+        [OP_LEND] = &lend_meaning,
+        [OP_THREAD] = &thread_meaning,
+        [OP_MERGE] = &merge_meaning,
         [OP_UVMCREATE] = &create_meaning,
         [OP_MAPPAGES] = &map_meaning,
         [OP_UVMALLOC] = &grow_meaning,

@@ -1,5 +1,7 @@
 #include "run/probe.h"
 
+#include "run/capacity.h"
+
 enum {
     SPACES_PROBED = 6,
     PAGES_PROBED = 3, // of each kind, in a space
@@ -35,6 +37,10 @@ static bool play(struct prober *prober, struct step step)
 static struct operand operand_for(const struct task *task, uint64_t address)
 {
     const struct space *space = task->space;
+    const struct region *region = space_region(space, address);
+    for (unsigned i = 0; region && region->mapping && i < MAPPING_NAMES; i++)
+        if (space->at.mappings[i] == region->mapping->start)
+            return (struct operand){ANCHOR_MAP + i, address - region->mapping->start};
     if (task_is_process(task) && address >= space->at.heap)
         return (struct operand){ANCHOR_HEAP, address - space->at.heap};
     if (task_is_process(task) && address >= space->at.stack)
@@ -58,8 +64,11 @@ static void touch(struct prober *prober, enum operation operation, uint64_t addr
 static bool must_allow(const struct task *task, uint64_t address, unsigned access)
 {
     const struct space *space = task->space;
-    return space_reach(space, address, 1, access).sure &&
-           (!task_is_process(task) || address < space->at.end);
+    if (!space_reach(space, address, 1, access).sure)
+        return false;
+    const struct mapping *mapping = space_region(space, address)->mapping;
+    return mapping ? address < mapping->sure_end
+                   : !task_is_process(task) || address < space->at.end;
 }
 
 static bool is_absent(const struct prober *prober, uint64_t address)
@@ -145,7 +154,9 @@ bool probe_run(struct player *player, struct trace *probes, uint64_t seed)
     if (machine->pool.budget != PRESSURE_OFF)
         play(&prober,
              (struct step){.operation = OP_PRESSURE, .operands = {{.offset = PRESSURE_OFF}}});
-    for (size_t i = 0; i < MINIMUM(count, SPACES_PROBED) && !runner_has_stopped(runner); i++) {
+    for (size_t i = 0; i < MINIMUM(count, SPACES_PROBED) && runner->playback.judges &&
+                       !runner_has_stopped(runner);
+         i++) {
         prober.task = runner->model.used.items[(seed + i) % count];
         if (prober.task->space)
             revisit_harts(&prober);
@@ -161,10 +172,12 @@ bool probe_run(struct player *player, struct trace *probes, uint64_t seed)
     }
     prober.task = NULL;
     return_blocks(&prober);
+    for (unsigned file = 0; file < FILE_NAMES; file++)
+        if (runner->model.sharing.files[file])
+            play(&prober, (struct step){.operation = OP_READ, .operands = {{.offset = file}}});
     // An audit costs as much as there are free frames, so it is kept to a share of all work.
-    if ((seed >> 32) %
-                (1 + DRAIN_ODDS * pool_work_of_emptying(&machine->pool) / (machine->work + 1)) ==
-            0 &&
+    uint64_t work = pool_work_of_emptying(&machine->pool) + capacity_work(runner);
+    if ((seed >> 32) % (1 + DRAIN_ODDS * work / (machine->work + 1)) == 0 &&
         !runner_has_stopped(runner)) {
         machine->work_limit = UINT64_MAX;
         play(&prober, (struct step){.operation = OP_DRAIN});

@@ -1,6 +1,12 @@
-// The steps that grow, shrink, copy and end a process.
-#include "run/action.h"
+// The steps that grow, shrink, copy and end a process, and that give it threads.
+#include "run/reach.h"
 #include "run/trapframe.h"
+
+enum {
+    NEAR_A_MAPPING = 256 * FRAME_SIZE, // a kernel may keep a gap below mappings and trapframes
+    PROMISED_THREADS = 4,
+    SMALL_HEAP = 8 << 20, // and one that has mappings may begin them here
+};
 
 // A kernel need not promise more memory than it has.
 static bool may_refuse(const struct action *action, uint64_t end)
@@ -11,6 +17,35 @@ static bool may_refuse(const struct action *action, uint64_t end)
     return end > profile->options.ram / 2 &&
            (end >> FRAME_SHIFT >= action->runner->machine->pool.free_frames ||
             !action->checker->pool_is_known);
+}
+
+static bool has_mapping_in(const struct space *space, uint64_t from, uint64_t to)
+{
+    EACH_REGION(region, space, from, to)
+        if (region->mapping)
+            return true;
+    return false;
+}
+
+// For a legal request.
+static void heed_neighbours(struct action *action, uint64_t end, uint64_t size)
+{
+    const struct space *space = action_space(action);
+    const struct claim *claim = &action->claim;
+    bool had_mappings = action_sharing(action)->mappings.count;
+    if (action->sbrk.shrinks) {
+        if (had_mappings && (has_mapping_in(space, claim->from, claim->to) ||
+                             (action->profile->sharing.maps_at_break &&
+                              !space_is_full(space, claim->from, claim->to))))
+            action->promise.duty = DUTY_OPEN;
+    } else if (had_mappings && has_mapping_in(space, claim->from, claim->to)) {
+        action_refuse(action, KERNEL_ERROR_EXISTS, "a heap that runs into a mapping");
+    } else if ((had_mappings && !action->profile->has.precise_break &&
+                (end + size > SMALL_HEAP ||
+                 has_mapping_in(space, claim->to, claim->to + NEAR_A_MAPPING))) ||
+               (space->had_threads && end + size + NEAR_A_MAPPING > action->profile->break_limit)) {
+        action_excuse(action);
+    }
 }
 
 // Plans the next call. A change that the kernel's argument cannot hold takes several.
@@ -33,6 +68,13 @@ static void plan_sbrk(struct action *action)
     else if (!profile->has.precise_break &&
              (action->sbrk.shrinks ? size > end : may_refuse(action, extent)))
         action->promise.duty = DUTY_EITHER;
+    if (action->promise.duty == DUTY_REFUSE)
+        return;
+    action->claim =
+        action->sbrk.shrinks
+            ? (struct claim){frame_up(end - MINIMUM(size, end)), frame_up(end), .takes = true}
+            : (struct claim){frame_up(end), frame_up(end + size), .gives = true};
+    heed_neighbours(action, end, size);
 }
 
 static bool prepare_sbrk(struct action *action)
@@ -94,21 +136,29 @@ static void apply_sbrk(struct action *action)
     action->again = action_succeeded(action) && !goes_below_zero(action) && action->sbrk.left &&
                     action->promise.duty != DUTY_REFUSE;
     space->at.end = action->job.reply.size;
-    if (top < old_top)
-        space_remove(space, top, old_top);
-    else
+    space_remove(space, MINIMUM(top, old_top), MAXIMUM(top, old_top));
+    if (top > old_top)
         space_add(space, layout_data_region(action->profile, old_top, top));
     if (action->again)
         plan_sbrk(action);
 }
 
-static bool prepare_fork(struct action *action)
+// Each other hart may be starting a task too.
+static void heed_process_limit(struct action *action)
 {
-    // Each other hart may be forking too.
     if (action->runner->model.processes +
             (action->concurrent ? action->profile->options.harts : 1) >
         action->profile->process_limit)
-        action->promise.duty = DUTY_EITHER;
+        action_excuse(action);
+}
+
+static bool prepare_fork(struct action *action)
+{
+    heed_process_limit(action);
+    // All processes may share one table of mappings.
+    if (!action->profile->has.checked_requests &&
+        2 * sharing_count(action_sharing(action), NULL) > action->profile->sharing.mapping_limit)
+        action_excuse(action);
     action->pages = action_span(action);
     action->situation =
         action_size_class(action_space(action)->at.end) << 2 |
@@ -132,6 +182,9 @@ static void apply_fork(struct action *action)
         return;
     runner_start_task(action->runner, action->other, action->job.reply.root);
     model_inherit(action->other, action->task);
+    if (action_sharing(action)->spaces.count)
+        sharing_inherit(action_sharing(action), action->other->space,
+                        action_is_posix(action) || action->profile->sharing.forks_segments);
 }
 
 static bool verify_fork(struct action *action)
@@ -139,12 +192,48 @@ static bool verify_fork(struct action *action)
     return trapframe_check(action->runner, action->other);
 }
 
+static bool prepare_thread(struct action *action)
+{
+    const struct space *space = action_space(action);
+    heed_process_limit(action);
+    if (space->tasks >= PROMISED_THREADS ||
+        space->at.end + NEAR_A_MAPPING > action->profile->break_limit)
+        action_excuse(action);
+    action->job.call.operands[0] = space->at.stack;
+    action->situation = MINIMUM(space->tasks, 3);
+    return !action->other->space &&
+           reach_of(action, space->at.stack, FRAME_SIZE, ACCESS_STORE).sure == FRAME_SIZE;
+}
+
+static void apply_thread(struct action *action)
+{
+    struct task *thread = action->other;
+    if (!action->profile->has.checked_requests) // the kernel may push a first frame
+        reach_note_write(action, action_operand(action, 0), NULL, FRAME_SIZE);
+    if (!action_succeeded(action))
+        return;
+    model_join(&action->runner->model, thread, action_space(action));
+    model_inherit(thread, action->task);
+    thread->trapframe = action->job.reply.value;
+    thread->stack_pointer = action->job.reply.stack_pointer;
+    checker_follow_threads(action->checker, action->task);
+}
+
+// Whatever it merges, no process may see a difference.
+static bool prepare_merge(struct action *action)
+{
+    action->promise.duty = DUTY_EITHER;
+    VECTOR_EACH(task, &action->runner->model.used)
+        action->pages += (*task)->space ? (*task)->space->at.end >> FRAME_SHIFT : 0;
+    return true;
+}
+
 static bool prepare_exit(struct action *action)
 {
     action->pages = action_span(action);
     action->situation = action_size_class(action_space(action)->at.end) << 1 |
                         (action->runner->model.processes > 1);
-    return true;
+    return action->task->is_thread || !action_endangers_threads(action);
 }
 
 static void apply_exit(struct action *action)
@@ -175,3 +264,6 @@ const struct meaning fork_meaning = {.prepare = prepare_fork,
                                      .atomic = true};
 const struct meaning exit_meaning = {.prepare = prepare_exit, .apply = apply_exit};
 const struct meaning sp_meaning = {.prepare = prepare_sp, .apply = apply_sp};
+const struct meaning thread_meaning = {
+    .prepare = prepare_thread, .apply = apply_thread, .verify = verify_fork, .atomic = true};
+const struct meaning merge_meaning = {.prepare = prepare_merge};

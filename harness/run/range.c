@@ -4,13 +4,13 @@ enum {
     MANY_ENTRIES = 1 << 18
 };
 
-static bool is_valid_range(const struct action *action, uint64_t address, uint64_t size)
+bool range_is_valid(const struct action *action, uint64_t address, uint64_t size)
 {
     uint64_t limit = action->profile->maxva;
     return !frame_offset(address | size) && address <= limit && size <= limit - address;
 }
 
-static bool are_valid_permissions(uint64_t permissions)
+bool range_takes_permissions(uint64_t permissions)
 {
     return permissions && !(permissions & ~(uint64_t)ENTRY_RWX) &&
            (permissions & (ENTRY_R | ENTRY_W)) != ENTRY_W;
@@ -22,7 +22,7 @@ bool range_refuse_invalid(struct action *action)
                          "a range that is misaligned, reversed or past the top");
 }
 
-static bool refuse_permissions(struct action *action)
+bool range_refuse_permissions(struct action *action)
 {
     return action_refuse(action, KERNEL_ERROR_INVALID, "permissions that no entry can have");
 }
@@ -64,7 +64,7 @@ bool range_judge(struct action *action)
 }
 
 // xv6 itself maps memory that it does not own only for the kernel's use, and outside the
-// action->runner->machine->pool. A tree may count references in mappages, and so rely on that.
+// pool. A tree may count references in mappages, and so rely on that.
 static bool is_fair_to_xv6(const struct action *action, uint64_t physical, uint64_t size,
                            uint64_t flags)
 {
@@ -92,10 +92,10 @@ static bool prepare_map(struct action *action)
     const uint64_t *operands = action->job.call.operands;
     uint64_t address = operands[0], size = operands[1], physical = operands[2];
     uint64_t physical_limit = UINT64_C(1) << action->runner->machine->geometry->physical_bits;
-    if (size == 0 || !is_valid_range(action, address, size))
+    if (size == 0 || !range_is_valid(action, address, size))
         return range_refuse_invalid(action);
-    if (!are_valid_permissions(operands[3] & ~(uint64_t)ENTRY_U))
-        return refuse_permissions(action);
+    if (!range_takes_permissions(operands[3] & ~(uint64_t)ENTRY_U))
+        return range_refuse_permissions(action);
     if (physical != PHYSICAL_NEW &&
         (frame_offset(physical) || physical > physical_limit || size > physical_limit - physical))
         return action_refuse(action, KERNEL_ERROR_INVALID,
@@ -134,8 +134,8 @@ static bool prepare_grow(struct action *action)
     const uint64_t *operands = action->job.call.operands;
     if (operands[1] < operands[0] || operands[1] > action->profile->maxva)
         return range_refuse_invalid(action);
-    if (!are_valid_permissions(operands[2]))
-        return refuse_permissions(action);
+    if (!range_takes_permissions(operands[2]))
+        return range_refuse_permissions(action);
     if (!space_is_vacant(action_space(action), frame_up(operands[0]), frame_up(operands[1])))
         return range_refuse_occupied(action);
     range_aim(action, frame_up(operands[0]), frame_up(operands[1]));
@@ -171,7 +171,7 @@ static bool prepare_unmap(struct action *action)
     }
     if (by_ends ? operands[1] > operands[0] || operands[0] > action->profile->maxva
                 : operands[1] > action->profile->maxva >> FRAME_SHIFT ||
-                      !is_valid_range(action, from, to - from))
+                      !range_is_valid(action, from, to - from))
         return range_refuse_invalid(action);
     range_aim(action, from, to);
     if (action->profile->has.checked_requests)
@@ -195,34 +195,6 @@ static void apply_unmap(struct action *action)
         action_space(action)->at.end = action_operand(action, 1);
 }
 
-static bool prepare_protect(struct action *action)
-{
-    const uint64_t *operands = action->job.call.operands;
-    bool clears = action->step->operation == OP_UVMCLEAR, process = task_is_process(action->task);
-    uint64_t address = operands[0], size = clears ? FRAME_SIZE : operands[1],
-             top = frame_up(action_space(action)->at.end);
-    bool goes_ahead = true;
-    if (process && (address > top || size > top - address))
-        goes_ahead = action_refuse(action, KERNEL_ERROR_ADDRESS, "a range past the break");
-    else if (!is_valid_range(action, address, size))
-        goes_ahead = range_refuse_invalid(action);
-    else if (!clears && operands[2] && !are_valid_permissions(operands[2]))
-        goes_ahead = refuse_permissions(action);
-    else if (!space_is_full(action_space(action), address, address + size))
-        goes_ahead = action_refuse(action, KERNEL_ERROR_ADDRESS, "a range with a hole in it");
-    else
-        range_aim(action, address, address + size);
-    return goes_ahead &&
-           (action->profile->has.checked_requests || action->promise.duty == DUTY_SUCCEED);
-}
-
-static void apply_protect(struct action *action)
-{
-    if (action_succeeded(action))
-        space_protect(action_space(action), action->range.from, action->range.to,
-                      action->step->operation == OP_UVMCLEAR ? 0 : action_operand(action, 2));
-}
-
 const struct meaning map_meaning = {.prepare = prepare_map,
                                     .judge = range_judge,
                                     .apply = apply_map,
@@ -232,5 +204,3 @@ const struct meaning grow_meaning = {
     .prepare = prepare_grow, .judge = range_judge, .apply = apply_grow, .atomic = true};
 const struct meaning unmap_meaning = {
     .prepare = prepare_unmap, .judge = range_judge, .apply = apply_unmap, .atomic = true};
-const struct meaning protect_meaning = {
-    .prepare = prepare_protect, .judge = range_judge, .apply = apply_protect, .atomic = true};

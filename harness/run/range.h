@@ -1,11 +1,16 @@
-// Steps on a range of a table: map, grow, unmap and protect. A kernel with `checked_requests` is
+// Steps on a range of a table: map, grow and unmap. A kernel with `checked_requests` is
 // held to the errors that core/vm.h documents; any other is asked only what is within xv6's
 // contracts.
 #pragma once
 
 #include "run/action.h"
 
+// Whole pages, below the top.
+bool range_is_valid(const struct action *action, uint64_t address, uint64_t size);
+bool range_takes_permissions(uint64_t permissions);
+
 // Like action_refuse.
+bool range_refuse_permissions(struct action *action);
 bool range_refuse_invalid(struct action *action);
 bool range_refuse_occupied(struct action *action);
 

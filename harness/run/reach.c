@@ -1,14 +1,23 @@
 #include "run/reach.h"
 
+#include "check/mappings.h"
+
 struct reach reach_of(const struct action *action, uint64_t address, uint64_t length,
                       enum access access)
 {
     struct reach reach = space_reach(action_space(action), address, length, access);
-    // The rest of the page that holds the break is a gift.
-    if (!action->profile->has.precise_break && task_is_process(action->task))
-        reach.sure = address < action_space(action)->at.end
-                         ? MINIMUM(reach.sure, action_space(action)->at.end - address)
-                         : 0;
+    bool has_gift = !action->profile->has.precise_break && task_is_process(action->task);
+    if (!has_gift && !action_sharing(action)->spaces.count)
+        return reach;
+    // The rest of the page that holds the break, or the end of a mapping, is a gift.
+    EACH_REGION(region, action_space(action), address, address + reach.sure) {
+        uint64_t end = region->mapping ? region->mapping->sure_end
+                       : has_gift      ? action_space(action)->at.end
+                                       : UINT64_MAX;
+        if (end < region->end)
+            reach.sure =
+                MINIMUM(reach.sure, MAXIMUM(MAXIMUM(end, region->start), address) - address);
+    }
     return reach;
 }
 
@@ -38,7 +47,12 @@ uint32_t reach_situation(const struct action *action, uint64_t address)
                : address < action->profile->maxva     ? 1
                                                       : 2;
     struct leaf leaf;
+    const struct mapping *mapping = region->mapping;
     uint32_t situation = 3 + (region->kind == REGION_GUARD ? 0 : region->must & ENTRY_W ? 1 : 2);
+    situation |=
+        (mapping ? 1 + mapping->is_shared + 2 * (mapping->source && mapping->source->is_file) : 0)
+            << 7 |
+        (action_space(action)->tasks > 1) << 10;
     if (!survey_next_leaf(action->checker, action_table(action), address, address + 1, &leaf) ||
         leaf.role != ROLE_PAGE)
         return situation;
@@ -71,12 +85,13 @@ bool reach_explain(const struct action *action, uint64_t address, enum access ac
                       survey_writer(action->checker, leaf.place,
                                     action->runner->playback.stores_before_call));
     }
+    mappings_explain(action->checker, action_table(action), address);
     return evidence_walk(action->checker, action_table(action), address);
 }
 
 void reach_note_write(const struct action *action, uint64_t address, const void *bytes,
                       size_t length)
 {
-    space_write(action_space(action), address, bytes, length);
+    sharing_store(action_sharing(action), action_space(action), address, bytes, length);
     check_range(action->checker, action_table(action), address, address + length);
 }

@@ -17,6 +17,6 @@ uint32_t reach_situation(const struct action *action, uint64_t address);
 // Adds to the evidence what the model and the table each say of the address. Returns false.
 bool reach_explain(const struct action *action, uint64_t address, enum access access);
 
-// Tells the model and the checker of bytes that were written.
+// Tells the model and the checker of bytes that were written. With NULL, they may have been.
 void reach_note_write(const struct action *action, uint64_t address, const void *bytes,
                       size_t length);

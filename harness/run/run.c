@@ -101,6 +101,7 @@ static void rewind_to_boot(struct runner *runner, const struct run_request *requ
     trace_clear(&runner->probes);
     runner->playback = (struct playback){.observer = observer,
                                          .error = &result->error,
+                                         .judges = runner->judges,
                                          .plentiful = relief == RELIEF_SHORTAGE,
                                          .tolerance = {.signatures = request->tolerated,
                                                        .count = request->tolerated_count,
@@ -110,7 +111,7 @@ static void rewind_to_boot(struct runner *runner, const struct run_request *requ
     runner->backend->patience = request->patience ? request->patience : DEFAULT_PATIENCE;
     machine->work_limit =
         request->work_limit ? request->work_limit + room_for_large_spaces(machine) : UINT64_MAX;
-    result->steps = result->skipped = result->unsupported = 0;
+    result->steps = result->skipped = result->unsupported = result->unjudged = 0;
     if (observer && observer->called && runner->profile.process_operations) {
         struct job *exec = &runner->boot.exec;
         program_fill_call(program_load_first(runner, &result->error), &exec->call);
@@ -132,6 +133,7 @@ static enum verdict play(struct runner *runner, const struct trace *trace,
         passed = probe_run(&player, &runner->probes, seed_of(trace)) || is_abandoned(runner);
     }
     result->work = runner->machine->work;
+    result->evictions = runner->playback.evictions;
     result->over_limit =
         !passed && is_abandoned(runner) && runner->machine->incident.kind == INCIDENT_TOO_MUCH_WORK;
     result->tolerated = runner->playback.tolerance.used;
@@ -219,6 +221,7 @@ enum verdict run_trace(struct runner *runner, const struct trace *trace,
     options_complete(&options, &trace->options);
     text_clear(&result->error);
     result->steps = result->skipped = result->unsupported = result->work = result->tolerated = 0;
+    result->unjudged = result->evictions = 0;
     result->over_limit = false;
     result->options = options;
     if (!run_boot(runner, &options, &result->error))

@@ -118,6 +118,8 @@ struct run_result {
     struct machine_options options; // those in force: store them in the trace to replay it
     uint64_t steps;                 // executed, counting repeats but not skipped ones
     uint64_t skipped, unsupported;  // skipped steps, and how many of those the kernel cannot do
+    uint64_t unjudged;              // steps from the one on whose effect correct kernels differ
+    uint64_t evictions;             // pages that were seen to leave a table, and not its process
     uint64_t work;                  // that was done
     uint64_t tolerated;             // steps in which a known finding was passed over
     bool over_limit;                // it was abandoned for wanting more

@@ -25,7 +25,8 @@ struct runner *run_open_on(struct backend *backend, enum checks checks)
     runner->machine = backend->machine;
     runner->judges = levels[checks].judges;
     model_init(&runner->model);
-    checker_open(&runner->checker, backend, &runner->profile, levels[checks].survey);
+    checker_open(&runner->checker, backend, &runner->profile, levels[checks].survey,
+                 &runner->model.sharing);
     space_init(&runner->boot.first_space, &runner->model.store);
     for (unsigned i = 0; i < WORKSPACE_LIMIT; i++)
         space_init(&runner->workspaces[i].program.executable.space, &runner->model.store);
@@ -89,7 +90,18 @@ struct space *runner_start_task(struct runner *runner, struct task *task, uint64
 
 void runner_end_task(struct runner *runner, struct task *task)
 {
-    if (task->space && task->space->tasks == 1)
+    const struct space *space = task->space;
+    if (space && space->tasks == 1)
         checker_remove_table(&runner->checker, table_of(&runner->checker, task));
     model_end(&runner->model, task);
+    for (size_t i = runner->model.used.count; space && space->tasks && i-- > 0;)
+        if (runner->model.used.items[i]->space == space)
+            checker_follow_threads(&runner->checker, runner->model.used.items[i]);
+}
+
+void runner_stop_judging(struct runner *runner)
+{
+    if (runner->playback.judges)
+        check_give_up(&runner->checker);
+    runner->playback.judges = false;
 }

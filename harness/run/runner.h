@@ -39,14 +39,16 @@ struct boot {
 // The state of one trace.
 struct playback {
     const struct run_observer *observer;
-    struct text *error;                 // set if a program cannot be read
-    bool broken;                        // it has been
-    site_t failure, earlier_failure;    // the last in this step, and in the steps before it
-    size_t stores_before_call;          // the length of the journal when the latest call began
-    bool plentiful;                     // pressure and fail= are ignored
+    struct text *error;              // set if a program cannot be read
+    bool broken;                     // it has been
+    site_t failure, earlier_failure; // the last in this step, and in the steps before it
+    size_t stores_before_call;       // the length of the journal when the latest call began
+    bool judges;    // as the runner's, until the model cannot know what the kernel owes
+    bool plentiful; // pressure and fail= are ignored
     struct circumstances circumstances; // of the step that is running, or in which the run stopped
     struct tolerance tolerance;
     unsigned loss_trials;
+    uint64_t evictions;
     struct block blocks[BLOCK_LIMIT];
 };
 
@@ -75,6 +77,10 @@ static inline bool runner_has_stopped(const struct runner *runner)
 // The task begins anew, in an empty space for which the kernel has this root.
 struct space *runner_start_task(struct runner *runner, struct task *task, uint64_t root);
 void runner_end_task(struct runner *runner, struct task *task);
+
+// The kernel has done something that correct kernels do in different ways. For the rest of the
+// trace, only what the machine sees for itself is a finding, such as a panic.
+void runner_stop_judging(struct runner *runner);
 
 // boot.c: boots the kernel unless it has these options already. False with an error if it cannot.
 bool boot_with(struct runner *runner, const struct machine_options *options, struct text *error);

@@ -1,6 +1,7 @@
 #include "run/steps.h"
 
 #include "base/random.h"
+#include "run/rivals.h"
 
 void steps_begin(struct player *player, struct runner *runner, struct run_result *result,
                  bool serial)
@@ -82,6 +83,7 @@ static bool report(struct player *player, struct member *member)
     bool skipped = action->job.reply.outcome == OUTCOME_SKIPPED;
     member->in_use = false;
     *(skipped ? &player->result->skipped : &player->result->steps) += 1;
+    player->result->unjudged += player->runner->judges && !player->runner->playback.judges;
     player->result->unsupported += action->unsupported || (action->answered && skipped);
     bool was_tolerated = player->runner->playback.tolerance.used;
     if (runner_has_stopped(player->runner) ||
@@ -161,34 +163,22 @@ static bool play_repeats(struct player *player, const struct trace *trace, size_
     return true;
 }
 
-static bool involves(const struct step *step, unsigned name)
-{
-    return step->name == name ||
-           (operation_has(step->operation, TRAIT_SPAWNS) && step->other == name);
-}
-
-// How many steps from `first` on run at once. They have no process in common, so each has the same
-// effect on the model in any order.
-static unsigned group_size(const struct trace *trace, size_t first, unsigned harts)
+// How many steps from `first` on run at once.
+static unsigned group_size(const struct runner *runner, const struct trace *trace, size_t first)
 {
     const struct step *steps = trace->steps.items + first;
-    unsigned size = 1, most = MINIMUM(harts, trace->steps.count - first);
-    for (; steps->subject == SUBJECT_PROCESS && size < most; size++) {
-        const struct step *next = &steps[size];
-        bool joins = next->concurrent && next->subject == SUBJECT_PROCESS,
-             spawns = operation_has(next->operation, TRAIT_SPAWNS);
-        for (unsigned i = 0; joins && i < size; i++)
-            joins =
-                !involves(&steps[i], next->name) && !(spawns && involves(&steps[i], next->other));
-        if (!joins)
-            break;
-    }
+    unsigned size = 1, most = MINIMUM(runner->profile.options.harts, trace->steps.count - first);
+    for (; size < most && steps[size].concurrent; size++)
+        for (unsigned i = 0; i < size; i++)
+            if (!rivals_may_meet(runner, &steps[i], &steps[size]))
+                return size;
     return size;
 }
 
 struct group {
     struct member *members[HART_LIMIT];
     unsigned size;
+    struct action *actions[HART_LIMIT]; // of those that run
     struct job *jobs[HART_LIMIT];
     unsigned job_count;
 };
@@ -212,9 +202,28 @@ static bool prepare_group(struct player *player, const struct trace *trace, size
         while (!player->serial && job->switch_count < SWITCH_LIMIT &&
                job->switches[job->switch_count])
             job->switch_count++;
-        if (member->runs)
-            group->jobs[group->job_count++] = job;
+        group->actions[group->job_count] = &member->action;
+        group->jobs[group->job_count] = job;
+        group->job_count += member->runs;
     }
+    rivals_expect(group->actions, group->job_count);
+    return true;
+}
+
+static bool conclude_group(struct player *player, struct group *group)
+{
+    struct rivals rivals;
+    rivals_begin(&rivals, group->actions, group->job_count);
+    for (struct action *action; (action = rivals_next(&rivals));) {
+        struct member **member = group->members;
+        while (&(*member)->action != action)
+            member++;
+        point_at(player, *member);
+        (*member)->answered_call = action->job.call;
+        if (!rivals_conclude(&rivals, action))
+            return false;
+    }
+    rivals_end(&rivals);
     return true;
 }
 
@@ -236,14 +245,8 @@ static bool run_group(struct player *player, struct group *group)
         if (job->state == JOB_STOPPED)
             point_at(player, *member);
     }
-    for (struct member **member = members; member < end && !runner_has_stopped(runner); member++) {
-        if ((*member)->action.job.state != JOB_DONE)
-            continue;
-        point_at(player, *member);
-        (*member)->answered_call = (*member)->action.job.call;
-        action_conclude(&(*member)->action);
-    }
-    return !runner_has_stopped(runner) && action_check(runner, false);
+    return !runner_has_stopped(runner) && conclude_group(player, group) &&
+           action_check(runner, false);
 }
 
 static bool finish_member(struct player *player, struct member *member)
@@ -287,7 +290,7 @@ bool steps_play(struct player *player, const struct trace *trace, size_t first)
 {
     struct playback *playback = &player->runner->playback;
     for (size_t index = first, size; index < trace->steps.count; index += size) {
-        size = group_size(trace, index, player->runner->profile.options.harts);
+        size = group_size(player->runner, trace, index);
         playback->earlier_failure = playback->failure ?: playback->earlier_failure;
         playback->failure = 0;
         bool goes_on = size > 1 ? play_group(player, trace, index, size)

@@ -27,6 +27,7 @@ static bool can_live_with(enum rule rule)
     case RULE_DENIED_ACCESS:
     case RULE_SHARED_WRITE:
     case RULE_LEAK:
+    case RULE_FILE_BYTES:
     case RULE_GUARD:
     case RULE_STALE_INSTRUCTION:
     case RULE_ACCESSED_DIRTY:

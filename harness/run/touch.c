@@ -1,5 +1,6 @@
 // Loads, stores and fetches: user mode runs one instruction, and the kernel gets its faults.
 
+#include "check/mappings.h"
 #include "run/reach.h"
 
 static bool prepare(struct action *action)
@@ -18,11 +19,14 @@ static bool prepare(struct action *action)
         .address = address,
         .kind = kind,
         .byte = kind == ACCESS_STORE ? action_operand(action, 1) : 0,
-        .forbidden = !reach.possible && action->runner->judges,
+        .forbidden = !reach.possible && action->runner->playback.judges,
         .fault_work = may_end ? action->pages / PAGES_PER_UNIT : 0,
     };
     action->job.access = &action->touch;
-    return !region || region->kind != REGION_FOREIGN;
+    action->claim = (struct claim){address, address + 1, .reads = kind == ACCESS_LOAD,
+                                   .writes = kind == ACCESS_STORE};
+    return (!region || region->kind != REGION_FOREIGN) &&
+           (reach.sure || !action_endangers_threads(action));
 }
 
 static bool report_spurious_fault(struct action *action)
@@ -110,6 +114,7 @@ static bool judge_success(struct action *action)
     evidence_begin(action->checker, RULE_WRONG_BYTES, 0, "let a process load the wrong byte");
     evidence_detail(action->checker, "%s at 0x%lx: expected 0x%02x, reads 0x%02x",
                     TABLE_NAME(action_table(action)), access->address, expected, access->byte);
+    mappings_explain(action->checker, action_table(action), access->address);
     return evidence_walk(action->checker, action_table(action), access->address);
 }
 

@@ -12,7 +12,7 @@ static struct frame *frame_of(struct runner *runner, const struct task *task)
     if (!profile->has.kept_trapframe || !profile->trapframe || !task->space)
         return NULL;
     return machine_frame_at(runner->machine, table_of(&runner->checker, task)->root,
-                            profile->trapframe);
+                            task->trapframe ?: profile->trapframe);
 }
 
 void trapframe_save(struct runner *runner, struct task *task, uint64_t value)

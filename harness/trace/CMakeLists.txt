@@ -5,7 +5,7 @@ vmfuzz_library(trace USES base interface SOURCES ${language}
   shrink/shrink.c shrink/steps.c shrink/substitute.c shrink/timing.c shrink/values.c
   generate/forecast.c generate/style.c generate/choose.c generate/invent.c generate/compose.c
   generate/operands.c generate/refinements.c
-  generate/focus.c generate/race.c generate/large.c generate/situation.c
+  generate/focus.c generate/race.c generate/large.c generate/sharing.c generate/situation.c
   generate/learn.c generate/mutate.c)
 add_dependencies(trace programs)
 

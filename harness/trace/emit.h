@@ -6,7 +6,7 @@
 
 enum {
     // It holds all the options, any step without its command, or any part of an image.
-    EMIT_ROOM = 224 + 30 * OPERAND_LIMIT,
+    EMIT_ROOM = 248 + 30 * OPERAND_LIMIT,
 };
 
 static inline char *emit_string(char *at, const char *string)

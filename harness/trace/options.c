@@ -59,12 +59,23 @@ static bool parse_asids(struct scanner *scanner, struct word word, struct machin
     return true;
 }
 
-static bool parse_strict(struct scanner *scanner, struct word word, struct machine_options *options)
+static bool parse_switch(struct scanner *scanner, struct word word, const char *name,
+                         unsigned *is_on)
 {
     if (!word_is(word, "on") && !word_is(word, "off"))
-        return scan_fail(scanner, word, "strict must be on or off, not '%.*s'", WORD_QUOTE(word));
-    options->strict = word_is(word, "on");
+        return scan_fail(scanner, word, "%s must be on or off, not '%.*s'", name, WORD_QUOTE(word));
+    *is_on = word_is(word, "on");
     return true;
+}
+
+static bool parse_strict(struct scanner *scanner, struct word word, struct machine_options *options)
+{
+    return parse_switch(scanner, word, "strict", &options->strict);
+}
+
+static bool parse_posix(struct scanner *scanner, struct word word, struct machine_options *options)
+{
+    return parse_switch(scanner, word, "posix", &options->posix);
 }
 
 static bool parse_firmware(struct scanner *scanner, struct word word,
@@ -84,7 +95,7 @@ static const struct {
 } parsers[] = {
     {"mode", parse_mode},         {"layout", parse_layout},   {"ram", parse_ram},
     {"harts", parse_harts},       {"asid-bits", parse_asids}, {"strict", parse_strict},
-    {"firmware", parse_firmware},
+    {"firmware", parse_firmware}, {"posix", parse_posix},
 };
 
 bool options_parse(struct scanner *scanner, struct word name, struct word value,
@@ -95,7 +106,7 @@ bool options_parse(struct scanner *scanner, struct word name, struct word value,
             return parsers[i].parse(scanner, value, options);
     return scan_fail(scanner, name,
                      "unknown option '%.*s'; there are mode, layout, ram, harts, asid-bits, "
-                     "strict, firmware and backend",
+                     "strict, posix, firmware and backend",
                      WORD_QUOTE(name));
 }
 
@@ -115,6 +126,7 @@ void options_complete(struct machine_options *options, const struct machine_opti
     options->harts = options->harts ? options->harts : defaults->harts;
     options->asids = options->asids ? options->asids : defaults->asids;
     options->strict = options->strict ? options->strict : defaults->strict;
+    options->posix = options->posix ? options->posix : defaults->posix;
     options->firmware = options->firmware ? options->firmware : defaults->firmware;
 }
 
@@ -122,7 +134,7 @@ bool options_equal(const struct machine_options *a, const struct machine_options
 {
     return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
            a->harts == b->harts && a->asids == b->asids && a->strict == b->strict &&
-           a->firmware == b->firmware;
+           a->posix == b->posix && a->firmware == b->firmware;
 }
 
 static char *emit_size(char *at, uint64_t bytes)
@@ -151,6 +163,8 @@ void options_print(const struct machine_options *options, struct text *out)
         at = emit_decimal(emit_string(at, "\noption asid-bits "), __builtin_ctz(options->asids));
     if (options->strict)
         at = emit_string(at, "\noption strict on");
+    if (options->posix)
+        at = emit_string(at, "\noption posix on");
     if (options->firmware)
         at = emit_string(emit_string(at, "\noption firmware "), firmware_name(options->firmware));
     *at++ = '\n';

@@ -95,7 +95,7 @@ static bool parse_address(struct scanner *scanner, struct word word, struct oper
             return scan_fail(
                 scanner, name,
                 "'%.*s' is neither a number nor one of TEXT, DATA, GUARD, STACK, HEAP, "
-                "BRK, TRAPFRAME, TRAMPOLINE and MAXVA",
+                "BRK, TRAPFRAME, TRAMPOLINE, MAXVA and MAP0 to MAP7",
                 WORD_QUOTE(name));
         operand->anchor = (enum anchor)anchor;
     }
@@ -103,6 +103,24 @@ static bool parse_address(struct scanner *scanner, struct word word, struct oper
     return offset.length == 0 ||
            scan_number(scanner, offset, name.length ? "an offset" : "an address or size", 0,
                        UINT64_MAX, &operand->offset);
+}
+
+static bool parse_choice(struct scanner *scanner, struct word word, const struct operand_type *type,
+                         struct operand *operand)
+{
+    operand->offset = word_find(word, type->words, type->maximum + 1);
+    if (operand->offset <= type->maximum)
+        return true;
+    struct text words = {0};
+    for (uint64_t i = 0; i <= type->maximum; i++)
+        text_printf(&words, "%s%s",
+                    i == 0              ? ""
+                    : i < type->maximum ? ", "
+                                        : " or ",
+                    type->words[i]);
+    scan_fail(scanner, word, "expected %s, not '%.*s'", words.bytes, WORD_QUOTE(word));
+    text_free(&words);
+    return false;
 }
 
 static bool parse_operand(struct scanner *scanner, const struct operand_type *type,
@@ -113,6 +131,8 @@ static bool parse_operand(struct scanner *scanner, const struct operand_type *ty
         return parse_address(scanner, word, operand);
     if (type->notation == NOTATION_LETTERS)
         return scan_permissions(scanner, word, type->maximum, &operand->offset);
+    if (type->notation == NOTATION_CHOICE)
+        return parse_choice(scanner, word, type, operand);
     if (type->keyword && word_is(word, type->keyword)) {
         operand->offset = OPERAND_KEYWORD;
         return true;
@@ -135,7 +155,7 @@ static bool refuse_surplus(struct scanner *scanner, struct word word, enum opera
 {
     char *usage = syntax_usage(operation);
     scan_fail(scanner, word,
-              "unexpected '%.*s': %s takes %s, then any of repeat=N, fail=N, hart=N, "
+              "unexpected '%.*s': %s takes %s, then any of repeat=N, stride=N, fail=N, hart=N, "
               "interrupt=N, concurrent, switch=N and => RESULT",
               WORD_QUOTE(word), operation_name(operation), usage);
     free(usage);
@@ -145,8 +165,7 @@ static bool refuse_surplus(struct scanner *scanner, struct word word, enum opera
 static bool parse_operands(struct scanner *scanner, struct step *step)
 {
     const struct operand_description *operands = operation_table[step->operation].operands;
-    if (operation_has(step->operation, TRAIT_SPAWNS) &&
-        !parse_name(scanner, step->subject, &step->other))
+    if (operation_names_other(step->operation) && !parse_name(scanner, step->subject, &step->other))
         return false;
     for (unsigned i = 0; operation_operand(step->operation, i); i++) {
         const struct operand_type *type = &operand_types[operands[i].kind];
@@ -188,6 +207,13 @@ static bool parse_repeat(struct scanner *scanner, struct word value, struct step
     uint32_t limit = syntax_repeat_limit(step);
     const char *what = limit == REPEAT_LIMIT ? "repeat" : "repeat, which uses up a name each time,";
     return parse_count(scanner, value, what, limit, &step->repeat);
+}
+
+static bool parse_stride(struct scanner *scanner, struct word value, struct step *step)
+{
+    if (!operation_has(step->operation, TRAIT_AT_ADDRESS))
+        return scan_fail(scanner, value, "stride is for a step that uses the byte at an address");
+    return parse_count(scanner, value, "stride", UINT32_MAX, &step->stride);
 }
 
 static bool parse_fail(struct scanner *scanner, struct word value, struct step *step)
@@ -255,7 +281,7 @@ static const struct suffix {
 } suffixes[] = {
     {"=>", parse_expectation},       {"repeat=", parse_repeat},   {"fail=", parse_fail},
     {"hart=", parse_hart},           {"switch=", parse_switches}, {"concurrent", parse_concurrent},
-    {"interrupt=", parse_interrupt},
+    {"interrupt=", parse_interrupt}, {"stride=", parse_stride},
 };
 
 static bool parse_suffixes(struct scanner *scanner, struct step *step)

@@ -34,6 +34,8 @@ static char *emit_value(char *at, enum operand_kind kind, uint64_t value)
         return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
     case NOTATION_LETTERS:
         return emit_permissions(at, value);
+    case NOTATION_CHOICE:
+        return emit_string(at, operand_types[kind].words[value]);
     default:
         return emit_number(at, value);
     }
@@ -55,7 +57,7 @@ static char *emit_call(char *at, const struct step *step)
     if (step->subject)
         at = emit_string(emit_name(at, step->subject, step->name), " ");
     at = emit_string(at, description->name);
-    if (operation_has(step->operation, TRAIT_SPAWNS))
+    if (operation_names_other(step->operation))
         at = emit_name(emit_string(at, " "), step->subject, step->other);
     for (unsigned i = 0; operation_operand(step->operation, i); i++)
         at = emit_operand(at, &description->operands[i], step->operands[i]);
@@ -66,6 +68,8 @@ static char *emit_suffixes(char *at, const struct step *step)
 {
     if (step->repeat)
         at = emit_decimal(emit_string(at, " repeat="), step->repeat);
+    if (step->stride && operation_has(step->operation, TRAIT_AT_ADDRESS))
+        at = emit_number(emit_string(at, " stride="), step->stride);
     if (step->fail)
         at = emit_decimal(emit_string(at, " fail="), step->fail);
     if (step->fail && step->keeps_failing)

@@ -1,11 +1,23 @@
 #include "trace/syntax.h"
 
 const char *const syntax_anchors[ANCHOR_COUNT] = {
-    [ANCHOR_TEXT] = "TEXT",           [ANCHOR_DATA] = "DATA",
-    [ANCHOR_GUARD] = "GUARD",         [ANCHOR_STACK] = "STACK",
-    [ANCHOR_HEAP] = "HEAP",           [ANCHOR_BRK] = "BRK",
-    [ANCHOR_TRAPFRAME] = "TRAPFRAME", [ANCHOR_TRAMPOLINE] = "TRAMPOLINE",
+    [ANCHOR_TEXT] = "TEXT",
+    [ANCHOR_DATA] = "DATA",
+    [ANCHOR_GUARD] = "GUARD",
+    [ANCHOR_STACK] = "STACK",
+    [ANCHOR_HEAP] = "HEAP",
+    [ANCHOR_BRK] = "BRK",
+    [ANCHOR_TRAPFRAME] = "TRAPFRAME",
+    [ANCHOR_TRAMPOLINE] = "TRAMPOLINE",
     [ANCHOR_MAXVA] = "MAXVA",
+    [ANCHOR_MAP] = "MAP0",
+    "MAP1",
+    "MAP2",
+    "MAP3",
+    "MAP4",
+    "MAP5",
+    "MAP6",
+    "MAP7",
 };
 
 const char *const syntax_outcomes[OUTCOME_COUNT] = {
@@ -61,7 +73,7 @@ char *syntax_usage(enum operation operation)
 {
     const struct operation_description *description = &operation_table[operation];
     struct text words = {0};
-    if (operation_has(operation, TRAIT_SPAWNS))
+    if (operation_names_other(operation))
         text_printf(&words, " %cN", subject_table[__builtin_ctz(description->subjects)].letter);
     for (unsigned i = 0; operation_operand(operation, i); i++) {
         const struct operand_type *type = &operand_types[description->operands[i].kind];
@@ -79,7 +91,7 @@ char *syntax_usage(enum operation operation)
 
 uint32_t syntax_repeat_limit(const struct step *step)
 {
-    if (operation_has(step->operation, TRAIT_SPAWNS))
+    if (operation_starts_other(step->operation))
         return subject_table[step->subject].limit - step->other;
     return REPEAT_LIMIT;
 }

@@ -17,7 +17,8 @@ enum anchor {
     ANCHOR_TRAPFRAME,
     ANCHOR_TRAMPOLINE,
     ANCHOR_MAXVA,
-    ANCHOR_COUNT
+    ANCHOR_MAP, // MAP0; those of the other mappings follow
+    ANCHOR_COUNT = ANCHOR_MAP + MAPPING_NAMES
 };
 
 // Anchor plus offset, modulo 2^64. Addresses and the sizes of table steps may have an anchor. So
@@ -51,6 +52,7 @@ struct step {
     uint32_t command; // exec: where its image and arguments start in `trace.commands`
 
     uint32_t repeat;    // repeat=N; 0 when not written, which runs once
+    uint32_t stride;    // stride=N: each repeat adds this to the address
     uint32_t fail;      // fail=N: the step's Nth frame allocation fails; 0 for none
     bool keeps_failing; // fail=N+: and so does every later one
     uint8_t hart;       // hart=N

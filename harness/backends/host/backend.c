@@ -12,6 +12,8 @@
 #include "backends/host/shadow.h"
 #include "backends/host/watcher.h"
 
+#include <string.h>
+
 struct host host;
 
 static void close_ram(void)
@@ -173,6 +175,7 @@ static bool boot(struct backend *backend, struct kernel_profile *profile, struct
     if (!describe(backend, &options, profile, error))
         return false;
     host.profile = profile;
+    memset(host.lodgers, 0, sizeof host.lodgers);
     fitness_forget(&host.fitness);
     lock_forget();
     run_on_first_hart(call_boot, &(struct startup){.profile = profile, .first = first});
@@ -199,6 +202,7 @@ static void snapshot(struct backend *backend)
 static void restore(struct backend *backend)
 {
     machine_restore(backend->machine);
+    memset(host.lodgers, 0, sizeof host.lodgers);
     state_select_hart(0);
     if (host.watches)
         variables_restore(&host.variables);

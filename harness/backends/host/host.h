@@ -107,4 +107,5 @@ void host_fence_i(void);
 
 // Asks the harts in the mask to fence. It takes effect at `host_sfence_wait`.
 void host_sfence_remote(unsigned targets, unsigned operands, uint64_t address, uint64_t asid);
+void host_fence_i_remote(unsigned hart);
 void host_sfence_wait(void);

@@ -62,10 +62,16 @@ static bool switch_table(const struct job *job, enum kernel_request direction, u
 static bool try_access(struct job *job)
 {
     struct user_access *access = job->access;
-    if (!switch_table(job, REQUEST_ENTER, access->root))
+    struct lodger *lodger =
+        host.machine.ram.epoch == EPOCH_TRIAL ? &(struct lodger){0} : &host.lodgers[job->call.hart];
+    if (!lodger->root && !switch_table(job, REQUEST_ENTER, access->root))
         return false;
     user_access_try(&host.machine, access);
     job->reply = (struct kernel_reply){0};
+    *lodger =
+        (struct lodger){access->done && job->call.has_threads ? access->root : 0, job->call.space};
+    if (lodger->root)
+        return true;
     if (!switch_table(job, REQUEST_LEAVE, host.profile->kernel_root))
         return false;
     return access->done || (machine_spend(&host.machine, access->fault_work) &&
@@ -93,13 +99,49 @@ static void run_alone(struct job *job)
     host.machine.hart->allowance = &host.idle;
 }
 
+// The job needs its hart, and its own thread, unless that just goes on where it is.
+static bool dislodge(struct job *job)
+{
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++) {
+        struct lodger *lodger = &host.lodgers[hart];
+        bool is_own = lodger->space == job->call.space, is_here = hart == job->call.hart;
+        if (!lodger->root || !(is_own || is_here) || (is_own && is_here && job->access))
+            continue;
+        lodger->root = 0;
+        state_select_hart(hart);
+        if (!switch_table(&(struct job){.call.hart = hart}, REQUEST_LEAVE,
+                          host.profile->kernel_root)) {
+            job->state = JOB_STOPPED;
+            return false;
+        }
+    }
+    return true;
+}
+
+// They run on with whatever their harts have cached.
+static void check_lodgers(void)
+{
+    unsigned running = host.machine.hart->id;
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++) {
+        if (!host.lodgers[hart].root || !host.watches || machine_has_incident(&host.machine))
+            continue;
+        state_select_hart(hart);
+        tlb_enter(&host.machine, host.lodgers[hart].root);
+        state_select_hart(running);
+    }
+}
+
 void jobs_run(struct backend *backend, struct job *const *jobs, unsigned count)
 {
     (void)backend;
+    for (unsigned i = 0; i < count; i++)
+        if (!dislodge(jobs[i]))
+            return;
     if (count > 1 || jobs[0]->switches)
         schedule_run(jobs, count, serve);
     else
         run_alone(jobs[0]);
+    check_lodgers();
     if (host.watches)
         lock_check_released();
     else

@@ -142,6 +142,12 @@ void host_sfence_remote(unsigned targets, unsigned operands, uint64_t address, u
                       site_of(THIS_FRAME->caller));
 }
 
+void host_fence_i_remote(unsigned hart)
+{
+    tlb_request_fence(&host.machine, 1U << hart, (struct fence){.operands = FENCE_CODE},
+                      site_of(THIS_FRAME->caller));
+}
+
 void host_sfence_wait(void)
 {
     tlb_await_fences(&host.machine);

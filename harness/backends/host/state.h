@@ -46,6 +46,11 @@ extern struct host {
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
     struct hart_call calls[HART_LIMIT];
+    // A thread stays in user mode after its access, until its hart or it has something else to do.
+    struct lodger {
+        uint64_t root; // 0 if the hart is in the kernel
+        unsigned space;
+    } lodgers[HART_LIMIT];
     struct allowance idle; // of a hart that has no job
 } host;
 

@@ -87,6 +87,7 @@ static const struct backend_methods methods = {
     .run = errands_run,
     .attempt = errands_attempt,
     .ask_allocator = ask_allocator,
+    .lost_capacity = capacity_lost,
     .snapshot = snapshot,
     .restore = restore,
     .collect_coverage = collect_coverage,
@@ -106,6 +107,5 @@ struct backend *image_backend_open(const char *path, enum watching watching, str
                                       .machine = &image->machine,
                                       .symbols = {.path = "", .label = find_label},
                                       .can_restore = true};
-    calls_bind(&image->calls, description);
     return &image->backend;
 }

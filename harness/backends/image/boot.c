@@ -101,7 +101,7 @@ static bool make_helpers(struct image *image)
     if (!calls_make(image, keeper, &(struct request){.call = CALL_GETPID}))
         return false;
     keeper->id = keeper->result;
-    if (files_make_room(image, keeper))
+    if (files_make_room(image, keeper) && features_prepare(image, keeper))
         channels_open(image, keeper);
     for (unsigned hart = 1; hart < image->board.hart_count && !image_has_stopped(image); hart++) {
         struct user *helper = image->turns.harts[hart].is_unused ? keeper : fork_keeper(image);
@@ -143,6 +143,7 @@ static bool start_first(struct image *image, struct job *first)
         return false;
     machine->sites.deep = false;
     habits_learn_layout(image, user);
+    features_learn(image, user);
     limits_learn(image, user, call->path);
     return true;
 }
@@ -154,6 +155,8 @@ static bool power_on(struct image *image, struct kernel_profile *profile, struct
         return false;
     image->board.may_change_mode =
         launch->xlen == 64 && !description_is_core(image->description) && !image->words.own_mode;
+    calls_bind(&image->calls, image->description);
+    image->features = (struct features){0};
     image->hooks = (struct hooks){0};
     image->allocator = (struct allocator){0};
     image->open_calls.count = 0;

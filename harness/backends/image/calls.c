@@ -17,27 +17,34 @@ static uint64_t constant(const struct description *description, const char *name
 
 void calls_bind(struct calls *calls, const struct description *description)
 {
-    static const char *const names[CALL_COUNT][3] = {
-        [CALL_FORK] = {"fork"},     [CALL_EXIT] = {"exit"},
-        [CALL_WAIT] = {"wait"},     [CALL_EXEC] = {"exec"},
-        [CALL_KILL] = {"kill"},     [CALL_GETPID] = {"getpid"},
-        [CALL_SBRK] = {"sbrk"},     [CALL_SLEEP] = {"sleep", "pause", "yield"},
-        [CALL_PIPE] = {"pipe"},     [CALL_OPEN] = {"open"},
-        [CALL_READ] = {"read"},     [CALL_WRITE] = {"write"},
-        [CALL_CLOSE] = {"close"},   [CALL_PROTECT] = {"protect"},
-        [CALL_UNLINK] = {"unlink"},
-    };
     *calls = (struct calls){
         .create_flags = constant(description, "O_CREATE", constant(description, "O_CREAT", 0x200)) |
                         constant(description, "O_RDWR", 2),
-        .read_flags = constant(description, "O_RDONLY", 0),
+        .open_flags = {[OPEN_BOTH] = constant(description, "O_RDWR", 2),
+                       [OPEN_READING] = constant(description, "O_RDONLY", 0),
+                       [OPEN_WRITING] = constant(description, "O_WRONLY", 1)},
         .eager = constant(description, "SBRK_EAGER", 0),
         .lazy = constant(description, "SBRK_LAZY", 0),
     };
-    for (enum call call = 0; call < CALL_COUNT; call++)
-        for (size_t i = 0; i < COUNT_OF(names[call]) && names[call][i] && !calls->names[call]; i++)
-            if (description_call(description, names[call][i], &calls->numbers[call]))
-                calls->names[call] = names[call][i];
+    VECTOR_EACH(form, &description_binding(description)->forms)
+        if (form->call < CALL_PROTECT && !calls->forms[form->call])
+            calls->forms[form->call] = form;
+}
+
+// No mapping is at address 0, and a kernel may return -1 as an unsigned int.
+bool calls_has_failed(const struct image *image, const struct user *user, enum call call)
+{
+    bool gives_address = call == CALL_MMAP || call == CALL_SHMAT || call == CALL_LEND;
+    if (user->result == 0)
+        return gives_address || image->calls.forms[call]->fails_with_zero;
+    return (user->result < 0 && user->result > -(int64_t)FRAME_SIZE) || user->result == UINT32_MAX;
+}
+
+static uint64_t argument_for(const struct term *term, const struct request *request)
+{
+    uint64_t value = term->parameter < 0 ? 0 : request->arguments[term->parameter];
+    return term->constant |
+           (term->in_pages ? (value >> FRAME_SHIFT) + (frame_offset(value) != 0) : value);
 }
 
 static struct cpu_hart *take_registers(struct image *image, const struct user *user)
@@ -51,9 +58,12 @@ static struct cpu_hart *take_registers(struct image *image, const struct user *u
 void calls_begin(struct image *image, struct user *user, const struct request *request)
 {
     struct cpu_hart *registers = take_registers(image, user);
+    const struct form *form = image->calls.forms[request->call];
     for (unsigned i = 0; i < CALL_ARGUMENTS; i++)
-        registers->x[CPU_A0 + i] = image_signed(image, request->arguments[i]);
-    registers->x[CPU_A7] = image->calls.numbers[request->call];
+        registers->x[CPU_A0 + i] =
+            form ? image_signed(image, argument_for(&form->arguments[i], request)) : 0;
+    registers->x[CPU_A7] =
+        form ? form->number : 0; // a kernel refuses that, which is all the same a trap
     cpu_ecall(image->board.cpu, user->hart);
     turns_release(image, user->hart,
                   request->call == CALL_EXEC    ? DEPARTURE_EXEC
@@ -186,6 +196,9 @@ bool calls_learn_size(struct image *image, struct user *user, uint64_t hint)
     user->size = !may_be_half                          ? image_unsigned(image, user->result)
                  : distance > -NEAR && distance < NEAR ? hint + distance
                                                        : (uint32_t)user->result;
+    for (unsigned i = 0; i < image->users.count && calls_has(&image->calls, CALL_THREAD); i++)
+        if (image->users.all[i].root == user->root)
+            image->users.all[i].size = user->size;
     return true;
 }
 

@@ -1,34 +1,11 @@
 // System calls and faults, as user mode makes them.
 #pragma once
 
+#include "backends/image/binding.h"
 #include "backends/image/users.h"
 #include "machine/user.h"
 
 struct description;
-
-// Each takes the arguments that it has in xv6.
-enum call {
-    CALL_FORK,
-    CALL_EXIT,
-    CALL_WAIT,
-    CALL_EXEC,
-    CALL_KILL,
-    CALL_GETPID,
-    CALL_SLEEP,
-    CALL_SBRK,
-    CALL_PROTECT,
-    CALL_PIPE,
-    CALL_OPEN,
-    CALL_READ,
-    CALL_WRITE,
-    CALL_CLOSE,
-    CALL_UNLINK,
-    CALL_COUNT
-};
-
-enum {
-    CALL_ARGUMENTS = 6
-};
 
 struct request {
     enum call call;
@@ -36,19 +13,22 @@ struct request {
 };
 
 struct calls {
-    bool has_idled;                // a hart had nothing to run since calls_await saw progress
-    const char *names[CALL_COUNT]; // the kernel's own, or NULL for a call that it lacks
-    uint64_t numbers[CALL_COUNT];
-    uint64_t create_flags, read_flags; // of open
-    uint64_t eager, lazy;              // sbrk's second argument
+    bool has_idled; // a hart had nothing to run since calls_await saw progress
+    const struct form *forms[CALL_COUNT]; // NULL for a call that the kernel lacks
+    uint64_t create_flags, open_flags[OPEN_MODE_COUNT];
+    uint64_t eager, lazy; // sbrk's second argument
 };
 
+// Chooses the forms that need no trial.
 void calls_bind(struct calls *calls, const struct description *description);
 
 static inline bool calls_has(const struct calls *calls, enum call call)
 {
-    return calls->names[call];
+    return calls->forms[call] && *calls->forms[call]->name;
 }
+
+// Whether the result of the process's last call, which was this one, says that it failed.
+bool calls_has_failed(const struct image *image, const struct user *user, enum call call);
 
 // For a process that is held on a hart. It traps, and turns_run carries on from there. The second
 // tries an access, and returns whether that faulted.

@@ -29,7 +29,8 @@ static bool open_file(struct image *image, struct user *keeper, struct channel *
     snprintf(path, sizeof path, "/vmfuzz%td", channel - image->channels.all);
     return calls_has(&image->calls, CALL_OPEN) &&
            (channel->writer = files_open(image, keeper, path, image->calls.create_flags)) >= 0 &&
-           (channel->reader = files_open(image, keeper, path, image->calls.read_flags)) >= 0;
+           (channel->reader =
+                files_open(image, keeper, path, image->calls.open_flags[OPEN_READING])) >= 0;
 }
 
 static bool carries_bytes(struct image *image, struct user *keeper, struct channel *channel)
@@ -99,29 +100,12 @@ bool channels_fill(struct image *image, struct user *helper, struct channel *cha
     return files_write(image, helper, channel->writer, bytes, length) || give_up_on(channel);
 }
 
-// Appends what one read gives, and returns its result.
-static int64_t read_once(struct image *image, struct user *helper, const struct channel *channel,
-                         uint8_t *bytes, size_t room, size_t *count)
-{
-    uint64_t page = users_page(helper);
-    if (!calls_put(image, helper, page, "", 1) ||
-        !calls_make(image, helper,
-                    &(struct request){CALL_READ, {channel->reader, page, USER_BUFFER_SIZE}}))
-        return -1;
-    int64_t result = helper->result;
-    size_t kept = result > 0 && *count < room ? MINIMUM((size_t)result, room - *count) : 0;
-    if (kept && !calls_get(image, helper, page, bytes + *count, kept))
-        return -1;
-    *count += MAXIMUM(result, 0);
-    return result;
-}
-
 // A read of an empty pipe would never return, so one more byte goes in first.
 static bool empty_pipe(struct image *image, struct user *helper, struct channel *channel,
                        uint8_t *bytes, size_t room, size_t *count)
 {
     if (!files_write(image, helper, channel->writer, filler, 1) ||
-        read_once(image, helper, channel, bytes, room, count) <= 0)
+        files_read_once(image, helper, channel->reader, USER_BUFFER_SIZE, bytes, room, count) <= 0)
         return false;
     --*count;
     return true;
@@ -132,7 +116,8 @@ static bool empty_file(struct image *image, struct user *helper, struct channel 
 {
     int64_t result = 1;
     while (result > 0)
-        result = read_once(image, helper, channel, bytes, room, count);
+        result =
+            files_read_once(image, helper, channel->reader, USER_BUFFER_SIZE, bytes, room, count);
     return result == 0;
 }
 

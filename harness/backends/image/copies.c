@@ -22,18 +22,12 @@ static struct user *helper_for(struct image *image, const struct errand *errand)
     return calls_helper(image, errand->job->call.hart);
 }
 
-static bool skip(struct errand *errand)
-{
-    errand->job->reply.outcome = OUTCOME_SKIPPED;
-    return false;
-}
-
 static bool take_channel(struct image *image, struct errand *errand, enum call call)
 {
     errand->length = errand->job->decisive_size;
     errand->channel = channels_take(image, address_of(errand), errand->length);
     if (!errand->channel)
-        return skip(errand);
+        return steps_skip(errand);
     int descriptor = call == CALL_READ ? errand->channel->reader : errand->channel->writer;
     errand->request = (struct request){call, {descriptor, address_of(errand), errand->length}};
     return true;
@@ -71,7 +65,7 @@ static bool before_out(struct image *image, struct errand *errand)
     return take_channel(image, errand, CALL_READ) &&
            (channels_fill(image, helper_for(image, errand), errand->channel,
                           errand->job->call.buffer, errand->length) ||
-            skip(errand));
+            steps_skip(errand));
 }
 
 static bool has_arrived(struct image *image, const struct errand *errand)
@@ -110,7 +104,8 @@ static void finish_out(struct image *image, struct errand *errand)
 
 static bool before_string(struct image *image, struct errand *errand)
 {
-    errand->request = (struct request){CALL_OPEN, {address_of(errand), image->calls.read_flags}};
+    errand->request =
+        (struct request){CALL_OPEN, {address_of(errand), image->calls.open_flags[OPEN_READING]}};
     errand->job->reply.outcome = OUTCOME_ERROR; // until the string is seen in the kernel
     return true;
 }
@@ -122,13 +117,6 @@ static void after_string(struct image *image, struct errand *errand)
         calls_make(image, user, &(struct request){CALL_CLOSE, {user->result}});
 }
 
-// A thread with a stack of its own may have moved to another hart since its trap.
-static bool is_served(struct image *image, const struct user *user)
-{
-    return image->turns.has_process_stacks ? stack_is_within(image, user->kernel_stack)
-                                           : user->last_hart == image_hart(image);
-}
-
 static struct errand *find_fetch(struct image *image, uint64_t address)
 {
     struct errand *found = NULL;
@@ -138,7 +126,7 @@ static struct errand *find_fetch(struct image *image, uint64_t address)
         if (errand->job->call.operation != OP_COPYINSTR || address_of(errand) != address ||
             errand->caller->state != USER_TRAPPED)
             continue;
-        if (is_served(image, errand->caller))
+        if (users_is_served(image, errand->caller))
             return errand;
         found = errand;
         count++;
@@ -181,7 +169,7 @@ static bool before_status(struct image *image, struct errand *errand)
     errand->request = (struct request){CALL_WAIT, {address_of(errand)}};
     errand->child =
         errand->subject->size <= LARGEST_WAITER ? family_fork(image, errand->subject) : NULL;
-    return (errand->child && family_exit(image, errand->child)) || skip(errand);
+    return (errand->child && family_exit(image, errand->child)) || steps_skip(errand);
 }
 
 static bool has_other_dead_child(const struct users *users, const struct errand *errand)
@@ -218,7 +206,7 @@ static void finish_status(struct image *image, struct errand *errand)
         family_reap(image, errand->child);
 }
 
-const struct binding copies_in = {.before = before_in, .finish = finish_in};
-const struct binding copies_out = {before_out, after_out, finish_out};
-const struct binding copies_string = {.before = before_string, .after = after_string};
-const struct binding copies_status = {before_status, after_status, finish_status};
+const struct routine copies_in = {.before = before_in, .finish = finish_in};
+const struct routine copies_out = {before_out, after_out, finish_out};
+const struct routine copies_string = {.before = before_string, .after = after_string};
+const struct routine copies_status = {before_status, after_status, finish_status};

@@ -4,7 +4,7 @@
 #include "backends/image/steps.h"
 
 // By write, read, open and wait.
-extern const struct binding copies_in, copies_out, copies_string, copies_status;
+extern const struct routine copies_in, copies_out, copies_string, copies_status;
 
 // Sets the hook that sees what open has fetched.
 void copies_watch_fetcher(struct image *image, struct hook *hook);

@@ -167,11 +167,10 @@ static void report_panic(struct image *image, const struct hook *hook)
     snprintf(incident->what, sizeof incident->what, "panicked: \"%s\"", message);
 }
 
-// A process may have moved to another hart since its trap. Only debugging information shows that.
 static bool note_sleep(struct image *image, const struct hook *hook)
 {
-    if (*hook->function->file ? users_are_served(image)
-                              : image->turns.harts[image_hart(image)].is_in_call)
+    (void)hook;
+    if (users_are_served(image))
         image->crash.last_sleep = stack_caller(image);
     return true;
 }

@@ -2,15 +2,18 @@
 
 #include "backends/image/launch/fw.h"
 #include "base/random.h"
+#include "trace/decode.h"
 
 #include <inttypes.h>
 #include <jansson.h>
 #include <stddef.h>
+#include <string.h>
 
 #define SUFFIX ".json"
 
 enum {
-    FORMAT = 1
+    FORMAT = 1,
+    BINDING_SIZE_LIMIT = 1 << 20,
 };
 
 struct description {
@@ -20,6 +23,8 @@ struct description {
     struct launch chosen; // it borrows the strings of one of those
     char command_line[32];
     struct text calls;
+    struct binding binding;
+    char *binding_path;
 };
 
 static const struct {
@@ -141,13 +146,37 @@ static json_t *pack_constants(const struct launch_names *names)
 
 static json_t *pack(struct launch *launches, size_t count, const struct launch_names *names)
 {
-    json_t *packed = json_array(), *calls = json_object();
+    json_t *packed = json_array(), *calls = json_object(), *prototypes = json_object();
     for (size_t i = 0; i < count; i++)
         json_array_append_new(packed, pack_launch(&launches[i]));
-    VECTOR_EACH(call, &names->calls)
+    VECTOR_EACH(call, &names->calls) {
         json_object_set_new(calls, call->name, json_integer((json_int_t)call->number));
-    return json_pack("{si so so so}", "format", FORMAT, "launches", packed, "calls", calls,
-                     "constants", pack_constants(names));
+        if (call->prototype)
+            json_object_set_new(prototypes, call->name, json_string(call->prototype));
+    }
+    return json_pack("{si so so so so}", "format", FORMAT, "launches", packed, "calls", calls,
+                     "prototypes", prototypes, "constants", pack_constants(names));
+}
+
+// The file's text goes in, so that every process of a campaign reads the same.
+static bool pack_binding(json_t *file, const struct launch_request *request, const char *root,
+                         struct text *error)
+{
+    char *path =
+        request->binding ? memory_string(request->binding) : text_format("%s/vmfuzz.ini", root);
+    struct text bytes = {0}, lines = {0};
+    bool is_there = request->binding || (request->folder && file_exists(path));
+    bool good = !is_there || file_read(path, BINDING_SIZE_LIMIT, &bytes, error);
+    decode_text(bytes.bytes, bytes.length, &lines);
+    if (good && strlen(text_string(&lines)) != lines.length)
+        good = text_fail(error, "%s:1: a binding file is text, and this holds a NUL", path);
+    if (is_there)
+        json_object_update_new(file, json_pack("{so so}", "binding_path", pack_bytes(path),
+                                               "binding", pack_bytes(text_string(&lines))));
+    text_free(&bytes);
+    text_free(&lines);
+    free(path);
+    return good;
 }
 
 // It lies beside the kernel, among the cache's files that are named by their contents.
@@ -160,7 +189,6 @@ static bool store(json_t *file, const char *kernel, char **path, struct text *er
                         hash_string(0, bytes));
     bool written = file_write(*path, bytes, strlen(bytes), error);
     free(bytes);
-    json_decref(file);
     return written;
 }
 
@@ -177,6 +205,25 @@ static enum launch_status find_fw(const char *folder, struct launch *launches,
     return status;
 }
 
+// Opening it shows any mistake in the binding file.
+static enum launch_status publish(json_t *file, const struct launch_request *request,
+                                  const struct launch *launch, char **path, struct text *error)
+{
+    enum launch_status status = !pack_binding(file, request, launch->root, error)
+                                    ? LAUNCH_BAD_BINDING
+                                : !store(file, launch->kernel, path, error) ? LAUNCH_HOST_FAILED
+                                                                            : LAUNCH_READY;
+    struct description *opened = status == LAUNCH_READY ? description_open(*path, error) : NULL;
+    if (!opened) {
+        status = status == LAUNCH_READY ? LAUNCH_BAD_BINDING : status;
+        free(*path);
+        *path = NULL;
+    }
+    description_close(opened);
+    json_decref(file);
+    return status;
+}
+
 enum launch_status description_make(const struct launch_request *request, char **path,
                                     struct text *error)
 {
@@ -188,12 +235,9 @@ enum launch_status description_make(const struct launch_request *request, char *
     if (status == LAUNCH_READY && !is_fw)
         launch_names_read(launches, &names);
     *path = NULL;
-    if (status == LAUNCH_READY && !store(pack(launches, is_fw ? FW_KERNEL_COUNT : 1, &names),
-                                         launches->kernel, path, error)) {
-        status = LAUNCH_HOST_FAILED;
-        free(*path);
-        *path = NULL;
-    }
+    if (status == LAUNCH_READY)
+        status = publish(pack(launches, is_fw ? FW_KERNEL_COUNT : 1, &names), request, launches,
+                         path, error);
     for (size_t i = 0; i < FW_KERNEL_COUNT; i++)
         launch_free(&launches[i]);
     launch_names_free(&names);
@@ -226,7 +270,15 @@ struct description *description_open(const char *path, struct text *error)
     json_t *number;
     json_object_foreach(json_object_get(description->file, "calls"), name, number)
         text_printf(&description->calls, description->calls.length ? " %s" : "%s", name);
-    return description;
+    char *text = unpack_bytes(json_object_get(description->file, "binding"));
+    description->binding_path =
+        unpack_bytes(json_object_get(description->file, "binding_path")) ?: memory_string("");
+    bool good = binding_read(&description->binding, description, description->binding_path,
+                             text ?: "", error);
+    free(text);
+    if (!good)
+        description_close(description);
+    return good ? description : NULL;
 }
 
 void description_close(struct description *description)
@@ -237,6 +289,8 @@ void description_close(struct description *description)
         launch_free(&description->launches[i]);
     json_decref(description->file);
     text_free(&description->calls);
+    binding_free(&description->binding);
+    free(description->binding_path);
     free(description);
 }
 
@@ -289,4 +343,34 @@ bool description_constant(const struct description *description, const char *nam
 const char *description_calls(const struct description *description)
 {
     return text_string(&description->calls);
+}
+
+const char *description_prototype(const struct description *description, const char *name)
+{
+    return json_string_value(
+        json_object_get(json_object_get(description->file, "prototypes"), name));
+}
+
+// A parameter may itself be a function, with commas of its own.
+bool description_arity(const struct description *description, const char *name, unsigned *arity)
+{
+    const char *prototype = description_prototype(description, name);
+    if (!prototype || strstr(prototype, "...") || file_has_suffix(prototype, "()"))
+        return false;
+    *arity = !file_has_suffix(prototype, "(void)");
+    for (int depth = 0; *prototype; prototype++) {
+        depth += (*prototype == '(') - (*prototype == ')');
+        *arity += *prototype == ',' && depth == 1;
+    }
+    return true;
+}
+
+const struct binding *description_binding(const struct description *description)
+{
+    return &description->binding;
+}
+
+const char *description_binding_path(const struct description *description)
+{
+    return description->binding_path;
 }

@@ -3,6 +3,7 @@
 // and get the same kernel even if the tree has changed since.
 #pragma once
 
+#include "backends/image/binding.h"
 #include "backends/image/launch/launch.h"
 #include "interface/operation.h"
 
@@ -36,3 +37,13 @@ bool description_constant(const struct description *description, const char *nam
 
 // The names of all its system calls, separated by spaces.
 const char *description_calls(const struct description *description);
+
+// How the tree declares a call for its programs, as "int munmap(void *, int)", or NULL; and how
+// many parameters that has.
+const char *description_prototype(const struct description *description, const char *name);
+bool description_arity(const struct description *description, const char *name, unsigned *arity);
+
+const struct binding *description_binding(const struct description *description);
+
+// The user's binding file, or an empty string.
+const char *description_binding_path(const struct description *description);

@@ -19,9 +19,9 @@ enum {
     LONGEST_JOB = 10000000 // in units of work
 };
 
-static const struct binding *binding_of(const struct errand *errand)
+static const struct routine *routine_of(const struct errand *errand)
 {
-    return steps_binding(errand->job->call.operation);
+    return steps_routine(errand->job->call.operation);
 }
 
 static void set_allowances(struct image *image, struct allowance *allowance)
@@ -41,7 +41,8 @@ static void launch(struct image *image, struct errand *errand, bool races)
     else if (!calls_try_access(image, caller, job->access) ||
              !machine_spend(&image->machine, job->access->fault_work))
         return;
-    if (!job->access && errand->request.call == CALL_EXIT)
+    if (!job->access &&
+        (errand->request.call == CALL_EXIT || errand->request.call == CALL_THREAD_EXIT))
         users_mark_dead(&image->users, caller);
     image->machine.harts[hart].allowance = &job->allowance;
     turns_assign(&image->turns, hart, job);
@@ -80,6 +81,8 @@ static void run_traps(struct image *image, struct errand *const *errands, unsign
         races_end(image);
     if (!image_has_stopped(image))
         calls_await(image, callers, count, exits);
+    if (!image_has_stopped(image))
+        turns_check_held(image);
     for (unsigned i = 0; i < count && image_has_stopped(image); i++)
         if (errands[i]->caller->last_hart == image_hart(image))
             errands[i]->job->state = JOB_STOPPED;
@@ -171,11 +174,11 @@ static void conclude(struct image *image, struct errand *errands, unsigned count
         if (errand->caller != errand->subject && errand->caller->state == USER_READY)
             family_note_wait(image, errand->caller);
     for (struct errand *errand = errands; errand < end && !image_has_stopped(image); errand++)
-        if (errand->subject->state == USER_READY && binding_of(errand)->after)
-            binding_of(errand)->after(image, errand);
+        if (errand->subject->state == USER_READY && routine_of(errand)->after)
+            routine_of(errand)->after(image, errand);
     for (struct errand *errand = errands; errand < end && !image_has_stopped(image); errand++)
-        if (binding_of(errand)->finish)
-            binding_of(errand)->finish(image, errand);
+        if (routine_of(errand)->finish)
+            routine_of(errand)->finish(image, errand);
     board_cover(&image->board, true);
     for (struct errand *errand = errands; errand < end && !image_has_stopped(image); errand++) {
         if (errand->subject->state == USER_DEAD && !family_reap(image, errand->subject))
@@ -184,8 +187,11 @@ static void conclude(struct image *image, struct errand *errands, unsigned count
     board_cover(&image->board, false);
 }
 
+// A helper takes the steps that belong to no process.
 static struct user *subject_of(struct image *image, const struct job *job)
 {
+    if (operation_table[job->call.operation].subjects == SUBJECT_BIT(SUBJECT_NONE))
+        return calls_helper(image, job->call.hart);
     return &image->users.all[image->users.of_space[job->call.space]];
 }
 
@@ -236,7 +242,7 @@ void errands_run(struct backend *backend, struct job *const *jobs, unsigned coun
         struct user *subject = subject_of(image, jobs[i]);
         errands[ready] = (struct errand){.job = jobs[i], .subject = subject, .caller = subject};
         waiting[ready] = &errands[ready];
-        ready += binding_of(&errands[ready])->before(image, &errands[ready]);
+        ready += routine_of(&errands[ready])->before(image, &errands[ready]);
     }
     run_in_batches(image, waiting, ready);
     if (!image_has_stopped(image))

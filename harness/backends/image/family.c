@@ -5,12 +5,14 @@
 
 enum {
     ORPHAN_ROUNDS = 8,
+    FUNCTION_OFFSET = 16, // from the parent's pc, so that it is no address to return to
     FIRST_ID = 1, // that process inherits the orphans, and may be the one that vmfuzz took over
 };
 
 struct user *family_greet(struct image *image, struct user *parent, struct user *child)
 {
-    if (parent->result <= 0 && child->state == USER_UNBORN) {
+    bool may_give_zero = child->pc != parent->pc; // for a thread that starts at a function
+    if (parent->result < !may_give_zero && child->state == USER_UNBORN) {
         users_forget(&image->users, child);
         return NULL;
     }
@@ -28,11 +30,36 @@ struct user *family_fork(struct image *image, struct user *parent)
                : NULL;
 }
 
+struct request family_expect_thread(struct image *image, struct user *parent, uint64_t page)
+{
+    struct user *child = users_expect_child(&image->users, parent);
+    child->is_thread = true;
+    if (form_passes(image->calls.forms[CALL_THREAD], "function"))
+        child->pc += FUNCTION_OFFSET;
+    return (struct request){CALL_THREAD, {page, child->pc, FRAME_SIZE}};
+}
+
+struct user *family_start_thread(struct image *image, struct user *parent)
+{
+    if (!seats_take(image, parent, NO_HART))
+        return NULL;
+    struct request request = family_expect_thread(image, parent, users_page(parent));
+    struct user *child = parent->unborn_child;
+    return calls_make(image, parent, &request) ? family_greet(image, parent, child) : NULL;
+}
+
+struct request family_last_call(const struct image *image, const struct user *user)
+{
+    bool has_own = user->is_thread && calls_has(&image->calls, CALL_THREAD_EXIT);
+    return (struct request){has_own ? CALL_THREAD_EXIT : CALL_EXIT, {WAIT_STATUS}};
+}
+
 bool family_exit(struct image *image, struct user *user)
 {
     if (!seats_take(image, user, NO_HART))
         return false;
-    calls_begin(image, user, &(struct request){CALL_EXIT, {WAIT_STATUS}});
+    struct request request = family_last_call(image, user);
+    calls_begin(image, user, &request);
     users_mark_dead(&image->users, user);
     return turns_run(image);
 }
@@ -69,8 +96,23 @@ static bool await_reaping(struct image *image, struct user *user)
            image_give_up(image, "nothing reaps a process whose parent has ended");
 }
 
+// Any thread of its space can do that.
+static bool join(struct image *image, struct user *thread)
+{
+    struct users *users = &image->users;
+    struct user *other = users->all;
+    while (other < users->all + users->count &&
+           (other->state != USER_READY || other->root != thread->root))
+        other++;
+    users_forget(users, thread);
+    return other == users->all + users->count ||
+           calls_make(image, other, &(struct request){CALL_THREAD_WAIT, {thread->id}});
+}
+
 bool family_reap(struct image *image, struct user *user)
 {
+    if (user->is_thread && calls_has(&image->calls, CALL_THREAD_WAIT))
+        return join(image, user);
     struct user *keeper = image->users.all;
     struct user *parent = user->parent ?: keeper->id == FIRST_ID ? keeper : NULL;
     if (!user->parent && !image->habits.frees_at_wait)

@@ -2,13 +2,20 @@
 // is when many kernels free its memory.
 #pragma once
 
-#include "backends/image/users.h"
+#include "backends/image/calls.h"
 
 // After the parent's fork has returned: waits for the child to run. NULL if the fork failed, or if
 // the machine has an incident.
 struct user *family_greet(struct image *image, struct user *parent, struct user *child);
 // The whole fork.
 struct user *family_fork(struct image *image, struct user *parent);
+
+// Likewise for a thread: the call that makes one with its stack in this page, and all of it.
+struct request family_expect_thread(struct image *image, struct user *parent, uint64_t page);
+struct user *family_start_thread(struct image *image, struct user *parent);
+
+// The call with which it ends.
+struct request family_last_call(const struct image *image, const struct user *user);
 
 // These return false if the machine has an incident.
 

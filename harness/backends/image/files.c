@@ -53,6 +53,72 @@ bool files_write(struct image *image, struct user *helper, int descriptor, const
     return true;
 }
 
+int64_t files_read_once(struct image *image, struct user *helper, int descriptor, size_t length,
+                        uint8_t *bytes, size_t room, size_t *count)
+{
+    uint64_t page = users_page(helper);
+    if (!calls_put(image, helper, page, "", 1) ||
+        !calls_make(image, helper, &(struct request){CALL_READ, {descriptor, page, length}}))
+        return -1;
+    int64_t result = helper->result;
+    size_t kept = result > 0 && *count < room ? MINIMUM((size_t)result, room - *count) : 0;
+    if (kept && !calls_get(image, helper, page, bytes + *count, kept))
+        return -1;
+    *count += MAXIMUM(result, 0);
+    return result;
+}
+
+bool files_read(struct image *image, struct user *helper, int descriptor, uint8_t *bytes,
+                size_t most, size_t *count)
+{
+    int64_t result = 1;
+    while (result > 0 && *count < most)
+        result =
+            files_read_once(image, helper, descriptor, MINIMUM(most - *count, USER_BUFFER_SIZE),
+                            bytes, bytes ? most : 0, count);
+    return result >= 0;
+}
+
+static bool create(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
+                   size_t size)
+{
+    int descriptor = files_open(image, helper, path, image->calls.create_flags);
+    bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, bytes, size);
+    if (descriptor >= 0 && !image_has_stopped(image))
+        calls_make(image, helper, &(struct request){CALL_CLOSE, {descriptor}});
+    return is_whole && !image_has_stopped(image);
+}
+
+const char *files_path(unsigned file)
+{
+    static const char *const paths[FILE_NAMES] = {"/file0", "/file1", "/file2"};
+    return paths[file];
+}
+
+void files_store_mapped(struct image *image, struct user *helper)
+{
+    uint8_t bytes[FILE_SIZE_LIMIT];
+    for (unsigned file = 0; file < FILE_NAMES; file++) {
+        image->files.mapped_sizes[file] = file_first_size(file);
+        for (size_t offset = 0; offset < file_first_size(file); offset++)
+            bytes[offset] = file_first_byte(file, offset);
+        if (!create(image, helper, files_path(file), bytes, file_first_size(file)))
+            return;
+    }
+    image->files.has_mapped_files = true;
+}
+
+// A file cannot have holes, so what lies far past its end is never written.
+bool files_reserve_mapped(struct image *image, unsigned file, uint64_t length, uint64_t offset)
+{
+    uint64_t *size = &image->files.mapped_sizes[file];
+    uint64_t end = offset > *size ? 0 : offset + MINIMUM(length, 2 * FILE_SIZE_LIMIT);
+    if (end > *size && !files_reserve(image, end - *size))
+        return false;
+    *size = MAXIMUM(*size, end);
+    return true;
+}
+
 bool files_store(struct image *image, struct user *helper, const struct kernel_call *exec)
 {
     struct files *files = &image->files;
@@ -66,11 +132,7 @@ bool files_store(struct image *image, struct user *helper, const struct kernel_c
     struct stored_file *file = &files->stored[files->count++];
     *file = (struct stored_file){.hash = ~hash}; // until it is whole
     snprintf(file->path, sizeof file->path, "%s", path);
-    int descriptor = files_open(image, helper, path, image->calls.create_flags);
-    bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, exec->image, size);
-    if (descriptor >= 0 && !image_has_stopped(image))
-        calls_make(image, helper, &(struct request){CALL_CLOSE, {descriptor}});
-    if (!is_whole || image_has_stopped(image))
+    if (!create(image, helper, path, exec->image, size))
         return false;
     file->hash = hash;
     return true;

@@ -14,8 +14,6 @@ enum {
     TRIAL_LIMIT = 300000000, // instructions
 };
 
-#define UNMAPPED_ADDRESS UINT64_C(0x70000000)
-
 static const char MARKER[] = "/no-such-file";
 
 void habits_assume(struct habits *habits)
@@ -23,16 +21,28 @@ void habits_assume(struct habits *habits)
     *habits = (struct habits){.preempts = true, .frees_at_wait = true};
 }
 
-bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
-                struct user *user)
+enum habits_result habits_test(struct image *image,
+                               bool (*experiment)(struct image *, struct user *), struct user *user)
 {
     struct moment moment;
     moment_try(image, &moment);
     turns_set_limit(image, TRIAL_LIMIT);
-    bool result = experiment(image, user) && !image_has_stopped(image);
+    bool is_so = experiment(image, user);
+    enum incident_kind kind = image->machine.incident.kind;
     moment_undo(image, &moment);
     incident_clear(&image->machine.incident);
-    return result;
+    if (kind == INCIDENT_NONE)
+        return is_so ? HABITS_YES : HABITS_NO;
+    return kind <= INCIDENT_OUTSIDE_RAM || kind == INCIDENT_STACK_OVERFLOW ||
+                   kind == INCIDENT_CHANGED_REGISTER
+               ? HABITS_CRASHED
+               : HABITS_NO;
+}
+
+bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
+                struct user *user)
+{
+    return habits_test(image, experiment, user) == HABITS_YES;
 }
 
 static bool gives_way_to_timer(struct image *image, struct user *spare)
@@ -111,8 +121,9 @@ static bool counts_failed_read(struct image *image, struct user *keeper)
     struct channel *channel = channels_take(image, FRAME_SIZE - 1, 2);
     return channel && !channel->is_pipe &&
            channels_fill(image, keeper, channel, (const uint8_t *)MARKER, 2) &&
-           calls_make(image, keeper,
-                      &(struct request){CALL_READ, {channel->reader, UNMAPPED_ADDRESS, 2}}) &&
+           calls_make(
+               image, keeper,
+               &(struct request){CALL_READ, {channel->reader, HABITS_UNMAPPED_ADDRESS, 2}}) &&
            keeper->result == 2;
 }
 
@@ -139,7 +150,7 @@ static bool watch_open(struct image *image, struct user *keeper)
 {
     recording_begin(&image->recording, note_fetch, keeper);
     if (calls_has(&image->calls, CALL_OPEN))
-        files_open(image, keeper, MARKER, image->calls.read_flags);
+        files_open(image, keeper, MARKER, image->calls.open_flags[OPEN_READING]);
     recording_end(&image->recording);
     return true;
 }

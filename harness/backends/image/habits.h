@@ -32,8 +32,18 @@ void habits_assume(struct habits *habits);
 // The hart on which a step runs that names this one.
 int habits_hart(const struct image *image, unsigned hart);
 
-// Runs an experiment, and takes back all that it did. One that breaks the kernel gives false, and
-// is left for the fuzzer to find.
+#define HABITS_UNMAPPED_ADDRESS UINT64_C(0x70000000)
+
+enum habits_result {
+    HABITS_NO,
+    HABITS_YES,
+    HABITS_CRASHED, // that is left for the fuzzer to find
+};
+
+// Runs an experiment, and takes back all that it did. The second is true for HABITS_YES.
+enum habits_result habits_test(struct image *image,
+                               bool (*experiment)(struct image *, struct user *),
+                               struct user *user);
 bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
                 struct user *user);
 

@@ -9,6 +9,7 @@
 #include "backends/image/crash.h"
 #include "backends/image/description.h"
 #include "backends/image/errands.h"
+#include "backends/image/features.h"
 #include "backends/image/files.h"
 #include "backends/image/habits.h"
 #include "backends/image/hooks.h"
@@ -40,6 +41,7 @@ struct image {
     struct allocator allocator;
     struct calls calls;
     struct habits habits;
+    struct features features;
     struct limits limits;
     struct errands errands;
     struct races races;

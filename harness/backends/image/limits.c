@@ -1,5 +1,6 @@
 #include "backends/image/limits.h"
 
+#include "backends/image/ask.h"
 #include "backends/image/image.h"
 #include "backends/image/seats.h"
 #include "base/random.h"
@@ -12,7 +13,7 @@ enum {
     DISK_MARGIN = 16 << 10,
     // Kernels that give each process a table of their own keep devices and mappings from here on.
     GROWTH_WANTED = 32 << 20,
-    METHOD = 1, // changes when the same image would give other limits
+    METHOD = 2, // changes when the same image would give other limits
 };
 
 static bool fill_disk(struct image *image, struct user *keeper)
@@ -91,12 +92,15 @@ void limits_learn(struct image *image, struct user *first, const char *path)
         habits_try(image, fill_disk, image->users.all);
         learn_growth(image, first);
         image->limits.varies_layout = varies_layout(image, first, path);
+        capacity_learn(image, first, &image->limits.capacities);
         record =
             (struct record){image->limits, hash_bytes(key, &image->limits, sizeof image->limits)};
         file_write(file, &record, sizeof record, &ignored);
     }
     image->limits = record.limits;
     image->files.used = 0;
+    if (image->limits.capacities.ballast)
+        ask_take_frames(image, first, image->limits.capacities.ballast);
     text_free(&contents);
     text_free(&ignored);
     free(file);

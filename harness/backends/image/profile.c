@@ -1,6 +1,7 @@
 #include "backends/image/profile.h"
 
 #include "backends/image/image.h"
+#include "backends/image/omissions.h"
 
 #include <string.h>
 
@@ -22,9 +23,6 @@ static const char core_helpers[] = "entry_load run_is_empty table_page_create en
                                    "walk walk_next put_entry put_range frames_drop zone_of "
                                    "references_of hw_panic panic memset memmove "
                                    "memcpy hw_lock hw_unlock hw_kernel_address";
-
-// They have nothing to do with memory, so nobody misses them.
-static const char other_calls[] = "fstat chdir dup uptime mknod link mkdir sleep pause";
 
 static uint64_t constant(const struct image *image, const char *name, uint64_t usual)
 {
@@ -75,6 +73,8 @@ bool profile_describe(struct image *image, const struct machine_options *options
     else if (!choose_for_tree(image, chosen, error))
         return false;
     chosen->layout = LAYOUT_FLAT;
+    chosen->posix =
+        !is_core && (chosen->posix || description_binding(image->description)->is_posix);
     chosen->asids =
         MINIMUM(chosen->asids ?: UINT32_MAX, 1U << geometry_of(chosen->mode)->asid_bits);
     profile->ram[0] = (struct kernel_span){DEVICES_RAM_BASE, DEVICES_RAM_BASE + chosen->ram};
@@ -82,6 +82,7 @@ bool profile_describe(struct image *image, const struct machine_options *options
                                                 .least_permissions = is_core,
                                                 .skips_holes = is_core,
                                                 .checked_requests = is_core,
+                                                .coherent_files = is_core,
                                                 .precise_break = is_core,
                                                 .sound_loader = is_core};
     return true;
@@ -91,6 +92,18 @@ static const char *name_of(const struct image *image, const char *names)
 {
     const struct kernel_function *function = kernel_file_find(&image->kernel_file, names);
     return function ? function->name : NULL;
+}
+
+// The function that does a call's work often has the call's own name.
+static const char *handler_of(const struct image *image, enum call call)
+{
+    if (!calls_has(&image->calls, call))
+        return NULL;
+    const char *name = image->calls.forms[call]->name;
+    char *names = text_format("%s k%s sys_%s", name, name, name);
+    const char *found = name_of(image, names);
+    free(names);
+    return found;
 }
 
 static void name_culprits(const struct image *image, struct kernel_profile *profile)
@@ -104,7 +117,16 @@ static void name_culprits(const struct image *image, struct kernel_profile *prof
     functions[OP_FORK] = name_of(image, "space_fork kfork fork");
     functions[OP_EXIT] = name_of(image, "space_exit kexit exit");
     functions[OP_WAIT] = name_of(image, "copyout");
-    functions[OP_PROTECT] = name_of(image, "uvmprotect");
+    functions[OP_PROTECT] = name_of(image, "uvmprotect") ?: handler_of(image, CALL_PROTECT) ?: handler_of(image, CALL_FORBID_WRITES);
+    functions[OP_MMAP] = name_of(image, "space_mmap") ?: handler_of(image, CALL_MMAP);
+    functions[OP_MUNMAP] = name_of(image, "space_munmap") ?: handler_of(image, CALL_MUNMAP);
+    functions[OP_THREAD] = name_of(image, "thread_clone") ?: handler_of(image, CALL_THREAD);
+    functions[OP_SHMGET] = handler_of(image, CALL_SHMGET);
+    functions[OP_SHMAT] = handler_of(image, CALL_SHMAT);
+    functions[OP_SHMDT] = handler_of(image, CALL_SHMDT);
+    functions[OP_SHMRM] = handler_of(image, CALL_SHMRM);
+    functions[OP_LEND] = handler_of(image, CALL_LEND);
+    functions[OP_MERGE] = handler_of(image, CALL_MERGE);
     functions[OP_KALLOC] = functions[OP_DRAIN] =
         image->allocator.taker_count ? taker->hook.function->name : NULL;
     profile->switch_function = name_of(image, "uvmswitch userret");
@@ -150,58 +172,37 @@ static void offer_operations(const struct image *image, struct kernel_profile *p
         [OP_EXEC] = true,
         [OP_EXIT] = true,
         [OP_WAIT] = habits->reports_status,
-        [OP_PROTECT] = description_is_core(image->description),
         [OP_SP] = true,
     };
-    profile->process_operations = 0;
+    profile->process_operations = image->features.operations;
+    profile->sharing = image->features.sharing;
+    profile->resident_limit = image->limits.capacities.resident_limit;
+    profile->swap_pages = image->limits.capacities.swap_pages;
     for (enum operation operation = 0; operation < OPERATION_COUNT; operation++)
         profile->process_operations |= offered[operation] ? OPERATION_BIT(operation) : 0;
 }
 
-static bool is_in_list(const char *list, const char *word, size_t length)
+static void tell_features(struct image *image, const struct kernel_profile *profile)
 {
-    for (size_t part; *list; list += part + (list[part] == ' ')) {
-        part = strcspn(list, " ");
-        if (part == length && strncmp(list, word, length) == 0)
-            return true;
+    struct text *lines = &image->words.detected;
+    const char *start = "confirmed by trial:";
+    for (enum call call = CALL_PROTECT; call < CALL_COUNT; call++) {
+        if (calls_has(&image->calls, call)) {
+            text_printf(lines, "%s %s", start, image->calls.forms[call]->name);
+            start = ",";
+        }
     }
-    return false;
-}
-
-static bool is_accounted_for(const struct image *image, const char *name, size_t length)
-{
-    for (enum call call = 0; call < CALL_COUNT; call++)
-        if (calls_has(&image->calls, call) && is_in_list(image->calls.names[call], name, length))
-            return true;
-    return is_in_list(other_calls, name, length);
-}
-
-static void tell_unchecked(struct image *image)
-{
-    struct text *lines = &image->words.unchecked, names = {0};
-    const char *list =
-        description_is_core(image->description) ? "" : description_calls(image->description);
-    for (size_t length; *list; list += length + (list[length] == ' ')) {
-        length = strcspn(list, " ");
-        if (length && !is_accounted_for(image, list, length))
-            text_printf(&names, " %.*s", (int)length, list);
-    }
-    text_clear(lines);
-    if (names.length)
-        text_printf(lines, "the tree's own system calls, which are not exercised:%s\n",
-                    names.bytes);
-    if (!image->allocator.taker_count)
-        text_add(lines,
-                 "leaks, freed frames and shortages of memory, as no allocator was recognised\n");
-    if (!image->habits.reports_status)
-        text_add(lines, "wait, which did not give the status of a child when it was tried\n");
-    if (!image->habits.fetcher.hook.function)
-        text_add(lines, "copyinstr, as no function was seen to fetch the path of an open\n");
-    if (!channels_have(&image->channels, true) && !channels_have(&image->channels, false))
-        text_add(lines, "copyin and copyout, as no pipe or file worked when it was tried\n");
-    else if (!channels_have(&image->channels, false))
-        text_add(lines, "long copies, as no file could be made\n");
-    text_free(&names);
+    if (calls_has(&image->calls, CALL_MMAP) && !description_is_core(image->description))
+        text_add(lines, profile->options.posix
+                            ? "; mappings are held to POSIX"
+                            : "; mappings are held to the usual assignment (see --posix)");
+    text_add(lines, *start == ',' ? "\n" : "");
+    if (image->limits.capacities.ballast)
+        text_printf(lines, "it swaps when it has no frames, so vmfuzz keeps all but %lu of them\n",
+                    profile->resident_limit);
+    else if (profile->resident_limit)
+        text_printf(lines, "it swaps once a process has about %lu pages\n",
+                    profile->resident_limit);
 }
 
 static void tell_detected(struct image *image, const struct kernel_profile *profile)
@@ -220,6 +221,7 @@ static void tell_detected(struct image *image, const struct kernel_profile *prof
     if (profile->promised_break && profile->promised_break < 1 << 20)
         text_printf(line, ", processes of about %lu KiB at most", profile->promised_break >> 10);
     text_add(line, "\n");
+    tell_features(image, profile);
 }
 
 static unsigned page_rights(struct image *image, const struct kernel_reply *first, uint64_t address)
@@ -274,7 +276,8 @@ void profile_complete(struct image *image, struct kernel_profile *profile,
     name_culprits(image, profile);
     list_helpers(image);
     tell_detected(image, profile);
-    tell_unchecked(image);
+    omissions_tell(image, &image->words.unchecked, &image->words.binding_advice);
+    profile->binding_advice = text_string(&image->words.binding_advice);
     profile->helpers = text_string(&image->words.helpers);
     profile->detected = text_string(&image->words.detected);
     profile->unchecked = text_string(&image->words.unchecked);
@@ -285,4 +288,5 @@ void profile_free(struct profile_words *words)
     text_free(&words->helpers);
     text_free(&words->detected);
     text_free(&words->unchecked);
+    text_free(&words->binding_advice);
 }

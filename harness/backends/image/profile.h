@@ -8,7 +8,7 @@ struct image;
 
 // The texts that the profile points to.
 struct profile_words {
-    struct text helpers, detected, unchecked;
+    struct text helpers, detected, unchecked, binding_advice;
     enum paging_mode own_mode; // that a tree has been seen to choose
 };
 

@@ -3,6 +3,7 @@
 #include "backends/image/copies.h"
 #include "backends/image/family.h"
 #include "backends/image/image.h"
+#include "backends/image/mappings.h"
 
 static bool before_access(struct image *image, struct errand *errand)
 {
@@ -24,6 +25,7 @@ static void after_sbrk(struct image *image, struct errand *errand)
     struct kernel_reply *reply = &errand->job->reply;
     uint64_t before = user->size, change = errand->request.arguments[0];
     bool says_no = user->result == -1;
+    reply->value = image_unsigned(image, user->result);
     calls_learn_size(image, user, says_no ? before : before + change);
     reply->size = user->size;
     // Older kernels return the old break as an int, and one in four billion then reads as -1. If it
@@ -41,6 +43,13 @@ static bool before_fork(struct image *image, struct errand *errand)
     return true;
 }
 
+static bool before_thread(struct image *image, struct errand *errand)
+{
+    errand->request = family_expect_thread(image, errand->subject, errand->job->call.operands[0]);
+    errand->child = errand->subject->unborn_child;
+    return true;
+}
+
 static void after_fork(struct image *image, struct errand *errand)
 {
     struct kernel_reply *reply = &errand->job->reply;
@@ -53,6 +62,7 @@ static void after_fork(struct image *image, struct errand *errand)
     image->users.of_space[errand->job->call.other] = child - image->users.all;
     reply->root = child->root;
     reply->size = child->size;
+    reply->stack_pointer = child->sp;
 }
 
 static void finish_fork(struct image *image, struct errand *errand)
@@ -65,10 +75,8 @@ static bool before_exec(struct image *image, struct errand *errand)
 {
     const struct kernel_call *call = &errand->job->call;
     errand->request = (struct request){CALL_EXEC, {call->operands[0], call->operands[1]}};
-    if (!call->image || files_store(image, calls_helper(image, call->hart), call))
-        return true;
-    errand->job->reply.outcome = OUTCOME_SKIPPED;
-    return false;
+    return !call->image || files_store(image, calls_helper(image, call->hart), call) ||
+           steps_skip(errand);
 }
 
 void steps_describe_exec(struct image *image, struct user *user, struct kernel_reply *reply)
@@ -93,29 +101,14 @@ static void after_exec(struct image *image, struct errand *errand)
 static bool before_exit(struct image *image, struct errand *errand)
 {
     struct user *user = errand->subject;
-    errand->request = (struct request){CALL_EXIT, {WAIT_STATUS}};
-    if (!errand->job->switches || !image->habits.frees_at_wait || !user->parent ||
-        user->parent->has_errand)
+    errand->request = family_last_call(image, user);
+    if ((user->is_thread && calls_has(&image->calls, CALL_THREAD_WAIT)) || !errand->job->switches ||
+        !image->habits.frees_at_wait || !user->parent || user->parent->has_errand)
         return true;
     errand->caller = user->parent;
     errand->caller->has_errand = true;
     errand->request = (struct request){.call = CALL_WAIT};
     return family_exit(image, user);
-}
-
-static bool before_protect(struct image *image, struct errand *errand)
-{
-    (void)image;
-    const uint64_t *operands = errand->job->call.operands;
-    errand->request = (struct request){CALL_PROTECT, {operands[0], operands[1], operands[2]}};
-    return true;
-}
-
-static void after_plain_call(struct image *image, struct errand *errand)
-{
-    (void)image;
-    if (errand->subject->result < 0)
-        errand->job->reply.outcome = OUTCOME_ERROR;
 }
 
 static bool before_sp(struct image *image, struct errand *errand)
@@ -125,16 +118,16 @@ static bool before_sp(struct image *image, struct errand *errand)
     return false;
 }
 
-const struct binding *steps_binding(enum operation operation)
+const struct routine *steps_routine(enum operation operation)
 {
-    static const struct binding access = {.before = before_access},
+    static const struct routine access = {.before = before_access},
                                 sbrk = {.before = before_sbrk, .after = after_sbrk},
                                 fork = {before_fork, after_fork, finish_fork},
                                 exec = {.before = before_exec, .after = after_exec},
                                 exit = {.before = before_exit},
-                                protect = {.before = before_protect, .after = after_plain_call},
+                                thread = {before_thread, after_fork, finish_fork},
                                 sp = {.before = before_sp};
-    static const struct binding *const bindings[OPERATION_COUNT] = {
+    static const struct routine *const routines[OPERATION_COUNT] = {
         [OP_SBRK] = &sbrk,
         [OP_LOAD] = &access,
         [OP_STORE] = &access,
@@ -146,8 +139,8 @@ const struct binding *steps_binding(enum operation operation)
         [OP_EXEC] = &exec,
         [OP_EXIT] = &exit,
         [OP_WAIT] = &copies_status,
-        [OP_PROTECT] = &protect,
+        [OP_THREAD] = &thread,
         [OP_SP] = &sp,
     };
-    return bindings[operation];
+    return routines[operation] ?: mappings_routine(operation);
 }

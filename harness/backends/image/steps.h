@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backends/image/calls.h"
+#include "backends/image/files.h"
 #include "backends/image/hooks.h"
 #include "interface/backend.h"
 
@@ -16,9 +17,10 @@ struct errand {
     struct user *child;
     struct channel *channel;
     size_t length;
+    uint8_t covered[FILES_PATH_SIZE]; // bytes of the subject's that a path has taken the place of
 };
 
-struct binding {
+struct routine {
     // Fills in the request. False if there is no trap to make, and then the reply is final.
     bool (*before)(struct image *image, struct errand *errand);
     // Fills in the reply, if the subject has come back. Both may be NULL.
@@ -27,8 +29,15 @@ struct binding {
     void (*finish)(struct image *image, struct errand *errand);
 };
 
+// For `before`.
+static inline bool steps_skip(struct errand *errand)
+{
+    errand->job->reply.outcome = OUTCOME_SKIPPED;
+    return false;
+}
+
 // NULL for an operation that no image has.
-const struct binding *steps_binding(enum operation operation);
+const struct routine *steps_routine(enum operation operation);
 
 // After an exec that returned.
 void steps_describe_exec(struct image *image, struct user *user, struct kernel_reply *reply);

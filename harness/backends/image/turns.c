@@ -4,6 +4,7 @@
 #include "backends/image/image.h"
 #include "backends/image/memory.h"
 #include "base/random.h"
+#include "machine/tlb.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -386,4 +387,20 @@ void turns_note_stack(struct image *image)
     users_note_stack(image, hart->newcomer);
     hart->newcomer = NULL;
     look_for_scheduler_stacks(image);
+}
+
+bool turns_check_held(struct image *image)
+{
+    struct machine *machine = &image->machine;
+    struct hart *running = machine->hart;
+    if (image->watching == WATCH_NOTHING || machine->ram.epoch == EPOCH_TRIAL)
+        return !image_has_stopped(image);
+    for (unsigned hart = 0; hart < HART_LIMIT && !image_has_stopped(image); hart++) {
+        const struct user *user = image->turns.harts[hart].user;
+        image_select_hart(image, hart);
+        if (user && !user->is_helper)
+            tlb_enter(machine, user->root);
+    }
+    machine->hart = running;
+    return !image_has_stopped(image);
 }

@@ -55,3 +55,7 @@ void turns_note_stack(struct image *image);
 void turns_set_limit(struct image *image, uint64_t instructions);
 // After that call: it may go on for `reserve` more, but `most` from now on are too much work.
 void turns_set_reserve(struct turns *turns, uint64_t reserve, uint64_t most);
+
+// A hart that is held runs on in user mode, with whatever it has cached. False, with an incident,
+// if the kernel has changed a table under a process of the trace without telling that hart.
+bool turns_check_held(struct image *image);

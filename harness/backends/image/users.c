@@ -115,6 +115,7 @@ static struct user *adopt(struct image *image)
     struct user *user = add_user(&image->users);
     *user = (struct user){
         .is_helper = true, .pc = image_registers(image)->pc, .sp = image_register(image, CPU_SP)};
+    memset(user->descriptors, -1, sizeof user->descriptors);
     image->users.adopts = false;
     return user;
 }
@@ -207,6 +208,44 @@ static void start_program(struct image *image, struct user *user)
     take_root(image, user);
     user->pc = image_registers(image)->pc;
     user->sp = image_register(image, CPU_SP);
+    user->is_thread = false;
+}
+
+// The parent of a thread that is due to start at this very function, with registers of any kind.
+static struct user *find_by_function(struct image *image)
+{
+    struct users *users = &image->users;
+    for (struct user *user = users->all; user < users->all + users->count; user++)
+        if (user->state == USER_UNBORN && user->is_thread && user->parent &&
+            user->pc != user->parent->pc && user->pc == image_registers(image)->pc &&
+            user->parent->root == running_root(image))
+            return user->parent;
+    return NULL;
+}
+
+// Without a function, a thread comes back from its parent's call with 0.
+static bool is_newborn(struct image *image, const struct user *parent, const struct user *child)
+{
+    if (!child || child->state != USER_UNBORN ||
+        child->is_thread != (running_root(image) == parent->root))
+        return false;
+    if (!child->is_thread || child->pc != parent->pc)
+        return !child->is_thread || image_registers(image)->pc == child->pc;
+    return image_register(image, CPU_A0) == 0;
+}
+
+static struct user *greet(struct image *image, struct user *parent, struct user *child)
+{
+    if (child->is_thread) {
+        child->sp = image_register(image, CPU_SP);
+        child->registers[CPU_SP] = image_registers(image)->x[CPU_SP];
+    }
+    if (child->pc == parent->pc)
+        check_registers(image, child, "in the parent");
+    take_results(image, child);
+    take_root(image, child);
+    parent->unborn_child = NULL;
+    return child;
 }
 
 // Returns who it really is: a fork's child has the tags of its parent.
@@ -215,15 +254,9 @@ static struct user *welcome(struct image *image, struct user *user)
     static const char *const occasions[] = {"before an interrupt", "before a system call",
                                             "before a page fault", "before a system call",
                                             "before a system call"};
-    struct user *child = user->unborn_child;
     bool has_moved = running_root(image) != user->root;
-    if (child && has_moved && child->state == USER_UNBORN) {
-        check_registers(image, child, "in the parent");
-        take_results(image, child);
-        take_root(image, child);
-        user->unborn_child = NULL;
-        return child;
-    }
+    if (is_newborn(image, user, user->unborn_child))
+        return greet(image, user, user->unborn_child);
     if (user->state == USER_DEAD || user->state == USER_NONE)
         image_give_up(image, "a process came back after it was taken for dead");
     if (user->departure == DEPARTURE_EXEC && (int64_t)image_registers(image)->x[CPU_A0] >= 0) {
@@ -245,7 +278,9 @@ struct user *users_arrive(struct image *image)
     if (image->watching != WATCH_NOTHING && machine->ram.epoch != EPOCH_TRIAL &&
         cpu_geometry(image->board.cpu, image_hart(image)))
         tlb_enter(machine, running_root(image));
-    struct user *user = users->count ? find_by_tags(image) ?: find_exec(image) : NULL;
+    struct user *user = calls_has(&image->calls, CALL_THREAD) ? find_by_function(image) : NULL;
+    if (!user && users->count)
+        user = find_by_tags(image) ?: find_exec(image);
     if (user) {
         user = welcome(image, user);
     } else if (users->adopts) {
@@ -285,12 +320,23 @@ void users_note_stack(struct image *image, struct user *user)
     user->kernel_stack = stack_mark(image);
 }
 
+// A thread with a stack of its own may have moved to another hart since its trap. Only debugging
+// information shows that.
+bool users_is_served(struct image *image, const struct user *user)
+{
+    const struct kernel_function *running =
+        kernel_file_function_at(&image->kernel_file, image_registers(image)->pc);
+    if (image->turns.has_process_stacks && running && *running->file)
+        return stack_is_within(image, user->kernel_stack);
+    return user->last_hart == image_hart(image) && image->turns.harts[image_hart(image)].is_in_call;
+}
+
 bool users_are_served(struct image *image)
 {
     struct users *users = &image->users;
     for (struct user *user = users->all; user < users->all + users->count; user++)
         if ((user->state == USER_TRAPPED || user->state == USER_DEAD) &&
-            stack_is_within(image, user->kernel_stack))
+            users_is_served(image, user))
             return true;
     return false;
 }
@@ -303,7 +349,10 @@ struct user *users_expect_child(struct users *users, struct user *parent)
                            .parent = parent,
                            .size = parent->size,
                            .pc = parent->pc,
-                           .sp = parent->sp};
+                           .sp = parent->sp,
+                           .mappings_made = parent->mappings_made};
+    memcpy(child->descriptors, parent->descriptors, sizeof child->descriptors);
+    memcpy(child->segments, parent->segments, sizeof child->segments);
     return parent->unborn_child = child;
 }
 

@@ -39,11 +39,16 @@ struct user {
     unsigned last_hart; // that it left from
     bool is_helper;     // no trace knows of it
     bool has_errand;    // in the group that is running
+    bool is_thread;     // it began in the space of its parent
     struct user *parent, *unborn_child;
     int64_t id; // the kernel's
     uint64_t root, root_issued_at, size;
     uint64_t pc, sp;                // that it is given before each trap
     struct stack_mark kernel_stack; // near its top; 0 until it is seen
+
+    int descriptors[FILE_NAMES];     // or -1
+    int64_t segments[SEGMENT_NAMES]; // what the kernel calls them
+    unsigned mappings_made;
 
     enum departure departure;
     uint32_t departures;
@@ -87,10 +92,12 @@ void users_note_trap(struct image *image);
 
 // The running hart is at the start of the process's trap, and stores to its stack.
 void users_note_stack(struct image *image, struct user *user);
-// Whether the running hart is in a call or a fault of one of them.
+// Whether the running hart is in a call or a fault of this one, or of any of them.
+bool users_is_served(struct image *image, const struct user *user);
 bool users_are_served(struct image *image);
 
-// The child that the parent's next fork makes.
+// The child that the parent's next fork makes. For a thread, the caller then sets `is_thread`, and
+// `pc` if it is to start at a function.
 struct user *users_expect_child(struct users *users, struct user *parent);
 // It has ended, so its children are orphans. After the second its place may be used again.
 void users_mark_dead(struct users *users, struct user *user);

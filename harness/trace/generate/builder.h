@@ -7,7 +7,7 @@
 //   operands.c     the operands of any operation, from its description
 //   refinements.c  better ones for some operations
 //   compose.c      whole steps
-//   situation.c    a few steps that belong together, with focus.c, race.c and large.c
+//   situation.c    a few steps that belong together, with focus.c, race.c, large.c and sharing.c
 //   learn.c        what runs have shown, and sweeps of a step's allocations
 //   mutate.c       whole traces
 #pragma once
@@ -38,6 +38,9 @@ enum situation {
     SITUATION_RACE,
     SITUATION_EXHAUSTION,
     SITUATION_DRAIN,
+    SITUATION_MAPPING,
+    SITUATION_THREADS,
+    SITUATION_OVERFLOW,
     SITUATION_COUNT
 };
 
@@ -54,6 +57,8 @@ struct style {
     unsigned interrupting; // interrupt=
     unsigned lazy;         // growth without frames
     unsigned inventing;    // an image that is not the default
+    bool shares;           // it uses mappings, segments and threads, if the kernel has them
+    unsigned file;         // or segment, that its steps favour
     uint64_t site;         // the boundary that maps crowd around
 };
 
@@ -149,6 +154,17 @@ typedef void operand_chooser(struct builder *builder, const struct forecast_spac
 
 // operands.c
 operand_chooser operands_choose;
+
+// sharing.c
+operand_chooser sharing_refine_file_step, sharing_refine_mmap, sharing_refine_unmap,
+    sharing_refine_segment_step, sharing_refine_lend;
+
+// NULL if the space probably has none.
+const struct forecast_mapping *sharing_choose_mapping(struct builder *builder,
+                                                      const struct forecast_space *space);
+
+// Before an mmap or a shmat: mostly adds the open or the shmget that it lacks.
+void sharing_add_needed(struct builder *builder, const struct step *step);
 
 // refinements.c
 // What experience adds to an operation's description. Either member may be left out.

@@ -104,6 +104,12 @@ uint64_t choose_growth(struct builder *builder, uint64_t from, bool free)
 struct operand choose_anchor(const struct builder *builder, const struct forecast_space *space,
                              uint64_t address)
 {
+    unsigned mapping = forecast_mapping_near(&builder->forecast, space, address);
+    if (mapping < MAPPING_NAMES) {
+        struct operand start = {ANCHOR_MAP + mapping, 0};
+        return (struct operand){start.anchor,
+                                address - forecast_resolve(&builder->forecast, space, start)};
+    }
     uint64_t from_top = address - builder->profile->maxva;
     uint64_t near = 4 * choose_span(builder, 1);
     if (from_top + near <= 2 * near)
@@ -134,6 +140,9 @@ const struct forecast_range *choose_recent_range(struct builder *builder,
 static struct range choose_region(struct builder *builder, const struct forecast_space *space)
 {
     bool process = space->subject == SUBJECT_PROCESS;
+    const struct forecast_mapping *mapping = sharing_choose_mapping(builder, space);
+    if (mapping && !one_in(builder, 3))
+        return (struct range){mapping->start, mapping->end - mapping->start};
     if (process && space->end > space->heap && one_in(builder, 2))
         return (struct range){space->heap, space->end - space->heap};
     if (process && one_in(builder, 3))

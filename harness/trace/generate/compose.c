@@ -121,6 +121,8 @@ void compose_switches(struct builder *builder, struct step *step)
 
 void compose_add(struct builder *builder, const struct step *step)
 {
+    if ((step->operation == OP_MMAP || step->operation == OP_SHMAT) && !builder->mutator->unrefined)
+        sharing_add_needed(builder, step);
     if (builder->trace->steps.count >= builder->step_limit)
         return;
     *VECTOR_PUSH(&builder->trace->steps) = *step;

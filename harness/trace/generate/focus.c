@@ -62,9 +62,12 @@ void focus_add_aimed(struct builder *builder, struct focus focus, uint64_t wante
 struct focus focus_add_relative(struct builder *builder, struct focus focus)
 {
     struct step step;
-    if (!focus_draw(builder, focus, builder->groups->copies, &step))
+    if (!focus_draw(builder, focus, builder->groups->copies | OF(THREAD), &step))
         return focus;
     compose_add(builder, &step);
+    if (style_supported(builder, SUBJECT_NONE) & OF(MERGE) &&
+        one_in(builder, 2)) // their pages are alike
+        compose_add(builder, &(struct step){.operation = OP_MERGE});
     struct forecast_space *copy = forecast_find(&builder->forecast, step.subject, step.other);
     focus.space = copy ? copy : focus.space;
     return focus;

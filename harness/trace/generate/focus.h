@@ -34,3 +34,9 @@ void race_add_rival(struct builder *builder, struct forecast_space *rival, uint6
 // large.c
 void large_add_crowd(struct builder *builder, struct focus focus);
 void large_add_exhaustion(struct builder *builder, struct focus focus);
+
+// sharing.c
+
+void sharing_add_life(struct builder *builder, struct focus focus);
+void sharing_add_threads(struct builder *builder, struct focus focus);
+void sharing_add_overflow(struct builder *builder, struct focus focus);

@@ -6,6 +6,7 @@
 
 enum {
     READ_WRITE = ENTRY_R | ENTRY_W,
+    MAPPING_PLACE = 16 << 20, // a mapping starts in the middle of its place
 };
 
 // Stands for any file: what a linker makes of a small program.
@@ -69,7 +70,9 @@ static void load_segments(struct forecast_space *space, const struct recipe_head
 
 static void load_image(struct forecast_space *space, const struct recipe *recipe)
 {
-    space->range_count = 0;
+    if (space->named_mappings)
+        memset(space->mappings, 0, sizeof space->mappings);
+    space->range_count = space->named_mappings = space->threads = 0;
     space->pages = space->end = 0;
     space->text = space->data = UINT64_MAX;
     if (recipe->base == BASE_DEFAULT)
@@ -91,6 +94,8 @@ static struct forecast_space *add_space(struct forecast *forecast, enum subject 
         space++;
     struct recipe recipe;
     recipe_start(&recipe, BASE_DEFAULT);
+    space->named_mappings = UINT8_MAX; // so that they are cleared
+    space->open_files = space->segments = 0;
     load_image(space, &recipe);
     space->subject = subject;
     space->name = (uint16_t)name;
@@ -117,7 +122,8 @@ void forecast_start(struct forecast *forecast, const struct kernel_profile *prof
     memset(forecast->names, 0, sizeof forecast->names);
     memset(forecast->orders, 0, sizeof forecast->orders);
     forecast->pressure = false;
-    forecast->hot_count = 0;
+    forecast->hot_count = forecast->threaded_spaces = 0;
+    memset(forecast->segment_sizes, 0, sizeof forecast->segment_sizes);
     if (profile->process_operations)
         add_space(forecast, SUBJECT_PROCESS, 0);
 }
@@ -130,10 +136,24 @@ struct forecast_space *forecast_find(struct forecast *forecast, enum subject sub
     return subject == SUBJECT_TABLE ? add_space(forecast, subject, name) : NULL;
 }
 
+static uint64_t mapping_start(const struct forecast *forecast, unsigned name)
+{
+    return forecast->profile->maxva / 8 * 5 + (uint64_t)name * MAPPING_PLACE + MAPPING_PLACE / 2;
+}
+
+unsigned forecast_mapping_near(const struct forecast *forecast, const struct forecast_space *space,
+                               uint64_t address)
+{
+    uint64_t name = (address + MAPPING_PLACE / 2 - mapping_start(forecast, 0)) / MAPPING_PLACE;
+    return name < MAPPING_NAMES && space->named_mappings >> name & 1 ? name : MAPPING_NAMES;
+}
+
 uint64_t forecast_resolve(const struct forecast *forecast, const struct forecast_space *space,
                           struct operand operand)
 {
-    const uint64_t anchors[ANCHOR_COUNT] = {
+    if (operand.anchor >= ANCHOR_MAP)
+        return mapping_start(forecast, operand.anchor - ANCHOR_MAP) + operand.offset;
+    const uint64_t anchors[ANCHOR_MAP] = {
         [ANCHOR_TEXT] = space->text,
         [ANCHOR_DATA] = space->data,
         [ANCHOR_GUARD] = space->heap - 2 * FRAME_SIZE,
@@ -174,8 +194,15 @@ static uint64_t permissions_of(const struct step *step)
     return operation_has(step->operation, TRAIT_GROWS) ? READ_WRITE : 0;
 }
 
-static uint64_t permissions_at(const struct forecast_space *space, uint64_t address)
+static uint64_t permissions_at(const struct forecast *forecast, const struct forecast_space *space,
+                               uint64_t address)
 {
+    unsigned name = forecast_mapping_near(forecast, space, address);
+    if (name < MAPPING_NAMES) {
+        const struct forecast_mapping *mapping = &space->mappings[name];
+        return address >= mapping->start && address < frame_up(mapping->end) ? mapping->permissions
+                                                                             : 0;
+    }
     if (address >= frame_up(space->end))
         return 0;
     for (unsigned age = 1; age <= MINIMUM(space->range_count, FORECAST_RANGES); age++) {
@@ -192,7 +219,8 @@ bool forecast_is_fatal(const struct forecast *forecast, const struct forecast_sp
 {
     uint64_t need = operation_table[step->operation].needs;
     return space->subject == SUBJECT_PROCESS && operation_has(step->operation, TRAIT_INSTRUCTION) &&
-           !(permissions_at(space, forecast_resolve(forecast, space, step->operands[0])) & need);
+           !(permissions_at(forecast, space, forecast_resolve(forecast, space, step->operands[0])) &
+             need);
 }
 
 // The break moves, and a later step should find the same place.
@@ -236,12 +264,15 @@ static void apply_delta(struct forecast *forecast, struct forecast_space *space,
                  !(step->operands[1].offset && forecast->grows_lazily), step);
 }
 
-static void apply_copy(struct forecast *forecast, const struct forecast_space *from,
+static void apply_copy(struct forecast *forecast, struct forecast_space *from,
                        const struct step *step)
 {
     unsigned count = MINIMUM(MAXIMUM(step->repeat, 1), syntax_repeat_limit(step));
     unsigned last = step->other + count - 1;
+    if (operation_has(step->operation, TRAIT_JOINS) && !from->threads)
+        from->threads = ++forecast->threaded_spaces;
     struct forecast_space original = *from;
+    original.threads = operation_has(step->operation, TRAIT_JOINS) ? from->threads : 0;
     for (unsigned name = step->other; name <= last && !is_starved(forecast, step); name++) {
         if (step->subject == SUBJECT_PROCESS && forecast_name_used(forecast, step->subject, name))
             continue;
@@ -281,14 +312,83 @@ static void apply_at_address(struct forecast *forecast, struct forecast_space *s
         note_address(forecast, space, step->operands[0]);
 }
 
+static void apply_placing(struct forecast *forecast, struct forecast_space *space,
+                          const struct step *step)
+{
+    enum operation operation = step->operation;
+    unsigned name = step->operands[operation_find_operand(operation, OPERAND_MAPPING)].offset;
+    uint64_t size = operation == OP_SHMAT ? forecast->segment_sizes[step->operands[1].offset]
+                                          : step->operands[1].offset;
+    uint64_t permissions = operation == OP_MMAP ? step->operands[2].offset
+                           : operation == OP_SHMAT && step->operands[2].offset ? ENTRY_R
+                                                                               : READ_WRITE;
+    if (operation_has(operation, TRAIT_MEETS))
+        space = forecast_find(forecast, step->subject, step->other);
+    if (!space)
+        return;
+    uint64_t start = mapping_start(forecast, name);
+    space->named_mappings |= 1U << name;
+    space->mappings[name] =
+        (struct forecast_mapping){start, start + MINIMUM(size, MAPPING_PLACE / 2), permissions};
+}
+
+// A hole in the middle goes unnoticed.
+static void apply_in_mapping(struct forecast *forecast, struct forecast_space *space,
+                             const struct step *step)
+{
+    uint64_t from = forecast_resolve(forecast, space, step->operands[0]);
+    uint64_t to =
+        step->operation == OP_SHMDT ? UINT64_MAX : from + forecast_extent(forecast, space, step);
+    struct forecast_mapping *mapping = &space->mappings[step->operands[0].anchor - ANCHOR_MAP];
+    if (!operation_has(step->operation, TRAIT_RELEASES))
+        mapping->permissions = permissions_of(step);
+    else if (from <= mapping->start)
+        mapping->start = MINIMUM(MAXIMUM(mapping->start, to), mapping->end);
+    else if (to >= mapping->end)
+        mapping->end = MINIMUM(mapping->end, from);
+}
+
+static void apply_handle(struct forecast *forecast, struct forecast_space *space,
+                         const struct step *step)
+{
+    unsigned name = step->operands[0].offset;
+    uint8_t *handles = operation_operand(step->operation, 0) == OPERAND_FILE ? &space->open_files
+                                                                             : &space->segments;
+    bool is_new = step->operation == OP_OPEN || step->operation == OP_SHMGET;
+    *handles = (*handles & ~(1U << name)) | is_new << name;
+    if (step->operation == OP_SHMRM ||
+        (step->operation == OP_SHMGET && !forecast->segment_sizes[name]))
+        forecast->segment_sizes[name] = step->operands[1].offset;
+}
+
+static void follow_thread(struct forecast *forecast, const struct forecast_space *changed)
+{
+    for (struct forecast_space *space = forecast->spaces;
+         space < forecast->spaces + FORECAST_SPACES; space++) {
+        if (space == changed || !space->subject || space->threads != changed->threads)
+            continue;
+        struct forecast_space own = *space;
+        *space = *changed;
+        space->name = own.name;
+        space->hart = own.hart;
+    }
+}
+
 static void apply_to_space(struct forecast *forecast, struct forecast_space *space,
                            const struct trace *trace, const struct step *step)
 {
     enum operation operation = step->operation;
     if (operation_has(operation, TRAIT_ENDS) || forecast_is_fatal(forecast, space, step))
         remove_space(forecast, space);
-    else if (operation_has(operation, TRAIT_SPAWNS))
+    else if (operation_starts_other(operation))
         apply_copy(forecast, space, step);
+    else if (operation_has(operation, TRAIT_PLACES))
+        apply_placing(forecast, space, step);
+    else if (operation_has(operation, TRAIT_AT_PAGES) && step->operands[0].anchor >= ANCHOR_MAP)
+        apply_in_mapping(forecast, space, step);
+    else if (operation_operand(operation, 0) == OPERAND_FILE ||
+             operation_operand(operation, 0) == OPERAND_SEGMENT)
+        apply_handle(forecast, space, step);
     else if (operation_has(operation, TRAIT_COMMAND))
         apply_exec(forecast, space, trace, step);
     else if (operation_operand(operation, 0) == OPERAND_DELTA)
@@ -303,6 +403,8 @@ void forecast_apply(struct forecast *forecast, const struct trace *trace, const 
     if (space) {
         space->hart = step->hart;
         apply_to_space(forecast, space, trace, step);
+        if (space->subject && space->threads)
+            follow_thread(forecast, space);
     } else if (step->operation == OP_PRESSURE) {
         forecast->pressure = step->operands[0].offset != PRESSURE_OFF;
     } else if (step->operation == OP_KALLOC) {

@@ -16,6 +16,12 @@ struct forecast_range {
     uint64_t permissions;
 };
 
+// Its addresses are made up: each name has a place of its own, far from all else.
+struct forecast_mapping {
+    uint64_t start, end; // of what is left of it
+    uint64_t permissions;
+};
+
 struct forecast_space {
     enum subject subject; // SUBJECT_NONE for a free slot
     uint16_t name;
@@ -24,6 +30,9 @@ struct forecast_space {
     uint64_t pages;                 // that have frames
     unsigned range_count;           // ever added; the newest FORECAST_RANGES are kept
     struct forecast_range ranges[FORECAST_RANGES]; // segments, growths, maps and protections
+    struct forecast_mapping mappings[MAPPING_NAMES];
+    uint8_t named_mappings, open_files, segments; // a bit for each
+    uint16_t threads; // not 0, and the same for all that share one space
 };
 
 struct forecast {
@@ -32,6 +41,8 @@ struct forecast {
     uint64_t names[SUBJECT_COUNT][PROCESS_LIMIT / 64]; // a bit for each that is in use
     uint8_t orders[BLOCK_LIMIT];
     bool grows_lazily, pressure;
+    uint16_t threaded_spaces;
+    uint64_t segment_sizes[SEGMENT_NAMES];
     unsigned hot_count;
     struct operand hot[FORECAST_HOT]; // addresses that recent steps used
 };
@@ -54,6 +65,10 @@ unsigned forecast_count(const struct forecast *forecast, enum subject subject);
 
 uint64_t forecast_resolve(const struct forecast *forecast, const struct forecast_space *space,
                           struct operand operand);
+
+// The mapping whose made-up place holds the address, or MAPPING_NAMES.
+unsigned forecast_mapping_near(const struct forecast *forecast, const struct forecast_space *space,
+                               uint64_t address);
 
 // The bytes that the step's operands cover, or add to the space; 0 if they name no range.
 uint64_t forecast_extent(const struct forecast *forecast, const struct forecast_space *space,

@@ -101,7 +101,7 @@ static void reassign(struct builder *builder, struct step *step)
         step->subject == SUBJECT_NONE ? NULL : compose_space(builder, step->subject);
     if (space)
         step->name = space->name;
-    if (operation_has(step->operation, TRAIT_SPAWNS))
+    if (operation_starts_other(step->operation))
         step->other = forecast_free_name(&builder->forecast, step->subject, 1);
 }
 
@@ -117,7 +117,7 @@ static void echo_step(struct builder *builder, struct tail *tail)
     size_t index = below(builder, before + tail->end);
     struct step step =
         index < before ? builder->trace->steps.items[index] : tail->steps[index - before];
-    if (operation_has(step.operation, TRAIT_SPAWNS) || one_in(builder, 2))
+    if (operation_starts_other(step.operation) || one_in(builder, 2))
         reassign(builder, &step);
     compose_add(builder, &step);
 }

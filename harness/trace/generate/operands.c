@@ -57,6 +57,8 @@ static uint64_t choose_number(struct builder *builder, const struct operand_type
 {
     if (type->keyword && one_in(builder, 2))
         return OPERAND_KEYWORD;
+    if (type->notation == NOTATION_CHOICE)
+        return below(builder, type->maximum + 1);
     uint64_t unit = type->notation == NOTATION_HEXADECIMAL ? FRAME_SIZE : 1;
     uint64_t number = chance(builder, builder->style.hostile) ? choose_extreme(builder)
                                                               : unit * below(builder, 4);
@@ -97,8 +99,10 @@ void operands_choose(struct builder *builder, const struct forecast_space *space
     enum operation operation = step->operation;
     if (step->subject == SUBJECT_BLOCK)
         step->name = below(builder, BLOCKS_USED);
-    if (operation_has(operation, TRAIT_SPAWNS))
+    if (operation_starts_other(operation))
         step->other = forecast_free_name(&builder->forecast, step->subject, 1);
+    else if (operation_names_other(operation))
+        step->other = below(builder, forecast_count(&builder->forecast, step->subject));
 
     struct place place = choose_place(builder, space ? space : &empty, operation);
     enum operand_kind kind;

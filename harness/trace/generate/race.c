@@ -36,7 +36,7 @@ void race_add_rival(struct builder *builder, struct forecast_space *rival, uint6
     struct focus focus = {SUBJECT_PROCESS, rival ? rival : find_outsider(builder, members),
                           last->operands[0]};
     if (last->subject != SUBJECT_PROCESS || !focus.space ||
-        (operation_has(last->operation, TRAIT_SPAWNS) && focus.space->name == last->other))
+        (operation_names_other(last->operation) && focus.space->name == last->other))
         return;
 
     // Two runs of the same code on the same page are the likeliest to meet.
@@ -46,6 +46,10 @@ void race_add_rival(struct builder *builder, struct forecast_space *rival, uint6
         return;
     if ((same & builder->groups->accesses) && !one_in(builder, 8))
         focus_aim(builder, focus, &step);
+    // What two threads store in one line at once is not checked.
+    if (focus.space->threads && operation_has(step.operation, TRAIT_AT_ADDRESS) &&
+        !one_in(builder, 4))
+        step.operands[0].offset ^= 0x100;
     step.concurrent = true;
     if (!last->switches[0])
         compose_switches(builder, last);

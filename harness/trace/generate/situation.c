@@ -161,12 +161,21 @@ static void add_drain(struct builder *builder, struct focus focus)
 void situation_add(struct builder *builder)
 {
     static void (*const adders[SITUATION_COUNT])(struct builder * builder, struct focus focus) = {
-        [SITUATION_STEP] = add_step,           [SITUATION_SHORTAGE] = add_shortage,
-        [SITUATION_SWEEP] = add_sweep,         [SITUATION_REVISIT] = add_revisit,
-        [SITUATION_RELATIVES] = add_relatives, [SITUATION_REGROWTH] = add_regrowth,
-        [SITUATION_STRING] = add_string,       [SITUATION_CROWD] = large_add_crowd,
-        [SITUATION_RACE] = race_add,           [SITUATION_EXHAUSTION] = large_add_exhaustion,
-        [SITUATION_DRAIN] = add_drain,         [SITUATION_INSPECTION] = add_inspection,
+        [SITUATION_STEP] = add_step,
+        [SITUATION_SHORTAGE] = add_shortage,
+        [SITUATION_SWEEP] = add_sweep,
+        [SITUATION_REVISIT] = add_revisit,
+        [SITUATION_RELATIVES] = add_relatives,
+        [SITUATION_REGROWTH] = add_regrowth,
+        [SITUATION_STRING] = add_string,
+        [SITUATION_CROWD] = large_add_crowd,
+        [SITUATION_RACE] = race_add,
+        [SITUATION_EXHAUSTION] = large_add_exhaustion,
+        [SITUATION_DRAIN] = add_drain,
+        [SITUATION_INSPECTION] = add_inspection,
+        [SITUATION_MAPPING] = sharing_add_life,
+        [SITUATION_THREADS] = sharing_add_threads,
+        [SITUATION_OVERFLOW] = sharing_add_overflow,
     };
     // Steps of no subject belong to no situation, and may come between any two.
     if (style_supported(builder, SUBJECT_NONE) && one_in(builder, 16))

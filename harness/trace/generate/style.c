@@ -1,10 +1,11 @@
 #include "trace/generate/builder.h"
 
 static const uint8_t situation_weights[SITUATION_COUNT] = {
-    [SITUATION_STEP] = 60,   [SITUATION_SHORTAGE] = 6,   [SITUATION_SWEEP] = 4,
-    [SITUATION_REVISIT] = 8, [SITUATION_RELATIVES] = 8,  [SITUATION_REGROWTH] = 4,
-    [SITUATION_STRING] = 2,  [SITUATION_CROWD] = 2,      [SITUATION_EXHAUSTION] = 2,
-    [SITUATION_DRAIN] = 2,   [SITUATION_INSPECTION] = 8,
+    [SITUATION_STEP] = 60,    [SITUATION_SHORTAGE] = 6,   [SITUATION_SWEEP] = 4,
+    [SITUATION_REVISIT] = 8,  [SITUATION_RELATIVES] = 8,  [SITUATION_REGROWTH] = 4,
+    [SITUATION_STRING] = 2,   [SITUATION_CROWD] = 2,      [SITUATION_EXHAUSTION] = 2,
+    [SITUATION_DRAIN] = 2,    [SITUATION_INSPECTION] = 8, [SITUATION_MAPPING] = 40,
+    [SITUATION_THREADS] = 20, [SITUATION_OVERFLOW] = 8,
 };
 
 // The second row is for a kernel that pays only for what is mapped. Any other may visit every page
@@ -92,6 +93,9 @@ static void choose_operations(struct builder *builder)
              OPERATION_BIT(OP_EXEC) | OPERATION_BIT(OP_COPYIN) | OPERATION_BIT(OP_COPYOUT);
          costly && builder->profile->keeps_files; costly &= costly - 1)
         usual[__builtin_ctzll(costly)] -= usual[__builtin_ctzll(costly)] / 2;
+    for (enum operation operation = OP_OPEN; operation <= OP_THREAD && !builder->style.shares;
+         operation++)
+        usual[operation] = 0;
     vary(builder, builder->style.operations, usual, OPERATION_COUNT);
 }
 
@@ -123,6 +127,10 @@ static void choose_situations(struct builder *builder)
         races ? weights[SITUATION_STEP] * ONE_OF(builder, 0, 0, 0, 0, 1, 4) : 0;
     if (profile->panics_without_memory || one_in(builder, 2))
         weights[SITUATION_SHORTAGE] = weights[SITUATION_SWEEP] = style->starving = 0;
+    uint64_t offered = style->shares ? profile->process_operations : 0;
+    weights[SITUATION_MAPPING] *= (offered & operations_with(TRAIT_PLACES)) != 0;
+    weights[SITUATION_THREADS] *= (offered & OPERATION_BIT(OP_THREAD)) != 0;
+    weights[SITUATION_OVERFLOW] *= profile->resident_limit != 0;
     if (style->scale == SCALE_PAGES)
         weights[SITUATION_CROWD] = 0;
 
@@ -149,6 +157,9 @@ void style_choose(struct builder *builder)
     style->lazy = ONE_OF(builder, 0, 96, 128, 256);
     style->inventing = ONE_OF(builder, 0, 128, 240);
     style->site = one_in(builder, 5) ? 0 : choose_edge(builder);
+    // The core has much else, and a tree that has these was written for their sake.
+    style->shares = chance(builder, builder->profile->has.checked_requests ? 100 : 200);
+    style->file = below(builder, FILE_NAMES + 1) % FILE_NAMES;
     choose_operations(builder);
     choose_subjects(builder);
     choose_situations(builder);

@@ -49,6 +49,7 @@ static void substitute(struct shrinker *shrinker)
 {
     shrink_exhaustion(shrinker);
     shrink_heap_addresses(shrinker);
+    shrink_choices(shrinker);
     if (shrinker->best->steps.count <= SHORT_TRACE) {
         shrink_pairs(shrinker);
         shrink_subjects(shrinker);

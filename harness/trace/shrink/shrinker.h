@@ -48,6 +48,7 @@ void shrink_tail(struct shrinker *shrinker);
 void shrink_operations(struct shrinker *shrinker, shrink_attempt *attempt);
 void shrink_subjects(struct shrinker *shrinker);
 void shrink_heap_addresses(struct shrinker *shrinker);
+void shrink_choices(struct shrinker *shrinker);
 void shrink_names(struct shrinker *shrinker, enum subject subject);
 
 // values.c: operands, suffixes, images and options.

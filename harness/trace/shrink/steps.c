@@ -46,7 +46,7 @@ void shrink_copies(struct shrinker *shrinker, shrink_attempt *attempt)
 {
     for (size_t i = shrinker->best->steps.count; i-- > 0;) {
         struct step copy = shrinker->best->steps.items[i];
-        if (!operation_has(copy.operation, TRAIT_SPAWNS))
+        if (!operation_starts_other(copy.operation))
             continue;
         struct trace *candidate = &shrinker->candidate;
         shrink_new_candidate(shrinker);

@@ -6,7 +6,7 @@ enum {
 
 static bool has_other(const struct step *step)
 {
-    return operation_has(step->operation, TRAIT_SPAWNS);
+    return operation_names_other(step->operation);
 }
 
 // A step often matters only because it ends its process, or touches a page.
@@ -27,6 +27,7 @@ static void substitute(struct step *step, enum operation plainer)
 {
     step->operation = plainer;
     step->other = 0;
+    step->stride = operation_has(plainer, TRAIT_AT_ADDRESS) ? step->stride : 0;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
         enum operand_kind kind = operation_operand(plainer, i);
         if (kind != OPERAND_ADDRESS)
@@ -79,6 +80,39 @@ void shrink_heap_addresses(struct shrinker *shrinker)
         shrink_try_candidate(shrinker);
 }
 
+static void rename_choice(struct step *step, enum operand_kind kind, uint64_t from)
+{
+    for (unsigned i = 0; operation_operand(step->operation, i); i++) {
+        struct operand *operand = &step->operands[i];
+        enum operand_kind own = operation_operand(step->operation, i);
+        if ((own == OPERAND_SOURCE ? OPERAND_FILE : own) == kind && operand->offset == from)
+            operand->offset = 0;
+        if (kind == OPERAND_MAPPING && operand->anchor == ANCHOR_MAP + from)
+            operand->anchor = ANCHOR_MAP;
+    }
+}
+
+// A mapping, a file or a segment is named by several steps, which must all change together.
+void shrink_choices(struct shrinker *shrinker)
+{
+    static const enum operand_kind kinds[] = {OPERAND_MAPPING, OPERAND_FILE, OPERAND_SEGMENT};
+    for (const enum operand_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
+        for (uint64_t from = 1; from <= operand_types[*kind].maximum; from++) {
+            shrink_new_candidate(shrinker);
+            bool changed = false;
+            VECTOR_EACH(step, &shrinker->candidate.steps) {
+                struct step before = *step;
+                rename_choice(step, *kind, from);
+                for (unsigned i = 0; i < OPERAND_LIMIT; i++)
+                    changed |= step->operands[i].anchor != before.operands[i].anchor ||
+                               step->operands[i].offset != before.operands[i].offset;
+            }
+            if (changed)
+                shrink_try_candidate(shrinker);
+        }
+    }
+}
+
 // Closes the gaps between the names in use; p0 keeps its own.
 void shrink_names(struct shrinker *shrinker, enum subject subject)
 {
@@ -88,7 +122,9 @@ void shrink_names(struct shrinker *shrinker, enum subject subject)
         if (step->subject != subject)
             continue;
         names[step->name] = 1;
-        for (uint32_t i = 0; has_other(step) && i < MAXIMUM(step->repeat, 1); i++)
+        uint32_t others =
+            operation_starts_other(step->operation) ? MAXIMUM(step->repeat, 1) : has_other(step);
+        for (uint32_t i = 0; i < others; i++)
             names[step->other + i] = 1;
     }
     bool changed = false;

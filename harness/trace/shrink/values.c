@@ -59,8 +59,8 @@ void shrink_options(struct shrinker *shrinker)
 {
     struct machine_options *options = &shrinker->best->options;
     const struct slot slots[] = {
-        SLOT(options->mode),  SLOT(options->layout), SLOT(options->ram),     SLOT(options->harts),
-        SLOT(options->asids), SLOT(options->strict), SLOT(options->firmware)};
+        SLOT(options->mode),  SLOT(options->layout), SLOT(options->ram),      SLOT(options->harts),
+        SLOT(options->asids), SLOT(options->strict), SLOT(options->firmware), SLOT(options->posix)};
     for (size_t i = 0; i < COUNT_OF(slots); i++)
         try_value(shrinker, slots[i], 0);
     // Fewer ASIDs run out in fewer steps.
@@ -104,6 +104,7 @@ static void simplify_suffixes(struct shrinker *shrinker, struct step *step)
     try_value(shrinker, SLOT(step->expectation), EXPECT_NOTHING);
     if (!try_value(shrinker, SLOT(step->repeat), 0))
         lower_count(shrinker, SLOT(step->repeat), 2);
+    try_value(shrinker, SLOT(step->stride), 0);
     lower_count(shrinker, SLOT(step->fail), 0);
     if (step->fail)
         try_value(shrinker, SLOT(step->keeps_failing), false);
@@ -116,6 +117,8 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
         try_value(shrinker, SLOT(*value), PLAIN_BYTE);
     else if (operand_types[kind].notation == NOTATION_LETTERS)
         try_value(shrinker, SLOT(*value), (*value & ENTRY_U) | ENTRY_R | ENTRY_W);
+    else if (operand_types[kind].notation == NOTATION_CHOICE)
+        try_value(shrinker, SLOT(*value), 0);
     else if (kind == OPERAND_PHYSICAL && try_value(shrinker, SLOT(*value), PHYSICAL_NEW))
         return;
     else if (!syntax_is_keyword(kind, *value))

@@ -4,7 +4,7 @@
 #include "calls.h"
 #include "kalloc.h"
 #include "kvm.h"
-#include "tlb.h"
+#include "sharing.h"
 
 paddr_t __real_kalloc(void);
 paddr_t __wrap_kalloc(void);
@@ -51,14 +51,14 @@ static void switch_to(struct table_switch next)
 static void serve(const struct kernel_call *call, struct kernel_reply *reply)
 {
     if (call->request == REQUEST_ENTER) {
-        struct table_switch next = uvmswitch(&core_spaces[call->space].table);
+        struct table_switch next = core_switch(call->space);
         way_back[call->hart] = (struct table_switch){host_satp(), next.fence};
         switch_to(next);
     } else if (call->request == REQUEST_LEAVE) {
         switch_to(way_back[call->hart]);
     } else if (call->request == REQUEST_START_HART) {
         kvminithart();
-    } else {
+    } else if (!core_call_sharing(call, reply)) {
         core_call(call, reply);
     }
 }
@@ -66,6 +66,7 @@ static void serve(const struct kernel_call *call, struct kernel_reply *reply)
 static const char *describe(const struct machine_options *options, struct kernel_profile *profile)
 {
     core_describe(options, profile);
+    core_offer_sharing(profile);
     return NULL;
 }
 
@@ -73,6 +74,7 @@ static void boot(struct kernel_profile *profile, const struct kernel_call *call,
                  struct kernel_reply *reply)
 {
     core_start(profile);
+    core_start_sharing();
     kvminithart();
     core_call(call, reply);
 }

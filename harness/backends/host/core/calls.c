@@ -4,11 +4,31 @@
 
 struct space core_spaces[SPACE_LIMIT];
 
-static const enum kernel_error errors[] = {
-    [VM_NO_MEMORY] = KERNEL_ERROR_MEMORY, [VM_INVALID] = KERNEL_ERROR_INVALID,
-    [VM_EXISTS] = KERNEL_ERROR_EXISTS,    [VM_BAD_ADDRESS] = KERNEL_ERROR_ADDRESS,
-    [VM_BAD_IMAGE] = KERNEL_ERROR_FORMAT, [VM_TOO_LONG] = KERNEL_ERROR_TOO_LONG,
-};
+void core_answer(enum vm_status status, struct kernel_reply *reply)
+{
+    static const enum kernel_error errors[] = {
+        [VM_NO_MEMORY] = KERNEL_ERROR_MEMORY, [VM_INVALID] = KERNEL_ERROR_INVALID,
+        [VM_EXISTS] = KERNEL_ERROR_EXISTS,    [VM_BAD_ADDRESS] = KERNEL_ERROR_ADDRESS,
+        [VM_BAD_IMAGE] = KERNEL_ERROR_FORMAT, [VM_TOO_LONG] = KERNEL_ERROR_TOO_LONG,
+    };
+    if (status == VM_OK)
+        return;
+    reply->outcome = OUTCOME_ERROR;
+    reply->error = status < sizeof errors / sizeof *errors ? errors[status] : KERNEL_ERROR_UNKNOWN;
+}
+
+unsigned core_access_of(const struct kernel_call *fault)
+{
+    return fault->operation == OP_LOAD ? PTE_R : fault->operation == OP_STORE ? PTE_W : PTE_X;
+}
+
+uint64_t core_string_length(const struct kernel_call *call)
+{
+    uint64_t length = 0;
+    while (length < call->operands[1] && call->buffer[length])
+        length++;
+    return length;
+}
 
 static bool is_process(const struct kernel_call *call)
 {
@@ -19,9 +39,7 @@ static void fault(const struct kernel_call *call, struct kernel_reply *reply)
 {
     struct space *space = &core_spaces[call->space];
     uaddr_t address = uaddr(call->operands[0]);
-    unsigned access = call->operation == OP_LOAD    ? PTE_R
-                      : call->operation == OP_STORE ? PTE_W
-                                                    : PTE_X;
+    unsigned access = core_access_of(call);
     if ((is_process(call) ? space_fault(space, address, access)
                           : uvmfault(&space->table, address, access)) == VM_OK)
         return;
@@ -71,10 +89,7 @@ static enum vm_status run_copy(struct table *table, const struct kernel_call *ca
     if (call->operation == OP_COPYIN)
         return copyin(table, call->buffer, address, call->operands[1]);
     enum vm_status status = copyinstr(table, (char *)call->buffer, address, call->operands[1]);
-    uint64_t length = 0;
-    while (status == VM_OK && length < call->operands[1] && call->buffer[length])
-        length++;
-    reply->value = length;
+    reply->value = status == VM_OK ? core_string_length(call) : 0;
     return status;
 }
 
@@ -174,9 +189,5 @@ void core_call(const struct kernel_call *call, struct kernel_reply *reply)
         fault(call, reply);
         return;
     }
-    enum vm_status status = run_step(call, reply);
-    if (status != VM_OK) {
-        reply->outcome = OUTCOME_ERROR;
-        reply->error = errors[status];
-    }
+    core_answer(run_step(call, reply), reply);
 }

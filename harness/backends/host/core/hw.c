@@ -75,3 +75,8 @@ void hw_fence_i(void)
 {
     host_fence_i();
 }
+
+void hw_fence_i_remote(unsigned hart)
+{
+    host_fence_i_remote(hart);
+}

@@ -59,6 +59,13 @@ int vmfuzz_map_fresh(struct vmfuzz_space *space, unsigned long address, unsigned
                      int permissions);
 extern struct vmfuzz_space vmfuzz_spaces[SPACE_LIMIT];
 
+// mappings.c
+void vmfuzz_start_files(void);
+int vmfuzz_serve_mapping(struct vmfuzz_space *space, const struct kernel_call *call,
+                         struct kernel_reply *reply);
+uint64_t vmfuzz_first_mapping(unsigned space); // its address, or UINT64_MAX
+void vmfuzz_inherit_places(unsigned parent, unsigned child);
+
 // boot.c
 void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
                  struct kernel_reply *reply);

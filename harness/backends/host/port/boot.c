@@ -75,6 +75,7 @@ void vmfuzz_boot(struct kernel_profile *profile, const struct kernel_call *call,
     vmfuzz_enter(0);
     for (ptrdiff_t i = 0; &vmfuzz_first_constructor[i] != vmfuzz_constructors_end; i++)
         vmfuzz_first_constructor[i]();
+    vmfuzz_start_files();
     if (vmfuzz_port.boot)
         vmfuzz_port.boot(vmfuzz_machine.ram.start, vmfuzz_machine.ram.end);
     vmfuzz_check_wrappers();

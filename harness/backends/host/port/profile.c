@@ -6,6 +6,14 @@
 #define DEFAULT_RAM (UINT64_C(64) << 20)
 #define ALL_MODES (VMFUZZ_SV32 | VMFUZZ_SV39 | VMFUZZ_SV48 | VMFUZZ_SV57)
 
+enum {
+    PROMISED_MAPPINGS = 8
+};
+
+_Static_assert(VMFUZZ_PRIVATE_FILES == MAPPING_KIND(true, false) &&
+                   VMFUZZ_SHARED_ZEROES == MAPPING_KIND(false, true),
+               "port.h includes nothing, and repeats these numbers");
+
 static const struct vmfuzz_port *const port = &vmfuzz_port;
 
 static bool has_mode(enum paging_mode mode)
@@ -25,6 +33,10 @@ static const char *check_members(void)
         return "the port's .space_limit must not be negative";
     if (port->unmap_physical && !port->map_physical)
         return "the port has .unmap_physical without .map_physical";
+    if (!port->mappings != !port->map_memory || (port->unmap_memory && !port->map_memory) ||
+        port->mappings & ~MAPPING_ALL_KINDS)
+        return "the port must set both .mappings, to kinds such as VMFUZZ_SHARED_FILES, and "
+               ".map_memory";
     if ((port->ram_start | port->ram_end | port->user_start | port->user_end) % FRAME_SIZE)
         return "the port's .ram_start, .ram_end, .user_start and .user_end must be multiples of "
                "4096";
@@ -86,7 +98,12 @@ static void list_operations(struct kernel_profile *profile)
     uint64_t services = BIT_IF(port->copy_in, OP_COPYIN) | BIT_IF(port->copy_out, OP_COPYOUT) |
                         BIT_IF(port->copy_string, OP_COPYINSTR) | BIT_IF(port->protect, OP_PROTECT);
     profile->process_operations = accesses | services | OPERATION_BIT(OP_SBRK) |
-                                  OPERATION_BIT(OP_EXIT) | BIT_IF(port->fork, OP_FORK);
+                                  OPERATION_BIT(OP_EXIT) | BIT_IF(port->fork, OP_FORK) |
+                                  BIT_IF(port->map_memory, OP_MMAP) |
+                                  BIT_IF(port->unmap_memory, OP_MUNMAP);
+    if (port->mappings & (VMFUZZ_PRIVATE_FILES | VMFUZZ_SHARED_FILES))
+        profile->process_operations |=
+            OPERATION_BIT(OP_OPEN) | OPERATION_BIT(OP_CLOSE) | OPERATION_BIT(OP_READ);
     profile->table_operations = accesses | OPERATION_BIT(OP_UVMCREATE) | OPERATION_BIT(OP_UVMFREE) |
                                 BIT_IF(port->map || port->map_physical, OP_MAPPAGES) |
                                 BIT_IF(port->unmap || port->unmap_physical, OP_UVMUNMAP) |
@@ -106,7 +123,8 @@ static void name_culprits(struct kernel_profile *profile)
         [OP_MAPPAGES] = "port.map",          [OP_UVMUNMAP] = "port.unmap",
         [OP_UVMALLOC] = "port.grow",         [OP_UVMRESERVE] = "port.grow",
         [OP_WALKADDR] = "port.translate",    [OP_DRAIN] = "port.allocate_frame",
-        [OP_UVMCOPY] = "port.fork",
+        [OP_UVMCOPY] = "port.fork",          [OP_MMAP] = "port.map_memory",
+        [OP_MUNMAP] = "port.unmap_memory",
     };
     const char **functions = profile->functions;
     for (unsigned i = 0; i < OPERATION_COUNT; i++)
@@ -139,6 +157,7 @@ static void note_members(struct note *note, const char *opening, bool present)
         MEMBER(map),        MEMBER(grow),         MEMBER(unmap),          MEMBER(protect),
         MEMBER(translate),  MEMBER(map_physical), MEMBER(unmap_physical), MEMBER(fault),
         MEMBER(copy_in),    MEMBER(copy_out),     MEMBER(copy_string),    MEMBER(activate),
+        MEMBER(map_memory), MEMBER(unmap_memory),
     };
     size_t before = note->length;
     for (size_t i = 0; i < sizeof members / sizeof members[0]; i++) {
@@ -202,6 +221,9 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
     profile->ram_at_real_address = true;
     profile->maxva = profile->break_limit = machine->user.end;
     profile->sbrk_limit = UINT64_MAX;
+    profile->options.posix = port->map_memory != NULL;
+    profile->sharing = (struct kernel_sharing){.mapping_kinds = port->mappings,
+                                               .mapping_limit = PROMISED_MAPPINGS};
     profile->sparse_tables = profile->clones_tables = !port->dense;
     profile->never_frees = !port->free_frame || !port->destroy;
     profile->panics_without_memory = port->panics_without_memory;

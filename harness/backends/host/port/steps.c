@@ -6,7 +6,8 @@
 #define COPIES (OPERATION_BIT(OP_COPYIN) | OPERATION_BIT(OP_COPYOUT) | OPERATION_BIT(OP_COPYINSTR))
 #define CHANGES                                                                                    \
     (OPERATION_BIT(OP_SBRK) | OPERATION_BIT(OP_PROTECT) | OPERATION_BIT(OP_MAPPAGES) |             \
-     OPERATION_BIT(OP_UVMALLOC) | OPERATION_BIT(OP_UVMRESERVE) | OPERATION_BIT(OP_UVMUNMAP))
+     OPERATION_BIT(OP_UVMALLOC) | OPERATION_BIT(OP_UVMRESERVE) | OPERATION_BIT(OP_UVMUNMAP) |      \
+     OPERATION_BIT(OP_MMAP) | OPERATION_BIT(OP_MUNMAP))
 
 static const struct vmfuzz_port *const port = &vmfuzz_port;
 
@@ -173,7 +174,8 @@ static int move_break(struct vmfuzz_space *space, uint64_t delta)
 {
     uint64_t end = space->size + delta;
     bool grows = (int64_t)delta >= 0;
-    if (end < vmfuzz_machine.heap || end > vmfuzz_machine.user.end)
+    if (end < vmfuzz_machine.heap || end > vmfuzz_machine.user.end ||
+        end > vmfuzz_first_mapping(number_of(space)))
         return VMFUZZ_SKIP;
     int result = grows ? grow(space, space->size, end, USER_DATA) : shrink(space, space->size, end);
     if (result == 0)
@@ -218,7 +220,7 @@ static int protect(struct vmfuzz_space *space, const uint64_t *operands)
     bool meets_guard =
         number < FIRST_TABLE_SPACE && vmfuzz_machine.guard - operands[0] < operands[1];
     if (operands[1] == 0 || !may_ask_for(operands[0], operands[2]) || meets_guard ||
-        foreign_bytes[number])
+        operands[0] + operands[1] > vmfuzz_first_mapping(number) || foreign_bytes[number])
         return VMFUZZ_SKIP;
     return port->protect(space, operands[0], operands[1], (int)operands[2] | VMFUZZ_USER);
 }
@@ -255,6 +257,7 @@ static int fork_space(struct vmfuzz_space *parent, struct vmfuzz_space *child)
     if (!count_spaces(1))
         return VMFUZZ_SKIP;
     vmfuzz_pay_for_fork(number_of(parent), number_of(child));
+    vmfuzz_inherit_places(number_of(parent), number_of(child));
     child->size = parent->size;
     return settle_new(child, port->fork(parent, child));
 }
@@ -284,6 +287,9 @@ static int step_in(struct vmfuzz_space *space, const struct kernel_call *call,
         return grow(space, operands[0], operands[1], operands[2]);
     case OP_UVMUNMAP:
         return unmap(space, operands[0], operands[1] * FRAME_SIZE, operands[2]);
+    case OP_MMAP:
+    case OP_MUNMAP:
+        return vmfuzz_serve_mapping(space, call, reply);
     case OP_WALKADDR:
         return translate(space, operands[0], reply);
     default:
@@ -317,6 +323,8 @@ static int step(struct vmfuzz_space *space, const struct kernel_call *call,
 {
     if (call->operation == OP_UVMCREATE)
         return vmfuzz_create(space);
+    if (call->operation == OP_OPEN || call->operation == OP_CLOSE || call->operation == OP_READ)
+        return vmfuzz_serve_mapping(space, call, reply);
     if (call->operation == OP_EXIT)
         return destroy(space);
     if (call->operation != OP_UVMFREE)

@@ -18,6 +18,7 @@ enum launch_status {
     LAUNCH_BUILD_HUNG,    // the error names the process
     LAUNCH_NO_TOOLCHAIN,  // the error names the package to install
     LAUNCH_HOST_FAILED,   // a file could not be read or written
+    LAUNCH_BAD_BINDING,   // the error has the file and the line
 };
 
 enum launch_firmware {
@@ -29,6 +30,7 @@ enum launch_firmware {
 struct launch_request {
     const char *folder;
     const char *command; // for the shell; NULL means "make qemu"
+    const char *binding; // a path, for description_make; NULL means vmfuzz.ini in the tree, if any
 
     // Called with each line that a build prints, and never if the cache has the answer. Optional.
     void (*progress)(void *context, const char *line);

@@ -32,7 +32,7 @@ static void add_call(struct launch_names *names, const char *name, uint64_t numb
     if (launch_call_number(names, lower, &known))
         free(lower);
     else
-        *VECTOR_PUSH(&names->calls) = (struct launch_call){lower, number};
+        *VECTOR_PUSH(&names->calls) = (struct launch_call){lower, number, NULL};
 }
 
 static void add_defined_calls(struct launch_names *names)
@@ -88,8 +88,14 @@ static bool add_stubs(void *names, const char *path, Elf *elf)
     return true;
 }
 
+static void collect_definitions(struct launch_names *names, const char *source)
+{
+    definitions_collect(&names->definitions, source);
+}
+
 // Reads the files below the folder that have one of the suffixes, or all if that is NULL.
-static void collect(struct launch_names *names, const char *folder, const char *suffixes)
+static void collect(struct launch_names *names, const char *folder, const char *suffixes,
+                    void (*take)(struct launch_names *names, const char *source))
 {
     survey files = {0};
     struct text ignored = {0};
@@ -99,7 +105,7 @@ static void collect(struct launch_names *names, const char *folder, const char *
         char *path = text_format("%s/%s", folder, file->path);
         if ((!suffixes || path_has_any_suffix(path, suffixes)) &&
             file_read(path, SOURCE_LIMIT, &source, &ignored))
-            definitions_collect(&names->definitions, text_string(&source));
+            take(names, text_string(&source));
         free(path);
         text_free(&source);
     }
@@ -107,35 +113,81 @@ static void collect(struct launch_names *names, const char *folder, const char *
     text_free(&ignored);
 }
 
+// Without comments and directives, and with one space for any run of them.
+static void flatten(const char *source, struct text *out)
+{
+    while (*source) {
+        const char *end = strncmp(source, "/*", 2) == 0 ? strstr(source, "*/") : NULL;
+        size_t gap = end ? (size_t)(end + 2 - source)
+                     : *source == '#' || strncmp(source, "//", 2) == 0
+                         ? strcspn(source, "\n")
+                         : !isgraph((unsigned char)*source);
+        if (!gap || (out->length && out->bytes[out->length - 1] != ' '))
+            text_append(out, gap ? " " : source, 1);
+        source += gap ?: 1;
+    }
+}
+
+static void note_prototype(struct launch_names *names, char *declaration)
+{
+    declaration += strspn(declaration, " ");
+    char *start = strchr(declaration, '('), *end = strstr(declaration, " __attribute__");
+    if (!start || strpbrk(declaration, "{}"))
+        return;
+    if (end > start)
+        *end = '\0';
+    for (end = start; end > declaration && end[-1] == ' ';)
+        end--;
+    for (start = end;
+         start > declaration && (isalnum((unsigned char)start[-1]) || start[-1] == '_');)
+        start--;
+    VECTOR_EACH(call, &names->calls)
+        if (!call->prototype && strlen(call->name) == (size_t)(end - start) &&
+            strncasecmp(call->name, start, end - start) == 0)
+            call->prototype = memory_string(declaration);
+}
+
+static void collect_prototypes(struct launch_names *names, const char *source)
+{
+    struct text flat = {0};
+    flatten(source, &flat);
+    for (char *rest = flat.bytes; rest;)
+        note_prototype(names, strsep(&rest, ";"));
+    text_free(&flat);
+}
+
 void launch_names_read(const struct launch *launch, struct launch_names *names)
 {
     *names = (struct launch_names){0};
     char *compiled = text_format("%s/notes/compiled", launch->entry);
-    collect(names, compiled, NULL);
+    collect(names, compiled, NULL, collect_definitions);
     free(compiled);
     add_defined_calls(names);
     if (!names->calls.count)
         programs_visit(launch->built, add_stubs, names);
     if (!names->calls.count) {
-        collect(names, launch->built, ".h .hpp .rs");
+        collect(names, launch->built, ".h .hpp .rs", collect_definitions);
         add_defined_calls(names);
     }
     uint64_t ignored;
     if (!launch_constant(names, "O_RDWR", &ignored))
-        collect(names, launch->built, "fcntl.h fcntl.rs mman.h");
+        collect(names, launch->built, "fcntl.h fcntl.rs mman.h", collect_definitions);
+    collect(names, launch->built, "/user.h", collect_prototypes);
 }
 
 void launch_names_read_headers(const char *folder, struct launch_names *names)
 {
     *names = (struct launch_names){0};
-    collect(names, folder, ".h");
+    collect(names, folder, ".h", collect_definitions);
     add_defined_calls(names);
 }
 
 void launch_names_free(struct launch_names *names)
 {
-    VECTOR_EACH(call, &names->calls)
+    VECTOR_EACH(call, &names->calls) {
         free(call->name);
+        free(call->prototype);
+    }
     VECTOR_FREE(&names->calls);
     definitions_free(&names->definitions);
 }

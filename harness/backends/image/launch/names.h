@@ -7,6 +7,7 @@
 struct launch_call {
     char *name; // in lower case and without a prefix, as "fork"
     uint64_t number;
+    char *prototype; // as user programs see it, on one line; or NULL
 };
 
 struct launch_names {

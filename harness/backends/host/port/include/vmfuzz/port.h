@@ -37,6 +37,15 @@ enum {
     VMFUZZ_SKIP = -0x5c1b
 };
 
+// Kinds of mapping, and the file of one that has none.
+enum {
+    VMFUZZ_PRIVATE_FILES = 1 << 0,
+    VMFUZZ_SHARED_FILES = 1 << 1,
+    VMFUZZ_PRIVATE_ZEROES = 1 << 2,
+    VMFUZZ_SHARED_ZEROES = 1 << 3,
+    VMFUZZ_NO_FILE = -1,
+};
+
 // An address space. It starts zeroed, and stays at one address until it is destroyed.
 struct vmfuzz_space {
     unsigned long root; // the physical address of its top table: `create` and `fork` set it
@@ -114,6 +123,14 @@ struct vmfuzz_port {
     int space_limit;         // the most spaces that can exist at once; 0 means any number
     int maps_before_running; // 1: a space's mappings cannot be changed once it has run
     int growth_not_zeroed;   // 1: `grow` does not promise that new pages hold zeroes
+
+    // Mappings, as POSIX has them: `fork` inherits them and `destroy` removes them. `unmap_memory`
+    // gets any pages of one mapping. A file must have its shared stores once the last shared
+    // mapping of it has gone. `mappings` says which kinds there are, joined with |.
+    int mappings;
+    int (*map_memory)(struct vmfuzz_space *space, unsigned long address, unsigned long size,
+                      int permissions, int shared, int file, unsigned long offset);
+    int (*unmap_memory)(struct vmfuzz_space *space, unsigned long address, unsigned long size);
 };
 
 extern const struct vmfuzz_port vmfuzz_port;
@@ -150,6 +167,13 @@ __attribute__((noreturn)) void vmfuzz_vpanic(const char *format, __builtin_va_li
 // new and delete, unless the kernel defines them.
 void *vmfuzz_malloc(unsigned long size);
 void vmfuzz_free(void *object);
+
+// The files of `map_memory`, which vmfuzz keeps. A read stops at the end, and a write may start
+// there. Both return their count.
+unsigned long vmfuzz_file_size(int file);
+unsigned long vmfuzz_file_read(int file, unsigned long offset, void *to, unsigned long size);
+unsigned long vmfuzz_file_write(int file, unsigned long offset, const void *from,
+                                unsigned long size);
 
 int vmfuzz_mode(void); // the one in force, such as VMFUZZ_SV39
 int vmfuzz_hart(void); // from 0; tp holds it too

@@ -1,0 +1,20 @@
+// How much a kernel has of what no table shows, learned by using it all up in a trial. And whether
+// it swaps.
+#pragma once
+
+#include "interface/backend.h"
+
+struct image;
+struct user;
+
+struct capacities {
+    uint64_t resident_limit;         // as in the profile
+    uint64_t ballast;                // frames to take for good, so that a small case makes it evict
+    uint64_t open_files, swap_pages; // 0 if they cannot be measured
+};
+
+// After the boot. `first` is p0, and is held on a hart.
+void capacity_learn(struct image *image, struct user *first, struct capacities *capacities);
+
+// The back end's `lost_capacity`.
+uint64_t capacity_lost(struct backend *backend, enum capacity capacity);
