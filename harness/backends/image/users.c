@@ -271,12 +271,28 @@ static struct user *welcome(struct image *image, struct user *user)
     return user;
 }
 
+// Another hart may have changed the table and be about to ask for a fence. Then it is too early to
+// judge, and turns_check_held does so after the step.
+static bool may_be_amid_change(struct image *image)
+{
+    const struct users *users = &image->users;
+    const struct user *arrival = find_by_tags(image);
+    for (const struct user *user = users->all; user < users->all + users->count; user++)
+        if (user != arrival && user->root == running_root(image) &&
+            (user->state == USER_TRAPPED || user->state == USER_DEAD))
+            return true;
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++)
+        if (hart != image_hart(image) && image->turns.harts[hart].job)
+            return true;
+    return false;
+}
+
 struct user *users_arrive(struct image *image)
 {
     struct users *users = &image->users;
     struct machine *machine = &image->machine;
     if (image->watching != WATCH_NOTHING && machine->ram.epoch != EPOCH_TRIAL &&
-        cpu_geometry(image->board.cpu, image_hart(image)))
+        cpu_geometry(image->board.cpu, image_hart(image)) && !may_be_amid_change(image))
         tlb_enter(machine, running_root(image));
     struct user *user = calls_has(&image->calls, CALL_THREAD) ? find_by_function(image) : NULL;
     if (!user && users->count)
