@@ -54,8 +54,8 @@ void holders_review(struct checker *checker)
 static bool is_orphan(const struct frame *frame)
 {
     const struct frame_uses *uses = &frame->uses;
-    return frame->state == FRAME_ISSUED && !uses->leaves && !uses->table && !uses->held &&
-           !uses->from_boot && !uses->is_written_off;
+    return frame->state == FRAME_ISSUED && !uses->leaves && !uses->table && !uses->loans &&
+           !uses->held && !uses->from_boot && !uses->is_written_off;
 }
 
 static struct frame *orphan_at(struct checker *checker, uint64_t physical)

@@ -72,7 +72,7 @@ void model_reset(struct model *model)
 {
     VECTOR_EACH(task, &model->used) {
         model_end(model, *task);
-        (*task)->listed = (*task)->blocked = false;
+        **task = (struct task){.number = (*task)->number};
     }
     model->used.count = 0;
     sharing_reset(&model->sharing);

@@ -159,6 +159,8 @@ static bool are_ordered(const struct action *action, const struct action *other,
     bool goes_both_ways = action->claim.takes && action->claim.gives;
     if (others == OP_FORK)
         return operation == OP_SBRK && breaks == 1 && !action->sbrk.left;
+    if (others == OP_THREAD) // its trapframe and the heap may want the same page
+        return operation != OP_SBRK || is_modest_sbrk(action);
     if (!changes_pages(other) && others != OP_SBRK)
         return true;
     if (action->profile->sharing.maps_at_break || (operation == OP_SBRK && !is_modest_sbrk(action)))

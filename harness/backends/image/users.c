@@ -226,7 +226,7 @@ static struct user *find_by_function(struct image *image)
 // Without a function, a thread comes back from its parent's call with 0.
 static bool is_newborn(struct image *image, const struct user *parent, const struct user *child)
 {
-    if (!child || child->state != USER_UNBORN ||
+    if (!child || child->state != USER_UNBORN || child->departure != DEPARTURE_CALL ||
         child->is_thread != (running_root(image) == parent->root))
         return false;
     if (!child->is_thread || child->pc != parent->pc)
