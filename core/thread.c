@@ -24,11 +24,12 @@ static enum vm_status unlock_after(const struct thread *thread, enum vm_status s
     return status;
 }
 
-// Address 0 if there is none.
-static uaddr_t free_trapframe_address(const struct table *table)
+// Address 0 if there is none. A hole below the break will not do, as fork would copy the page.
+static uaddr_t free_trapframe_address(const struct space *space)
 {
-    for (uint64_t page = TRAPFRAME.value; page >= MAPPING_TOP.value; page -= PAGE_SIZE) {
-        struct slot slot = walk(table, uaddr(page));
+    uint64_t lowest = larger(MAPPING_TOP.value, space->end.value);
+    for (uint64_t page = TRAPFRAME.value; page >= lowest; page -= PAGE_SIZE) {
+        struct slot slot = walk(&space->table, uaddr(page));
         if (!slot_read(&slot))
             return uaddr(page);
     }
@@ -37,7 +38,7 @@ static uaddr_t free_trapframe_address(const struct table *table)
 
 static enum vm_status add_thread(struct space *space, paddr_t original, struct thread *child)
 {
-    uaddr_t address = free_trapframe_address(&space->table);
+    uaddr_t address = free_trapframe_address(space);
     if (!address.value)
         return VM_NO_ROOM;
     paddr_t frame = kalloc();

@@ -167,6 +167,15 @@ static bool check_received(const struct action *action, uint64_t length)
     return true;
 }
 
+// Then a later part of a copy may cover what an earlier part has written.
+static bool may_meet_itself(const struct action *action, uint64_t length)
+{
+    unsigned shared = 0;
+    EACH_REGION(region, action_space(action), address_of(action), address_of(action) + length)
+        shared += region->mapping && region->mapping->is_shared;
+    return shared > 1;
+}
+
 // A copy that fails may have written any prefix of what it was allowed to. `is_sure` is cleared if
 // the rest cannot be seen to be as it was.
 static uint64_t written_prefix(const struct action *action, bool *is_sure)
@@ -175,6 +184,7 @@ static uint64_t written_prefix(const struct action *action, bool *is_sure)
     if (action->profile->has.precise_copies && !action_starved(action))
         return most;
     *is_sure = !action->profile->resident_limit && !action->has_rival &&
+               !may_meet_itself(action, most) &&
                object_is_sure(&action_space(action)->own, address_of(action), most);
     for (struct frame *frame;
          *is_sure && done < most && (frame = action_frame(action, address_of(action) + done));) {

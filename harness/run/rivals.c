@@ -282,6 +282,12 @@ bool rivals_conclude(struct rivals *rivals, struct action *action)
     while (rival->action != action)
         rival++;
     rival->is_due = false;
+    if (is_access(action)) {
+        bool goes_on = action_conclude(action);
+        if (rival->blurs) // before any rival's read is judged
+            blur(rival, rival->space);
+        return goes_on;
+    }
     if (operation_of(action) != OP_SBRK || count_breaks(rivals, rival->space, false) == 1)
         return action_conclude(action);
     uint64_t end = rival->space->at.end;

@@ -49,6 +49,8 @@ static uint64_t choose_size(struct builder *builder)
         return one_in(builder, 2) ? 0 : choose_extreme(builder);
     if (builder->style.scale > SCALE_PAGES && one_in(builder, 3))
         return frame_up(choose_growth(builder, 0, builder->profile->has.skips_holes));
+    if (one_in(builder, 16)) // it needs tables of its own, and holds a whole superpage
+        return choose_span(builder, 1) * ONE_OF(builder, 1, 2) + size;
     return one_in(builder, 6) ? size - ONE_OF(builder, 1, FRAME_SIZE / 2, part) : size;
 }
 
@@ -61,7 +63,7 @@ void sharing_refine_file_step(struct builder *builder, const struct forecast_spa
     uint64_t any = below(builder, size);
     if (step->operation == OP_OPEN)
         *values[0] = is_daring(builder)   ? OPEN_WRITING
-                     : one_in(builder, 4) ? OPEN_READING
+                     : one_in(builder, 3) ? OPEN_READING
                                           : OPEN_BOTH;
     if (step->operation != OP_WRITE)
         return;
@@ -208,6 +210,31 @@ static unsigned add_mapping(struct builder *builder, struct focus *focus, const 
     return step.operands[operation_find_operand(step.operation, OPERAND_MAPPING)].offset;
 }
 
+static void add_protection(struct builder *builder, struct focus focus, unsigned name)
+{
+    const struct forecast_mapping *mapping = &focus.space->mappings[name];
+    struct step step;
+    if (mapping->start >= mapping->end || !focus_draw(builder, focus, OF(PROTECT), &step))
+        return;
+    step.operands[0] = choose_anchor(builder, focus.space, mapping->start);
+    step.operands[1].offset =
+        one_in(builder, 2) ? FRAME_SIZE : frame_up(mapping->end - mapping->start);
+    if (one_in(builder, 2))
+        step.operands[2].offset = (mapping->permissions ^ ENTRY_W) | ENTRY_R;
+    compose_add(builder, &step);
+}
+
+// Two processes are the first to use a page, and at once.
+static void add_first_visits(struct builder *builder, struct focus *focus, struct focus *other,
+                             unsigned name)
+{
+    *other = focus_add_relative(builder, *focus);
+    focus->address = (struct operand){ANCHOR_MAP + name, FRAME_SIZE * below(builder, 2)};
+    focus_add_aimed(builder, *focus, builder->groups->accesses);
+    if (other->space != focus->space)
+        race_add_rival(builder, other->space, builder->groups->accesses);
+}
+
 // A mapping is made and used, something happens to it, and it is used again.
 void sharing_add_life(struct builder *builder, struct focus focus)
 {
@@ -218,6 +245,8 @@ void sharing_add_life(struct builder *builder, struct focus focus)
     struct step made = builder->trace->steps.items[builder->trace->steps.count - 1];
     struct focus other = focus;
     unsigned others_name = name;
+    if (builder->profile->options.harts > 1 && one_in(builder, 8))
+        add_first_visits(builder, &focus, &other, name);
     add_visits(builder, &focus, name, 3);
     for (uint64_t events = between(builder, 1, 3); events > 0; events--) {
         uint64_t event = below(builder, 8);
@@ -230,6 +259,8 @@ void sharing_add_life(struct builder *builder, struct focus focus)
             focus_add_any(builder, (struct focus){.subject = SUBJECT_NONE}, OF(WRITE) | OF(READ));
         else if (event < 6)
             focus_add_any(builder, other, OF(MUNMAP) | OF(SHMDT));
+        else if (event == 6 && has(builder, OP_PROTECT))
+            add_protection(builder, other, others_name);
         else
             focus_add_aimed(builder, other,
                             OF(CLOSE) | OF(PROTECT) | OF(SHMRM) | OF(EXEC) | OF(EXIT));
@@ -238,6 +269,20 @@ void sharing_add_life(struct builder *builder, struct focus focus)
     }
     if (one_in(builder, 2))
         focus_add_any(builder, focus, OF(MUNMAP) | OF(SHMDT));
+}
+
+// The second thread is in user mode while the first brings a page of code in.
+static void add_new_code(struct builder *builder, struct focus focus, struct focus other)
+{
+    unsigned name = add_mapping(builder, &focus, NULL);
+    struct step *made = &builder->trace->steps.items[builder->trace->steps.count - 1];
+    if (name == MAPPING_NAMES || made->operation != OP_MMAP)
+        return;
+    made->operands[2].offset |= ENTRY_R | ENTRY_X;
+    focus_add_aimed(builder, other, OF(LOAD));
+    focus.address = other.address = (struct operand){ANCHOR_MAP + name, 0};
+    focus_add_aimed(builder, focus, builder->groups->accesses);
+    focus_add_aimed(builder, other, OF(FETCH));
 }
 
 // One thread runs on its hart, while another changes the space or races with it.
@@ -260,6 +305,8 @@ void sharing_add_threads(struct builder *builder, struct focus focus)
     for (uint64_t turns = between(builder, 1, 3); other.space && turns > 0; turns--) {
         bool races = one_in(builder, 2);
         other.space->hart = (focus.space->hart + 1) % builder->profile->options.harts;
+        if (one_in(builder, 8))
+            add_new_code(builder, focus, other);
         if (!focus_draw(builder, other, races ? groups->accesses | OF(SBRK) : groups->touches,
                         &step))
             return;
