@@ -96,8 +96,10 @@ static bool is_all_zeroes(struct checker *checker, struct frame *frame)
 // A kernel may keep a page of zeroes among its variables, for processes to read.
 static bool is_kernels(struct checker *checker, struct frame *frame)
 {
-    if (frame->state == FRAME_ISSUED)
-        return frame->uses.from_boot && frame->uses.writers && !checker->machine->pool.booting;
+    bool merges = checker->profile->process_operations & OPERATION_BIT(OP_MERGE);
+    if (frame->state == FRAME_ISSUED) // a merge may hand on the frame of a hidden process
+        return frame->uses.from_boot && frame->uses.writers && !checker->machine->pool.booting &&
+               !merges;
     if (!checker->profile->has.no_own_frames && frame->state >= FRAME_KERNEL &&
         !frame->uses.writers && is_all_zeroes(checker, frame))
         return false;

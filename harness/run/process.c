@@ -130,12 +130,18 @@ static bool judge_sbrk(struct action *action)
 static void apply_sbrk(struct action *action)
 {
     struct space *space = action_space(action);
-    uint64_t old_top = frame_up(space->at.end), top = frame_up(action->job.reply.size);
+    uint64_t end = action->job.reply.size;
+    // Behind that finding, a kernel that has granted memory without a sign of it is taken at its
+    // word.
+    if (action_succeeded(action) && action->promise.duty == DUTY_SUCCEED && !action->sbrk.shrinks &&
+        end == space->at.end)
+        end += action_operand(action, 0);
+    uint64_t old_top = frame_up(space->at.end), top = frame_up(end);
     if (action->job.reply.outcome == OUTCOME_KILLED)
         return;
     action->again = action_succeeded(action) && !goes_below_zero(action) && action->sbrk.left &&
                     action->promise.duty != DUTY_REFUSE;
-    space->at.end = action->job.reply.size;
+    space->at.end = end;
     space_remove(space, MINIMUM(top, old_top), MAXIMUM(top, old_top));
     if (top > old_top)
         space_add(space, layout_data_region(action->profile, old_top, top));

@@ -22,42 +22,65 @@ enum {
 
 #define MEASURING_LIMIT UINT64_C(4000000000) // instructions
 
-// Adds pages to the heap, and writes to each. False once that fails.
-static bool use_more(struct image *image, struct user *user, uint64_t pages)
+// Returns where the new pages of the heap start, or 0.
+static uint64_t add_pages(struct image *image, struct user *user, uint64_t pages)
 {
     uint64_t start = frame_up(user->size), change = start - user->size + pages * FRAME_SIZE;
     if (!calls_make(image, user, &(struct request){CALL_SBRK, {change, image->calls.eager}}) ||
         user->result == -1)
-        return false;
+        return 0;
     user->size += change;
-    for (uint64_t page = start; page < user->size; page += FRAME_SIZE)
-        if (!calls_put(image, user, page, &page, sizeof page))
-            return false;
-    return true;
+    return start;
 }
 
-// How many pages the process has when one of those that it added is first missing; or 0.
-static uint64_t grow_until_eviction(struct image *image, struct user *user, uint64_t most)
+static bool write_page(struct image *image, struct user *user, uint64_t page)
+{
+    return calls_put(image, user, page, &page, sizeof page);
+}
+
+// Adds pages to the heap, and writes to each. False once that fails.
+static bool use_more(struct image *image, struct user *user, uint64_t pages)
+{
+    uint64_t page = add_pages(image, user, pages);
+    while (page && page < user->size && write_page(image, user, page))
+        page += FRAME_SIZE;
+    return page == user->size;
+}
+
+// How many pages the process has used when one of those that it added is first missing; or 0.
+static uint64_t grow_until_eviction(struct image *image, struct user *user, uint64_t stride)
 {
     uint64_t start = frame_up(user->size);
-    for (uint64_t count = 0; count < most && use_more(image, user, 1); count++)
-        for (uint64_t page = start; page < user->size; page += FRAME_SIZE)
-            if (!machine_frame_at(&image->machine, user->root, page))
-                return user->size >> FRAME_SHIFT;
+    for (uint64_t page = start; page < start + (uint64_t)LARGEST_RESIDENT_LIMIT * FRAME_SIZE;
+         page += FRAME_SIZE) {
+        if ((page >= user->size && !add_pages(image, user, stride)) ||
+            !write_page(image, user, page))
+            return 0;
+        for (uint64_t earlier = start; earlier <= page; earlier += FRAME_SIZE)
+            if (!machine_frame_at(&image->machine, user->root, earlier))
+                return (page >> FRAME_SHIFT) + 1;
+    }
     return 0;
+}
+
+static uint64_t count_resident_in_one_growth(struct image *image, struct user *user,
+                                             uint64_t free_frames)
+{
+    (void)free_frames;
+    return grow_until_eviction(image, user, LARGEST_RESIDENT_LIMIT);
 }
 
 static uint64_t count_resident(struct image *image, struct user *user, uint64_t free_frames)
 {
     (void)free_frames;
-    return grow_until_eviction(image, user, LARGEST_RESIDENT_LIMIT);
+    return grow_until_eviction(image, user, 1);
 }
 
 static uint64_t count_resident_when_short(struct image *image, struct user *user,
                                           uint64_t free_frames)
 {
     return free_frames > LEFT_BY_BALLAST && ask_take_frames(image, user, free_frames - FEW_FRAMES)
-               ? grow_until_eviction(image, user, LARGEST_RESIDENT_LIMIT)
+               ? grow_until_eviction(image, user, 1)
                : 0;
 }
 
@@ -124,7 +147,9 @@ static uint64_t measure(struct image *image, struct user *user,
 
 void capacity_learn(struct image *image, struct user *first, struct capacities *capacities)
 {
-    *capacities = (struct capacities){.resident_limit = measure(image, first, count_resident)};
+    *capacities = (struct capacities){
+        .resident_limit = measure(image, first, count_resident)
+                              ?: measure(image, first, count_resident_in_one_growth)};
     if (!capacities->resident_limit && measure(image, first, count_resident_when_short)) {
         capacities->resident_limit = LEFT_BY_BALLAST;
         capacities->ballast = ask_count_frames(image, first) - LEFT_BY_BALLAST;

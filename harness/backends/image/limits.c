@@ -13,7 +13,7 @@ enum {
     DISK_MARGIN = 16 << 10,
     // Kernels that give each process a table of their own keep devices and mappings from here on.
     GROWTH_WANTED = 32 << 20,
-    METHOD = 2, // changes when the same image would give other limits
+    METHOD = 3, // changes when the same image would give other limits
 };
 
 static bool fill_disk(struct image *image, struct user *keeper)
