@@ -111,37 +111,6 @@ static void try_without(struct search *search, size_t index)
     try_variation(search, false);
 }
 
-// What a load or a store of one byte shows too is not the fault of the copy. Returns whether so.
-static bool try_plain_accesses(struct search *search)
-{
-    trace_copy(&search->varied, search->trace);
-    struct step *last = &search->varied.steps.items[search->finding->step], before = *last;
-    if (!operation_table[last->operation].needs)
-        return false;
-    bool shows = false;
-    for (enum operation operation = OP_LOAD; operation <= OP_STORE; operation++) {
-        *last = before;
-        last->operation = operation;
-        last->expectation = EXPECT_NOTHING;
-        for (unsigned i = 1; i < OPERAND_LIMIT; i++)
-            last->operands[i] =
-                (struct operand){.offset = operation_operand(operation, i) == OPERAND_BYTE};
-        shows |= try_variation(search, true);
-    }
-    return shows;
-}
-
-static void try_shorter_copy(struct search *search)
-{
-    trace_copy(&search->varied, search->trace);
-    struct step *last = &search->varied.steps.items[search->finding->step];
-    unsigned length = operation_find_operand(last->operation, OPERAND_COPY_LENGTH);
-    if (length == OPERAND_LIMIT)
-        return;
-    last->operands[length] = (struct operand){.offset = 1};
-    try_variation(search, false);
-}
-
 static bool is_copy(enum operation operation)
 {
     return operation_table[operation].needs && !operation_has(operation, TRAIT_INSTRUCTION);
@@ -161,6 +130,55 @@ static void turn_into_copy(struct search *search, enum operation operation)
     last->operands[1] = (struct operand){.offset = finding->walk_count ? 1 : MAXIMUM(length, 1)};
     last->operands[2] = (struct operand){.offset = operation == OP_COPYOUT};
     last->operands[3] = (struct operand){0};
+}
+
+static void turn_into_access(struct search *search, enum operation operation)
+{
+    trace_copy(&search->varied, search->trace);
+    struct step *last = &search->varied.steps.items[search->finding->step];
+    last->operation = operation;
+    last->expectation = EXPECT_NOTHING;
+    for (unsigned i = 1; i < OPERAND_LIMIT; i++)
+        last->operands[i] =
+            (struct operand){.offset = operation_operand(operation, i) == OPERAND_BYTE};
+}
+
+// Then the copies have a fault of their own, whatever a store does.
+static bool only_copies_refuse_to_read(struct search *search)
+{
+    if (search->finding->rule != RULE_DENIED_ACCESS)
+        return false;
+    turn_into_access(search, OP_LOAD);
+    if (run_variation(search))
+        return false;
+    turn_into_copy(search, OP_COPYIN);
+    const struct finding *found = run_variation(search);
+    return found && found->rule == RULE_DENIED_ACCESS;
+}
+
+// What a load or a store of one byte shows too is not the fault of the copy. Returns whether so.
+static bool try_plain_accesses(struct search *search)
+{
+    enum operation last = search->trace->steps.items[search->finding->step].operation;
+    if (!operation_table[last].needs || (is_copy(last) && only_copies_refuse_to_read(search)))
+        return false;
+    bool shows = false;
+    for (enum operation operation = OP_LOAD; operation <= OP_STORE; operation++) {
+        turn_into_access(search, operation);
+        shows |= try_variation(search, true);
+    }
+    return shows;
+}
+
+static void try_shorter_copy(struct search *search)
+{
+    trace_copy(&search->varied, search->trace);
+    struct step *last = &search->varied.steps.items[search->finding->step];
+    unsigned length = operation_find_operand(last->operation, OPERAND_COPY_LENGTH);
+    if (length == OPERAND_LIMIT)
+        return;
+    last->operands[length] = (struct operand){.offset = 1};
+    try_variation(search, false);
 }
 
 // Copies that go wrong alike at one address meet the same entry or helper. But it is common that
@@ -205,6 +223,40 @@ static void note_large_break(struct search *search)
         add_kin(search->kin, memory_string("a break past 4 GiB"));
 }
 
+// A fault handler that does not round its address maps a frame that is not its own, and any harm
+// may follow.
+static void try_page_starts(struct search *search)
+{
+    bool differs = false;
+    trace_copy(&search->varied, search->trace);
+    VECTOR_EACH(step, &search->varied.steps) {
+        struct operand *address = step->operands;
+        if (!operation_has(step->operation, TRAIT_INSTRUCTION) || address->anchor < ANCHOR_MAP)
+            continue;
+        differs |= frame_offset(address->offset) != 0;
+        address->offset = frame_down(address->offset);
+    }
+    const struct finding *found = differs ? run_variation(search) : search->finding;
+    if (!found || found->rule != search->finding->rule)
+        add_kin(search->kin, memory_string("a fault in the middle of a mapped page"));
+}
+
+// What exec or exit leaves of a mapping is met by whatever the process, or the next one in its
+// place, does afterwards.
+static void note_old_mappings(struct search *search)
+{
+    const struct step *steps = search->trace->steps.items;
+    bool has_mapped = false, has_ended = false;
+    for (const struct step *step = steps; step <= steps + search->finding->step; step++) {
+        if (has_mapped && step->operation == OP_EXEC)
+            add_kin(search->kin, memory_string("an exec with a mapping"));
+        if (has_ended && step->operation == OP_FORK)
+            add_kin(search->kin, memory_string("a fork after an exit with a mapping"));
+        has_ended |= has_mapped && step->operation == OP_EXIT;
+        has_mapped |= step->operation == OP_MMAP;
+    }
+}
+
 // One way out of a failure may stop the kernel in several ways, and one way to undo an allocation
 // may serve several calls.
 static void note_failure(struct search *search)
@@ -238,6 +290,8 @@ json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
         if (!try_plain_accesses(&search))
             try_other_copies(&search);
         try_shorter_copy(&search);
+        try_page_starts(&search);
+        note_old_mappings(&search);
         note_large_break(&search);
         note_failure(&search);
     }

@@ -220,8 +220,6 @@ static void merge_facts(json_t *summary, const json_t *facts, const json_t *othe
                  other && !lists(other, "unchecked", line)
                      ? json_sprintf("on the %s, %s", name, field_string(line))
                      : json_incref(line));
-    if (json_object_get(facts, "binding_advice"))
-        json_object_set(summary, "binding_advice", json_object_get(facts, "binding_advice"));
     FIELD_EACH(operation, facts, "lacking")
         if (!other || lists(other, "lacking", operation))
             add_line(summary, "lacking", json_incref(operation));
@@ -247,6 +245,8 @@ void lineup_summarize(const struct lineup *lineup, json_t *summary)
     const json_t *image = works(lineup, BACKEND_IMAGE) ? lineup->facts[BACKEND_IMAGE] : NULL;
     if (!host && !image)
         return;
+    if (json_object_get(image, "binding_advice"))
+        json_object_set(summary, "binding_advice", json_object_get(image, "binding_advice"));
     if (host && !shared_cases_on(lineup->shared, BACKEND_IMAGE))
         image = NULL;
     if (image && !shared_cases_on(lineup->shared, BACKEND_HOST))

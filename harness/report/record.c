@@ -49,7 +49,8 @@ static size_t steps_run(const struct trace *trace, const struct finding *finding
 
 bool record_is_table_level(const struct trace *trace, const struct finding *finding)
 {
-    for (size_t i = 0; i < steps_run(trace, finding); i++) {
+    // An image skips such steps, and shrinking may have had no time to remove them.
+    for (size_t i = 0; i < steps_run(trace, finding) && trace->backend != BACKEND_IMAGE; i++) {
         enum subject subject = trace->steps.items[i].subject;
         if (subject == SUBJECT_TABLE || subject == SUBJECT_BLOCK)
             return true;

@@ -125,6 +125,23 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
         round_number(shrinker, SLOT(*value));
 }
 
+// A mapping of whole pages is plainer than one of a byte, and meets fewer bugs on the way.
+static bool simplify_to_pages(struct shrinker *shrinker, uint64_t *size)
+{
+    if (!try_value(shrinker, SLOT(*size), FRAME_SIZE) &&
+        (!*size || *size > UINT32_MAX || !try_value(shrinker, SLOT(*size), frame_up(*size))))
+        return false;
+    for (uint64_t less = 2 * FRAME_SIZE; less < *size; less *= 2)
+        try_value(shrinker, SLOT(*size), less);
+    return true;
+}
+
+static bool is_size_of_mapping(enum operation operation, unsigned index)
+{
+    return index == 1 && (operation == OP_MMAP || operation == OP_MUNMAP ||
+                          operation == OP_SHMGET || operation == OP_LEND);
+}
+
 static void simplify_recipe(struct shrinker *shrinker, struct recipe *recipe)
 {
     try_value(shrinker, SLOT(recipe->argument_count), 0);
@@ -169,8 +186,10 @@ void shrink_values(struct shrinker *shrinker)
         struct step *step = &shrinker->best->steps.items[index];
         simplify_suffixes(shrinker, step);
         for (unsigned i = 0; operation_operand(step->operation, i); i++)
-            simplify_operand(shrinker, operation_operand(step->operation, i),
-                             &step->operands[i].offset);
+            if (!is_size_of_mapping(step->operation, i) ||
+                !simplify_to_pages(shrinker, &step->operands[i].offset))
+                simplify_operand(shrinker, operation_operand(step->operation, i),
+                                 &step->operands[i].offset);
         if (operation_has(step->operation, TRAIT_COMMAND))
             simplify_command(shrinker, step);
     }
