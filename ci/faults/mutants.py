@@ -16,8 +16,6 @@ from pathlib import Path
 from kernels import FAULTS, ROOT, SOURCES, Bench, Json
 from mutation import Mutant, all_mutants
 
-WITHOUT_STEPS = {"mmap", "vm_file", "thread"}  # No trace can reach these parts of the core.
-
 NOT_C = "does not compile"
 CAUGHT = "caught"
 SAME_CODE = "compiles to the same code"
@@ -124,8 +122,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=450, help="mutants to judge, at most (450)")
     parser.add_argument("--cases", type=int, default=20000, help="of each campaign (20000)")
     arguments = parser.parse_intermixed_args()
-    mutants = [mutant for mutant in all_mutants(SOURCES["core"])
-               if Path(mutant.file).stem not in WITHOUT_STEPS]
+    mutants = list(all_mutants(SOURCES["core"]))
     for name in read_survivors().keys() - {mutant.name for mutant in mutants}:
         print(f"survivors.txt names a mutant that no longer exists: {name}")
 

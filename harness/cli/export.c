@@ -1,8 +1,33 @@
 #include "cli/cli.h"
 
+#include "campaign/builds.h"
 #include "export/export.h"
 #include "report/display.h"
 #include "report/escape.h"
+
+// Only an image makes the real calls of such steps.
+static bool needs_image(const struct trace *trace)
+{
+    VECTOR_EACH(step, &trace->steps)
+        if (step->operation == OP_PROTECT ||
+            (step->operation >= OP_OPEN && step->operation <= OP_MERGE))
+            return true;
+    return trace->backend == BACKEND_IMAGE;
+}
+
+static char *build(const struct cli_options *options, const struct trace *trace,
+                   enum variant variant)
+{
+    struct text error = {0};
+    bool is_mistake;
+    bool on_image =
+        options->kernel.backend ? options->kernel.backend == BACKEND_IMAGE : needs_image(trace);
+    char *path = on_image ? builds_make_image(&options->kernel, NULL, NULL, &is_mistake, &error)
+                          : builds_make_host(&options->kernel, variant, &error);
+    if (!path)
+        cli_fail(options, "cannot export %s: %s", options->arguments.items[0], text_string(&error));
+    return path;
+}
 
 int cli_export(const struct cli_options *options)
 {
@@ -15,14 +40,14 @@ int cli_export(const struct cli_options *options)
     if (!options->kernel.folder)
         cli_fail(options,
                  "export needs --kernel DIR, the xv6 tree in which the trace has a finding");
-    if (options->kernel.backend == BACKEND_IMAGE)
-        cli_fail(options, "export works from the tree's build for the host, so it cannot go with "
-                          "--backend image");
-    char *folder = cli_folder_of(path);
-    struct export_request request = {options->kernel.folder, &trace, folder, options->machine};
+    char *folder = cli_folder_of(path), *checked = build(options, &trace, VARIANT_CHECKED);
+    char *unchecked = build(options, &trace, VARIANT_PLAIN);
+    struct export_request request = {checked, unchecked, &trace, folder, options->machine};
     if (!export_program(&request, &program, &finding, &error))
         cli_fail(options, "cannot export %s: %s", path, text_string(&error));
     free(folder);
+    free(checked);
+    free(unchecked);
     text_clear(&error);
     if (options->out && !file_write(options->out, program.bytes, program.length, &error))
         cli_fail(options, "%s", text_string(&error));

@@ -49,7 +49,13 @@ static void run(struct replay *replay, const char *path, struct examination *exa
     if (!cli_open(replay->options, path, examination, replay->summary))
         return;
     json_int_t cases = (json_int_t)run_repeatedly(replay, examination);
+    json_int_t first_steps = (json_int_t)examination->result.steps;
+    enum backend_choice first = replay->builds.open;
     examine_pursue(examination);
+    if (replay->builds.open != first) { // the image has steps that the host skipped
+        field_add(replay->summary, "steps", (json_int_t)examination->result.steps - first_steps);
+        display_note("%s ran on the image", path);
+    }
     field_add(replay->summary, "cases", cases);
     field_add(field_part(replay->summary, "backends"), backend_name(replay->builds.open), cases);
     field_add(replay->summary, "unsupported_steps", (json_int_t)examination->result.unsupported);

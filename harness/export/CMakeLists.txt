@@ -1,5 +1,5 @@
 vmfuzz_library(export SOURCES export.c layout.c realistic.c recording.c source.c witness.c
-               USES run target_build)
+               USES run)
 
 foreach(part step.h layout.h program.c)
   vmfuzz_resource("guest/${part}" "export/${part}")

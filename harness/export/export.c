@@ -1,18 +1,15 @@
 #include "export/export.h"
 
-#include "backends/host/target.h"
 #include "export/realistic.h"
 #include "export/source.h"
 
 static struct runner *open_kernel(const struct export_request *request, enum checks checks,
                                   struct text *error)
 {
-    char *library = target_build(request->kernel,
-                                 checks == CHECKS_NONE ? VARIANT_PLAIN : VARIANT_CHECKED, error);
-    struct runner *runner = library ? run_open(library, checks, error) : NULL;
+    struct runner *runner =
+        run_open(checks == CHECKS_NONE ? request->unchecked : request->checked, checks, error);
     if (runner)
         run_find_images_in(runner, request->image_folder);
-    free(library);
     return runner;
 }
 

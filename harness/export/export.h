@@ -5,7 +5,7 @@
 #include "trace/trace.h"
 
 struct export_request {
-    const char *kernel;
+    const char *checked, *unchecked; // the kernel's builds, as for run_open
     const struct trace *trace;
     const char *image_folder;       // see run_find_images_in
     struct machine_options options; // these win over the trace's own

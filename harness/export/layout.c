@@ -42,7 +42,8 @@ static void hand_out_pipes(struct recording *recording)
 static bool repeats(const struct recording_line *line, const struct recording_line *previous)
 {
     return line->step && line->step == previous->step && line->process == previous->process &&
-           !is_action(line, "EXEC") && strcmp(line->want, previous->want) == 0 &&
+           !is_action(line, "EXEC") && !is_action(line, "WIDE") &&
+           strcmp(line->want, previous->want) == 0 &&
            memcmp(line->arguments, previous->arguments, sizeof line->arguments) == 0;
 }
 
@@ -58,6 +59,17 @@ static void merge_repeats(struct recording *recording)
     recording->lines.count = kept;
 }
 
+static void place_wide_arguments(struct recording_line *line, uint64_t base, struct text *bytes)
+{
+    if (line->strings.length) {
+        line->wide.arguments[0] = base + bytes->length;
+        text_append(bytes, line->strings.bytes, line->strings.length + 1);
+        text_append(bytes, (char[sizeof(uint64_t)]){0}, -bytes->length % sizeof(uint64_t));
+    }
+    line->arguments[0] = base + bytes->length;
+    text_append(bytes, line->wide.arguments, sizeof line->wide.arguments);
+}
+
 // Each exec gets its argv and then its strings, of which equal neighbours share one copy.
 static void place_arguments(struct recording *recording, struct layout *layout)
 {
@@ -65,6 +77,8 @@ static void place_arguments(struct recording *recording, struct layout *layout)
     uint64_t base = layout->code_start + CODE_SIZE + recording->lines.count * STEP_SIZE;
     text_clear(bytes);
     VECTOR_EACH(line, &recording->lines) {
+        if (is_action(line, "WIDE"))
+            place_wide_arguments(line, base, bytes);
         if (!is_action(line, "EXEC"))
             continue;
         uint64_t vector[ARGUMENT_LIMIT + 1] = {0};

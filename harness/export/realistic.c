@@ -57,7 +57,7 @@ static void rewrite(const struct trace *trace, size_t count, const struct histor
         struct step step = *original;
         if (step.operation == OP_DRAIN || step.subject > SUBJECT_PROCESS || history->fetched[i])
             continue; // real code at that address would do who knows what
-        step.fail = step.hart = 0;
+        step.fail = step.hart = step.interrupt = 0;
         step.keeps_failing = step.concurrent = false;
         memset(step.switches, 0, sizeof step.switches);
         if (step.operation == OP_PRESSURE)
@@ -81,7 +81,7 @@ static bool explain_loss(const struct trace *trace, size_t count, struct text *e
         direct |= step->subject > SUBJECT_PROCESS;
         races |= step->concurrent;
         fails |= step->fail != 0;
-        hops |= step->hart != 0;
+        hops |= step->hart || step->interrupt;
     }
     const char *reason =
         direct  ? "it calls the kernel's functions directly, in steps on a table, and a process "
@@ -89,7 +89,8 @@ static bool explain_loss(const struct trace *trace, size_t count, struct text *e
         : races ? "it is a race, and a program cannot choose where the kernel switches harts"
         : fails ? "it takes one allocation that fails while others succeed, which running out of "
                   "memory does not bring about"
-        : hops  ? "it takes steps on particular harts, which a program cannot choose"
+        : hops  ? "it takes steps on particular harts or an interrupt at one moment, which a "
+                  "program cannot choose"
                 : "it does not survive the fork that a real `wait` needs, or the loss of a `fetch`";
     return text_fail(error, "%s", reason);
 }

@@ -15,6 +15,7 @@ enum {
 
 struct recorder {
     struct recording *recording;
+    struct runner *runner;
     struct text *error;
     bool failed;
     struct command usual;     // the image `default`
@@ -129,6 +130,76 @@ static void refuse_operation(struct recorder *recorder, enum operation operation
     recorder->step = NULL;
 }
 
+static int *descriptors_of(const struct recorder *recorder)
+{
+    return recorder->recording->processes.items[current_process(recorder)].descriptors;
+}
+
+static int next_descriptor(struct recorder *recorder)
+{
+    bool has_first = false, has_second = false;
+    for (unsigned file = 0; file < FILE_NAMES; file++) {
+        has_first |= descriptors_of(recorder)[file] == FIRST_FILE;
+        has_second |= descriptors_of(recorder)[file] == SECOND_FILE;
+    }
+    if (has_first && has_second)
+        refuse(recorder, "a process has three files open at once");
+    return has_first ? SECOND_FILE : FIRST_FILE;
+}
+
+// The program's processes have other descriptors than vmfuzz's.
+static void replace_descriptor(struct recorder *recorder, struct system_call *call, uint64_t source)
+{
+    if (source == SOURCE_PIPE)
+        refuse(recorder, "it maps a pipe, and the program's processes have none to read from");
+    for (unsigned i = 0; i < COUNT_OF(call->arguments); i++)
+        if (call->descriptors >> i & 1 && source < FILE_NAMES)
+            call->arguments[i] = descriptors_of(recorder)[source] ?: NEVER_OPEN;
+}
+
+// Fills in a WIDE line with the call that the step has made. `event` is NULL if it never ended.
+static void complete_wide_call(struct recorder *recorder, const struct run_event *event)
+{
+    struct recording_line *line = last_line(recorder);
+    enum operation operation = recorder->step->operation;
+    const uint64_t *operands = recorder->call.operands;
+    bool succeeded = event && event->outcome == OUTCOME_OK;
+    line->wide = run_last_call(recorder->runner);
+    if (!line->wide.number)
+        return refuse_operation(recorder, operation);
+    if (operation_has(operation, TRAIT_PLACES) && succeeded)
+        line->arguments[1] = event->value;
+    if (operation == OP_MMAP)
+        replace_descriptor(recorder, &line->wide, operands[4]);
+    if (operation == OP_CLOSE) {
+        replace_descriptor(recorder, &line->wide, operands[0]);
+        descriptors_of(recorder)[operands[0]] = 0;
+    }
+    if (operation != OP_OPEN)
+        return;
+    text_add(&line->strings, operand_types[OPERAND_FILE].words[operands[0]]);
+    recorder->recording->uses_file[operands[0]] = true;
+    if (succeeded)
+        line->arguments[1] = descriptors_of(recorder)[operands[0]] = next_descriptor(recorder);
+}
+
+static void add_file_step(struct recorder *recorder, const struct step *step)
+{
+    bool writes = step->operation == OP_WRITE;
+    struct recording_line *line =
+        add_line(recorder, MAIN_PROCESS, writes ? "WRITE_FILE" : "READ_FILE", NULL);
+    line->step = step;
+    line->value = step->operands[3].offset;
+    for (unsigned i = 0; i < COUNT_OF(line->arguments); i++)
+        line->arguments[i] = step->operands[i].offset;
+    recorder->recording->uses_file[step->operands[0].offset] = true;
+}
+
+static bool is_wide(enum operation operation)
+{
+    return operation == OP_PROTECT || (operation >= OP_OPEN && operation <= OP_SHMRM);
+}
+
 static void add_request(struct recorder *recorder)
 {
     const uint64_t *operands = recorder->call.operands;
@@ -159,7 +230,8 @@ static void add_request(struct recorder *recorder)
     case OP_SBRK: // it is written when the kernel has answered
         return;
     default:
-        return refuse_operation(recorder, operation);
+        return is_wide(operation) ? add_step(recorder, "WIDE", NULL, 0, 0, 0)
+                                  : refuse_operation(recorder, operation);
     }
 }
 
@@ -197,6 +269,8 @@ static void before(void *context, const struct step *step, const struct kernel_c
         add_request(recorder);
     } else if (step->subject == SUBJECT_PROCESS) {
         recorder->outlives_code = step->operation != OP_EXIT;
+    } else if (step->operation == OP_READ || step->operation == OP_WRITE) {
+        add_file_step(recorder, step);
     } else if (step->operation != OP_DRAIN) {
         refuse_operation(recorder, step->operation);
     }
@@ -228,8 +302,9 @@ static void add_child(struct recorder *recorder)
     struct recording *recording = recorder->recording;
     last_line(recorder)->child = recorder->named[recorder->call.other] =
         (int)recording->processes.count;
-    *VECTOR_PUSH(&recording->processes) =
-        (struct recorded_process){.parent = current_process(recorder)};
+    struct recorded_process child = {.parent = current_process(recorder)};
+    memcpy(child.descriptors, descriptors_of(recorder), sizeof child.descriptors);
+    *VECTOR_PUSH(&recording->processes) = child;
 }
 
 static void after(void *context, const struct run_event *event)
@@ -239,6 +314,12 @@ static void after(void *context, const struct run_event *event)
     bool succeeded = event->outcome == OUTCOME_OK;
     recorder->outlives_code &= event->outcome != OUTCOME_KILLED;
     refuse_ghost(recorder);
+    if (recorder->step && event->outcome == OUTCOME_SKIPPED && is_wide(operation)) {
+        recorder->recording->lines.count--;
+        recorder->step = NULL;
+    }
+    if (recorder->step && is_wide(operation))
+        complete_wide_call(recorder, event);
     if (recorder->step && operation != OP_SBRK) {
         last_line(recorder)->want = succeeded ? "OK" : "ERROR";
         if (operation == OP_FORK && succeeded)
@@ -257,6 +338,15 @@ static void mark_testimony(struct recorder *recorder, const struct witness *witn
 {
     if (recorder->step && recorder->step->operation == OP_SBRK) // it never answered
         add_sbrk(recorder, &recorder->call);
+    if (recorder->step && is_wide(recorder->step->operation))
+        complete_wide_call(recorder, NULL);
+    if (witness->testimony == TESTIMONY_FILE) {
+        struct recording_line *line = last_line(recorder);
+        line->want = "ERROR";
+        line->arguments[1] = witness->fact.is_size ? UINT64_MAX : witness->fact.offset;
+        line->arguments[2] = witness->fact.most;
+        line->value = witness->fact.least;
+    }
     if (witness->testimony != TESTIMONY_BYTE && witness->testimony != TESTIMONY_BYTES)
         return;
     last_line(recorder)->want = witness->testimony == TESTIMONY_BYTE ? "OTHER_BYTE" : "OTHER_BYTES";
@@ -266,7 +356,8 @@ static void mark_testimony(struct recorder *recorder, const struct witness *witn
 bool recording_make(struct recording *recording, struct runner *runner,
                     const struct witness *witness, struct text *error)
 {
-    struct recorder recorder = {.recording = recording, .error = error, .next_pipe = IDLE_PIPE + 2};
+    struct recorder recorder = {
+        .recording = recording, .runner = runner, .error = error, .next_pipe = IDLE_PIPE + 2};
     struct run_observer observer = {&recorder, before, called, after};
     struct run_result result = {0};
     *VECTOR_PUSH(&recording->processes) =

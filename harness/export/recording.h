@@ -14,6 +14,7 @@ struct recorded_process {
     int parent;    // or MAIN_PROCESS
     unsigned pipe; // 0 while it has done nothing
     bool ended;
+    int descriptors[FILE_NAMES]; // 0 for a file that it does not have open
 };
 
 struct recording_line {
@@ -26,6 +27,9 @@ struct recording_line {
     uint64_t touched, touched_size;
     bool writes;
 
+    // WIDE. An open has `strings` for its first argument.
+    struct system_call wide;
+
     // EXEC.
     struct text head, strings; // `head` is empty for the usual image
     unsigned string_count;
@@ -36,6 +40,7 @@ struct recording_line {
 struct recording {
     VECTOR(struct recording_line) lines;
     VECTOR(struct recorded_process) processes;
+    bool uses_file[FILE_NAMES];
 };
 
 // Runs the witness on the open kernel, which must be unchecked, and writes down what happens. The

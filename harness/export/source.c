@@ -69,6 +69,12 @@ static void add_remark(const struct witness *witness, struct text *out)
         text_printf(out, ",\n     .remark = \"   <- should be 0x%x\"", witness->right);
     else if (witness->testimony == TESTIMONY_BYTES)
         text_add(out, ",\n     .remark = \"   <- but the kernel read the wrong bytes\"");
+    else if (witness->testimony == TESTIMONY_FILE && witness->fact.is_size)
+        text_printf(out, ",\n     .remark = \"   <- its size should be 0x%lx\"",
+                    witness->fact.least);
+    else if (witness->testimony == TESTIMONY_FILE)
+        text_printf(out, ",\n     .remark = \"   <- byte 0x%lx should be 0x%02lx\"",
+                    witness->fact.offset, witness->fact.least);
     else if (witness->testimony == TESTIMONY_OUTCOME)
         text_add(out, ",\n     .remark = \"   <- wrong\"");
 }
@@ -86,10 +92,11 @@ static void add_line(const struct exhibit *exhibit, const struct recording_line 
         text_free(&words);
     }
     if (line->process != MAIN_PROCESS)
-        text_printf(out, ".pipe = %u, .count = %" PRIu32 ", .want = %s, ",
-                    exhibit->recording.processes.items[line->process].pipe, line->count,
-                    line->want);
-    text_printf(out, ".action = %s", line->action);
+        text_printf(out, ".pipe = %u, .count = %" PRIu32 ", ",
+                    exhibit->recording.processes.items[line->process].pipe, line->count);
+    text_printf(out, ".want = %s, .action = %s", line->want, line->action);
+    if (line->wide.number)
+        text_printf(out, ", .number = %" PRIu64, line->wide.number);
     if (line->call)
         text_printf(out, ", .number = SYS_%s", line->call);
     text_printf(out, ",\n     .arguments = {%#" PRIx64 ", %#" PRIx64 ", %#" PRIx64 "}",
@@ -126,6 +133,14 @@ static void add_steps(const struct exhibit *exhibit, struct text *out)
                 : testimony == TESTIMONY_LEAK ? "BY_LEAK"
                                               : "BY_RESULTS",
                 exhibit->layout.code_start, text_fill(recording));
+    text_add(out, "\n// Of the files that steps map. Their bytes count up, and leave out "
+                  "0.\nstatic const long file_sizes[] = {");
+    for (unsigned file = 0; file < FILE_NAMES; file++)
+        text_printf(out, "%#lx, ", recording->uses_file[file] ? file_first_size(file) : 0);
+    text_add(out, "}, first_bytes[] = {");
+    for (unsigned file = 0; file < FILE_NAMES; file++)
+        text_printf(out, "%#x, ", file_first_byte(file, 0));
+    text_add(out, "};\n");
     text_add(out, "\nstatic const char exec_arguments[] = ");
     add_literal(out, text_string(&exhibit->layout.exec_arguments),
                 exhibit->layout.exec_arguments.length);

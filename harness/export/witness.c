@@ -304,6 +304,13 @@ void witness_propose(struct runner *runner, const struct trace *trace,
                rule == RULE_DENIED_ACCESS) {
         begin(&proposer, TESTIMONY_OUTCOME)->evident =
             rule != RULE_DENIED_ACCESS || !names_a_folder(&proposer, last);
+    } else if (rule == RULE_FILE_BYTES) {
+        struct witness *witness = begin(&proposer, TESTIMONY_FILE);
+        witness->fact = run_file_fact(runner);
+        witness->evident = true;
+    } else if (operation_has(last->operation, TRAIT_PLACES) &&
+               (rule == RULE_OVERLAP || rule == RULE_WRONG_VALUE)) {
+        begin(&proposer, TESTIMONY_OUTCOME)->evident = true; // a program checks the address
     } else if (rule == RULE_LEAK) {
         begin(&proposer, TESTIMONY_LEAK)->evident = true;
     } else {

@@ -10,12 +10,14 @@ enum testimony {
     TESTIMONY_BYTES,   // it copies in something whose checksum is not `right`
     TESTIMONY_CRASH,   // the kernel does not return from it
     TESTIMONY_LEAK,
+    TESTIMONY_FILE, // it reads a file of which `fact` does not hold
 };
 
 struct witness {
     struct trace trace;
     enum testimony testimony;
     uint32_t right;
+    struct run_file_fact fact;
     bool evident; // the finding itself is the testimony
 };
 

@@ -70,6 +70,12 @@ enum capacity {
     CAPACITY_SWAP, // in pages
 };
 
+// What a process put in its registers.
+struct system_call {
+    uint64_t number, arguments[6];
+    uint8_t descriptors; // a bit for each argument that is one
+};
+
 struct backend;
 
 struct backend_methods {
@@ -141,6 +147,9 @@ struct backend {
     bool can_ask_allocator; // `ask_allocator` is of use
     unsigned pointer_size;
     uint64_t pointer_offset; // a kernel's pointer to RAM, less the physical address
+
+    // The call that the latest step made, on a back end that makes real ones; else all zeroes.
+    struct system_call last_call;
 
     // These are the caller's.
     double patience;       // CPU seconds for a call of no particular size

@@ -215,6 +215,8 @@ static void store_in_mapping(struct sharing *sharing, struct view view, const ui
     uint64_t sure_end = view.mapping->is_loose ? 0 : view.mapping->sure_end;
     uint64_t sure =
         bytes && view.address < sure_end ? MINIMUM(view.length, sure_end - view.address) : 0;
+    if (source->is_file && source->coherence != COHERENCE_FULL) // the rest may go with the frame
+        sure = MINIMUM(sure, source->size - MINIMUM(source->size, view.offset));
     spread(sharing, source, &view, view.offset, bytes, sure);
     spread(sharing, source, &view, view.offset + sure, NULL, view.length - sure);
     // Even a coherent file does not get what is stored past its end.

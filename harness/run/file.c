@@ -81,6 +81,8 @@ static bool check_bytes(struct action *action, const struct source *file, uint64
         return true;
     bool is_as_before = offset < file_first_size(file_of(action)) &&
                         actual[offset] == file_first_byte(file_of(action), offset);
+    action->runner->playback.file_fact =
+        (struct run_file_fact){false, offset, expected[offset], expected[offset]};
     evidence_begin(action->checker, RULE_FILE_BYTES, 0, "%s",
                    is_as_before ? "lost a store to a shared mapping of a file"
                                 : "wrote bytes to a file that do not belong there");
@@ -96,6 +98,8 @@ static bool judge_read(struct action *action)
     if (!action_succeeded(action))
         return true;
     if (reply->value < file->size || reply->value > file->largest_size) {
+        action->runner->playback.file_fact =
+            (struct run_file_fact){true, 0, file->size, file->largest_size};
         evidence_begin(action->checker, RULE_FILE_BYTES, 0, "changed the size of a file");
         evidence_detail(action->checker, "%s should have 0x%lx bytes, and has 0x%lx", file->name,
                         file->size, reply->value);

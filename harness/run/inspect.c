@@ -89,3 +89,13 @@ void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, ui
 {
     space_read(runner->model.tasks[space].space, address, bytes, length);
 }
+
+struct system_call run_last_call(const struct runner *runner)
+{
+    return runner->backend->last_call;
+}
+
+struct run_file_fact run_file_fact(const struct runner *runner)
+{
+    return runner->playback.file_fact;
+}

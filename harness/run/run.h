@@ -168,3 +168,13 @@ bool run_space_exists(struct runner *runner, unsigned space);
 struct run_promise run_model_promise(struct runner *runner, unsigned space, uint64_t address);
 void run_model_bytes(struct runner *runner, unsigned space, uint64_t address, uint8_t *bytes,
                      size_t length);
+
+// The system call of the latest step that made one. Its number is 0 unless the kernel is an image.
+struct system_call run_last_call(const struct runner *runner);
+
+// After a files/wrong-bytes finding: what a correct kernel would have left.
+struct run_file_fact {
+    bool is_size; // else it is the byte at the offset
+    uint64_t offset, least, most;
+};
+struct run_file_fact run_file_fact(const struct runner *runner);

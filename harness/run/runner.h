@@ -49,6 +49,7 @@ struct playback {
     struct tolerance tolerance;
     unsigned loss_trials;
     uint64_t evictions;
+    struct run_file_fact file_fact;
     struct block blocks[BLOCK_LIMIT];
 };
 

@@ -6,7 +6,7 @@ vmfuzz_library(image-backend USES machine cpu devices description PkgConfig::LIB
   memory.c moment.c native.c omissions.c profile.c races.c
   recognition.c recording.c seats.c stack.c steps.c turns.c users.c)
 
-foreach(name shapes steps)
+foreach(name binding features shapes steps)
   vmfuzz_test(image-${name} SOURCES tests/${name}.c USES run)
   add_dependencies(test-image-${name} product)
 endforeach()

@@ -2,6 +2,7 @@
 
 #include "backends/image/description.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <ini.h>
 #include <stdarg.h>
@@ -240,7 +241,8 @@ static bool read_term(struct reader *reader, char *words, bool takes_parameters,
         if (parameter >= 0 && term->parameter >= 0)
             return fail_at(reader, reader->line, "one argument cannot hold two parameters");
         if (parameter >= 0)
-            *term = (struct term){term->constant, parameter, in_pages};
+            *term =
+                (struct term){term->constant, parameter, in_pages, strcmp(word, "descriptor") == 0};
         else if (!read_number(word, &value) &&
                  !description_constant(reader->description, word, &value))
             return refuse_word(reader, word, takes_parameters);
@@ -271,8 +273,10 @@ static bool read_call(struct reader *reader, unsigned line, const char *name)
     if (strcmp(name, "none") == 0)
         return true;
     snprintf(form->name, sizeof form->name, "%s", name);
+    for (char *letter = form->name; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
     if (read_number(name, &form->number) ||
-        description_call(reader->description, name, &form->number))
+        description_call(reader->description, form->name, &form->number))
         return true;
     return fail_at(
         reader, line,
@@ -321,11 +325,9 @@ static bool is_repeated(struct reader *reader, const char *key)
     return repeated;
 }
 
-static int read_pair(void *context, const char *section, const char *key, const char *value)
+static bool read_value(struct reader *reader, const char *key, const char *value)
 {
-    struct reader *reader = context;
     unsigned arity;
-    (void)section;
     if (!reader->is_in_section)
         return fail_at(reader, reader->line, "'%.60s' must come after a section such as [mmap]",
                        key);
@@ -351,6 +353,18 @@ static int read_pair(void *context, const char *section, const char *key, const 
     else
         read_flag(reader, key, value);
     return true;
+}
+
+// A value may be in quotes.
+static int read_pair(void *reader, const char *section, const char *key, const char *value)
+{
+    size_t length = strlen(value);
+    bool is_quoted = length >= 2 && strchr("\"'", *value) && value[length - 1] == *value;
+    char *bare = text_format("%.*s", (int)length - 2 * is_quoted, value + is_quoted);
+    bool good = read_value(reader, key, bare);
+    (void)section;
+    free(bare);
+    return good;
 }
 
 static bool has_users_form(const struct binding *binding, enum call call)
@@ -424,8 +438,9 @@ static char *next_line(char *line, int size, void *context)
     if (!*reader->rest || reader->has_failed)
         return NULL;
     const char *start = reader->rest + strspn(reader->rest, " \t");
-    size_t length = strcspn(start, ";#\n");
-    reader->rest = start + strcspn(start, "\n");
+    size_t length = strcspn(start, ";#\r\n");
+    reader->rest = start + strcspn(start, "\r\n");
+    reader->rest += *reader->rest == '\r';
     reader->rest += *reader->rest == '\n';
     reader->line++;
     if (length + 1 >= (size_t)size) {

@@ -69,7 +69,7 @@ struct form {
     struct term {
         uint64_t constant;
         int parameter; // whose value is or-ed to that, or -1
-        bool in_pages;
+        bool in_pages, is_descriptor;
     } arguments[CALL_ARGUMENTS];
     bool fails_with_zero; // as well as with a small negative number
     bool has_flag[FLAG_COUNT];

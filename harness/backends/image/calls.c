@@ -55,15 +55,25 @@ static struct cpu_hart *take_registers(struct image *image, const struct user *u
     return registers;
 }
 
+struct system_call calls_spell(const struct calls *calls, const struct request *request)
+{
+    const struct form *form = calls->forms[request->call];
+    // A kernel refuses call 0, which is all the same a trap.
+    struct system_call call = {.number = form ? form->number : 0};
+    for (unsigned i = 0; form && i < CALL_ARGUMENTS; i++) {
+        call.arguments[i] = argument_for(&form->arguments[i], request);
+        call.descriptors |= form->arguments[i].is_descriptor << i;
+    }
+    return call;
+}
+
 void calls_begin(struct image *image, struct user *user, const struct request *request)
 {
     struct cpu_hart *registers = take_registers(image, user);
-    const struct form *form = image->calls.forms[request->call];
+    struct system_call call = calls_spell(&image->calls, request);
     for (unsigned i = 0; i < CALL_ARGUMENTS; i++)
-        registers->x[CPU_A0 + i] =
-            form ? image_signed(image, argument_for(&form->arguments[i], request)) : 0;
-    registers->x[CPU_A7] =
-        form ? form->number : 0; // a kernel refuses that, which is all the same a trap
+        registers->x[CPU_A0 + i] = image_signed(image, call.arguments[i]);
+    registers->x[CPU_A7] = call.number;
     cpu_ecall(image->board.cpu, user->hart);
     turns_release(image, user->hart,
                   request->call == CALL_EXEC    ? DEPARTURE_EXEC

@@ -3,6 +3,7 @@
 
 #include "backends/image/binding.h"
 #include "backends/image/users.h"
+#include "interface/backend.h"
 #include "machine/user.h"
 
 struct description;
@@ -29,6 +30,8 @@ static inline bool calls_has(const struct calls *calls, enum call call)
 
 // Whether the result of the process's last call, which was this one, says that it failed.
 bool calls_has_failed(const struct image *image, const struct user *user, enum call call);
+
+struct system_call calls_spell(const struct calls *calls, const struct request *request);
 
 // For a process that is held on a hart. It traps, and turns_run carries on from there. The second
 // tries an access, and returns whether that faulted.

@@ -36,11 +36,13 @@ static void launch(struct image *image, struct errand *errand, bool races)
     struct user *caller = errand->caller;
     unsigned hart = caller->hart;
     image->errands.under_way[image->errands.count++] = errand;
-    if (!job->access)
+    if (!job->access) {
+        image->backend.last_call = calls_spell(&image->calls, &errand->request);
         calls_begin(image, caller, &errand->request);
-    else if (!calls_try_access(image, caller, job->access) ||
-             !machine_spend(&image->machine, job->access->fault_work))
+    } else if (!calls_try_access(image, caller, job->access) ||
+               !machine_spend(&image->machine, job->access->fault_work)) {
         return;
+    }
     if (!job->access &&
         (errand->request.call == CALL_EXIT || errand->request.call == CALL_THREAD_EXIT))
         users_mark_dead(&image->users, caller);

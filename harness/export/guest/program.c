@@ -49,10 +49,11 @@ static const char *process_code(void)
         "    bltz a0, 14f\n"
         "1:  addi s2, s2, %[STEP_SIZE]\n bgeu s2, s4, 14f\n lbu t0, 0(s2)\n bne t0, s1, 1b\n"
         "    lwu s3, 4(s2)\n"
-        "15: lbu t0, 1(s2)\n lbu a7, 2(s2)\n ld a0, 8(s2)\n ld a1, 16(s2)\n ld a2, 24(s2)\n"
+        "15: lbu t0, 1(s2)\n lhu a7, 2(s2)\n ld a0, 8(s2)\n ld a1, 16(s2)\n ld a2, 24(s2)\n"
         "    li t1, %[COPY]\n beq t0, t1, 20f\n li t1, %[FORK]\n beq t0, t1, 21f\n"
         "    li t1, %[LOAD]\n beq t0, t1, 22f\n li t1, %[STORE]\n beq t0, t1, 23f\n"
         "    li t1, %[FETCH]\n beq t0, t1, 24f\n li t1, %[SP]\n beq t0, t1, 25f\n"
+        "    li t1, %[WIDE]\n beq t0, t1, 26f\n"
         "    ecall\n li t1, -1\n beq a0, t1, 17f\n" // CALL, OPEN and EXEC
         "    li t1, %[OPEN]\n bne t0, t1, 16f\n li a7, %[close]\n ecall\n"
         "16: li a0, 0\n j 18f\n" // it succeeded
@@ -61,7 +62,7 @@ static const char *process_code(void)
         "14: li a0, 0\n li a7, %[exit]\n ecall\n"
 
         "20: lla a0, 91b\n li a1, 2\n li a7, %[open]\n ecall\n mv s5, a0\n"
-        "    lbu a7, 2(s2)\n ld a1, 16(s2)\n ecall\n mv t0, a0\n"
+        "    lhu a7, 2(s2)\n ld a1, 16(s2)\n ecall\n mv t0, a0\n"
         "    mv a0, s5\n li a7, %[close]\n ecall\n beq t0, a2, 16b\n j 17b\n"
 
         // Each side closes the pipes that are not its own, so that a pipe ends with its process.
@@ -75,6 +76,10 @@ static const char *process_code(void)
         "23: sb a1, 0(a0)\n j 16b\n"
         "24: .word 0x100f\n jalr a0\n j 16b\n" // fence.i, which an assembler may not know
         "25: mv sp, a0\n j 16b\n"
+        "26: mv t1, a0\n mv t0, a1\n ld a0, 0(t1)\n ld a1, 8(t1)\n ld a2, 16(t1)\n"
+        "    ld a3, 24(t1)\n ld a4, 32(t1)\n ld a5, 40(t1)\n ecall\n"
+        "    beqz t0, 1f\n beq a0, t0, 16b\n j 17b\n"
+        "1:  addiw t0, a0, 1\n beqz t0, 17b\n j 16b\n"
         "    .org 90b + %[CODE_SIZE]\n"
         ".option pop\n .popsection\n"
         "lla %[start], 90b"
@@ -82,7 +87,8 @@ static const char *process_code(void)
         : [write] "i"(SYS_write), [exit] "i"(SYS_exit), [open] "i"(SYS_open),
           [close] "i"(SYS_close), NUMBER(PAGE), NUMBER(PATH_OFFSET), NUMBER(STEP_SIZE),
           NUMBER(CODE_SIZE), NUMBER(GAVE_ERROR), NUMBER(IDLE_PIPE), NUMBER(LAST_PIPE), NUMBER(OPEN),
-          NUMBER(COPY), NUMBER(FORK), NUMBER(LOAD), NUMBER(STORE), NUMBER(FETCH), NUMBER(SP));
+          NUMBER(COPY), NUMBER(FORK), NUMBER(LOAD), NUMBER(STORE), NUMBER(FETCH), NUMBER(SP),
+          NUMBER(WIDE));
     return start;
 }
 
@@ -311,6 +317,48 @@ static void write_data(const struct step *step)
     call(SYS_close, file, 0, 0);
 }
 
+static const char *const file_names[] = {"file0", "file1", "file2"};
+
+static void create_mapped_files(void)
+{
+    for (int file = 0; file < 3; file++) {
+        int descriptor = file_sizes[file] ? create(file_names[file]) : -1;
+        for (long i = 0; i < file_sizes[file]; i++) {
+            state.page[i % PAGE] = (char)(1 + (first_bytes[file] - 1 + i) % 255);
+            if ((i + 1) % PAGE == 0 || i + 1 == file_sizes[file])
+                append(descriptor, i % PAGE + 1);
+        }
+        if (file_sizes[file])
+            call(SYS_close, descriptor, 0, 0);
+    }
+}
+
+// There is no call to seek. Returns how far it got.
+static unsigned long skip(int file, unsigned long offset)
+{
+    unsigned long done = 0;
+    for (long part = 1; part > 0 && done<offset; done += part> 0 ? part : 0)
+        part = call(SYS_read, file, (long)state.page,
+                    offset - done < PAGE ? (long)(offset - done) : PAGE);
+    return done;
+}
+
+// Returns whether the file is as it should be.
+static int use_file(const struct step *step)
+{
+    int file = (int)call(SYS_open, (long)file_names[step->arguments[0]], 2, 0);
+    insist(file >= 0, "open a file");
+    unsigned long found = skip(file, step->arguments[1]);
+    if (step->action == WRITE_FILE) {
+        fill_page((int)step->value);
+        append(file, (long)step->arguments[2]);
+    } else if (found == step->arguments[1]) {
+        found = receive(file, state.page, 1) ? (unsigned char)state.page[0] : -1UL;
+    }
+    call(SYS_close, file, 0, 0);
+    return step->action == WRITE_FILE || (found >= step->value && found <= step->arguments[2]);
+}
+
 static void prepare_files(const struct step *step)
 {
     if (step->action == COPY)
@@ -414,6 +462,10 @@ static void conduct(const struct step *step)
         end_hog();
     } else if (step->action == PRESSURE) {
         exhaust((long)step->arguments[0]);
+    } else if (step->action == WRITE_FILE || step->action == READ_FILE) {
+        int is_right = use_file(step);
+        state.astray = step->want == ERROR && is_right;
+        say(step->want != ERROR ? "" : is_right ? "   <- right, not as in vmfuzz" : step->remark);
     } else if (step->action == REAP && step->arguments[0]) {
         call(SYS_sleep, 3, 0, 0);
     } else if (step->action == REAP) {
@@ -499,6 +551,7 @@ int main(void)
     insist(call(SYS_chdir, (long)"vmfuzz.tmp", 0, 0) == 0, "make a folder to work in");
     if (evidence == BY_CRASH)
         say("If the kernel panics or hangs before the verdict, the finding has reproduced.\n");
+    create_mapped_files();
     long before = evidence == BY_LEAK ? count_free_frames() : 0;
     start_first_process();
     for (const struct step *step = steps; step < steps + STEP_COUNT && !state.astray; step++)

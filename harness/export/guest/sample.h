@@ -3,6 +3,7 @@ static const enum evidence evidence = BY_RESULTS;
 #define CODE_START 0x800
 #define TEXT_FILL 0x13
 static const char exec_arguments[] = "";
+static const long file_sizes[3] = {0}, first_bytes[3] = {0};
 static const struct step steps[] = {{.pipe = 5, .action = LOAD, .count = 1, .text = "p0 load 0"}};
 
 enum {

@@ -9,6 +9,7 @@ enum action {
     OPEN,  // the same, and closes the descriptor that it returns
     COPY,  // reads or writes arguments[2] bytes of a file at arguments[1]; less is an error.
            // With arguments[0] set, the file's bytes count up from `value`.
+    WIDE,  // a call whose six arguments lie at arguments[0]; with arguments[1], it must return that
     FORK,  // arguments: the child's pipe, and a bit for each pipe that the child takes along
     EXEC,  // arguments: the addresses of the path and of argv
     LOAD,  // arguments: the address
@@ -17,8 +18,11 @@ enum action {
     SP,    // moves the stack pointer to the address
 
     // By the main process.
-    PRESSURE, // takes all memory but arguments[0] frames; -1 gives it back
-    REAP,     // waits for p0, or with arguments[0] set, gives init the time to wait for an orphan
+    PRESSURE,   // takes all memory but arguments[0] frames; -1 gives it back
+    WRITE_FILE, // arguments: the file, the offset and how many bytes of `value`
+    READ_FILE,  // arguments: the file, an offset or -1 for its size, and the most that it may be.
+                // It is an error if it is more than that, or less than `value`.
+    REAP,       // waits for p0, or with arguments[0] set, gives init the time to wait for an orphan
 };
 
 enum want {
@@ -32,7 +36,8 @@ enum want {
 
 struct step {
     // The process reads these 32 bytes from its text.
-    unsigned char pipe, action, number;
+    unsigned char pipe, action;
+    unsigned short number;
     unsigned count; // times to do it; the last result counts
     unsigned long arguments[3];
 

@@ -41,7 +41,7 @@ static void compile(const char *program)
 
 static const char *export_program(const char *evidence)
 {
-    const char *program = RUN(0, "export", "--kernel", "tree", "a.trace")->output.bytes;
+    const char *program = RUN(0, "export", AUTO, "--kernel", "tree", "a.trace")->output.bytes;
     ASSERT_HAS(program, evidence);
     compile(program);
     return program;
@@ -107,7 +107,7 @@ START_TEST(the_code_keeps_clear_of_writes_to_the_text)
     seed("copyout-writes-text");
     write_trace("p0 copyout TEXT+0xf00 1 0x41\n");
     const char *program = export_program("evidence = BY_RESULTS");
-    ASSERT_HAS(program, "#define CODE_START 0xce0\n"); // 512 bytes and one step end at 0xf00
+    ASSERT_HAS(program, "#define CODE_START 0xca0\n"); // 576 bytes and one step end at 0xf00
     assert_tells_them_apart(program);
 }
 
@@ -160,6 +160,24 @@ START_TEST(a_read_that_hides_its_failure_is_not_taken_for_the_bug)
     ASSERT_HAS(run_in_qemu(program), "\nNO VERDICT: cannot tell, as this kernel's read");
 }
 
+START_TEST(a_wrong_byte_in_a_mapped_file_shows_in_qemu)
+{
+    static const char patch[] =
+        SOURCE_ROOT "/ci/faults/xv6-image/mmap-write-back-at-offset-zero.patch";
+    drive_begin();
+    drive_expect(drive_start(WORDS("cp", "-R", EXAMPLE, "tree")), 0);
+    drive_expect(drive_start(WORDS("patch", "-sp1", "-d", "tree", "-i", patch)), 0);
+    write_trace("p0 open file1 r\np0 open file0 rw\nwrite file0 0x1001 2 0x07\n"
+                "p0 mmap MAP0 0x1000 rw shared file0 0x1000\np0 close file0\np0 fork p1\n"
+                "p1 store MAP0 0x42\np1 exit\np0 munmap MAP0 0x1000\nread file0\n");
+    const char *program = export_program("evidence = BY_RESULTS");
+    make_tree_run_programs();
+    const char *output = run_in_qemu(program);
+    ASSERT_HAS(output, "read file0   <- byte 0x1000 should be 0x42\nREPRODUCED");
+    drive_expect(drive_start(WORDS("patch", "-sRp1", "-d", "tree", "-i", patch)), 0);
+    ASSERT_HAS(run_in_qemu(program), "read file0   <- right, not as in vmfuzz\nNOT REPRODUCED");
+}
+
 START_TEST(leaks_are_counted_and_crashes_announced)
 {
     drive_begin();
@@ -197,7 +215,7 @@ START_TEST(what_no_program_can_show_is_refused_with_the_reason)
     ASSERT_HAS(RUN(2, "export", "--kernel", PORT, "a.trace")->errors.bytes, "not an xv6 tree");
 }
 
-// No xv6 tree has `protect`, so the core stands in for one that has learned a new step.
+// The host makes no real system call for `protect`.
 START_TEST(an_operation_that_export_lacks_is_refused_by_name)
 {
     static const char text[] = "vmfuzz-trace 1\np0 protect DATA 0x1000 r\np0 load DATA\n";
@@ -217,6 +235,6 @@ START_TEST(an_operation_that_export_lacks_is_refused_by_name)
 TEST_MAIN("export", a_failed_allocation_becomes_exhaustion_and_a_load_shows_the_harm,
           a_store_is_not_taken_for_the_wrong_byte, the_code_keeps_clear_of_writes_to_the_text,
           a_read_that_hides_its_failure_is_not_taken_for_the_bug,
-          leaks_are_counted_and_crashes_announced,
+          a_wrong_byte_in_a_mapped_file_shows_in_qemu, leaks_are_counted_and_crashes_announced,
           what_no_program_can_show_is_refused_with_the_reason,
           an_operation_that_export_lacks_is_refused_by_name)

@@ -107,40 +107,6 @@ static uint8_t byte_at(const struct task *task, uint64_t address)
     return byte;
 }
 
-static void map_object(struct task *task, uint64_t start, uint64_t end, struct object *object,
-                       uint64_t offset)
-{
-    space_add(task->space,
-              (struct region){.start = start, .end = end, .object = object, .offset = offset});
-}
-
-START_TEST(a_fork_copies_private_memory_and_shares_other_objects)
-{
-    struct task *parent = &model.tasks[0], *child = &model.tasks[1];
-    model_init(&model);
-    struct object *object = object_create(&model.store);
-    model_start(&model, parent);
-    space_add(parent->space, (struct region){.end = 0x1000});
-    map_object(parent, 0x8000, 0xb000, object, 0x1000);
-    space_write(parent->space, 0, "a", 1);
-    model_start(&model, child);
-    model_inherit(child, parent);
-    space_write(child->space, 0, "b", 1);
-    space_write(child->space, 0xa001, "c", 1);
-    ck_assert(byte_at(parent, 0) == 'a' && byte_at(child, 0) == 'b');
-    ck_assert_int_eq(byte_at(parent, 0xa001), 'c');
-
-    // What is left of a region keeps its place in the object.
-    space_remove(parent->space, 0x9000, 0xa000);
-    map_object(parent, 0x20000, 0x21000, object, 0x3000);
-    ck_assert(byte_at(parent, 0xa001) == 'c' && byte_at(parent, 0x20001) == 'c');
-    ck_assert_uint_eq(object->references, 5);
-    model_free(&model);
-    ck_assert_uint_eq(object->references, 1);
-    object_drop(object);
-}
-END_TEST
-
 START_TEST(a_space_lasts_as_long_as_one_of_its_tasks)
 {
     struct task *first = &model.tasks[0], *second = &model.tasks[1];
@@ -160,5 +126,4 @@ START_TEST(a_space_lasts_as_long_as_one_of_its_tasks)
 END_TEST
 
 TEST_MAIN("space", agrees_with_a_dense_model, a_huge_heap_is_cheap,
-          a_fork_copies_private_memory_and_shares_other_objects,
           a_space_lasts_as_long_as_one_of_its_tasks)

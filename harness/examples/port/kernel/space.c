@@ -61,7 +61,9 @@ void space_unmap(uint64_t root, uint64_t address, uint64_t size, bool releases)
 
 static uint64_t defer_writes(uint64_t entry)
 {
-    return entry & PAGE_WRITE ? (entry & ~(uint64_t)PAGE_WRITE) | PAGE_COPY : entry;
+    return (entry & (PAGE_WRITE | PAGE_SHARED)) == PAGE_WRITE
+               ? (entry & ~(uint64_t)PAGE_WRITE) | PAGE_COPY
+               : entry;
 }
 
 void space_protect(uint64_t root, uint64_t address, uint64_t size, unsigned flags)

@@ -74,8 +74,11 @@ static inline void tree_expect(struct tree *tree, enum launch_status wanted, con
     launch_free(&tree->launch);
     text_clear(&tree->error);
     text_clear(&tree->progress);
-    struct launch_request request = {tree->folder, tree->command, tree_note_progress,
-                                     &tree->progress, tree->silent_seconds};
+    struct launch_request request = {.folder = tree->folder,
+                                     .command = tree->command,
+                                     .progress = tree_note_progress,
+                                     .context = &tree->progress,
+                                     .silent_seconds = tree->silent_seconds};
     enum launch_status status = launch_find(&request, &tree->launch, &tree->error);
     ck_assert_msg(status == wanted && strstr(text_string(&tree->error), words), "status %d: %s\n%s",
                   status, text_string(&tree->error), text_string(&tree->progress));
