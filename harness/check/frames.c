@@ -1,5 +1,6 @@
 #include "check/frames.h"
 
+#include "base/random.h"
 #include "check/holders.h"
 #include "check/survey.h"
 
@@ -106,25 +107,46 @@ static bool is_kernels(struct checker *checker, struct frame *frame)
     return frame->state != FRAME_SPARE || checker->pool_is_known;
 }
 
+// A number for the page of a source that the leaf may share with others, or 0 if it may share none.
+static uint64_t shown_by(const struct leaf *leaf)
+{
+    const struct region *region = space_region(leaf->table->space, leaf->address);
+    const struct mapping *mapping = region ? region->mapping : NULL;
+    if (!mapping || !mapping->source ||
+        (entry_user_rights(leaf->entry) & ENTRY_W && !mapping->is_shared))
+        return 0;
+    return hash_mix((uintptr_t)mapping->source, mapping_offset(mapping, leaf->address)) | 1;
+}
+
 // All that map it must show one page of one source, and only shared mappings may write.
-static bool is_shared_rightly(struct checker *checker, const struct frame *frame)
+static bool is_shared_rightly(struct checker *checker, struct frame *frame)
 {
     struct leaf leaves[SPACE_LIMIT];
-    const struct source *source = NULL;
-    uint64_t offset = 0;
+    if (frame->uses.shows && !checker->survey->thorough)
+        return true;
     size_t count = survey_find_leaves(checker, frame, leaves, COUNT_OF(leaves));
-    for (const struct leaf *leaf = leaves; leaf < leaves + count; leaf++) {
-        const struct region *region = space_region(leaf->table->space, leaf->address);
-        const struct mapping *mapping = region ? region->mapping : NULL;
-        if (!mapping || !mapping->source ||
-            (entry_user_rights(leaf->entry) & ENTRY_W && !mapping->is_shared) ||
-            (source &&
-             (mapping->source != source || mapping_offset(mapping, leaf->address) != offset)))
-            return false;
-        source = mapping->source;
-        offset = mapping_offset(mapping, leaf->address);
+    uint64_t shown = count ? shown_by(leaves) : 0;
+    for (size_t i = 1; i < count; i++)
+        shown = shown_by(&leaves[i]) == shown ? shown : 0;
+    checker->machine->work += checker->used.count;
+    frame->uses.shows = shown;
+    return shown;
+}
+
+// A frame that was shared rightly stays so for as long as each new leaf agrees.
+static void review_sharing(struct checker *checker)
+{
+    VECTOR_EACH(leaf, &checker->news.arrived) {
+        for (uint64_t offset = 0; leaf->role == ROLE_PAGE && offset < leaf->size;
+             offset += FRAME_SIZE) {
+            struct frame *frame =
+                ram_frame(&checker->machine->ram, entry_physical(leaf->entry) + offset);
+            if (frame && frame->uses.shows && (offset || frame->uses.shows != shown_by(leaf))) {
+                ram_touch(&checker->machine->ram, frame);
+                frame->uses.shows = 0;
+            }
+        }
     }
-    return true;
 }
 
 static bool check_use(struct checker *checker, struct frame *frame)
@@ -167,6 +189,8 @@ bool frames_check_uses(struct checker *checker)
     frame_list *orphans = &checker->frames.orphans;
     if (checker->machine->sites.deep)
         note_drops(checker);
+    if (checker->sharing->sources.count)
+        review_sharing(checker);
     orphans->count = 0;
     for (size_t i = 0; i < checker->machine->ram.changed.count; i++) {
         struct frame *frame = checker->machine->ram.changed.items[i];

@@ -38,12 +38,13 @@ enum frame_state {
 
 // What check/ knows about a frame. It is here so that it is restored with the frame.
 struct frame_uses {
-    uint32_t leaves;      // entries that map it
-    uint32_t readers;     // those that user mode can use
-    uint32_t writers;     // and those that it can store through
-    uint32_t table;       // the number of the table page that it holds, or 0
-    uint64_t matches;     // the stamp of the model's page that it was last seen to equal, or 0
-    uint32_t loans;       // references that the trace itself holds
+    uint32_t leaves;  // entries that map it
+    uint32_t readers; // those that user mode can use
+    uint32_t writers; // and those that it can store through
+    uint32_t table;   // the number of the table page that it holds, or 0
+    uint64_t matches; // the stamp of the model's page that it was last seen to equal, or 0
+    uint64_t shows;   // stands for the page of a file or a segment that all its leaves show, or 0
+    uint32_t loans;   // references that the trace itself holds
     uint32_t compared_in; // the check that last compared it
     uint16_t trapframes;
     bool held;           // mapped nowhere, but the kernel points to it

@@ -101,10 +101,11 @@ bool arguments_judge(struct runner *runner, const struct program *program,
                               reply->argument_count, program->command.argument_count);
     uint64_t size = placement->stack_end - reply->stack_pointer;
     uint8_t *bytes = memory_zeroed(2, size + 1); // what is not mapped yet is zeroes to the process
-    user_read(runner->machine, reply->root, reply->stack_pointer, bytes, size);
+    bool is_evicted = !user_read(runner->machine, reply->root, reply->stack_pointer, bytes, size) &&
+                      runner->profile.resident_limit;
     struct stack stack = {checker, reply->stack_pointer, size, bytes,
                           memcpy(bytes + size, bytes, size)};
-    bool is_right = check_stack(&stack, program, reply);
+    bool is_right = is_evicted || check_stack(&stack, program, reply);
     free(bytes);
     return is_right;
 }
@@ -118,5 +119,7 @@ void arguments_adopt(struct runner *runner, struct space *space, const struct pl
         part = FRAME_SIZE - frame_offset(address);
         if (user_read(runner->machine, reply->root, address, bytes, part))
             space_write(space, address, bytes, part);
+        else if (runner->profile.resident_limit) // it has been evicted already
+            space_write(space, address, NULL, part);
     }
 }
