@@ -116,12 +116,28 @@ static bool may_hold_it_anyway(const struct action *action, uint64_t address, ui
            !space_is_known(action_space(action), address, 1);
 }
 
+static unsigned count_shared_mappings(const struct action *action, uint64_t length)
+{
+    unsigned count = 0;
+    EACH_REGION(region, action_space(action), address_of(action), address_of(action) + length)
+        count += region->mapping && region->mapping->is_shared;
+    return count;
+}
+
+// A mapping's frame may be writable elsewhere: earlier in this copy, or for a step beside it.
+static bool may_be_written_rightly(const struct action *action, uint64_t offset)
+{
+    const struct region *region = space_region(action_space(action), address_of(action) + offset);
+    return region && region->mapping &&
+           (action->concurrent || count_shared_mappings(action, offset));
+}
+
 // A copy may go where it must not, and fail only further on.
 static bool has_trespassed(const struct action *action)
 {
     uint64_t offset = action->copy.reach.possible, address = address_of(action) + offset;
     if (!writes(action) || action->job.reply.outcome != OUTCOME_ERROR ||
-        offset == action->copy.length)
+        offset == action->copy.length || may_be_written_rightly(action, offset))
         return false;
     struct frame *frame = action_frame(action, address);
     return frame && frame->written & lines_of(frame_offset(address), 1) &&
@@ -170,10 +186,7 @@ static bool check_received(const struct action *action, uint64_t length)
 // Then a later part of a copy may cover what an earlier part has written.
 static bool may_meet_itself(const struct action *action, uint64_t length)
 {
-    unsigned shared = 0;
-    EACH_REGION(region, action_space(action), address_of(action), address_of(action) + length)
-        shared += region->mapping && region->mapping->is_shared;
-    return shared > 1;
+    return count_shared_mappings(action, length) > 1;
 }
 
 // A copy that fails may have written any prefix of what it was allowed to. `is_sure` is cleared if

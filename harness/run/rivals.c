@@ -239,13 +239,14 @@ void rivals_begin(struct rivals *rivals, struct action *const *actions, unsigned
             blur(rival, rival->space);
 }
 
-// An old kernel gives only the low half of the break.
+// An sbrk that takes an int may give only the low half of the break.
 static bool met_this_break(const struct rival *rival)
 {
     const struct action *action = rival->action;
-    uint64_t met =
-        operation_of(action) == OP_FORK ? action->job.reply.size : action->job.reply.value;
-    return !action_succeeded(action) || (uint32_t)met == (uint32_t)rival->space->at.end;
+    bool forks = operation_of(action) == OP_FORK;
+    uint64_t met = forks ? action->job.reply.size : action->job.reply.value;
+    uint64_t told = forks || action->profile->sbrk_limit > INT32_MAX ? UINT64_MAX : UINT32_MAX;
+    return !action_succeeded(action) || !((met ^ rival->space->at.end) & told);
 }
 
 // Lower comes first.
