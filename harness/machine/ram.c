@@ -239,8 +239,8 @@ void ram_settle(struct ram *ram)
     VECTOR_EACH(listed, &ram->changed) {
         struct frame *frame = *listed;
         if (frame->just_issued)
-            frame->filled_at = MAXIMUM(frame->issued_at, frame->written_at);
-        frame->listed = frame->just_issued = frame->handled = false;
+            frame->filled_at = MAXIMUM(frame->issued_at, frame->user_wrote ? 0 : frame->written_at);
+        frame->listed = frame->just_issued = frame->user_wrote = frame->handled = false;
         frame->written = 0;
     }
     ram->changed.count = 0;

@@ -58,6 +58,7 @@ struct frame {
     uint8_t fill;
     bool listed;      // in `ram.changed`
     bool just_issued; // since the list was last cleared
+    bool user_wrote;  // since then, by a store or through the kernel
     bool handled;     // likewise: passed to a free function, or written other than while allocating
     bool offered;     // passed to a free function since it was issued
     bool continues;   // it was issued in one block with the frame below

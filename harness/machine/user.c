@@ -2,11 +2,14 @@
 
 #include <string.h>
 
-static bool is_stale_code(const struct machine *machine, const struct frame *frame)
+static void check_code(struct machine *machine, struct user_access *access, uint64_t physical)
 {
+    struct frame *frame = ram_frame(&machine->ram, physical);
+    uint64_t written_at = machine->concurrent ? 0 : frame->written_at; // it may be a rival's store
     uint64_t filled_at =
-        frame->just_issued ? MAXIMUM(frame->issued_at, frame->written_at) : frame->filled_at;
-    return machine->strict && !tlb_code_is_fresh(machine, filled_at);
+        frame->just_issued ? MAXIMUM(frame->issued_at, written_at) : frame->filled_at;
+    if (machine->strict && !tlb_code_is_fresh(machine, filled_at))
+        access->stale_code = frame;
 }
 
 static void carry_out(struct machine *machine, struct user_access *access,
@@ -20,8 +23,6 @@ static void carry_out(struct machine *machine, struct user_access *access,
         access->byte = ram_read(ram, frame, lines_of(offset, 1))[offset];
     else if (access->kind == ACCESS_STORE)
         ram_write(ram, frame, lines_of(offset, 1))[offset] = access->byte;
-    else if (is_stale_code(machine, frame))
-        access->stale_code = frame;
 }
 
 bool user_access_try(struct machine *machine, struct user_access *access)
@@ -38,6 +39,9 @@ bool user_access_try(struct machine *machine, struct user_access *access)
         access->stale = *stale;
     access->done = !stale && access->fault == MMU_OK;
     access->faults += !access->done;
+    // A hart that may take a spurious fault may also take none, and run the code at once.
+    if (access->kind == ACCESS_FETCH && access->fault == MMU_OK && !access->forbidden)
+        check_code(machine, access, translation.physical);
     if (access->done && !access->forbidden) // a finding, which the access itself would only blur
         carry_out(machine, access, &translation);
     return access->done;

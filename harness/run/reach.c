@@ -89,9 +89,21 @@ bool reach_explain(const struct action *action, uint64_t address, enum access ac
     return evidence_walk(action->checker, action_table(action), address);
 }
 
+// The kernel owes no fence.i for bytes that a process has put into a new page itself.
+static void mark_new_frames(const struct action *action, uint64_t address, uint64_t end)
+{
+    for (; address < end; address = frame_up(address + 1)) {
+        struct frame *frame = action_frame(action, address);
+        if (frame && frame->just_issued)
+            frame->user_wrote = true;
+    }
+}
+
 void reach_note_write(const struct action *action, uint64_t address, const void *bytes,
                       size_t length)
 {
     sharing_store(action_sharing(action), action_space(action), address, bytes, length);
     check_range(action->checker, action_table(action), address, address + length);
+    if (action->concurrent || action_space(action)->tasks > 1)
+        mark_new_frames(action, address, address + length);
 }

@@ -235,6 +235,19 @@ static void add_first_visits(struct builder *builder, struct focus *focus, struc
         race_add_rival(builder, other->space, builder->groups->accesses);
 }
 
+// The first use of a page far from the ends may need tables too, and memory runs out among them.
+static void add_starved_visit(struct builder *builder, struct focus focus, unsigned name)
+{
+    const struct forecast_mapping *mapping = &focus.space->mappings[name];
+    struct step step;
+    focus.address = (struct operand){ANCHOR_MAP + name, (mapping->end - mapping->start) / 2};
+    if (!focus_draw(builder, focus, builder->groups->accesses, &step))
+        return;
+    focus_aim(builder, focus, &step);
+    step.fail = between(builder, 1, 4);
+    compose_add(builder, &step);
+}
+
 // A mapping is made and used, something happens to it, and it is used again.
 void sharing_add_life(struct builder *builder, struct focus focus)
 {
@@ -245,7 +258,11 @@ void sharing_add_life(struct builder *builder, struct focus focus)
     struct step made = builder->trace->steps.items[builder->trace->steps.count - 1];
     struct focus other = focus;
     unsigned others_name = name;
-    if (builder->profile->options.harts > 1 && one_in(builder, 8))
+    const struct forecast_mapping *mapping = &focus.space->mappings[name];
+    bool is_private = made.operation == OP_MMAP && !made.operands[3].offset;
+    if (mapping->end > mapping->start + choose_span(builder, 1) && one_in(builder, 2))
+        add_starved_visit(builder, focus, name);
+    else if (builder->profile->options.harts > 1 && one_in(builder, is_private ? 8 : 3))
         add_first_visits(builder, &focus, &other, name);
     add_visits(builder, &focus, name, 3);
     for (uint64_t events = between(builder, 1, 3); events > 0; events--) {
