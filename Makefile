@@ -9,10 +9,12 @@ CORES := $(shell nproc)
 VMFUZZ = $(BUILD)/vmfuzz
 SANITIZED = $(BUILD)/sanitized
 MAKEFLAGS += --no-print-directory
+# With huge pages for their heaps, clang and clang-tidy take less time.
+HUGE_PAGES = GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x1000000
 
 # $(call configure,FOLDER,FLAGS). An existing folder keeps its generator and its compiler.
 configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
-build = cmake --build $(1) --parallel $(CORES) --target $(2)
+build = $(HUGE_PAGES) cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
         test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
@@ -46,7 +48,7 @@ test: ## the test suites, replays under ASan, UBSan and Valgrind, and a short ca
 lint: ## clang-format, clang-tidy, shellcheck, flake8 and mypy
 	@ci/install-packages build lint
 	@$(call configure,$(BUILD))
-	ci/lint $(BUILD)
+	$(HUGE_PAGES) ci/lint $(BUILD)
 
 bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fuzzer
 	@ci/install-packages qemu bench
