@@ -9,12 +9,12 @@ CORES := $(shell nproc)
 VMFUZZ = $(BUILD)/vmfuzz
 SANITIZED = $(BUILD)/sanitized
 MAKEFLAGS += --no-print-directory
-# With huge pages for their heaps, clang and clang-tidy take less time.
+# With huge pages for its heap, clang-tidy takes a third less time.
 HUGE_PAGES = GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x1000000
 
 # $(call configure,FOLDER,FLAGS). An existing folder keeps its generator and its compiler.
 configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
-build = $(HUGE_PAGES) cmake --build $(1) --parallel $(CORES) --target $(2)
+build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
         test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
