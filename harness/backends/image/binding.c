@@ -369,8 +369,8 @@ static int read_pair(void *reader, const char *section, const char *key, const c
 
 static bool has_users_form(const struct binding *binding, enum call call)
 {
-    VECTOR_EACH(form, &binding->forms)
-        if (form->call == call && form->line)
+    for (size_t i = 0; i < binding->forms.count; i++)
+        if (binding->forms.items[i].call == call && binding->forms.items[i].line)
             return true;
     return false;
 }
