@@ -32,7 +32,9 @@ static bool survey(struct checker *checker)
 {
     checker->news.arrived.count = checker->news.gone.count = 0;
     bool sound = checker->survey->update(checker);
-    checker->machine->work += checker->news.arrived.count;
+    // A new leaf of a shared page is compared with that of each other space.
+    checker->machine->work +=
+        checker->news.arrived.count * (1 + checker->sharing->spaces.count / 16);
     return sound;
 }
 

@@ -128,7 +128,6 @@ static bool is_shared_rightly(struct checker *checker, struct frame *frame)
     uint64_t shown = count ? shown_by(leaves) : 0;
     for (size_t i = 1; i < count; i++)
         shown = shown_by(&leaves[i]) == shown ? shown : 0;
-    checker->machine->work += checker->used.count;
     frame->uses.shows = shown;
     return shown;
 }

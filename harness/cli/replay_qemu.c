@@ -117,6 +117,24 @@ static void compare_and_list(struct comparison *comparison, const char *path,
     text_free(&reason);
 }
 
+static bool is_named(const struct cli_options *options, const char *path)
+{
+    VECTOR_EACH(argument, &options->arguments)
+        if (strcmp(*argument, path) == 0)
+            return true;
+    return false;
+}
+
+// A folder may hold traces that the agent has no steps for.
+static bool is_left_out(const struct cli_options *options, const char *path,
+                        const struct trace *trace)
+{
+    struct text ignored = {0};
+    bool can_follow = script_can_follow(trace, AGENT_OPERATIONS, &ignored);
+    text_free(&ignored);
+    return !can_follow && !is_named(options, path);
+}
+
 // All are read before any runs, so that a mistake in one shows at once.
 static void compare_all(struct comparison *comparison, const string_list *paths)
 {
@@ -127,10 +145,22 @@ static void compare_all(struct comparison *comparison, const string_list *paths)
         *VECTOR_PUSH(&traces) = read.trace;
         provenance_free(&read.provenance);
     }
+    size_t left_out = 0;
     for (size_t i = 0; i < traces.count; i++) {
-        compare_and_list(comparison, paths->items[i], &traces.items[i]);
+        if (is_left_out(comparison->options, paths->items[i], &traces.items[i]))
+            left_out++;
+        else
+            compare_and_list(comparison, paths->items[i], &traces.items[i]);
         trace_free(&traces.items[i]);
     }
+    if (left_out == traces.count)
+        cli_fail(comparison->options,
+                 "each trace has steps that cannot run in QEMU; replay them without --qemu");
+    if (left_out)
+        append(comparison, "unchecked",
+               json_sprintf(
+                   "traces left out, as their files, mappings or threads cannot run in QEMU: %zu",
+                   left_out));
     VECTOR_FREE(&traces);
 }
 

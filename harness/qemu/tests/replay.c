@@ -45,6 +45,11 @@ START_TEST(what_qemu_cannot_follow_is_listed)
     ASSERT_HAS(output, "drain was left out");
     ASSERT_HAS(RUN(2, "replay", "--qemu", "--kernel", ".", "a.trace")->errors.bytes,
                "only the built-in core");
+    drive_write("b.trace", "vmfuzz-trace 1\np0 thread p1\n");
+    ASSERT_HAS(RUN(0, "replay", "--qemu", ".")->output.bytes, "cannot run in QEMU: 1\n");
+    ASSERT_HAS(RUN(2, "replay", "--qemu", "a.trace", "b.trace")->errors.bytes, "`thread` steps");
+    remove("a.trace");
+    ASSERT_HAS(RUN(2, "replay", "--qemu", ".")->errors.bytes, "each trace has steps");
 }
 
 // Each of these makes the host's record wrong in one way.
