@@ -89,8 +89,8 @@ struct source *sharing_file(struct sharing *sharing, unsigned file, enum coheren
 
 static void list_space(struct sharing *sharing, struct space *space)
 {
-    VECTOR_EACH(listed, &sharing->spaces)
-        if (*listed == space)
+    for (size_t i = 0; i < sharing->spaces.count; i++)
+        if (sharing->spaces.items[i] == space)
             return;
     *VECTOR_PUSH(&sharing->spaces) = space;
 }

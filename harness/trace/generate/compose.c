@@ -121,7 +121,7 @@ void compose_switches(struct builder *builder, struct step *step)
 
 void compose_add(struct builder *builder, const struct step *step)
 {
-    if ((step->operation == OP_MMAP || step->operation == OP_SHMAT) && !builder->mutator->unrefined)
+    if (step->operation == OP_MMAP || step->operation == OP_CLOSE || step->operation == OP_SHMAT)
         sharing_add_needed(builder, step);
     if (builder->trace->steps.count >= builder->step_limit)
         return;

@@ -153,13 +153,14 @@ void sharing_add_needed(struct builder *builder, const struct step *step)
 {
     const struct forecast_space *space =
         forecast_find(&builder->forecast, step->subject, step->name);
-    bool maps = step->operation == OP_MMAP;
-    uint64_t name = step->operands[maps ? 4 : 1].offset;
-    if (!space || step->concurrent || name >= FILE_NAMES ||
-        (maps ? space->open_files : space->segments) >> name & 1 ||
+    bool attaches = step->operation == OP_SHMAT;
+    enum operation opening = attaches ? OP_SHMGET : OP_OPEN;
+    uint64_t name = step->operands[step->operation == OP_MMAP ? 4 : attaches].offset;
+    if (!space || step->concurrent || name >= FILE_NAMES || !has(builder, opening) ||
+        (attaches ? space->segments : space->open_files) >> name & 1 ||
         chance(builder, builder->style.hostile / 2))
         return;
-    struct step needed = compose_step(builder, space, maps ? OP_OPEN : OP_SHMGET);
+    struct step needed = compose_step(builder, space, opening);
     needed.operands[0].offset = name;
     compose_add(builder, &needed);
 }

@@ -137,7 +137,8 @@ static bool is_plain(enum operand_kind kind, uint64_t value)
         return (value & ENTRY_RWX) == (ENTRY_R | ENTRY_W);
     if (operand_types[kind].keyword && value == OPERAND_KEYWORD)
         return true;
-    return value == (kind == OPERAND_BYTE ? 'A' : 0);
+    return value == (kind == OPERAND_BYTE ? 'A' : 0) ||
+           ((kind == OPERAND_SIZE || kind == OPERAND_LENGTH) && value == FRAME_SIZE);
 }
 
 static void try_shrinking(struct trial *trial)
