@@ -15,7 +15,7 @@ foreach(part
     harness/base harness/interface harness/trace harness/machine harness/model harness/check
     harness/backends/host harness/backends/image
     harness/run harness/report harness/campaign harness/engines harness/qemu
-    harness/export harness/cli harness/examples harness/tests core/tests fw ci)
+    harness/export harness/class harness/cli harness/examples harness/tests core/tests fw ci)
   if(EXISTS "${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt")
     add_subdirectory(${part})
   endif()

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ORDER = ["base", "interface", "trace", "machine", "model", "check", "backends", "run", "report",
-         "campaign", "engines", "qemu", "export", "cli"]
+         "campaign", "engines", "qemu", "export", "class", "cli"]
 APART = ["cmake", "examples", "programs", "tests"]
 SOURCE_FOLDERS = ["ci", "core", "fw", "harness"]
 INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)')

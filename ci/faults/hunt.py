@@ -17,7 +17,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from kernels import Bench, Fault, select_faults
+from guilt import Score, guilty_functions, rank_of
+from kernels import Bench, Fault, Json, select_faults
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Catch:
     rule: str
     function: str
     text: str  # the shrunk trace
+    finding: Json
 
     @property
     def steps(self) -> list[str]:
@@ -47,7 +49,7 @@ def hunt(bench: Bench, engine: str, seed: int, time: str, *flags: str) -> Catch 
     # A regression test is meant for every copy of the kernel.
     lines = Path(finding["trace"]).read_text().splitlines(keepends=True)
     return Catch(finding["found"]["cpu_seconds"], finding["rule"], finding["function"],
-                 "".join(line for line in lines if not line.startswith("# kernel: ")))
+                 "".join(line for line in lines if not line.startswith("# kernel: ")), finding)
 
 
 def times_of(catches: list[Catch | None]) -> list[float]:
@@ -81,21 +83,26 @@ def print_totals(engine: str, rows: list[list[Catch | None]]) -> None:
           f"{sum(time for time in times if time < math.inf):.1f} for all that were found")
     print(f"  bugs with a median under a second: {sum(m < 1 for m in medians)} of {len(rows)}")
     if lengths:
-        print(f"  shrunk steps: median {statistics.median(lengths):g}, most {max(lengths)}\n")
+        print(f"  shrunk steps: median {statistics.median(lengths):g}, most {max(lengths)}")
 
 
 def hunt_all(bench: Bench, engine: str, arguments: argparse.Namespace) -> bool:
     print(f"{engine:<42}{'median':>8}{'worst':>8}{'steps':>8}  finding")
-    rows = []
+    rows, score = [], Score()
     for fault in select_faults(arguments.bugs):
         bench.seed(fault)
         catches = [hunt(bench, engine, seed + 1, arguments.time) for seed in range(arguments.seeds)]
         print_row(fault, catches)
         rows.append(catches)
+        guilty = guilty_functions(bench, fault)
+        for catch in catches:
+            if catch and guilty:
+                score.add(rank_of(guilty, catch.finding))
         if arguments.save and (best := simplest(catches)):
             fault.trace.parent.mkdir(parents=True, exist_ok=True)
             fault.trace.write_text(best.text)
     print_totals(engine, rows)
+    print(f"  {score}\n")
     return all(all(catches) for catches in rows)
 
 

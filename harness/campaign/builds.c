@@ -74,6 +74,16 @@ void builds_adopt(struct builds *builds, enum backend_choice backend, const char
     builds->of[backend] = (struct build){.tried = true, .path = *path ? memory_string(path) : NULL};
 }
 
+void builds_replace(struct builds *builds, const char *path)
+{
+    if (builds->open == BACKEND_HOST) {
+        run_close(builds->runner);
+        builds->runner = NULL;
+    }
+    free(builds->of[BACKEND_HOST].path);
+    builds->of[BACKEND_HOST].path = memory_string(path);
+}
+
 static void show_build(void *line, const char *output)
 {
     progress_show_build(line, output);

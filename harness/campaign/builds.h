@@ -48,6 +48,9 @@ struct builds {
 // Takes a build that another process has made. An empty path says that there is none.
 void builds_adopt(struct builds *builds, enum backend_choice backend, const char *path);
 
+// Closes the host's runner, if it is open, and takes this library for it from now on.
+void builds_replace(struct builds *builds, const char *path);
+
 // Closes the other back end's runner. NULL if this one has a `failure`.
 struct runner *builds_open(struct builds *builds, enum backend_choice backend);
 

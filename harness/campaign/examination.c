@@ -2,6 +2,7 @@
 
 #include "campaign/retime.h"
 #include "report/escape.h"
+#include "report/narration.h"
 #include "report/record.h"
 
 #include <string.h>
@@ -174,6 +175,45 @@ enum verdict examine_run(struct examination *examination)
     return examination->result.verdict;
 }
 
+static const double SHORT_PATIENCE = 0.05;
+
+// The built-in core counts its edges only in the build that is for fuzzing.
+static struct runner *open_with_counters(struct builds *builds)
+{
+    struct text ignored = {0};
+    if (builds->open != BACKEND_HOST || builds->kind != KERNEL_CORE ||
+        run_coverage(builds->runner).count)
+        return builds->runner;
+    char *path = target_build(NULL, VARIANT_FUZZ, &ignored),
+         *usual = target_build(NULL, VARIANT_CHECKED, &ignored);
+    if (path && usual && strcmp(usual, builds->of[BACKEND_HOST].path) == 0)
+        builds_replace(builds, path);
+    free(path);
+    free(usual);
+    text_free(&ignored);
+    return builds_open(builds, BACKEND_HOST);
+}
+
+static void explain_finding(struct examination *examination, enum backend_choice backend)
+{
+    struct builds *builds = examination->builds;
+    struct finding *finding = &examination->result.finding;
+    struct run_request request = examine_request(examination);
+    if (!builds_open(builds, backend))
+        return;
+    if (finding->rule == RULE_ENDLESS_LOOP) // which is known by now, and need not be waited for
+        request.patience = SHORT_PATIENCE;
+    json_decref(examination->narration);
+    examination->narration = narration_make(builds->runner, &examination->trace, &request, finding);
+    // Full checks are slow, and would give the same suspects.
+    enum checks checks = builds->checks;
+    builds->checks = checks == CHECKS_FULL ? CHECKS_STEP : checks;
+    if (checks != CHECKS_NONE && builds_open(builds, backend) && open_with_counters(builds))
+        run_find_suspects(builds->runner, &examination->trace, &request, finding);
+    builds->checks = checks;
+    builds_open(builds, backend);
+}
+
 enum verdict examine_confirm(struct examination *examination)
 {
     struct run_result *result = &examination->result;
@@ -183,6 +223,7 @@ enum verdict examine_confirm(struct examination *examination)
         return result->verdict;
     if (examination->builds->open == BACKEND_IMAGE)
         examination->trace.backend = BACKEND_IMAGE;
+    explain_finding(examination, examination->builds->open);
     if (examination->builds->checks != CHECKS_NONE || examination->builds->open == BACKEND_IMAGE)
         opinion_seek(examination->builds, &examination->trace, &request, &result->finding, opinion);
     if (opinion->kind != OPINION_REFUTED)
@@ -192,6 +233,7 @@ enum verdict examine_confirm(struct examination *examination)
     if (opinion->has_finding) {
         result->finding = opinion->finding;
         trace_copy(&examination->trace, &opinion->trace);
+        explain_finding(examination, BACKEND_IMAGE);
     }
     return result->verdict = opinion->has_finding ? VERDICT_FINDING : VERDICT_PASSED;
 }
@@ -201,6 +243,7 @@ json_t *examine_record(const struct examination *examination)
     const struct opinion *opinion = &examination->opinion;
     const struct tolerance *tolerance = &examination->tolerance;
     json_t *record = record_create(&examination->trace, &examination->result.finding);
+    record_narrate(record, examination->narration);
     json_object_set_new(record, "confirmed_on_image", json_boolean(opinion->kind != OPINION_NONE));
     if (opinion->kind == OPINION_NONE && opinion->reason.length)
         json_object_set_new(record, "not_confirmed", escape_json_line(opinion->reason.bytes));
@@ -233,4 +276,5 @@ void examine_free(struct examination *examination)
     provenance_free(&examination->provenance);
     text_free(&examination->result.error);
     opinion_free(&examination->opinion);
+    json_decref(examination->narration);
 }

@@ -19,6 +19,7 @@ struct examination {
     struct tolerance tolerance; // what stands in front of the finding
     bool retimed;               // the finding shows only with its moments moved
     struct opinion opinion;
+    json_t *narration;      // of the finding's steps
     struct finding refuted; // if the opinion says so
 };
 
@@ -39,6 +40,7 @@ enum verdict examine_run(struct examination *examination);
 enum verdict examine_pursue(struct examination *examination);
 
 // Asks the image about a finding. One that is refuted gives way to the image's own, or to a pass.
+// The finding that stays gets its suspects and its narration.
 enum verdict examine_confirm(struct examination *examination);
 
 // The record of the finding.

@@ -56,6 +56,16 @@ bool evidence_history(struct checker *checker, const struct frame *frame)
     return evidence_clue(checker, "allocated by", frame->issued_by);
 }
 
+// Under the other rules, a walk only shows the way to a frame, and its entries may well be right.
+static bool is_wrong_entry(enum rule rule, uint64_t entry)
+{
+    if (rule == RULE_SHARED_FRAME || rule == RULE_KERNEL_FRAME)
+        return entry & (rule == RULE_SHARED_FRAME ? ENTRY_W : ENTRY_U);
+    return rule == RULE_WRONG_MAPPING || rule == RULE_EXCESS_PERMISSION ||
+           rule == RULE_MAPPED_AFTER_FREE || rule == RULE_ACCESSED_DIRTY ||
+           (rule >= RULE_MALFORMED_ENTRY && rule <= RULE_KERNEL_MAP);
+}
+
 bool evidence_walk(struct checker *checker, const struct table *table, uint64_t address)
 {
     struct evidence *evidence = &checker->evidence;
@@ -71,10 +81,10 @@ bool evidence_walk(struct checker *checker, const struct table *table, uint64_t 
         unsigned level = checker->machine->geometry->levels - 1 - i;
         uint64_t entry = translation.path[i].entry,
                  span = geometry_span(checker->machine->geometry, level);
-        walk->entries[i] =
-            (struct picture_entry){frame_down(translation.path[i].address), level,
-                                   geometry_index(checker->machine->geometry, address, level),
-                                   entry, i + 1 == translation.depth};
+        walk->entries[i] = (struct picture_entry){
+            frame_down(translation.path[i].address), level,
+            geometry_index(checker->machine->geometry, address, level), entry,
+            i + 1 == translation.depth && is_wrong_entry(evidence->rule, entry)};
         walk->mapped = entry_is_leaf(entry);
         walk->frame = walk->mapped ? entry_physical(entry) + frame_down(address % span) : 0;
     }

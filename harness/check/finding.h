@@ -61,6 +61,7 @@ const char *rule_name(enum rule rule);
 enum {
     NAME_LIMIT = 64,
     CLUE_LIMIT = 8,
+    SUSPECT_LIMIT = 3,
     PICTURE_WALKS = 2,
     PICTURE_LEVELS = 5,
 };
@@ -103,4 +104,8 @@ struct finding {
     unsigned clue_count, walk_count;
     struct clue clues[CLUE_LIMIT];
     struct picture_walk walks[PICTURE_WALKS];
+
+    // Only run_find_suspects fills these, likeliest first. They have no labels.
+    unsigned suspect_count;
+    struct clue suspects[SUSPECT_LIMIT];
 };

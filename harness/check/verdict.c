@@ -11,10 +11,19 @@
 
 typedef bool place_test(struct checker *checker, const struct place *place);
 
-// What is defined in a header, or only fetches a frame, is too small to be guilty.
-static bool is_helper(struct checker *checker, const struct place *place)
+bool verdict_only_prints(const struct place *place)
 {
-    if (file_has_suffix(place->file, ".h") || place->only_fetches)
+    static const char *const names[] = {"printf", "printk", "printint", "printptr",
+                                        "putc",   "puts",   "panic"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (strstr(place->function, names[i]))
+            return true;
+    return false;
+}
+
+bool verdict_is_helper(struct checker *checker, const struct place *place)
+{
+    if (file_has_suffix(place->file, ".h") || place->only_fetches || verdict_only_prints(place))
         return true;
     const char *list = checker->profile->helpers ? checker->profile->helpers : "";
     size_t length = strlen(place->function);
@@ -102,7 +111,7 @@ static void add_stack(struct checker *checker, struct finding *finding, const ch
 {
     struct place places[PLACE_LIMIT];
     size_t count = symbols_places(checker->symbols, site, places),
-           guilty = first_other(checker, places, count, is_helper);
+           guilty = first_other(checker, places, count, verdict_is_helper);
     for (size_t i = 0; i < count && i <= guilty + 1; i++)
         if (i == 0 || i >= guilty)
             add_place(finding, i ? "called from" : label, &places[i]);
@@ -130,7 +139,7 @@ static void add_race(struct checker *checker, struct finding *finding, const str
 static const struct race *likeliest_race(struct checker *checker,
                                          const struct circumstances *circumstances)
 {
-    const char *harmed = function_at(checker, checker->evidence.blame, is_helper, "");
+    const char *harmed = function_at(checker, checker->evidence.blame, verdict_is_helper, "");
     const struct race *best = circumstances->races;
     for (const struct race *race = circumstances->races; race < circumstances->races + HART_LIMIT;
          race++) {
@@ -158,13 +167,13 @@ static void add_clues(struct checker *checker, const struct circumstances *circu
                       checker->evidence.clues[i].site);
         else
             add_clue(checker, finding, checker->evidence.clues[i].label,
-                     checker->evidence.clues[i].site, is_helper);
+                     checker->evidence.clues[i].site, verdict_is_helper);
     }
     if (race->pause) {
         finding->clue_count = MINIMUM(finding->clue_count, CLUE_LIMIT - 3);
         add_race(checker, finding, race);
     }
-    add_clue(checker, finding, "out of memory in", circumstances->last_failure, is_helper);
+    add_clue(checker, finding, "out of memory in", circumstances->last_failure, verdict_is_helper);
     for (unsigned i = 0; i < finding->clue_count; i++)
         if (strcmp(finding->clues[i].function, finding->function) == 0)
             return;
@@ -189,7 +198,7 @@ static const char *blame_old_leak(struct checker *checker,
 {
     enum operation operation = circumstances->operation;
     if (checker->evidence.dropped_by)
-        return function_at(checker, checker->evidence.dropped_by, is_helper, allocator);
+        return function_at(checker, checker->evidence.dropped_by, verdict_is_helper, allocator);
     if (!checker->evidence.abandoned)
         return allocator;
     if (operation <= OP_SP && operation != OP_EXEC)
@@ -209,11 +218,11 @@ static const char *refine_blame(struct checker *checker, const struct circumstan
     if (checker->evidence.rule == RULE_GUARD && circumstances->operation == OP_EXEC)
         return default_function(checker, circumstances); // it is for exec to close the page
     if (checker->evidence.may_stem_from_failure)
-        return function_at(checker, failure, is_helper, function);
+        return function_at(checker, failure, verdict_is_helper, function);
     // A frame that is lost on the way out was dropped by whoever saw both it and the failure.
     if (checker->evidence.rule == RULE_LEAK && failure)
-        return common_function(checker, (site_t[]){checker->evidence.blame, failure}, 2, is_helper,
-                               function);
+        return common_function(checker, (site_t[]){checker->evidence.blame, failure}, 2,
+                               verdict_is_helper, function);
     return function;
 }
 
@@ -225,13 +234,14 @@ void verdict_write(struct checker *checker, const struct circumstances *circumst
     site_t cause = checker->evidence.may_stem_from_failure ? circumstances->last_failure : 0;
     finding->rule = checker->evidence.rule;
     finding->step = circumstances->step;
-    finding->clue_count = finding->walk_count = 0;
+    finding->clue_count = finding->walk_count = finding->suspect_count = 0;
     finding->needs_race = finding->needs_shortage = false;
     finding->signature = hash_words(checker->evidence.rule, checker->evidence.what);
     snprintf(finding->detail, sizeof finding->detail, "%s", checker->evidence.detail);
     if (describe)
-        function = function_at(checker, checker->evidence.blame,
-                               is_about_locks(checker) ? is_lock_code : is_helper, function);
+        function =
+            function_at(checker, checker->evidence.blame,
+                        is_about_locks(checker) ? is_lock_code : verdict_is_helper, function);
     else
         finding->signature =
             hash_mix(hash_mix(finding->signature, checker->evidence.rule == RULE_ENDLESS_LOOP

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "check/race.h"
+#include "check/symbols.h"
 
 // What led up to the evidence.
 struct circumstances {
@@ -18,3 +19,8 @@ void verdict_write(struct checker *checker, const struct circumstances *circumst
 
 // Appends the calls that led to a site, a line each.
 void verdict_print_stack(struct checker *checker, site_t site, struct text *out);
+
+// Whether the function is one that prints, and whether it is too small to be guilty: it prints, is
+// defined in a header, only fetches a frame, or is listed in the profile.
+bool verdict_only_prints(const struct place *place);
+bool verdict_is_helper(struct checker *checker, const struct place *place);

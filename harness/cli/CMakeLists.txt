@@ -1,5 +1,5 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(vmfuzz ${sources})
 target_compile_definitions(vmfuzz PRIVATE VMFUZZ_VERSION="${PROJECT_VERSION}")
-target_link_libraries(vmfuzz PRIVATE campaign qemu export)
+target_link_libraries(vmfuzz PRIVATE campaign class qemu export)
 set_target_properties(vmfuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")

@@ -25,9 +25,11 @@ struct cli_options {
     struct machine_options machine;
     bool json;
     bool json_errors; // known before the rest is parsed, so that a mistake in that is JSON too
-    const char *out, *known, *junit;
+    const char *out, *known, *junit, *sarif, *gradescope, *csv;
+    bool verbose;
+    char **words; // all of them as they were given, ending with NULL
 
-    bool qemu;
+    bool qemu, gdb;
     uint64_t repeat;    // 1
     enum checks checks; // CHECKS_STEP
 
@@ -36,6 +38,11 @@ struct cli_options {
     enum engine engine;
     bool seeded, no_corpus, first;
     string_list images;
+
+    double limit;
+    uint64_t task;
+    bool has_task;
+    string_list for_campaigns; // those options that `class` passes on as they are
 };
 
 // Each returns the exit status.
@@ -46,6 +53,9 @@ int cli_shrink(const struct cli_options *options);
 int cli_keep(const struct cli_options *options);
 int cli_merge(const struct cli_options *options);
 int cli_explain(const struct cli_options *options);
+int cli_explain_rule(const struct cli_options *options);
+int cli_debug(const struct cli_options *options);
+int cli_class(const struct cli_options *options);
 int cli_export(const struct cli_options *options);
 int cli_report(const struct cli_options *options);
 int cli_decode(const struct cli_options *options);
@@ -75,6 +85,12 @@ void cli_check_writable(const struct cli_options *options, const char *path);
 
 // Reads the file of --known, if there is one.
 void cli_read_known(const struct cli_options *options, known_list *known);
+
+// Writes the files of --sarif and --gradescope, if there are any. False after saying why it cannot.
+bool cli_write_formats(const struct cli_options *options, const json_t *summary);
+
+// Those that this process may use, which under a batch system are not all.
+unsigned cli_count_cores(void);
 
 // Prints the value and releases it. Make strings with escape_json (report/escape.h), which takes
 // any bytes.

@@ -2,11 +2,15 @@
 
 #include <limits.h>
 
-#define TAKES(name) (1U << OPTION_##name)
+#define TAKES(name) (UINT64_C(1) << OPTION_##name)
 #define SHARED                                                                                     \
     (TAKES(KERNEL) | TAKES(BACKEND) | TAKES(RUN) | TAKES(MODE) | TAKES(FIRMWARE) | TAKES(HARTS) |  \
      TAKES(RAM) | TAKES(STRICT) | TAKES(POSIX) | TAKES(BINDING) | TAKES(JSON))
 #define JUDGING (SHARED | TAKES(ANY_KERNEL))
+#define FUZZING                                                                                    \
+    (JUDGING | TAKES(TIME) | TAKES(CASES) | TAKES(FIRST) | TAKES(JOBS) | TAKES(ENGINE) |           \
+     TAKES(SEED) | TAKES(NO_CORPUS) | TAKES(ELF) | TAKES(OUT) | TAKES(KNOWN))
+#define FORMATS (TAKES(JUNIT) | TAKES(SARIF) | TAKES(GRADESCOPE))
 
 const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_TIME] = {"time", "TIME", "stop after this long, such as 90s, 10m or 8h (60s)"},
@@ -25,6 +29,15 @@ const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_OUT] = {"out", "PATH", NULL},
     [OPTION_KNOWN] = {"known", "FILE", "accepted findings, one 'RULE FUNCTION' a line"},
     [OPTION_JUNIT] = {"junit", "FILE", "also write the results as JUnit XML"},
+    [OPTION_SARIF] = {"sarif", "FILE", "also write the findings as SARIF, for GitHub"},
+    [OPTION_GRADESCOPE] = {"gradescope", "FILE", "also write a results.json for Gradescope"},
+    [OPTION_CSV] = {"csv", "FILE", "also write the table for a spreadsheet"},
+    [OPTION_LIMIT] =
+        {"limit", "TIME",
+         "give up on a submission after this long, with its builds (twice --time, and 5m)"},
+    [OPTION_TASK] = {"task", "N", "run only submission N, counted from 0, with all the jobs"},
+    [OPTION_VERBOSE] = {"verbose", NULL, "end with the table of operations and all counts"},
+    [OPTION_GDB] = {"gdb", NULL, "stop GDB at the guilty store or the panic"},
     [OPTION_KERNEL] = {"kernel", "DIR",
                        "an xv6 tree, a port or a copy of core/ (the built-in core)"},
     [OPTION_ANY_KERNEL] = {"any-kernel", NULL,
@@ -46,31 +59,37 @@ const struct option_row option_rows[OPTION_COUNT] = {
 };
 
 const struct command_row command_rows[] = {
-    {"fuzz", "", 0, 0,
-     JUDGING | TAKES(TIME) | TAKES(CASES) | TAKES(FIRST) | TAKES(JOBS) | TAKES(ENGINE) |
-         TAKES(SEED) | TAKES(NO_CORPUS) | TAKES(ELF) | TAKES(OUT) | TAKES(KNOWN) | TAKES(JUNIT),
-     cli_fuzz, "look for bugs",
+    {"fuzz", "", 0, 0, FUZZING | FORMATS | TAKES(VERBOSE), cli_fuzz, "look for bugs",
      "Each finding is confirmed in a new process, shrunk, saved and printed, and fuzzing goes on. "
      "Ctrl-C ends with the summary, and the same command resumes. The core is tried on every kind "
      "of machine that the options leave open. With --kernel, the tree's Makefile and code run with "
      "your rights.",
      "the campaign's folder (vmfuzz-out)"},
     {"replay", "TRACE|DIR...", 1, UINT_MAX,
-     JUDGING | TAKES(QEMU) | TAKES(REPEAT) | TAKES(CHECKS) | TAKES(KNOWN) | TAKES(JUNIT),
+     JUDGING | TAKES(QEMU) | TAKES(GDB) | TAKES(REPEAT) | TAKES(CHECKS) | TAKES(KNOWN) | FORMATS,
      cli_replay, "run traces and check every step",
      "A folder stands for the .trace files in and below it. Options win over a trace's own.", NULL},
     {"shrink", "TRACE", 1, 1, JUDGING | TAKES(TIME) | TAKES(OUT), cli_shrink,
      "make a failing trace as short as it can be",
      "Prints the shortest trace that it can reach with the same finding.",
      "write the trace to this file, and print the finding"},
-    {"explain", "TRACE", 1, 1, JUDGING, cli_explain, "show what each step of a trace changes",
-     "Goes through the steps with their changes to mappings and frames, the walk behind a failing "
-     "access, and each address space.",
+    {"explain", "RULE|TRACE", 1, 1, JUDGING, cli_explain,
+     "teach a rule, or show what each step of a trace changes",
+     "For a rule such as frames/leak, gives a bad and a good example. For a trace, goes through "
+     "the steps with their "
+     "changes to mappings and frames, the walk behind a failing access, and each address space.",
      NULL},
     {"export", "TRACE", 1, 1, SHARED | TAKES(OUT), cli_export,
      "turn a finding into an xv6 user program",
      "The program shows the finding in your own QEMU, and says whether it reproduced.",
      "write the program to this file"},
+    {"class", "DIR", 1, 1, (FUZZING & ~TAKES(KERNEL)) | TAKES(CSV) | TAKES(LIMIT) | TAKES(TASK),
+     cli_class, "fuzz every submission in a folder",
+     "A submission is a folder or an archive. Each gets a campaign of one worker, --jobs at a "
+     "time, and is confined by "
+     "bubblewrap if that works here. The same command resumes, and runs again only what has "
+     "changed.",
+     "the folder of the campaigns (vmfuzz-class)"},
     {"report", "DIR", 1, 1, SHARED | TAKES(OUT), cli_report, "write a campaign's HTML report",
      "One self-contained page: coverage, operations, the kernel's source and each finding. For a "
      "folder of campaigns, such as a class's, it is a table with a row for each.",

@@ -14,11 +14,18 @@ enum option {
     OPTION_NO_CORPUS,
     OPTION_ELF,
     OPTION_QEMU,
+    OPTION_GDB,
     OPTION_REPEAT,
     OPTION_CHECKS,
     OPTION_OUT,
     OPTION_KNOWN,
     OPTION_JUNIT,
+    OPTION_SARIF,
+    OPTION_GRADESCOPE,
+    OPTION_CSV,
+    OPTION_LIMIT,
+    OPTION_TASK,
+    OPTION_VERBOSE,
     OPTION_KERNEL,
     OPTION_ANY_KERNEL,
     OPTION_BACKEND,
@@ -43,7 +50,7 @@ struct option_row {
 struct command_row {
     const char *name, *arguments;
     unsigned fewest, most; // arguments
-    uint32_t options;      // a bit for each
+    uint64_t options;      // a bit for each
     int (*run)(const struct cli_options *options);
     const char *summary, *help;
     const char *out; // the help of --out, which differs between commands

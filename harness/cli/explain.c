@@ -159,6 +159,9 @@ static json_t *narrate(struct narrator *narrator, const struct examination *exam
 
 int cli_explain(const struct cli_options *options)
 {
+    const char *argument = options->arguments.items[0];
+    if (!file_exists(argument) && !strchr(argument, '.'))
+        return cli_explain_rule(options);
     struct builds builds = cli_builds(options, CHECKS_STEP);
     struct examination examination;
     bool found = cli_examine(options, &builds, &examination) == VERDICT_FINDING;

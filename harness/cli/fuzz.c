@@ -6,20 +6,12 @@
 #include "report/junit.h"
 #include "report/summary.h"
 
-#include <sched.h>
 #include <sys/random.h>
 #include <unistd.h>
 
 enum {
     DEFAULT_SECONDS = 60
 };
-
-// Those that this process may use, which under a batch system are not all.
-static unsigned count_cores(void)
-{
-    cpu_set_t allowed;
-    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
-}
 
 static uint32_t fresh_seed(void)
 {
@@ -45,7 +37,7 @@ static int conclude(const struct cli_options *options, json_t *summary)
     struct text text = {0}, error = {0};
     if (!options->json && (field_integer(summary, "cases") || field_count(summary, "findings") ||
                            field_count(summary, "known")))
-        summary_print(summary, &text);
+        (options->verbose ? summary_print : summary_print_brief)(summary, &text);
     fputs(text_string(&text), stdout);
     fflush(stdout);
     int status = field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
@@ -58,6 +50,7 @@ static int conclude(const struct cli_options *options, json_t *summary)
         display_error(text_string(&error));
         status = STATUS_ERROR;
     }
+    status = cli_write_formats(options, summary) ? status : STATUS_ERROR;
     json_object_del(summary, "timeline");
     if (options->json)
         cli_print_json(json_incref(summary));
@@ -71,6 +64,8 @@ int cli_fuzz(const struct cli_options *options)
     known_list known = {0};
     cli_read_known(options, &known);
     cli_check_writable(options, options->junit);
+    cli_check_writable(options, options->sarif);
+    cli_check_writable(options, options->gradescope);
     cli_name_kernel(options);
     struct campaign_request request = {
         .folder = options->out ? options->out : "vmfuzz-out",
@@ -82,7 +77,7 @@ int cli_fuzz(const struct cli_options *options)
         .seconds = options->seconds > 0 || options->cases ? options->seconds : DEFAULT_SECONDS,
         .cases = options->cases,
         .first = options->first,
-        .jobs = options->jobs ? options->jobs : count_cores(),
+        .jobs = options->jobs ? options->jobs : cli_count_cores(),
         .engine = options->engine,
         .seed = options->seeded ? options->seed : fresh_seed(),
         .shipped_seeds = !options->no_corpus,

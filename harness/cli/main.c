@@ -27,5 +27,6 @@ int main(int count, char **arguments)
         fatal("cannot write the results: %s", strerror(errno));
     strings_free(&options.arguments);
     strings_free(&options.images);
+    strings_free(&options.for_campaigns);
     return status;
 }

@@ -51,6 +51,8 @@ static void set_flag(struct cli_options *options, enum option option)
     options->no_corpus |= option == OPTION_NO_CORPUS;
     options->any_kernel |= option == OPTION_ANY_KERNEL;
     options->qemu |= option == OPTION_QEMU;
+    options->gdb |= option == OPTION_GDB;
+    options->verbose |= option == OPTION_VERBOSE;
     options->json |= option == OPTION_JSON;
     if (option == OPTION_STRICT)
         set_machine(options, "strict", "on");
@@ -64,15 +66,22 @@ static void set_value(struct cli_options *options, enum option option, const cha
     const char **paths[OPTION_COUNT] = {[OPTION_OUT] = &options->out,
                                         [OPTION_KNOWN] = &options->known,
                                         [OPTION_JUNIT] = &options->junit,
+                                        [OPTION_SARIF] = &options->sarif,
+                                        [OPTION_GRADESCOPE] = &options->gradescope,
+                                        [OPTION_CSV] = &options->csv,
                                         [OPTION_KERNEL] = &options->kernel.folder,
                                         [OPTION_RUN] = &options->kernel.command,
                                         [OPTION_BINDING] = &options->kernel.binding};
     if (paths[option]) {
         *paths[option] = value;
-    } else if (option == OPTION_TIME) {
-        if (!words_read_duration(value, &options->seconds))
-            cli_fail(options, "--time takes a time such as 90s, 10m or 8h, up to a year, not '%s'",
-                     value);
+    } else if (option == OPTION_TIME || option == OPTION_LIMIT) {
+        if (!words_read_duration(value,
+                                 option == OPTION_TIME ? &options->seconds : &options->limit))
+            cli_fail(options, "--%s takes a time such as 90s, 10m or 8h, up to a year, not '%s'",
+                     row->name, value);
+    } else if (option == OPTION_TASK) {
+        options->task = read_number(options, row->name, value, 0, INT32_MAX);
+        options->has_task = true;
     } else if (option == OPTION_CASES) {
         options->cases = read_number(options, row->name, value, 1, INT64_MAX);
     } else if (option == OPTION_JOBS) {
@@ -95,8 +104,20 @@ static void set_value(struct cli_options *options, enum option option, const cha
     }
 }
 
+// The value is NULL for an option that takes none.
+static void pass_on(struct cli_options *options, enum option option, const char *value)
+{
+    static const bool stays[OPTION_COUNT] = {
+        [OPTION_JOBS] = true,  [OPTION_ELF] = true,     [OPTION_OUT] = true,
+        [OPTION_KNOWN] = true, [OPTION_CSV] = true,     [OPTION_LIMIT] = true,
+        [OPTION_TASK] = true,  [OPTION_BINDING] = true, [OPTION_JSON] = true};
+    if (!stays[option])
+        *VECTOR_PUSH(&options->for_campaigns) =
+            text_format("--%s%s%s", option_rows[option].name, value ? "=" : "", value ?: "");
+}
+
 // Reads `--name`, `--name VALUE` or `--name=VALUE`. Returns the last argument that it used.
-static char **read_option(char **argument, struct cli_options *options, uint32_t *given)
+static char **read_option(char **argument, struct cli_options *options, uint64_t *given)
 {
     const char *word = *argument;
     size_t length = strcspn(word, "=");
@@ -107,18 +128,20 @@ static char **read_option(char **argument, struct cli_options *options, uint32_t
         option++;
     if (option == OPTION_COUNT)
         cli_fail(options, "unknown option %.*s; see vmfuzz --help", (int)length, word);
-    *given |= 1U << option;
+    *given |= UINT64_C(1) << option;
     const struct option_row *row = &option_rows[option];
     if (!row->value && word[length])
         cli_fail(options, "--%s takes no value", row->name);
     if (!row->value) {
         set_flag(options, option);
+        pass_on(options, option, NULL);
         return argument;
     }
     const char *value = word[length] ? word + length + 1 : *++argument;
     if (!value || !*value || (!word[length] && strncmp(value, "--", 2) == 0))
         cli_fail(options, "--%s needs a value: %s", row->name, row->value);
     set_value(options, option, value);
+    pass_on(options, option, value);
     return argument;
 }
 
@@ -131,7 +154,7 @@ static const struct command_row *find_command(const struct cli_options *options,
 }
 
 static void check_usage(const struct command_row *command, const struct cli_options *options,
-                        uint32_t given)
+                        uint64_t given)
 {
     for (enum option option = 0; option < OPTION_COUNT; option++)
         if (given >> option & 1 && !command_takes(command, option))
@@ -149,9 +172,10 @@ static void check_usage(const struct command_row *command, const struct cli_opti
 static void check_kernel(const struct cli_options *options)
 {
     const char *folder = options->kernel.folder;
-    if (options->kernel.command && !folder)
+    bool has_trees = folder || strcmp(options->command, "class") == 0;
+    if (options->kernel.command && !has_trees)
         cli_fail(options, "--run needs --kernel DIR, the tree in which the command applies");
-    if (options->kernel.binding && !folder)
+    if (options->kernel.binding && !has_trees)
         cli_fail(options, "--binding needs --kernel DIR, the tree whose calls it describes");
     if (options->kernel.binding && access(options->kernel.binding, R_OK) != 0)
         cli_fail(options, "--binding %s: %s", options->kernel.binding, strerror(errno));
@@ -174,13 +198,14 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
 {
     *options = (struct cli_options){.repeat = 1, .checks = CHECKS_STEP};
     arguments += count > 0;
+    options->words = arguments;
     options->json_errors = has_word(arguments, "--json");
     if (has_word(arguments, "--version")) {
         puts("vmfuzz " VMFUZZ_VERSION);
         exit(STATUS_CLEAN);
     }
     const struct command_row *command = NULL;
-    uint32_t given = 0;
+    uint64_t given = 0;
     bool help = false, literal = false;
     for (char **next = arguments; *next; next++) {
         const char *word = *next;
@@ -203,7 +228,7 @@ const struct command_row *cli_parse(int count, char **arguments, struct cli_opti
     if (!command)
         cli_fail(options, "which command? Try `vmfuzz fuzz`, or see vmfuzz --help");
     check_usage(command, options, given);
-    check_kernel(options);
     options->command = command->name;
+    check_kernel(options);
     return command;
 }

@@ -173,7 +173,7 @@ static int conclude(struct replay *replay)
             display_note("%s steps a second",
                          words_rounded(field_real(summary, "steps") / replay->seconds).text);
     }
-    if (replay->doubt.length)
+    if (!cli_write_formats(options, summary) || replay->doubt.length)
         return STATUS_ERROR;
     return field_count(summary, "findings") ? STATUS_FINDINGS : STATUS_CLEAN;
 }
@@ -218,6 +218,10 @@ static void replay_all(struct replay *replay, const string_list *paths)
 
 int cli_replay(const struct cli_options *options)
 {
+    if (options->gdb)
+        return cli_debug(options);
+    if (options->qemu && (options->sarif || options->gradescope))
+        cli_fail(options, "--qemu does not go with --sarif or --gradescope");
     if (options->qemu)
         return cli_replay_qemu(options);
     struct replay replay = {.options = options,
@@ -227,6 +231,8 @@ int cli_replay(const struct cli_options *options)
     string_list paths = {0};
     cli_read_known(options, &replay.known);
     cli_check_writable(options, options->junit);
+    cli_check_writable(options, options->sarif);
+    cli_check_writable(options, options->gradescope);
     cli_list_traces(options, &paths);
     replay_all(&replay, &paths);
     builds_close(&replay.builds);

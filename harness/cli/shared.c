@@ -2,9 +2,12 @@
 
 #include "report/display.h"
 #include "report/escape.h"
+#include "report/gradescope.h"
+#include "report/sarif.h"
 
 #include <errno.h>
 #include <libgen.h>
+#include <sched.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -96,4 +99,31 @@ void cli_check_writable(const struct cli_options *options, const char *path)
     if (access(dirname(copy), W_OK) != 0)
         cli_fail(options, "cannot write %s: %s", path, strerror(errno));
     free(copy);
+}
+
+static bool write_json(const char *path, json_t *value)
+{
+    struct text error = {0};
+    char *bytes = json_dumps(value, JSON_INDENT(2));
+    bool is_written = file_write(path, bytes, strlen(bytes), &error);
+    if (!is_written)
+        display_error(text_string(&error));
+    text_free(&error);
+    json_decref(value);
+    free(bytes);
+    return is_written;
+}
+
+bool cli_write_formats(const struct cli_options *options, const json_t *summary)
+{
+    bool has_sarif =
+        !options->sarif || write_json(options->sarif, sarif_create(summary, VMFUZZ_VERSION));
+    return (!options->gradescope || write_json(options->gradescope, gradescope_create(summary))) &&
+           has_sarif;
+}
+
+unsigned cli_count_cores(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : 1;
 }

@@ -22,6 +22,7 @@ set(VMFUZZ_RESOURCES "${PROJECT_BINARY_DIR}/lib/vmfuzz")
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CHECK REQUIRED IMPORTED_TARGET check)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(LIBARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(LIBDW REQUIRED IMPORTED_TARGET libdw libelf)
 
@@ -30,6 +31,10 @@ add_library(host INTERFACE)
 target_include_directories(host INTERFACE "${PROJECT_SOURCE_DIR}/harness")
 target_compile_options(host INTERFACE ${VMFUZZ_HOST_FLAGS} ${VMFUZZ_SANITIZERS})
 target_link_options(host INTERFACE -fuse-ld=lld ${VMFUZZ_SANITIZERS})
+# With vm.mmap_rnd_bits=32, Linux may load a movable program where clang 14's ASan has its heap.
+if(VMFUZZ_SANITIZE)
+  target_link_options(host INTERFACE $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>:-no-pie>)
+endif()
 
 # vmfuzz_library(NAME SOURCES ... [USES library...])
 function(vmfuzz_library name)

@@ -18,7 +18,8 @@ set(load_hooks -fsanitize=kernel-address -mllvm -asan-mapping-scale=12
     -mllvm -asan-instrument-writes=0 -mllvm -asan-instrument-atomics=0 -mllvm -asan-stack=0
     -mllvm -asan-globals=0 -mllvm -asan-instrument-dynamic-allocas=0)
 
-set(watched ${VMFUZZ_KERNEL_plain} ${store_hooks} ${load_hooks})
+# The trap keeps the return address of a panic within its caller, where GDB looks for it.
+set(watched ${VMFUZZ_KERNEL_plain} ${store_hooks} ${load_hooks} -mllvm -trap-unreachable)
 set(VMFUZZ_KERNEL_checked ${watched} -fsanitize-coverage=func)
 set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,pc-table)
 # Atomic updates do not call the store hooks, which would take the counters for wild memory.

@@ -114,6 +114,14 @@ struct backend_methods {
     // Starts to count coverage, if the kernel need not be built for that. May be NULL.
     void (*collect_coverage)(struct backend *backend);
 
+    // Visits each way through the kernel's code that has been taken since the last call: a place,
+    // and what kind of outcome it had there. The first call may visit none. May be NULL.
+    void (*visit_ways)(struct backend *backend,
+                       void (*visit)(void *context, site_t site, unsigned kind), void *context);
+
+    // Talks to GDB about the running hart until GDB leaves. NULL if GDB can debug this process.
+    void (*serve_debugger)(struct backend *backend, int input, int output);
+
     // Visits the kernel's variables that have been written since the snapshot.
     void (*visit_variables)(struct backend *backend,
                             void (*visit)(void *context, const uint8_t *bytes, size_t size),

@@ -1,6 +1,7 @@
 #include "report/figure.h"
 
 #include "base/memory.h"
+#include "interface/page.h"
 #include "report/escape.h"
 #include "report/field.h"
 #include "report/words.h"
@@ -22,6 +23,11 @@ enum {
     ROW = BOX_HEIGHT + 24,
     ENTRY_TOP = 42, // within a table's box
     ARROW_HEIGHT = 62,
+
+    PAGE_ROW = 24,
+    PAGE_WIDTH = 162,
+    FRAME_LEFT = PAGE_WIDTH + 40,
+    FRAME_WIDTH = 90,
 };
 
 static void label(struct text *out, double x, double y, const char *style, const char *text)
@@ -136,10 +142,91 @@ void figure_walks(struct text *out, const json_t *record)
         depth = MAXIMUM(depth, (int)field_count(walk, "entries"));
     int frame_x = (depth + 1) * COLUMN, width = frame_x + BOX_WIDTH + 4;
     text_printf(out,
-                "<svg class='walks' viewBox='-2 -2 %d %d' width='%d' role='img' "
+                "<div class='wide'><svg class='walks' viewBox='-2 -2 %d %d' width='%d' role='img' "
                 "aria-label='The page tables and frames involved'>",
                 width, rows * ROW - (ROW - BOX_HEIGHT) + 4, width);
     for (int row = 0; row < rows; row++)
         draw_walk(out, record, row, frame_x);
-    text_add(out, "</svg>\n");
+    text_add(out, "</svg></div>\n");
+}
+
+static const json_t *page_at(const json_t *step, size_t index)
+{
+    return json_array_get(json_object_get(step, "pages"), index);
+}
+
+static bool has_page(const json_t *step, const json_t *wanted)
+{
+    FIELD_EACH(page, step, "pages")
+        if (json_equal(page, wanted))
+            return true;
+    return false;
+}
+
+static bool is_wrong(const json_t *record, const json_t *page)
+{
+    FIELD_EACH(walk, record, "walks") {
+        const json_t *last =
+            json_array_get(json_object_get(walk, "entries"), field_count(walk, "entries") - 1);
+        if (field_flag(last, "offending") &&
+            strcmp(field_text(walk, "space"), field_text(page, "space")) == 0 &&
+            frame_down(strtoull(field_text(walk, "address"), NULL, 16)) ==
+                strtoull(field_text(page, "address"), NULL, 16))
+            return true;
+    }
+    return false;
+}
+
+static void draw_cell(struct text *out, int x, size_t row, int width, const char *style,
+                      const char *text)
+{
+    text_printf(out, "<rect class='%s' x='%d' y='%zu' width='%d' height='%d' rx='3'/>", style, x,
+                row * PAGE_ROW, width, PAGE_ROW - 4);
+    label(out, x + 5, (double)(row * PAGE_ROW + 14), "", text);
+}
+
+// Pages stand on the left and frames on the right, each frame beside the first page that has it.
+static void draw_pages(struct text *out, const json_t *record, const json_t *step,
+                       const json_t *earlier)
+{
+    bool is_last = field_integer(step, "number") == field_integer(record, "step");
+    text_printf(out, "<svg viewBox='-2 -2 %d %zu' role='img' aria-label='Pages and their frames'>",
+                FRAME_LEFT + FRAME_WIDTH + 4, field_count(step, "pages") * PAGE_ROW + 2);
+    FIELD_EACH(page, step, "pages") {
+        size_t row = 0;
+        while (strcmp(field_text(page_at(step, row), "frame"), field_text(page, "frame")) != 0)
+            row++;
+        char *text = text_format("%s %s %s", field_text(page, "space"), field_text(page, "address"),
+                                 field_text(page, "rights"));
+        draw_cell(out, 0, page_index, PAGE_WIDTH,
+                  is_last && is_wrong(record, page)     ? "wrong"
+                  : earlier && !has_page(earlier, page) ? "changed"
+                                                        : "entry",
+                  text);
+        text_printf(out, "<path class='arrow' d='M%d %zuL%d %zu'/>", PAGE_WIDTH,
+                    page_index * PAGE_ROW + 10, FRAME_LEFT, row * PAGE_ROW + 10);
+        if (row == page_index)
+            draw_cell(out, FRAME_LEFT, row, FRAME_WIDTH, "memory", field_text(page, "frame"));
+        free(text);
+    }
+    text_add(out, "</svg>");
+}
+
+void figure_steps(struct text *out, const json_t *record)
+{
+    const json_t *earlier = NULL;
+    FIELD_EACH(step, record, "steps") {
+        if (!field_count(step, "pages"))
+            continue;
+        if (!earlier)
+            text_add(out, "<p class='soft'>Some pages and their frames after each step. Blue is "
+                          "new or changed, and red is wrong.</p><div class='steps'>");
+        text_printf(out, "<figure><figcaption>%lld. ", field_integer(step, "number"));
+        escape_markup(out, field_text(step, "words"));
+        text_add(out, "</figcaption>");
+        draw_pages(out, record, step, earlier);
+        text_add(out, "</figure>");
+        earlier = step;
+    }
+    text_add(out, earlier ? "</div>\n" : "");
 }

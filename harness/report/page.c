@@ -93,16 +93,50 @@ static void add_overview(struct text *out, const json_t *history)
     free(runs);
 }
 
-static void add_finding(struct text *out, const json_t *record)
+// Line 7 of the first file has the id f0-7.
+static void add_links(struct text *out, const json_t *record, const source_list *files)
 {
-    char *heading =
-        text_format("%s in %s%s", field_text(record, "rule"), field_text(record, "function"),
-                    field_flag(record, "known") ? " (known)" : "");
+    static const char *const fields[] = {"suspects", "clues"};
+    text_add(out, "<ul class='links'>");
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        FIELD_EACH(place, record, fields[i]) {
+            const struct source_file *file = files ? source_find(files, place) : NULL;
+            if (!file)
+                continue;
+            text_add(out, "<li>");
+            escape_markup(out, i ? field_text(place, "label") : "suspect");
+            text_printf(out, " <a href='#f%td-%lld'>", file - files->items,
+                        field_integer(place, "line"));
+            escape_markup(out, field_text(place, "function"));
+            text_add(out, ", ");
+            escape_markup(out, file->name);
+            text_printf(out, ":%lld</a></li>", field_integer(place, "line"));
+        }
+    }
+    text_add(out, "</ul>");
+}
+
+static char *heading_of(const json_t *record)
+{
+    return text_format("%s in %s%s", field_text(record, "rule"), field_text(record, "function"),
+                       field_flag(record, "known") ? " (known)" : "");
+}
+
+// On a class's page `files` is NULL, and findings need no id.
+static void add_finding(struct text *out, const json_t *record, const source_list *files,
+                        size_t number)
+{
+    char *heading = heading_of(record);
     struct text text = {0};
     record_print(record, false, &text);
-    text_add(out, "<section class='finding'>");
+    if (files)
+        text_printf(out, "<section class='finding' id='finding-%zu'>", number);
+    else
+        text_add(out, "<section class='finding'>");
     element(out, "h3", heading);
     element(out, "pre", text_string(&text));
+    add_links(out, record, files);
+    figure_steps(out, record);
     if (field_count(record, "walks"))
         figure_walks(out, record);
     else
@@ -112,12 +146,30 @@ static void add_finding(struct text *out, const json_t *record)
     free(heading);
 }
 
-static void add_findings(struct text *out, const json_t *history)
+static void add_findings(struct text *out, const json_t *history, const source_list *files)
 {
     FIELD_EACH(record, history, "findings")
-        add_finding(out, record);
+        add_finding(out, record, files, record_index + 1);
     FIELD_EACH(record, history, "known")
-        add_finding(out, record);
+        add_finding(out, record, files, field_count(history, "findings") + record_index + 1);
+}
+
+static void add_index(struct text *out, const json_t *history)
+{
+    static const char *const fields[] = {"findings", "known"};
+    size_t number = 0;
+    text_add(out, "<nav><ol>");
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        FIELD_EACH(record, history, fields[i]) {
+            char *heading = heading_of(record);
+            text_printf(out, "<li><a href='#finding-%zu'>", ++number);
+            escape_markup(out, heading);
+            text_add(out, "</a></li>");
+            free(heading);
+        }
+    }
+    text_add(out, "</ol><p><a href='#coverage'>Coverage</a> <a href='#operations'>Operations</a> "
+                  "<a href='#source'>Source</a></p></nav>\n");
 }
 
 static void add_gaps(struct text *out, const json_t *history)
@@ -133,7 +185,8 @@ static void add_gaps(struct text *out, const json_t *history)
 
 static void add_operations(struct text *out, const json_t *history)
 {
-    text_add(out, "<h2>Operations by outcome</h2><table id='operations'><tr><th>operation</th>");
+    text_add(out, "<h2>Operations by outcome</h2><div class='wide'><table "
+                  "id='operations'><tr><th>operation</th>");
     for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++)
         element(out, "th class='number'", outcome_name(outcome));
     const char *name;
@@ -147,32 +200,35 @@ static void add_operations(struct text *out, const json_t *history)
                     words_exact(count).text);
         }
     }
-    text_add(out, "</tr></table>\n");
+    text_add(out, "</tr></table></div>\n");
 }
 
-static void add_lines(struct text *out, const struct source_file *file)
+static void add_lines(struct text *out, const struct source_file *file, size_t index)
 {
-    static const char *const tags[] = {[LINE_NOT_CODE] = "li",
-                                       [LINE_REACHED] = "li class='hit'",
-                                       [LINE_MISSED] = "li class='miss'"};
+    static const char *const classes[] = {
+        [LINE_NOT_CODE] = "", [LINE_REACHED] = " class='hit'", [LINE_MISSED] = " class='miss'"};
     char *copy = memory_string(text_string(&file->text)), *rest = copy;
     for (size_t number = 1; rest && *rest; number++) {
         char *line = strsep(&rest, "\n");
         line[strcspn(line, "\r")] = '\0';
-        element(out, tags[number < file->lines.count ? file->lines.items[number] : LINE_NOT_CODE],
-                line);
+        char *tag = text_format(
+            "li%s id='f%zu-%zu'",
+            classes[number < file->lines.count ? file->lines.items[number] : LINE_NOT_CODE], index,
+            number);
+        element(out, tag, line);
+        free(tag);
     }
     free(copy);
 }
 
-static void add_source(struct text *out, const struct source_file *file)
+static void add_source(struct text *out, const struct source_file *file, size_t index)
 {
     unsigned reached = file->counts[LINE_REACHED], all = reached + file->counts[LINE_MISSED];
     text_add(out, "<details class='source'><summary>");
     element(out, "code", file->name);
     text_printf(out, "<meter value='%u' max='%u'></meter> %u of %u lines</summary><ol>", reached,
                 all, reached, all);
-    add_lines(out, file);
+    add_lines(out, file, index);
     text_add(out, "</ol></details>\n");
 }
 
@@ -182,20 +238,21 @@ void page_campaign(struct text *out, const json_t *history, const source_list *f
     const char *kernel = field_text(history, "kernel");
     begin(out, *kernel ? kernel : "the core");
     add_overview(out, history);
+    add_index(out, history);
     if (field_count(history, "findings") || field_count(history, "known"))
         element(out, "h2", "Findings");
-    add_findings(out, history);
+    add_findings(out, history, files);
     add_gaps(out, history);
     element(out, "h2", "Edges reached over time");
     figure_coverage(out, history);
     add_operations(out, history);
-    element(out, "h2", "Source");
+    element(out, "h2 id='source'", "Source");
     if (files->count)
         element(out, "p class='soft'", "Lines that no saved trace reaches are marked in red.");
     else
         element(out, "pre class='bad'", no_source);
     VECTOR_EACH(file, files)
-        add_source(out, file);
+        add_source(out, file, file - files->items);
     text_add(out, "</body></html>\n");
 }
 
@@ -227,19 +284,20 @@ void page_class(struct text *out, const json_t *class)
                                 words_plural(field_count(class, "campaigns")));
     begin(out, subject);
     free(subject);
-    text_add(out, "<table id='campaigns'><tr><th>kernel</th><th>result</th><th>findings</th>"
+    text_add(out, "<div class='wide'><table "
+                  "id='campaigns'><tr><th>kernel</th><th>result</th><th>findings</th>"
                   "<th class='number'>time</th><th class='number'>cases</th>"
                   "<th class='number'>edges</th></tr>\n");
     FIELD_EACH(history, class, "campaigns")
         add_row(out, history, history_index);
-    text_add(out, "</table>\n");
+    text_add(out, "</table></div>\n");
     FIELD_EACH(history, class, "campaigns") {
         char *tag = text_format("h2 id='campaign-%zu'", history_index);
         struct text gaps = {0};
         element(out, tag, field_text(history, "name"));
         if (*summary_trouble(history))
             element(out, "pre class='bad'", summary_trouble(history));
-        add_findings(out, history);
+        add_findings(out, history, NULL);
         if (field_integer(history, "cases"))
             summary_print_gaps(history, &gaps);
         if (gaps.length)

@@ -1,8 +1,8 @@
 #include "report/record.h"
 
 #include "base/file.h"
-#include "report/display.h"
 #include "report/escape.h"
+#include "report/excerpt.h"
 #include "report/field.h"
 #include "trace/command.h"
 
@@ -93,6 +93,17 @@ static json_t *clues_json(const struct finding *finding)
     return clues;
 }
 
+static json_t *suspects_json(const struct finding *finding)
+{
+    json_t *suspects = json_array();
+    for (const struct clue *suspect = finding->suspects;
+         suspect < finding->suspects + finding->suspect_count; suspect++)
+        json_array_append_new(
+            suspects, json_pack("{so so si}", "function", escape_json_line(suspect->function),
+                                "file", escape_json_line(suspect->file), "line", suspect->line));
+    return suspects;
+}
+
 // Addresses are strings, since JSON's readers round large numbers.
 static json_t *hexadecimal(uint64_t value)
 {
@@ -125,11 +136,18 @@ json_t *record_create(const struct trace *trace, const struct finding *finding)
         name, "table_level", record_is_table_level(trace, finding), "step",
         (json_int_t)steps_run(trace, finding), "steps", steps_json(trace, finding), "detail",
         escape_json(finding->detail), "clues", clues_json(finding), "walks", walks);
+    json_object_set_new(record, "suspects", suspects_json(finding));
     json_object_set_new(record, "needs_race", json_boolean(finding->needs_race));
     json_object_set_new(record, "needs_shortage", json_boolean(finding->needs_shortage));
     json_object_set_new(record, "confirmed_on_image", json_false());
     free(name);
     return record;
+}
+
+void record_narrate(json_t *record, const json_t *narration)
+{
+    FIELD_EACH(step, record, "steps")
+        json_object_update(step, json_array_get(narration, field_integer(step, "number") - 1));
 }
 
 static void print_flags(const struct machine_options *chosen, struct text *out)
@@ -159,83 +177,10 @@ void record_locate(json_t *record, const char *path, const struct kernel_choice 
         print_flags(chosen, &command);
     text_add(&command, *path == '-' ? " -- " : " ");
     escape_shell(&command, path);
+    excerpt_add_all(record, kernel->folder);
     json_object_set_new(record, "trace", escape_json_line(path));
     json_object_set_new(record, "replay", escape_json(text_string(&command)));
     text_free(&command);
-}
-
-static void print_steps(const json_t *record, struct text *out)
-{
-    json_int_t first = field_integer(json_array_get(json_object_get(record, "steps"), 0), "number");
-    if (first > 1)
-        text_printf(out, "     (after %lld earlier steps)\n", first - 1);
-    FIELD_EACH(step, record, "steps") {
-        json_int_t number = field_integer(step, "number");
-        text_printf(out, "%3lld  %s%s\n", number, field_text(step, "text"),
-                    number == field_integer(record, "step") ? "      <- fails here" : "");
-    }
-}
-
-static void print_clues(const json_t *record, struct text *out)
-{
-    size_t labels = 0, functions = 0;
-    FIELD_EACH(clue, record, "clues") {
-        labels = MAXIMUM(labels, strlen(field_text(clue, "label")));
-        functions = MAXIMUM(functions, strlen(field_text(clue, "function")));
-    }
-    FIELD_EACH(clue, record, "clues") {
-        text_printf(out, "  %-*s  %-*s  %s", (int)labels, field_text(clue, "label"), (int)functions,
-                    field_text(clue, "function"), field_text(clue, "file"));
-        if (field_integer(clue, "line"))
-            text_printf(out, ":%lld", field_integer(clue, "line"));
-        text_add(out, "\n");
-    }
-}
-
-static void print_standing(const json_t *record, struct text *out)
-{
-    FIELD_EACH(front, record, "behind")
-        text_printf(out, "  it lies behind %s in %s, whose harm was tolerated\n",
-                    field_text(front, "rule"), field_text(front, "function"));
-    if (field_flag(record, "retimed"))
-        text_add(out, "  the trace passes as it is written, but fails with the numbers above\n");
-    if (field_flag(record, "table_level"))
-        text_add(out, "  reached only through table-level steps, which call the kernel's "
-                      "functions directly\n");
-    if (field_flag(record, "confirmed_on_image"))
-        text_add(out, "  confirmed on the real image\n");
-    else if (*field_text(record, "not_confirmed"))
-        text_printf(out, "  not confirmed on the real image: %s\n",
-                    field_text(record, "not_confirmed"));
-}
-
-void record_print(const json_t *record, bool colour, struct text *out)
-{
-    text_printf(out, "%s%s %s%s: %s\n", colour ? "\033[1;31m" : "",
-                field_flag(record, "known") ? "KNOWN" : "FINDING", field_text(record, "rule"),
-                colour ? "\033[m" : "", field_text(record, "title"));
-    print_steps(record, out);
-    for (const char *line = field_text(record, "detail"); *line;) {
-        size_t length = strcspn(line, "\n");
-        text_printf(out, "  %.*s\n", (int)length, line);
-        line += length + (line[length] == '\n');
-    }
-    print_clues(record, out);
-    print_standing(record, out);
-    FIELD_EACH(other, record, "related")
-        text_printf(out, "  also shows as %s in %s: %s\n", field_text(other, "rule"),
-                    field_text(other, "function"), field_text(other, "trace"));
-    if (*field_text(record, "replay"))
-        text_printf(out, "  replay: %s\n", field_text(record, "replay"));
-}
-
-void record_show(const json_t *record)
-{
-    struct text text = {0};
-    record_print(record, display_has_colour(stdout), &text);
-    printf("%s\n", text_string(&text));
-    fflush(stdout);
-    text_free(&text);
 }
 
 void record_print_trace(const struct trace *trace, const json_t *record,

@@ -15,8 +15,11 @@ bool record_has_table_steps(const struct trace *trace); // any step
 
 json_t *record_create(const struct trace *trace, const struct finding *finding);
 
-// Adds where the trace is, and the command that replays it. `chosen` has the options that the
-// command needs beyond those in the trace, or is NULL.
+// Adds to its steps what narration_make has said of them. That may be NULL.
+void record_narrate(json_t *record, const json_t *narration);
+
+// Adds lines of source, where the trace is, and the command that replays it. `chosen` has the
+// options that the command needs beyond those in the trace, or is NULL.
 void record_locate(json_t *record, const char *path, const struct kernel_choice *kernel,
                    const struct machine_options *chosen);
 

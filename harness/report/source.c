@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "report/escape.h"
+#include "report/field.h"
 
 #include <string.h>
 
@@ -84,6 +85,17 @@ json_t *source_json(const source_list *files)
     VECTOR_EACH(file, files)
         json_array_append_new(list, file_json(file));
     return list;
+}
+
+// The core's files are named from its own folder, and a clue's from the one above.
+const struct source_file *source_find(const source_list *files, const json_t *place)
+{
+    const char *name = field_text(place, "file");
+    VECTOR_EACH(file, files)
+        if (strcmp(file->name, name) == 0 || (strncmp(name, "core/", strlen("core/")) == 0 &&
+                                              strcmp(file->name, file_base_name(name)) == 0))
+            return field_integer(place, "line") ? file : NULL;
+    return NULL;
 }
 
 void source_free(source_list *files)

@@ -30,4 +30,7 @@ void source_read_lcov(source_list *files, char *lcov, const char *root);
 // For each file: its name, its counts of lines and branches, and the lines of those not reached.
 json_t *source_json(const source_list *files);
 
+// The file of a finding's clue or suspect, or NULL.
+const struct source_file *source_find(const source_list *files, const json_t *place);
+
 void source_free(source_list *files);

@@ -1,5 +1,6 @@
 #include "report/summary.h"
 
+#include "base/file.h"
 #include "report/display.h"
 #include "report/escape.h"
 #include "report/field.h"
@@ -9,6 +10,11 @@
 
 #include <stdio.h>
 #include <string.h>
+
+enum {
+    SCREEN_COLUMNS = 80,
+    SCREEN_FINDINGS = 12,
+};
 
 static json_t *lines_json(const char *lines)
 {
@@ -183,10 +189,8 @@ void summary_print_unjudged(const json_t *summary, struct text *out)
             count_of(summary, "unjudged_steps").text);
 }
 
-void summary_print_gaps(const json_t *summary, struct text *out)
+static void print_unused_steps(const json_t *summary, struct text *out)
 {
-    FIELD_EACH(line, summary, "unchecked")
-        text_printf(out, "not checked: %s\n", field_string(line));
     if (!field_flag(summary, "is_port")) // which has said in its own words what it leaves out
         print_operations_not_run(summary, true, out);
     print_operations_not_run(summary, false, out);
@@ -194,12 +198,24 @@ void summary_print_gaps(const json_t *summary, struct text *out)
         text_printf(out, "steps skipped since this kernel lacks them: %s\n",
                     count_of(summary, "unsupported_steps").text);
     summary_print_unjudged(summary, out);
+}
+
+static void print_gaps(const json_t *summary, bool is_verbose, struct text *out)
+{
+    json_t *abandoned = json_copy(json_object_get(summary, "abandoned"));
+    FIELD_EACH(line, summary, "unchecked")
+        text_printf(out, "not checked: %s\n", field_string(line));
+    if (is_verbose)
+        print_unused_steps(summary, out);
+    else
+        json_object_del(abandoned, SUMMARY_CUT_SHORT);
     if (field_count(summary, "binding_advice"))
         text_add(out, "to have more calls exercised, correct these lines and put them in "
                       "vmfuzz.ini (docs/binding.md):\n");
     FIELD_EACH(line, summary, "binding_advice")
         text_printf(out, "    %s\n", field_string(line));
-    print_remarks(json_object_get(summary, "abandoned"), "no verdict", out);
+    print_remarks(abandoned, "no verdict", out);
+    json_decref(abandoned);
     print_remarks(json_object_get(summary, "warnings"), "warned", out);
     print_remarks(json_object_get(summary, "errors"), "failed", out);
     if (field_integer(summary, "worker_deaths"))
@@ -209,6 +225,11 @@ void summary_print_gaps(const json_t *summary, struct text *out)
     if (field_integer(summary, "unconfirmed"))
         text_printf(out, "suspect cases not confirmed: %s (see unconfirmed/)\n",
                     count_of(summary, "unconfirmed").text);
+}
+
+void summary_print_gaps(const json_t *summary, struct text *out)
+{
+    print_gaps(summary, true, out);
 }
 
 // Each line can be copied into a file of known findings.
@@ -241,11 +262,10 @@ static void print_coverage(const json_t *summary, struct text *out)
     text_printf(out, "corpus of %s\n", count_of(summary, "corpus").text);
 }
 
-void summary_print(const json_t *summary, struct text *out)
+static void print_totals(const json_t *summary, struct text *out)
 {
     double seconds = field_real(summary, "seconds");
-    print_operations(summary, out);
-    text_printf(out, "\n%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
+    text_printf(out, "%s cases and %s steps in %s%s (%s steps a second), seed %lld\n",
                 count_of(summary, "cases").text, count_of(summary, "steps").text,
                 words_duration(seconds).text,
                 field_flag(summary, "interrupted") ? ", interrupted" : "",
@@ -254,6 +274,83 @@ void summary_print(const json_t *summary, struct text *out)
     text_add(out, "kernel: ");
     escape_line(out, choice_name(json_string_value(json_object_get(summary, "kernel"))));
     text_add(out, "\n");
+}
+
+static void print_verdict(const json_t *summary, struct text *out)
+{
+    size_t found = field_count(summary, "findings");
+    if (found)
+        text_printf(out, "%zu finding%s:\n", found, words_plural(found));
+    else if (summary_is_inconclusive(summary))
+        text_printf(out, "inconclusive: %s\n", field_text(summary, "reason"));
+    else
+        text_printf(out, "no %sfindings\n", field_count(summary, "known") ? "other " : "");
+}
+
+// Breaks lines at spaces. A line that is indented is one to copy, and stays whole.
+static void add_wrapped(const char *lines, struct text *out)
+{
+    for (size_t length; *lines; lines += length + (lines[length] != '\0')) {
+        bool goes_on = out->length && out->bytes[out->length - 1] == ' ';
+        size_t whole = length = strcspn(lines, "\n"), room = SCREEN_COLUMNS - 1 - 2 * goes_on;
+        while (*lines != ' ' && length && (length > room || !strchr(" \n", lines[length])))
+            length--;
+        length = length ?: whole;
+        text_printf(out, "%.*s\n%s", (int)length, lines, length < whole ? "  " : "");
+    }
+}
+
+// These lines too can be copied into a file of known findings.
+static void print_brief_findings(const json_t *summary, struct text *out)
+{
+    size_t count = field_count(summary, "findings");
+    FIELD_EACH(record, summary, "findings") {
+        const json_t *suspect = json_array_get(json_object_get(record, "suspects"), 0);
+        if (record_index >= SCREEN_FINDINGS)
+            continue;
+        text_printf(out, "  %s %s", field_text(record, "rule"),
+                    *field_text(record, "function") ? field_text(record, "function") : "*");
+        if (suspect)
+            text_printf(out, "  # look at %s:%lld", field_text(suspect, "file"),
+                        field_integer(suspect, "line"));
+        text_add(out, "\n");
+    }
+    if (count > SCREEN_FINDINGS)
+        text_printf(out, "  # and %zu more; --verbose lists all\n", count - SCREEN_FINDINGS);
+}
+
+static void print_folder_of_traces(const json_t *summary, struct text *out)
+{
+    const char *trace =
+        field_text(json_array_get(json_object_get(summary, "findings"), 0), "trace");
+    if (*trace)
+        text_printf(out, "each finding is explained above, and has a trace in %.*s\n",
+                    (int)(file_base_name(trace) - trace), trace);
+}
+
+void summary_print_brief(const json_t *summary, struct text *out)
+{
+    struct text lines = {0};
+    size_t known = field_count(summary, "known");
+    print_gaps(summary, false, &lines);
+    print_totals(summary, &lines);
+    if (field_integer(summary, "evictions"))
+        text_printf(&lines, "swapping: %s pages were seen to be evicted\n",
+                    count_of(summary, "evictions").text);
+    if (known)
+        text_printf(&lines, "%zu known finding%s\n", known, words_plural(known));
+    print_folder_of_traces(summary, &lines);
+    print_verdict(summary, &lines);
+    print_brief_findings(summary, &lines);
+    add_wrapped(lines.bytes, out);
+    text_free(&lines);
+}
+
+void summary_print(const json_t *summary, struct text *out)
+{
+    print_operations(summary, out);
+    text_add(out, "\n");
+    print_totals(summary, out);
     print_shares(summary, "backends", out);
     print_shares(summary, "engines", out);
     print_shares(summary, "modes", out);
@@ -265,15 +362,10 @@ void summary_print(const json_t *summary, struct text *out)
     print_coverage(summary, out);
     summary_print_gaps(summary, out);
 
-    size_t known = field_count(summary, "known"), found = field_count(summary, "findings");
+    size_t known = field_count(summary, "known");
     if (known)
         text_printf(out, "%zu known finding%s:\n", known, words_plural(known));
     print_findings(summary, "known", out);
-    if (found)
-        text_printf(out, "%zu finding%s:\n", found, words_plural(found));
-    else if (summary_is_inconclusive(summary))
-        text_printf(out, "inconclusive: %s\n", field_text(summary, "reason"));
-    else
-        text_printf(out, "no %sfindings\n", known ? "other " : "");
+    print_verdict(summary, out);
     print_findings(summary, "findings", out);
 }

@@ -33,4 +33,6 @@ void summary_print_refuted(const json_t *summary, struct text *out);
 void summary_print_gaps(const json_t *summary, struct text *out);
 void summary_print_unjudged(const json_t *summary, struct text *out); // a part of that
 
+// The end of a campaign: with all its counts, or so that it fits a small screen.
 void summary_print(const json_t *summary, struct text *out);
+void summary_print_brief(const json_t *summary, struct text *out);

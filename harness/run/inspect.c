@@ -99,3 +99,13 @@ struct run_file_fact run_file_fact(const struct runner *runner)
 {
     return runner->playback.file_fact;
 }
+
+const char *run_image_file(const struct runner *runner)
+{
+    return runner->backend->methods->serve_debugger ? runner->backend->symbols.path : NULL;
+}
+
+void run_serve_debugger(struct runner *runner, int input, int output)
+{
+    runner->backend->methods->serve_debugger(runner->backend, input, output);
+}

@@ -179,6 +179,32 @@ static bool has_starved(const struct runner *runner)
     return runner->playback.failure || runner->playback.earlier_failure;
 }
 
+// After the run with call stacks. 0 if it has none.
+static uint64_t guilty_moment(struct runner *runner, uint64_t start, const char *function)
+{
+    const struct sites *sites = &runner->machine->sites;
+    const struct evidence *evidence = &runner->checker.evidence;
+    struct place places[PLACE_LIMIT];
+    uint64_t moment = site_moment(sites, evidence->blame
+                                             ?: evidence->clue_count ? evidence->clues->site
+                                                                     : 0);
+    if (moment > start)
+        return moment - start;
+    for (size_t i = 0; i < sites->stacks.count; i++)
+        if (site_moment(sites, site_of_index(i)) > moment &&
+            symbols_include(places,
+                            symbols_places(runner->checker.symbols, site_of_index(i), places),
+                            function))
+            moment = site_moment(sites, site_of_index(i));
+    return (moment > start ? moment : sites->moment) - start;
+}
+
+static void call_stop(void *context)
+{
+    struct runner *runner = context;
+    runner->stop(runner);
+}
+
 // The run with call stacks comes last, so that the machine is left as the finding describes it.
 static void describe(struct runner *runner, const struct trace *trace,
                      const struct run_request *request, struct run_result *result)
@@ -197,6 +223,8 @@ static void describe(struct runner *runner, const struct trace *trace,
     // There is no relief from RAM that really runs out.
     bool needs_failure =
         starved && (!persists(runner, trace, &quiet, RELIEF_SHORTAGE, rule) || has_starved(runner));
+    struct sites *sites = &runner->machine->sites;
+    uint64_t start = sites->moment;
     if (!replay(runner, trace, &quiet, RELIEF_NONE, result, &circumstances))
         return;
     if (!needs_race)
@@ -204,6 +232,13 @@ static void describe(struct runner *runner, const struct trace *trace,
     if (!needs_failure)
         circumstances.last_failure = 0;
     verdict_write(&runner->checker, &circumstances, true, &result->finding);
+    if (!request->stop)
+        return;
+    runner->stop = request->stop;
+    sites->stop = call_stop;
+    sites->context = runner;
+    sites->stopping_moment = sites->moment + guilty_moment(runner, start, result->finding.function);
+    replay(runner, trace, &quiet, RELIEF_NONE, result, &circumstances);
 }
 
 // While fuzzing, most cases must pass for their coverage to count.

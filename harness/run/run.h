@@ -99,6 +99,10 @@ struct run_request {
     // when it is really as short of frames. It takes long, and is for confirming a finding.
     bool real_shortage;
 
+    // With `describe`: the trace runs once more, and this is called from within the kernel at the
+    // guilty store or the panic. Failing those, it is the last moment in the guilty function.
+    void (*stop)(struct runner *runner);
+
     // The signatures of known findings, as a run without `describe` gives them. The run goes on
     // past those whose harm the model can live with.
     const uint64_t *tolerated;
@@ -129,6 +133,16 @@ struct run_result {
 
 enum verdict run_trace(struct runner *runner, const struct trace *trace,
                        const struct run_request *request, struct run_result *result);
+
+// Adds the suspects to the finding that the trace has under this request, which must describe it.
+// It runs some hundred neighbours of the trace.
+void run_find_suspects(struct runner *runner, const struct trace *trace,
+                       const struct run_request *request, struct finding *finding);
+
+// For a debugger: the ELF file of an image, or NULL if the kernel runs as part of this process. The
+// second is for an image, and from run_request.stop.
+const char *run_image_file(const struct runner *runner);
+void run_serve_debugger(struct runner *runner, int input, int output);
 
 // A leaf entry of a live space.
 struct run_mapping {

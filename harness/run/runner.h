@@ -64,6 +64,7 @@ struct runner {
     struct workspace workspaces[WORKSPACE_LIMIT];
     struct trace probes;
     char *image_folder;
+    void (*stop)(struct runner *runner); // as in run_request
     uint64_t work_since_trim;
     struct checker checker;
     struct model model;

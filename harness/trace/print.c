@@ -110,6 +110,14 @@ static void print_step(const struct trace *trace, const struct step *step, const
     text_append(out, line, (size_t)(at - line));
 }
 
+void trace_print_operand(enum operand_kind kind, struct operand operand, struct text *out)
+{
+    char word[EMIT_ROOM];
+    char *end =
+        operand.anchor ? emit_anchored(word, operand) : emit_value(word, kind, operand.offset);
+    text_append(out, word, (size_t)(end - word));
+}
+
 void trace_print_step(const struct trace *trace, const struct step *step, struct text *out)
 {
     print_step(trace, step, "", out);

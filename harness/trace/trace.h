@@ -109,6 +109,7 @@ bool trace_read(struct trace *trace, const char *path, struct text *error);
 
 // Appends canonical text: the whole trace, or one step without its newline.
 void trace_print(const struct trace *trace, struct text *out);
+void trace_print_operand(enum operand_kind kind, struct operand operand, struct text *out);
 void trace_print_step(const struct trace *trace, const struct step *step, struct text *out);
 
 const char *outcome_name(enum outcome outcome);

@@ -219,7 +219,19 @@ static void visit_variables(struct backend *backend,
     variables_visit(&host.variables, visit, context);
 }
 
+// An edge that was passed again is a way of its own.
+static void visit_ways(struct backend *backend,
+                       void (*visit)(void *context, site_t site, unsigned kind), void *context)
+{
+    for (size_t i = 0; i < backend->coverage.count; i++) {
+        for (unsigned kind = 0; kind < MINIMUM(backend->coverage.counters[i], 2); kind++)
+            visit(context, host.edges[2 * i] - host.code_base + 1, kind);
+        backend->coverage.counters[i] = 0;
+    }
+}
+
 static const struct backend_methods methods = {
+    .visit_ways = visit_ways,
     .close = close_backend,
     .describe = describe,
     .boot = boot,

@@ -45,6 +45,7 @@ extern struct host {
     const struct kernel_adapter *adapter;
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
+    const uintptr_t *edges; // for each coverage counter, its address and then a word of flags
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.
     struct lodger {

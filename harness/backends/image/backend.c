@@ -2,6 +2,7 @@
 
 #include "backends/image/ask.h"
 #include "backends/image/boot.h"
+#include "backends/image/debugger.h"
 #include "backends/image/image.h"
 
 static void close_image(struct backend *backend)
@@ -10,6 +11,7 @@ static void close_image(struct backend *backend)
     moment_free(&image->snapshot);
     board_close(&image->board);
     machine_close(&image->machine);
+    ways_free(&image->board.ways);
     profile_free(&image->words);
     kernel_file_close(&image->kernel_file);
     description_close(image->description);
@@ -91,6 +93,8 @@ static const struct backend_methods methods = {
     .snapshot = snapshot,
     .restore = restore,
     .collect_coverage = collect_coverage,
+    .visit_ways = ways_visit,
+    .serve_debugger = debugger_serve,
     .visit_variables = visit_variables,
 };
 

@@ -288,7 +288,11 @@ void board_close(struct board *board)
 
 void board_cover(struct board *board, bool counts)
 {
-    if (board->counts_coverage && board->cpu)
+    if (board->ways.outcomes && board->cpu)
+        cpu_set_coverage(
+            board->cpu,
+            &(struct cpu_coverage){.compared = ways_note, .context = counts ? &board->ways : NULL});
+    else if (board->counts_coverage && board->cpu)
         cpu_set_coverage(
             board->cpu,
             &(struct cpu_coverage){.counters = counts ? board->counters : board->ignored_counters,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backends/image/launch/launch.h"
+#include "backends/image/ways.h"
 #include "interface/kernel.h"
 #include "machine/devices/devices.h"
 
@@ -28,6 +29,7 @@ struct board {
         fresh_stores; // to lines that the kernel had not written lately, as it does when it works
     uint64_t signals; // interrupts that one hart has sent to another
 
+    struct ways ways;
     bool counts_coverage;
     uint8_t counters[BOARD_COUNTERS], ignored_counters[BOARD_COUNTERS];
 };

@@ -97,7 +97,7 @@ START_TEST(a_saved_finding_counts_until_it_is_known_or_fixed)
 
     drive_write("known", strstr(output, "1 finding:\n") + strlen("1 finding:\n"));
     ASSERT_HAS(RUN(0, FUZZ, BUGGY, "--cases", "1", "--known", "known")->output.bytes,
-               "1 known finding:");
+               "1 known finding\n");
 
     ASSERT_HAS(RUN(0, FUZZ, "--cases", "1", "--any-kernel")->errors.bytes,
                "no longer shows its finding");

@@ -9,6 +9,8 @@
     text: document.body.innerText,
     foreign: all("script, img, link, iframe").length - 1 + performance.getEntriesByType("resource").length,
     wider,
+    links: all(".finding a").length,
+    dead_links: all("a").filter((link) => !document.getElementById(link.hash.slice(1))).length,
     series: drawn("#coverage polyline"),
     operations: all("#operations tr").length,
     campaigns: all("#campaigns tr").length - 1,

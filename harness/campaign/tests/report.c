@@ -67,12 +67,32 @@ START_TEST(the_page_shows_a_campaign_and_the_kernels_text_stays_text)
     ck_assert_int_gt(field_integer(facts, "operations"), 20);
     ck_assert_int_gt(field_integer(facts, "reached"), field_integer(facts, "missed"));
     ck_assert(field_integer(facts, "missed") && field_flag(facts, "missed_stand_out"));
-    ck_assert(field_integer(facts, "frames") && field_integer(facts, "offending") &&
-              field_flag(facts, "offending_stands_out"));
+    ck_assert(field_integer(facts, "frames") && !field_integer(facts, "offending"));
+    ck_assert(field_integer(facts, "links") && !field_integer(facts, "dead_links"));
 
     folder_remove("kernel");
     ASSERT_HAS(RUN(0, "report", "vmfuzz-out")->errors.bytes, "the report has no source");
     ASSERT_HAS(drive_read("vmfuzz-out/report.html"), SEEDED_RULE);
+}
+END_TEST
+
+// In the test above, the kernel wrote through an entry that was right.
+START_TEST(an_entry_that_is_wrong_stands_out)
+{
+    drive_begin();
+    drive_copy_core("kernel");
+    drive_expect(
+        drive_start(WORDS("patch", "-p1", "--directory=kernel", "--input",
+                          (SOURCE_ROOT "/ci/faults/core/protect-makes-shared-writable.patch"))),
+        0);
+    drive_suspect("a.trace",
+                  drive_read(SOURCE_ROOT "/crash_repro/protect-makes-shared-writable.trace"));
+    RUN(1, FUZZ, "1", "--kernel", "kernel");
+    folder_remove("kernel"); // which spares the build that marks its source
+    RUN(0, "report", "vmfuzz-out");
+    json_t *facts = inspect("vmfuzz-out/report.html");
+    ck_assert(field_integer(facts, "offending") && field_flag(facts, "offending_stands_out"));
+    ck_assert_int_eq(field_integer(facts, "dead_links"), 0);
 }
 END_TEST
 
@@ -97,4 +117,4 @@ START_TEST(a_class_gets_a_row_for_each_tree_also_if_it_never_ran)
 END_TEST
 
 TEST_MAIN("report", the_page_shows_a_campaign_and_the_kernels_text_stays_text,
-          a_class_gets_a_row_for_each_tree_also_if_it_never_ran)
+          an_entry_that_is_wrong_stands_out, a_class_gets_a_row_for_each_tree_also_if_it_never_ran)

@@ -18,7 +18,8 @@ START_TEST(a_finding_shows_its_steps_and_a_command_that_replays_it)
     RUN(0, "replay", "it's a bug.trace");
     const char *output = RUN(1, "replay", BUGGY, "--mode", "sv48", ".")->output.bytes;
     ASSERT_HAS(output, "FINDING " SEEDED_RULE ": ");
-    ASSERT_HAS(output, "  6  p1 copyout DATA 1 0x42      <- fails here\n");
+    ASSERT_HAS(output, "  6  p1 copyout DATA 1 0x42  the kernel writes 1 byte at 0x1000 of p1, as "
+                       "for read()      <- fails here\n");
     ASSERT_HAS(output, "--mode sv48");
     ASSERT_LACKS(output, "table-level");
     const char *command = strstr(output, "replay: ") + strlen("replay: ");

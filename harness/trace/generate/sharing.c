@@ -200,7 +200,9 @@ static unsigned add_mapping(struct builder *builder, struct focus *focus, const 
     if (like && step.operation != OP_LEND)
         step.operands[step.operation == OP_MMAP ? 4 : 1] =
             like->operands[step.operation == OP_MMAP ? 4 : 1];
-    if (chance(builder, builder->style.starving / 2))
+    bool needs_tables =
+        step.operation == OP_MMAP && step.operands[1].offset >= choose_span(builder, 1);
+    if (needs_tables ? one_in(builder, 3) : chance(builder, builder->style.starving / 2))
         step.fail = between(builder, 1, 4);
     if (step.operation == OP_MMAP && one_in(builder, 32)) // more than a kernel has room for
         step.repeat = ONE_OF(builder, 17, 17, 33, 65);
@@ -311,12 +313,16 @@ void sharing_add_threads(struct builder *builder, struct focus focus)
     if (focus.subject != SUBJECT_PROCESS)
         return;
     if (one_in(builder, 2)) {
-        focus_add_any(builder, focus, OF(SBRK) | OF(MMAP) | OF(FORK));
+        focus_add_any(builder, focus, OF(SBRK) | OF(MMAP) | OF(FORK) | OF(EXEC));
         focus.address = choose_address(builder, focus.space);
     }
     if (!focus_draw(builder, focus, OF(THREAD), &step))
         return;
     compose_add(builder, &step);
+    if (one_in(builder, 4)) { // a child must get nothing of the other threads
+        focus_add_any(builder, focus, OF(THREAD));
+        focus_add_any(builder, focus, OF(FORK));
+    }
     struct focus other = {SUBJECT_PROCESS,
                           forecast_find(&builder->forecast, SUBJECT_PROCESS, step.other),
                           focus.address};

@@ -123,8 +123,8 @@ static char *build(const char *folder, enum variant variant, struct text *error)
 
 char *target_build(const char *folder, enum variant variant, struct text *error)
 {
-    if (folder)
-        return build(folder, variant, error);
+    if (folder) // one build then serves both, and its counters help to find suspects
+        return build(folder, variant == VARIANT_CHECKED ? VARIANT_FUZZ : variant, error);
     // Source coverage is rarely wanted, and must come from the clang whose llvm-cov will read it.
     char *name = variant == VARIANT_COVER ? resource_path("src")
                                           : text_format("core-%s.so", target_variant_name(variant));

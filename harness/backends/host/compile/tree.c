@@ -62,9 +62,8 @@ static bool add_source(struct plan *plan, const struct make_rule *rule, struct t
 {
     bool replaced = is_replaced(rule->source);
     // A campaign needs both libraries, and counters cost a replay less than compiling twice would.
-    enum variant variant = plan->variant == VARIANT_CHECKED ? VARIANT_FUZZ : plan->variant;
     struct unit *unit =
-        plan_add_foreign(plan, rule->source, replaced ? VARIANT_PLAIN : variant, error);
+        plan_add_foreign(plan, rule->source, replaced ? VARIANT_PLAIN : plan->variant, error);
     if (!unit)
         return false;
     words_split(replaced ? "-D__riscv_xlen=64 -O0" : "-D__riscv_xlen=64", &unit->flags);
