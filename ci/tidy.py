@@ -2,6 +2,9 @@
 
 A file's flags come from the build. One that the build does not compile itself, such as a kernel
 that vmfuzz builds at run time, takes them from the nearest compile_flags.txt.
+
+$TIDY_NODES limits how many states the static analyzer explores in one function. Its own limit is
+225,000, and the few functions that reach it take most of the time.
 """
 
 import json
@@ -27,7 +30,10 @@ def tidy(file: Path, database: Path | None) -> bool:
     if not database:
         print(f"{file}: neither the build nor a compile_flags.txt says how to compile it")
         return False
-    result = subprocess.run(["clang-tidy", "--quiet", "-p", database, file],
+    nodes = os.environ.get("TIDY_NODES")
+    limit = [f"--extra-arg={word}" for word in
+             ("-Xclang", "-analyzer-config", "-Xclang", f"max-nodes={nodes}") if nodes]
+    result = subprocess.run(["clang-tidy", "--quiet", *limit, "-p", database, file],
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     if result.returncode:
         print(result.stdout, flush=True)

@@ -30,7 +30,7 @@ jobs:
       - run: apt-get update && apt-get install -y --no-install-recommends ca-certificates git make
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory '*'
-      - run: make test-install test-clang19 test-oss-fuzz
+      - run: make lint test-install test-clang19 test-oss-fuzz
       - run: make fuzz TIME=1h
       - if: always()
         run: build/vmfuzz report vmfuzz-out

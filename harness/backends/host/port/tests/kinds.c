@@ -23,7 +23,7 @@ START_TEST(a_summary_has_the_words_of_the_port_and_a_finding_keeps_its_ram)
     copy_port(EXAMPLE);
     replace("port/kernel/space.c", "memset((void *)frame, 0, PAGE_SIZE);", "");
     const char *output = RUN(1, "fuzz", "--kernel", "port", "--jobs", "1", "--seed", "1", "--cases",
-                             "300", "--ram", "4M")
+                             "300", "--ram", "4M", "--verbose")
                              ->output.bytes;
     ASSERT_HAS(output, "\nmap (mappages) ");
     ASSERT_LACKS(output, "uvmdealloc");
