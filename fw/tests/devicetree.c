@@ -55,7 +55,9 @@ static bool translate(int node, uint64_t *address)
         int length, inner = fdt_address_cells(tree, bus), size = fdt_size_cells(tree, bus);
         int outer = fdt_address_cells(tree, fdt_parent_offset(tree, bus));
         const fdt32_t *window = fdt_getprop(tree, bus, "ranges", &length);
-        if (window && length == 0)
+        if (!window)
+            return false;
+        if (length == 0)
             continue;
         while (length > 0 &&
                (*address < number_at(window, inner) ||

@@ -90,7 +90,8 @@ static void load_absent_pages(struct prober *prober)
             left--;
         }
     }
-    for (size_t i = 2 * space->regions.count; left && i-- > 0 && prober->task->space;) {
+    for (size_t i = prober->task->space ? 2 * space->regions.count : 0;
+         left && i-- > 0 && prober->task->space;) {
         const struct region *region = &space->regions.items[i / 2];
         uint64_t address = i % 2 ? region->end - FRAME_SIZE : region->start;
         if (is_absent(prober, address)) {
