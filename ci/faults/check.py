@@ -2,6 +2,7 @@
 on the real kernel, and breaks the rule in its last line once the patch is applied. Full
 checks must find the same rule at the same step."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -31,6 +32,7 @@ def complaint_about(bench: Bench, fault: Fault) -> str:
 
 def main() -> None:
     vmfuzz, scratch, kernel = sys.argv[1:]
+    os.environ["VMFUZZ_NO_SUSPECTS"] = "1"
     bench, faults = Bench(Path(vmfuzz), Path(scratch)), select_faults([kernel])
     traced = [fault for fault in faults if fault.trace.exists()]
     bench.restore(kernel)

@@ -139,6 +139,26 @@ void folder_remove(const char *path)
     nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 }
 
+char *file_real_path_within(const char *path, const char *folder)
+{
+    char *real = realpath(path, NULL), *outer = realpath(folder, NULL);
+    if (!real || !outer || strncmp(real, outer, strlen(outer)) != 0 ||
+        !strchr("/", real[strlen(outer)])) {
+        free(real);
+        real = NULL;
+    }
+    free(outer);
+    return real;
+}
+
+char *file_of_this_program(void)
+{
+    char *path = realpath("/proc/self/exe", NULL);
+    if (!path)
+        fatal("cannot find this program's own file: %s", strerror(errno));
+    return path;
+}
+
 // Programs sit at different depths below the prefix (bin/, the build's top, a test's folder), so
 // the nearest ancestor with the marker file wins.
 static char *find_resources(void)
@@ -146,8 +166,8 @@ static char *find_resources(void)
     const char *chosen = getenv("VMFUZZ_RESOURCES");
     if (chosen && *chosen)
         return memory_string(chosen);
-    char *program = realpath("/proc/self/exe", NULL);
-    for (char *slash; program && (slash = strrchr(program, '/'));) {
+    char *program = file_of_this_program();
+    for (char *slash; (slash = strrchr(program, '/'));) {
         *slash = '\0';
         char *marker = text_format("%s/lib/vmfuzz/flags", program);
         if (file_exists(marker)) {

@@ -22,6 +22,12 @@ bool file_is_folder(const char *path);
 const char *file_base_name(const char *path);
 bool file_has_suffix(const char *path, const char *suffix);
 
+// The path without links, which the caller frees. NULL unless that is the folder or lies within it.
+char *file_real_path_within(const char *path, const char *folder);
+
+// The path of the running program, which the caller frees.
+char *file_of_this_program(void);
+
 // Creates the folder and any missing parents.
 bool folder_create(const char *path, struct text *error);
 

@@ -7,8 +7,10 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -58,6 +60,23 @@ pid_t process_start(const struct process_request *request, struct text *error)
         process_wait(child);
     text_fail(error, "cannot run %s: %s", request->arguments[0], strerror(cause));
     return -1;
+}
+
+int process_call(void (*function)(void *context), void *context)
+{
+    struct itimerval ticks; // the machine counts CPU time with it, and a child starts without
+    getitimer(ITIMER_VIRTUAL, &ticks);
+    fflush(NULL);
+    pid_t parent = getpid(), child = fork();
+    if (child < 0)
+        fatal("cannot start a process: %s", strerror(errno));
+    if (child)
+        return process_wait(child);
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    setitimer(ITIMER_VIRTUAL, &(struct itimerval){ticks.it_interval, ticks.it_interval}, NULL);
+    if (getppid() == parent)
+        function(context);
+    _exit(0);
 }
 
 int process_wait(pid_t child)

@@ -16,6 +16,9 @@ struct process_request {
 // Returns its id, or -1 with an error.
 pid_t process_start(const struct process_request *request, struct text *error);
 
+// Calls the function in a copy of this process, and returns what process_wait does.
+int process_call(void (*function)(void *context), void *context);
+
 // Waits for the child. Returns its exit status, or 128 plus the signal that ended it.
 int process_wait(pid_t child);
 

@@ -4,8 +4,8 @@ set_target_properties(shared-memory trace interface base PROPERTIES POSITION_IND
 
 vmfuzz_library(campaign
   SOURCES behind.c builds.c campaign.c cause.c claims.c conclusion.c counts.c coverage.c
-    examination.c finding_set.c history.c line_coverage.c lineup.c opinion.c profile.c progress.c
-    retime.c rota.c section.c store.c study.c triage.c workers.c
+    examination.c finding_set.c history.c line_coverage.c lineup.c opinion.c plain.c profile.c progress.c
+    retime.c rota.c section.c store.c study.c suspicion.c triage.c workers.c
   USES shared-memory report run description target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS})
 get_filename_component(compiler "${CMAKE_C_COMPILER}" REALPATH)
 get_filename_component(llvm_folder "${compiler}" DIRECTORY)

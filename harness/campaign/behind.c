@@ -54,3 +54,8 @@ bool behind_seek(struct runner *runner, const struct trace *trace,
     trace_free(&extended);
     return found;
 }
+
+bool behind_has_rule_of(const void *wanted, const struct finding *finding)
+{
+    return finding->rule == ((const struct finding *)wanted)->rule;
+}

@@ -27,6 +27,9 @@ static inline struct run_request behind_request(struct run_request request,
 
 typedef bool behind_test(const void *context, const struct finding *finding);
 
+// Such a test, whose context is a finding.
+bool behind_has_rule_of(const void *wanted, const struct finding *finding);
+
 // `result` is that of a run of this request, which describes and tolerates nothing. Returns whether
 // its finding, or one behind that, is `wanted`. If so, `result` has that one and `tolerance` what
 // stands in front of it. If not, the result stays and the tolerance is empty.

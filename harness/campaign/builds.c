@@ -74,14 +74,21 @@ void builds_adopt(struct builds *builds, enum backend_choice backend, const char
     builds->of[backend] = (struct build){.tried = true, .path = *path ? memory_string(path) : NULL};
 }
 
-void builds_replace(struct builds *builds, const char *path)
+struct runner *builds_open_apart(struct builds *builds, enum backend_choice backend,
+                                 bool is_detailed)
 {
-    if (builds->open == BACKEND_HOST) {
-        run_close(builds->runner);
-        builds->runner = NULL;
-    }
-    free(builds->of[BACKEND_HOST].path);
-    builds->of[BACKEND_HOST].path = memory_string(path);
+    struct text ignored = {0};
+    char *detailed =
+        is_detailed ? builds_make_host(&builds->choice, VARIANT_DETAILED, &ignored) : NULL;
+    const char *path = is_detailed ? detailed : builds->of[backend].path;
+    run_close(builds->runner);
+    builds->runner = NULL;
+    struct runner *runner = path ? run_open(path, CHECKS_STEP, &ignored) : NULL;
+    if (runner)
+        run_find_images_in(runner, builds->programs);
+    text_free(&ignored);
+    free(detailed);
+    return runner;
 }
 
 static void show_build(void *line, const char *output)

@@ -51,7 +51,7 @@ static const struct finding *run_variation(struct search *search)
 }
 
 // Takes over the name.
-static void add_kin(json_t *kin, char *name)
+void cause_add_kin(json_t *kin, char *name)
 {
     json_object_set_new(kin, name, json_true());
     free(name);
@@ -90,7 +90,7 @@ static bool try_variation(struct search *search, bool last_differs)
                         ? found->rule == own->rule
                         : is_same_culprit(found, own) && failing_line(found) == failing_line(own);
     if (is_alike || corrupts[found->rule])
-        add_kin(search->kin, record_name(found));
+        cause_add_kin(search->kin, record_name(found));
     return is_alike;
 }
 
@@ -196,14 +196,14 @@ static void try_other_copies(struct search *search)
         turn_into_copy(search, operation);
         const struct finding *found = run_variation(search);
         if (found && (found->rule == rule || (strays[rule] && strays[found->rule])))
-            add_kin(alike, record_name(found));
+            cause_add_kin(alike, record_name(found));
         else
             are_all_alike = false;
     }
     if (rule != RULE_DENIED_ACCESS)
         json_object_update(search->kin, alike);
     else if (are_all_alike)
-        add_kin(search->kin, memory_string("every kind of copy refuses"));
+        cause_add_kin(search->kin, memory_string("every kind of copy refuses"));
     json_decref(alike);
 }
 
@@ -220,7 +220,7 @@ static void note_large_break(struct search *search)
                             : offset >> 32 > 0 && offset >> 36 == 0;
     }
     if (is_large)
-        add_kin(search->kin, memory_string("a break past 4 GiB"));
+        cause_add_kin(search->kin, memory_string("a break past 4 GiB"));
 }
 
 // A fault handler that does not round its address maps a frame that is not its own, and any harm
@@ -238,7 +238,7 @@ static void try_page_starts(struct search *search)
     }
     const struct finding *found = differs ? run_variation(search) : search->finding;
     if (!found || found->rule != search->finding->rule)
-        add_kin(search->kin, memory_string("a fault in the middle of a mapped page"));
+        cause_add_kin(search->kin, memory_string("a fault in the middle of a mapped page"));
 }
 
 // What exec or exit leaves of a mapping is met by whatever the process, or the next one in its
@@ -249,9 +249,9 @@ static void note_old_mappings(struct search *search)
     bool has_mapped = false, has_ended = false;
     for (const struct step *step = steps; step <= steps + search->finding->step; step++) {
         if (has_mapped && step->operation == OP_EXEC)
-            add_kin(search->kin, memory_string("an exec with a mapping"));
+            cause_add_kin(search->kin, memory_string("an exec with a mapping"));
         if (has_ended && step->operation == OP_FORK)
-            add_kin(search->kin, memory_string("a fork after an exit with a mapping"));
+            cause_add_kin(search->kin, memory_string("a fork after an exit with a mapping"));
         has_ended |= has_mapped && step->operation == OP_EXIT;
         has_mapped |= step->operation == OP_MMAP;
     }
@@ -268,12 +268,12 @@ static void note_failure(struct search *search)
     if (!failure || finding->needs_race)
         return;
     if (strstr(rule_name(finding->rule), LIVENESS))
-        add_kin(search->kin, text_format("%s after a failure at line %u of %s",
-                                         is_copy(last) ? "a copy" : operation_name(last),
-                                         failure->line, failure->function));
+        cause_add_kin(search->kin, text_format("%s after a failure at line %u of %s",
+                                               is_copy(last) ? "a copy" : operation_name(last),
+                                               failure->line, failure->function));
     if (finding->rule == RULE_LEAK && allocation && search->trace->steps.items[finding->step].fail)
-        add_kin(search->kin, text_format("a failed call keeps what it took at line %u of %s",
-                                         allocation->line, allocation->function));
+        cause_add_kin(search->kin, text_format("a failed call keeps what it took at line %u of %s",
+                                               allocation->line, allocation->function));
 }
 
 json_t *cause_find_kin(struct runner *runner, const struct trace *trace,

@@ -19,3 +19,6 @@ bool cause_make_serial(struct trace *serial, const struct trace *trace, unsigned
 
 // Of two records.
 bool cause_is_shared(const json_t *a, const json_t *b);
+
+// Takes over the name.
+void cause_add_kin(json_t *kin, char *name);

@@ -372,7 +372,8 @@ static void start_judge(struct claim_queue *queue, const struct claim *claim)
     struct process_request request = {
         .arguments = (const char *[]){program, targets[BACKEND_HOST].replay_path,
                                       queue->awaits_image ? "" : targets[BACKEND_IMAGE].replay_path,
-                                      kind, queue->findings->folder, seconds, NULL},
+                                      kind, queue->findings->folder, seconds,
+                                      queue->findings->kernel.folder ?: "", NULL},
         .input = memory_file(text_string(&text)),
         .output = queue->answer = memory_file(""),
         .errors = STDERR_FILENO};

@@ -1,5 +1,6 @@
-// confirm LIBRARY IMAGE KIND FOLDER SECONDS: the new process in which a campaign judges a case. The
-// first two are paths for run_open, or empty. KIND is an enum kernel_kind.
+// confirm LIBRARY IMAGE KIND FOLDER SECONDS KERNEL: the new process in which a campaign judges a
+// case. The first two are paths for run_open, or empty. KIND is an enum kernel_kind. FOLDER is the
+// campaign's, and KERNEL is the kernel's or empty.
 //
 // It reads the trace from standard input, and has a child shrink it for up to SECONDS. So the
 // result is the first thing that this process runs, as it will be when the user replays it. It
@@ -20,11 +21,8 @@
 #include "report/record.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/time.h>
 #include <unistd.h>
 
 static const double FIRST_PATIENCE = 0.25;
@@ -78,41 +76,38 @@ static void shrink(struct examination *examination, double seconds)
     text_free(&result.error);
 }
 
-// Writes nothing if the trace has no finding.
-static void shrink_into(struct examination *examination, int file, double seconds)
+struct errand {
+    struct examination *examination;
+    int file; // gets the shrunk trace, or nothing if the trace has no finding
+    double seconds;
+};
+
+static void shrink_into_file(void *context)
 {
+    const struct errand *errand = context;
+    struct examination *examination = errand->examination;
     examination->extend = true;
     examination->patience = FIRST_PATIENCE;
     if (examine_run(examination) != VERDICT_FINDING)
         return;
-    shrink(examination, seconds);
+    shrink(examination, errand->seconds);
     json_t *text = text_of(&examination->trace, &examination->result.finding);
     size_t length = json_string_length(text);
-    if (write(file, json_string_value(text), length) != (ssize_t)length)
+    if (write(errand->file, json_string_value(text), length) != (ssize_t)length)
         fatal("cannot write a file in memory: %s", strerror(errno));
     json_decref(text);
 }
 
 static void shrink_in_child(struct examination *examination, double seconds)
 {
-    struct itimerval ticks; // the machine counts CPU time with it, and a child starts without
-    getitimer(ITIMER_VIRTUAL, &ticks);
-    int file = memfd_create("vmfuzz-shrunk", 0);
-    pid_t parent = getpid(), child = file < 0 ? -1 : fork();
-    if (child < 0)
-        fatal("cannot start a process: %s", strerror(errno));
-    if (child == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        setitimer(ITIMER_VIRTUAL, &(struct itimerval){ticks.it_interval, ticks.it_interval}, NULL);
-        if (getppid() == parent)
-            shrink_into(examination, file, seconds);
-        _exit(0);
-    }
-    int status = process_wait(child);
+    struct errand errand = {examination, memfd_create("vmfuzz-shrunk", 0), seconds};
+    if (errand.file < 0)
+        fatal("cannot create a file in memory: %s", strerror(errno));
+    int status = process_call(shrink_into_file, &errand);
     if (status)
         exit(status);
-    if (lseek(file, 0, SEEK_END) > 0)
-        read_trace(examination, file);
+    if (lseek(errand.file, 0, SEEK_END) > 0)
+        read_trace(examination, errand.file);
 }
 
 static json_t *refusal(const struct run_result *result, const char *if_passed)
@@ -121,11 +116,6 @@ static json_t *refusal(const struct run_result *result, const char *if_passed)
     return json_pack("{so sb}", "reason",
                      escape_json(passes ? if_passed : text_string(&result->error)), "passes",
                      passes);
-}
-
-static bool has_rule_of(const void *wanted, const struct finding *finding)
-{
-    return finding->rule == ((const struct finding *)wanted)->rule;
 }
 
 // Full checks trust no record of what changed. A loop needs no second opinion. NULL if it holds.
@@ -143,20 +133,14 @@ static json_t *check_in_full(const struct examination *examination)
         fatal("%s", text_string(&builds->of[builds->open].failure));
     bool holds =
         run_trace(builds->runner, &examination->trace, &request, &result) == VERDICT_FINDING &&
-        (!examination->tolerance.count || behind_seek(builds->runner, &examination->trace, &request,
-                                                      has_rule_of, finding, &tolerance, &result));
+        (!examination->tolerance.count ||
+         behind_seek(builds->runner, &examination->trace, &request, behind_has_rule_of, finding,
+                     &tolerance, &result));
     result.verdict = result.verdict == VERDICT_FINDING ? VERDICT_PASSED : result.verdict;
     json_t *answer = holds ? NULL : refusal(&result, "it passes with full checks");
     text_free(&result.error);
     builds->checks = CHECKS_STEP;
     return answer;
-}
-
-static void add_kin(json_t *kin, const struct finding *finding)
-{
-    char *name = record_name(finding);
-    json_object_set_new(kin, name, json_true());
-    free(name);
 }
 
 // The host's workers may meet the image's finding too, under another name. If it has the same one
@@ -169,7 +153,7 @@ static void compare_with_host(struct examination *examination, json_t *kin)
     struct run_result result = {0};
     if (runner && run_trace(runner, &examination->trace, &request, &result) == VERDICT_FINDING &&
         opinion_agrees(own, &result.finding)) {
-        add_kin(kin, &result.finding);
+        cause_add_kin(kin, record_name(&result.finding));
         if (result.finding.rule == own->rule && strcmp(result.finding.function, own->function) == 0)
             examination->trace.backend = BACKEND_AUTO;
     }
@@ -191,7 +175,7 @@ static json_t *refutation(const struct examination *examination, json_t *text)
 static json_t *accept_with(struct examination *examination, json_t *kin)
 {
     if (examination->opinion.kind == OPINION_CONFIRMED && examination->opinion.has_finding)
-        add_kin(kin, &examination->opinion.finding);
+        cause_add_kin(kin, record_name(&examination->opinion.finding));
     if (examination->trace.backend == BACKEND_IMAGE)
         compare_with_host(examination, kin);
     json_t *record = examine_record(examination);
@@ -220,9 +204,10 @@ static json_t *judge(struct examination *examination)
 
 int main(int count, char **arguments)
 {
-    if (count != 6)
+    if (count != 7)
         fatal("this program is a part of `vmfuzz fuzz`, which starts it");
-    struct builds builds = {.kind = strtol(arguments[3], NULL, 10),
+    struct builds builds = {.choice.folder = *arguments[6] ? arguments[6] : NULL,
+                            .kind = strtol(arguments[3], NULL, 10),
                             .checks = CHECKS_STEP,
                             .programs = memory_string(arguments[4])};
     struct examination examination = {.builds = &builds};

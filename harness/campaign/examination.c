@@ -1,6 +1,7 @@
 #include "campaign/examination.h"
 
 #include "campaign/retime.h"
+#include "campaign/suspicion.h"
 #include "report/escape.h"
 #include "report/narration.h"
 #include "report/record.h"
@@ -175,24 +176,7 @@ enum verdict examine_run(struct examination *examination)
     return examination->result.verdict;
 }
 
-static const double SHORT_PATIENCE = 0.05;
-
-// The built-in core counts its edges only in the build that is for fuzzing.
-static struct runner *open_with_counters(struct builds *builds)
-{
-    struct text ignored = {0};
-    if (builds->open != BACKEND_HOST || builds->kind != KERNEL_CORE ||
-        run_coverage(builds->runner).count)
-        return builds->runner;
-    char *path = target_build(NULL, VARIANT_FUZZ, &ignored),
-         *usual = target_build(NULL, VARIANT_CHECKED, &ignored);
-    if (path && usual && strcmp(usual, builds->of[BACKEND_HOST].path) == 0)
-        builds_replace(builds, path);
-    free(path);
-    free(usual);
-    text_free(&ignored);
-    return builds_open(builds, BACKEND_HOST);
-}
+static const double SHORT_PATIENCE = 0.02;
 
 static void explain_finding(struct examination *examination, enum backend_choice backend)
 {
@@ -203,14 +187,13 @@ static void explain_finding(struct examination *examination, enum backend_choice
         return;
     if (finding->rule == RULE_ENDLESS_LOOP) // which is known by now, and need not be waited for
         request.patience = SHORT_PATIENCE;
+    if (finding->needs_race)
+        run_pin_race(builds->runner, &examination->trace, &request, finding);
     json_decref(examination->narration);
     examination->narration = narration_make(builds->runner, &examination->trace, &request, finding);
-    // Full checks are slow, and would give the same suspects.
-    enum checks checks = builds->checks;
-    builds->checks = checks == CHECKS_FULL ? CHECKS_STEP : checks;
-    if (checks != CHECKS_NONE && builds_open(builds, backend) && open_with_counters(builds))
-        run_find_suspects(builds->runner, &examination->trace, &request, finding);
-    builds->checks = checks;
+    // The variable is for tests that replay hundreds of findings.
+    if (builds->checks != CHECKS_NONE && !getenv("VMFUZZ_NO_SUSPECTS"))
+        suspicion_raise(builds, backend, &examination->trace, &request, finding);
     builds_open(builds, backend);
 }
 
@@ -219,23 +202,24 @@ enum verdict examine_confirm(struct examination *examination)
     struct run_result *result = &examination->result;
     struct opinion *opinion = &examination->opinion;
     struct run_request request = examine_request(examination);
+    enum backend_choice backend = examination->builds->open;
     if (result->verdict != VERDICT_FINDING)
         return result->verdict;
-    if (examination->builds->open == BACKEND_IMAGE)
+    if (backend == BACKEND_IMAGE)
         examination->trace.backend = BACKEND_IMAGE;
-    explain_finding(examination, examination->builds->open);
-    if (examination->builds->checks != CHECKS_NONE || examination->builds->open == BACKEND_IMAGE)
+    if (examination->builds->checks != CHECKS_NONE || backend == BACKEND_IMAGE)
         opinion_seek(examination->builds, &examination->trace, &request, &result->finding, opinion);
-    if (opinion->kind != OPINION_REFUTED)
-        return VERDICT_FINDING;
-    examination->refuted = result->finding;
-    examination->tolerance.count = 0;
-    if (opinion->has_finding) {
+    if (opinion->kind == OPINION_REFUTED) {
+        examination->refuted = result->finding;
+        examination->tolerance.count = 0;
+        if (!opinion->has_finding)
+            return result->verdict = VERDICT_PASSED;
         result->finding = opinion->finding;
         trace_copy(&examination->trace, &opinion->trace);
-        explain_finding(examination, BACKEND_IMAGE);
+        backend = BACKEND_IMAGE;
     }
-    return result->verdict = opinion->has_finding ? VERDICT_FINDING : VERDICT_PASSED;
+    explain_finding(examination, backend);
+    return VERDICT_FINDING;
 }
 
 json_t *examine_record(const struct examination *examination)

@@ -1,6 +1,7 @@
 #include "campaign/triage.h"
 
 #include "base/clock.h"
+#include "campaign/plain.h"
 #include "trace/shrink.h"
 
 enum {
@@ -16,6 +17,8 @@ struct shrinking {
     struct machine_options options; // in force for the last trace that was kept
     uint64_t signature;
     double deadline;
+    uint64_t first_break;
+    bool cuts_program; // the last trace that was kept does; if not, no later one may
 };
 
 static enum shrink_answer still_fails(void *context, const struct trace *candidate)
@@ -23,14 +26,17 @@ static enum shrink_answer still_fails(void *context, const struct trace *candida
     struct shrinking *shrinking = context;
     if (clock_seconds() > shrinking->deadline)
         return SHRINK_STOP;
-    if (run_trace(shrinking->runner, candidate, &shrinking->request, &shrinking->result) !=
-            VERDICT_FINDING ||
-        shrinking->result.finding.signature != shrinking->signature)
+    bool cuts_program = plain_cuts_program(shrinking->runner, candidate, &shrinking->request,
+                                           shrinking->first_break, &shrinking->result);
+    if (shrinking->result.verdict != VERDICT_FINDING ||
+        shrinking->result.finding.signature != shrinking->signature ||
+        cuts_program > shrinking->cuts_program)
         return SHRINK_LOST;
     // Without its option `ram` a trace looks simpler, but may only have been given more.
     if (shrinking->result.options.ram > shrinking->options.ram)
         return SHRINK_LOST;
     shrinking->options = shrinking->result.options;
+    shrinking->cuts_program = cuts_program;
     return SHRINK_KEPT;
 }
 
@@ -82,6 +88,28 @@ static void spell_out_exhaustion(struct shrinking *shrinking, struct trace *trac
     trace_free(&exhaustion.explicit);
 }
 
+static void adopt(struct shrinking *shrinking, struct trace *trace, const struct trace *plain)
+{
+    if (still_fails(shrinking, plain) != SHRINK_KEPT)
+        return;
+    trace_copy(trace, plain);
+    shrink_trace(trace, still_fails, shrinking);
+}
+
+static void make_plain(struct shrinking *shrinking, struct trace *trace)
+{
+    struct runner *runner = shrinking->runner;
+    struct trace plain = {0};
+    if (plain_count_bytes(runner, trace, &shrinking->request, &plain))
+        adopt(shrinking, trace, &plain);
+    if (shrinking->cuts_program &&
+        plain_move_to_heap(runner, trace, &shrinking->request, shrinking->first_break, &plain)) {
+        shrinking->cuts_program = false;
+        adopt(shrinking, trace, &plain);
+    }
+    trace_free(&plain);
+}
+
 enum verdict triage_shrink(struct runner *runner, struct trace *trace,
                            const struct triage_request *request, struct run_result *result)
 {
@@ -92,13 +120,17 @@ enum verdict triage_shrink(struct runner *runner, struct trace *trace,
                                       .request = first,
                                       .options = result->options,
                                       .signature = result->finding.signature,
-                                      .deadline = clock_seconds() + request->seconds};
+                                      .deadline = clock_seconds() + request->seconds,
+                                      .first_break = plain_first_break(runner, &result->options),
+                                      .cuts_program = true};
         shrinking.request.patience = SHRINK_PATIENCE;
         // A simpler operand can ask for far more work than the original did.
         shrinking.request.work_limit = 2 * result->work + 200000;
         trace->options = result->options;
         spell_out_exhaustion(&shrinking, trace, result->finding.step);
+        still_fails(&shrinking, trace); // to learn whether it cuts the program
         shrink_trace(trace, still_fails, &shrinking);
+        make_plain(&shrinking, trace);
         trace->options = shrinking.options;
         text_free(&shrinking.result.error);
     }

@@ -49,7 +49,8 @@ struct checker {
     struct sharing *sharing; // the model's
     struct symbols *symbols;
 
-    uint64_t round;      // counts the checks
+    uint64_t round;           // counts the checks
+    bool switches_are_latest; // no switch of the trace could come later and still do the harm
     bool hasty;          // a finding will be confirmed, so a repeat of a proven leak need not be
     bool is_lenient;     // during check_leniently
     bool pool_is_known;  // so a FRAME_SPARE frame is the kernel's own

@@ -105,7 +105,8 @@ struct finding {
     struct clue clues[CLUE_LIMIT];
     struct picture_walk walks[PICTURE_WALKS];
 
-    // Only run_find_suspects fills these, likeliest first. They have no labels.
+    // Only run_find_suspects fills these, likeliest first. A label says what speaks against the
+    // line, and may be NULL.
     unsigned suspect_count;
     struct clue suspects[SUSPECT_LIMIT];
 };

@@ -16,17 +16,17 @@ struct gap {
     unsigned hart;
 };
 
-bool race_is_lock_code(const char *file)
+bool race_is_lock_code(const char *name)
 {
-    const char *name = file_base_name(file), *found = strstr(name, "lock");
-    return found && (found == name || found[-1] != 'b');
+    const char *base = file_base_name(name), *found = strstr(base, "lock");
+    return found && (found == base || (found[-1] != 'b' && found[-1] != 'c'));
 }
 
 static bool is_data(struct checker *checker, const struct touch_record *record)
 {
     struct place places[PLACE_LIMIT];
     return record->kind != TOUCH_LOCK && symbols_places(checker->symbols, record->site, places) &&
-           !race_is_lock_code(places[0].file);
+           !race_is_lock_code(places->file) && !race_is_lock_code(places->function);
 }
 
 static bool overlap(const struct touch_record *a, const struct touch_record *b)
@@ -80,6 +80,16 @@ static const struct touch_record *find_related(struct checker *checker, const st
 }
 
 // Best is a variable that the hart used on both sides, as it then took the two for one action.
+static size_t remoteness(struct checker *checker, const struct gap *gap, bool is_before,
+                         const struct touch_record *own, const struct touch_record *across)
+{
+    if (checker->switches_are_latest)
+        return is_before ? CLOSE : 0;
+    if (!across)
+        return NEAR;
+    return overlap(own, across) ? 0 : find_conflict(checker, gap, across) ? CLOSE : 2 * CLOSE;
+}
+
 static void study_pause(struct checker *checker, const struct pause *pause, struct race *race)
 {
     const struct interleaving *order = &checker->machine->interleaving;
@@ -97,11 +107,8 @@ static void study_pause(struct checker *checker, const struct pause *pause, stru
                                       *other = find_conflict(checker, &gap, own);
             const struct touch_record *across =
                 other ? find_related(checker, &gap, own, near[!side], counts[!side]) : NULL;
-            size_t distance = i + !pause->chosen * NEAR +
-                              (!across                                ? NEAR
-                               : overlap(own, across)                 ? 0
-                               : find_conflict(checker, &gap, across) ? CLOSE
-                                                                      : 2 * CLOSE);
+            size_t distance =
+                i + !pause->chosen * NEAR + remoteness(checker, &gap, side == 0, own, across);
             if (other && (!race->own || distance < race->distance))
                 *race = (struct race){
                     .pause = pause->site,

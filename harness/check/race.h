@@ -23,5 +23,5 @@ void race_study(struct checker *checker, struct race races[HART_LIMIT]);
 // The function that was interrupted between two accesses that it took for one action, or NULL.
 const char *race_function(struct checker *checker, const struct race *race);
 
-// Whether the source file implements locks.
-bool race_is_lock_code(const char *file);
+// Whether the source file or the function of this name implements locks.
+bool race_is_lock_code(const char *name);

@@ -166,6 +166,7 @@ static void look_in_unit(struct symbols *symbols, Dwarf_Die *unit, Dwarf_Addr ad
         if (place.line == 0) // the compiler merged code from several lines
             place = place_in(unit, &functions[i], DW_AT_decl_file, DW_AT_decl_line);
         place.function = dwarf_diename(&functions[i]);
+        place.first_line = number_of(&functions[i], DW_AT_decl_line);
         place.only_fetches = only_fetches(functions[i]);
         if (is_kernels(symbols, &place))
             lookup->places[lookup->count++] = place;
@@ -235,6 +236,7 @@ bool symbols_definition(struct symbols *symbols, const char *function, struct pl
                 continue;
             *place = place_in(&top, &die, DW_AT_decl_file, DW_AT_decl_line);
             place->function = name;
+            place->first_line = place->line;
             if (is_kernels(symbols, place))
                 return true;
         }

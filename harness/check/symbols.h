@@ -13,7 +13,8 @@ enum {
 struct place {
     const char *function, *file;
     unsigned line;
-    bool only_fetches; // the function takes nothing and returns a pointer to plain memory
+    unsigned first_line; // of the function, or 0
+    bool only_fetches;   // the function takes nothing and returns a pointer to plain memory
 };
 
 struct symbols;

@@ -21,6 +21,11 @@ bool verdict_only_prints(const struct place *place)
     return false;
 }
 
+bool verdict_is_glue(const struct place *place)
+{
+    return strcmp(place->file, "port.c") == 0 || strcmp(place->file, "port.cpp") == 0;
+}
+
 bool verdict_is_helper(struct checker *checker, const struct place *place)
 {
     if (file_has_suffix(place->file, ".h") || place->only_fetches || verdict_only_prints(place))
@@ -39,14 +44,26 @@ static bool is_lock_code(struct checker *checker, const struct place *place)
     return race_is_lock_code(place->file);
 }
 
-// The index of the innermost place that is not `passed_over`; if all are, of the outermost.
+static bool is_plumbing(struct checker *checker, const struct place *place)
+{
+    return is_lock_code(checker, place) || file_has_suffix(place->file, ".h") ||
+           strncmp(place->function, "mem", strlen("mem")) == 0;
+}
+
+// The index of the innermost place that is not `passed_over`; if all are, of the outermost. A
+// port's own code comes last.
 static size_t first_other(struct checker *checker, const struct place *places, size_t count,
                           place_test *passed_over)
 {
-    size_t index = 0;
-    while (index + 1 < count && passed_over(checker, &places[index]))
-        index++;
-    return index;
+    size_t last = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (verdict_is_glue(&places[i]))
+            continue;
+        if (!passed_over(checker, &places[i]))
+            return i;
+        last = i;
+    }
+    return last;
 }
 
 static const char *function_at(struct checker *checker, site_t site, place_test *passed_over,
@@ -127,12 +144,12 @@ static void add_race(struct checker *checker, struct finding *finding, const str
             ? (race->own_writes ? "one hart wrote in" : "one hart read in")
             : (race->own_writes ? "the first then wrote in" : "the first then read in");
     if (race->own_came_first)
-        add_clue(checker, finding, own, race->own, is_lock_code);
+        add_clue(checker, finding, own, race->own, is_plumbing);
     add_clue(checker, finding, "switched out in", race->pause, is_lock_code);
     add_clue(checker, finding, race->other_writes ? "another wrote in" : "another read in",
-             race->other, is_lock_code);
+             race->other, is_plumbing);
     if (!race->own_came_first)
-        add_clue(checker, finding, own, race->own, is_lock_code);
+        add_clue(checker, finding, own, race->own, is_plumbing);
 }
 
 // Best is a race in the very function where the harm showed. It has no pause if there is none.
@@ -226,6 +243,19 @@ static const char *refine_blame(struct checker *checker, const struct circumstan
     return function;
 }
 
+static void title_race(struct checker *checker, const struct race *race, struct finding *finding)
+{
+    const char *own = function_at(checker, race->own, is_plumbing, finding->function),
+               *other = function_at(checker, race->other, is_plumbing, own);
+    if (strcmp(own, other) == 0)
+        snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s", own,
+                 checker->evidence.what);
+    else
+        snprintf(finding->title, sizeof finding->title,
+                 "after a race of %.30s with %.30s, the kernel %s", own, other,
+                 checker->evidence.what);
+}
+
 void verdict_write(struct checker *checker, const struct circumstances *circumstances,
                    bool describe, struct finding *finding)
 {
@@ -257,8 +287,7 @@ void verdict_write(struct checker *checker, const struct circumstances *circumst
         function = race_function(checker, race) ?: refine_blame(checker, circumstances, function);
     snprintf(finding->function, sizeof finding->function, "%s", function);
     if (describe && race->pause)
-        snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
-                 function, checker->evidence.what);
+        title_race(checker, race, finding);
     else
         snprintf(finding->title, sizeof finding->title, "%.50s %s", function,
                  checker->evidence.what);

@@ -126,15 +126,10 @@ void submissions_free(submission_list *list)
 // A link in an archive could lead to another student's work.
 static char *real_path_within(const char *path, const char *folder, struct text *error)
 {
-    char *real = realpath(path, NULL), *outer = realpath(folder, NULL);
-    bool is_within = real && outer && strncmp(real, outer, strlen(outer)) == 0 &&
-                     strchr("/", real[strlen(outer)]);
-    free(outer);
-    if (is_within)
-        return real;
-    free(real);
-    text_add(error, "its kernel is a link to somewhere outside the submission");
-    return NULL;
+    char *real = file_real_path_within(path, folder);
+    if (!real)
+        text_add(error, "its kernel is a link to somewhere outside the submission");
+    return real;
 }
 
 static char *find_kernel(const char *folder, const char *scratch, struct text *error)

@@ -28,26 +28,18 @@ static void add_file_option(const struct cli_options *options, const char *name,
     *VECTOR_PUSH(readable) = real;
 }
 
-static void write_or_fail(const struct cli_options *options, const char *path,
-                          const struct text *text)
-{
-    struct text error = {0};
-    if (!file_write(path, text->bytes, text->length, &error))
-        cli_fail(options, "%s", text_string(&error));
-}
-
 static void show(const struct cli_options *options, const char *out, json_t *class)
 {
     struct text text = {0};
     char *page = text_format("%s/report.html", out);
     if (options->csv) {
         roster_print_csv(class, &text);
-        write_or_fail(options, options->csv, &text);
+        cli_write(options, options->csv, &text);
         text_clear(&text);
     }
     if (!options->has_task) { // a task has only one row
         page_class(&text, class);
-        write_or_fail(options, page, &text);
+        cli_write(options, page, &text);
         text_clear(&text);
         display_note("wrote %s", page);
     }
@@ -75,7 +67,7 @@ int cli_class(const struct cli_options *options)
     string_list words = {0}, readable = {0};
     known_list known = {0};
     struct text error = {0};
-    char *self = realpath("/proc/self/exe", NULL);
+    char *self = file_of_this_program();
     const char *wrapper = getenv("VMFUZZ_WRAPPER");
     cli_read_known(options, &known); // so that a mistake shows once, and now
     cli_check_writable(options, options->csv);

@@ -83,6 +83,8 @@ char *cli_folder_of(const char *path);
 // Fails now, not after hours of work, if the file cannot be written. `path` may be NULL.
 void cli_check_writable(const struct cli_options *options, const char *path);
 
+void cli_write(const struct cli_options *options, const char *path, const struct text *text);
+
 // Reads the file of --known, if there is one.
 void cli_read_known(const struct cli_options *options, known_list *known);
 

@@ -84,7 +84,7 @@ static _Noreturn void become_gdb(const struct cli_options *options, const json_t
                                  const char *image_file)
 {
     const json_t *place = json_array_get(json_object_get(record, "clues"), 0);
-    char *self = realpath("/proc/self/exe", NULL);
+    char *self = file_of_this_program();
     char *gdb =
         (image_file ? process_find("gdb-multiarch") ?: process_find("riscv64-unknown-elf-gdb")
                     : NULL)

@@ -48,9 +48,8 @@ int cli_export(const struct cli_options *options)
     free(folder);
     free(checked);
     free(unchecked);
-    text_clear(&error);
-    if (options->out && !file_write(options->out, program.bytes, program.length, &error))
-        cli_fail(options, "%s", text_string(&error));
+    if (options->out)
+        cli_write(options, options->out, &program);
 
     if (options->json)
         cli_print_json(json_pack("{ss so so}", "rule", rule_name(finding.rule), "title",

@@ -101,13 +101,12 @@ static json_t *report_class(const struct cli_options *options, const char *folde
 int cli_report(const struct cli_options *options)
 {
     const char *folder = options->arguments.items[0];
-    struct text page = {0}, error = {0};
+    struct text page = {0};
     cli_check_writable(options, options->out);
     json_t *result = store_exists(folder) ? report_campaign(options, folder, &page)
                                           : report_class(options, folder, &page);
     char *path = options->out ? memory_string(options->out) : store_path(folder, "report.html");
-    if (!file_write(path, page.bytes, page.length, &error))
-        cli_fail(options, "%s", text_string(&error));
+    cli_write(options, path, &page);
     json_object_set_new(result, "report", escape_json(path));
     if (options->json)
         cli_print_json(json_incref(result));

@@ -75,6 +75,13 @@ void cli_read_trace(const struct cli_options *options, const char *path, struct 
         cli_fail(options, "%s", text_string(&error));
 }
 
+void cli_write(const struct cli_options *options, const char *path, const struct text *text)
+{
+    struct text error = {0};
+    if (!file_write(path, text->bytes, text->length, &error))
+        cli_fail(options, "%s", text_string(&error));
+}
+
 void cli_read_known(const struct cli_options *options, known_list *known)
 {
     struct text error = {0};

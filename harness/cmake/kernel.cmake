@@ -1,7 +1,7 @@
 # How a kernel is compiled for the host. The flags also ship as response files, flags/VARIANT and
 # flags/link, so that a user's kernel is built exactly as the core is.
 
-set(VMFUZZ_VARIANTS plain checked fuzz cover)
+set(VMFUZZ_VARIANTS plain checked fuzz cover detailed)
 
 # Frame pointers and real calls give call stacks. Patterned locals make a read of an uninitialised
 # variable deterministic.
@@ -22,6 +22,8 @@ set(load_hooks -fsanitize=kernel-address -mllvm -asan-mapping-scale=12
 set(watched ${VMFUZZ_KERNEL_plain} ${store_hooks} ${load_hooks} -mllvm -trap-unreachable)
 set(VMFUZZ_KERNEL_checked ${watched} -fsanitize-coverage=func)
 set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,pc-table)
+# Without optimisation, each function and each condition of the source is one in the code.
+set(VMFUZZ_KERNEL_detailed ${VMFUZZ_KERNEL_checked} -O0)
 # Atomic updates do not call the store hooks, which would take the counters for wild memory.
 set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcoverage-mapping
     -fprofile-update=atomic)

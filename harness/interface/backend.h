@@ -8,6 +8,7 @@ struct frame;
 struct machine;
 struct text;
 struct user_access;
+struct ways;
 
 // A place in the kernel's code, or 0 for none. machine/site.h says more.
 typedef uint32_t site_t;
@@ -114,10 +115,8 @@ struct backend_methods {
     // Starts to count coverage, if the kernel need not be built for that. May be NULL.
     void (*collect_coverage)(struct backend *backend);
 
-    // Visits each way through the kernel's code that has been taken since the last call: a place,
-    // and what kind of outcome it had there. The first call may visit none. May be NULL.
-    void (*visit_ways)(struct backend *backend,
-                       void (*visit)(void *context, site_t site, unsigned kind), void *context);
+    // Starts to note the ways through the kernel's code, if it does not do so anyway. May be NULL.
+    struct ways *(*watch_ways)(struct backend *backend);
 
     // Talks to GDB about the running hart until GDB leaves. NULL if GDB can debug this process.
     void (*serve_debugger)(struct backend *backend, int input, int output);

@@ -84,13 +84,14 @@ static void print_excerpts(const json_t *record, struct text *out)
 {
     const json_t *harm = json_array_get(json_object_get(record, "clues"), 0);
     const json_t *suspect = json_array_get(json_object_get(record, "suspects"), 0);
+    const char *reason = field_text(suspect, "label");
     size_t before = out->length;
     bool is_apart = suspect && !is_same_line(harm, suspect);
     char *remark = remark_for(field_text(harm, "label"));
     if (!is_apart || strcmp(field_text(harm, "label"), "look at") != 0)
         print_excerpt(harm, remark, out);
     if (is_apart)
-        print_excerpt(suspect, "the cause is most likely near here", out);
+        print_excerpt(suspect, *reason ? reason : "the cause is most likely near here", out);
     text_add(out, out->length > before ? "\n" : "");
     free(remark);
 }

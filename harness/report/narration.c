@@ -130,13 +130,10 @@ json_t *narration_make(struct runner *runner, const struct trace *trace,
     struct narrator narrator = {runner, trace, json_array(), .added = json_array()};
     for (unsigned i = 0; i < finding->walk_count; i++)
         *VECTOR_PUSH(&narrator.addresses) = finding->walks[i].address;
-    // An endless loop takes long, and is met in the last step anyway.
-    struct run_request hasty = *request;
-    hasty.patience = finding->rule == RULE_ENDLESS_LOOP ? 0.02 : request->patience;
-    follow(&narrator, hasty, finding->step);
+    follow(&narrator, *request, finding->step);
     narrator.draws = trace->steps.count <= PICTURED_STEPS;
     if (narrator.draws) // it now knows all the addresses
-        follow(&narrator, hasty, finding->step);
+        follow(&narrator, *request, finding->step);
     // The steps of a group that was stopped have not been announced.
     for (size_t i = 0; i < trace->steps.count; i++)
         if (!json_object_get(json_array_get(narrator.steps, i), "words"))

@@ -98,9 +98,10 @@ static json_t *suspects_json(const struct finding *finding)
     json_t *suspects = json_array();
     for (const struct clue *suspect = finding->suspects;
          suspect < finding->suspects + finding->suspect_count; suspect++)
-        json_array_append_new(
-            suspects, json_pack("{so so si}", "function", escape_json_line(suspect->function),
-                                "file", escape_json_line(suspect->file), "line", suspect->line));
+        json_array_append_new(suspects, json_pack("{so so si ss*}", "function",
+                                                  escape_json_line(suspect->function), "file",
+                                                  escape_json_line(suspect->file), "line",
+                                                  suspect->line, "label", suspect->label));
     return suspects;
 }
 

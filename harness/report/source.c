@@ -1,6 +1,7 @@
 #include "report/source.h"
 
 #include "base/file.h"
+#include "base/sources.h"
 #include "report/escape.h"
 #include "report/field.h"
 
@@ -14,13 +15,11 @@ enum {
 static struct source_file *add_file(source_list *files, const char *path, const char *root)
 {
     char *joined = *path == '/' ? memory_string(path) : text_format("%s/%s", root, path);
-    char *real = realpath(joined, NULL);
-    size_t length = strlen(root);
+    char *real = file_real_path_within(joined, root);
     struct source_file file = {0}, *added = NULL;
     struct text unreadable = {0};
-    if (real && strncmp(real, root, length) == 0 && real[length] == '/' &&
-        file_read(real, SOURCE_LIMIT, &file.text, &unreadable)) {
-        file.name = memory_string(real + length + 1);
+    if (real && file_read(real, SOURCE_LIMIT, &file.text, &unreadable)) {
+        file.name = memory_string(real + strlen(root) + 1);
         *(added = VECTOR_PUSH(files)) = file;
     } else {
         text_free(&file.text);
@@ -87,13 +86,11 @@ json_t *source_json(const source_list *files)
     return list;
 }
 
-// The core's files are named from its own folder, and a clue's from the one above.
 const struct source_file *source_find(const source_list *files, const json_t *place)
 {
     const char *name = field_text(place, "file");
     VECTOR_EACH(file, files)
-        if (strcmp(file->name, name) == 0 || (strncmp(name, "core/", strlen("core/")) == 0 &&
-                                              strcmp(file->name, file_base_name(name)) == 0))
+        if (strcmp(file->name, name) == 0 || strcmp(file->name, sources_name_in_core(name)) == 0)
             return field_integer(place, "line") ? file : NULL;
     return NULL;
 }

@@ -183,12 +183,6 @@ static bool check_received(const struct action *action, uint64_t length)
     return true;
 }
 
-// Then a later part of a copy may cover what an earlier part has written.
-static bool may_meet_itself(const struct action *action, uint64_t length)
-{
-    return count_shared_mappings(action, length) > 1;
-}
-
 // A copy that fails may have written any prefix of what it was allowed to. `is_sure` is cleared if
 // the rest cannot be seen to be as it was.
 static uint64_t written_prefix(const struct action *action, bool *is_sure)
@@ -196,8 +190,9 @@ static uint64_t written_prefix(const struct action *action, bool *is_sure)
     uint64_t done = 0, most = action->copy.reach.possible;
     if (action->profile->has.precise_copies && !action_starved(action))
         return most;
+    // Through a second mapping, a later part of a copy may cover what an earlier part has written.
     *is_sure = !action->profile->resident_limit && !action->has_rival &&
-               !may_meet_itself(action, most) &&
+               count_shared_mappings(action, most) <= 1 &&
                object_is_sure(&action_space(action)->own, address_of(action), most);
     for (struct frame *frame;
          *is_sure && done < most && (frame = action_frame(action, address_of(action) + done));) {

@@ -134,10 +134,17 @@ struct run_result {
 enum verdict run_trace(struct runner *runner, const struct trace *trace,
                        const struct run_request *request, struct run_result *result);
 
+// For a described finding that needs a race: makes its title and its clues those of the two
+// accesses that do the harm. Its function stays.
+void run_pin_race(struct runner *runner, const struct trace *trace,
+                  const struct run_request *request, struct finding *finding);
+
 // Adds the suspects to the finding that the trace has under this request, which must describe it.
-// It runs some hundred neighbours of the trace.
+// It runs some hundred neighbours of the trace, and reads the source in the kernel's folder. The
+// runner is slow from then on.
 void run_find_suspects(struct runner *runner, const struct trace *trace,
-                       const struct run_request *request, struct finding *finding);
+                       const struct run_request *request, const char *folder,
+                       struct finding *finding);
 
 // For a debugger: the ELF file of an image, or NULL if the kernel runs as part of this process. The
 // second is for an image, and from run_request.stop.

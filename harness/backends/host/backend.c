@@ -29,6 +29,7 @@ static void close_backend(struct backend *backend)
     machine_close(&host.machine);
     library_unload();
     fitness_forget(&host.fitness);
+    ways_free(&host.ways);
     free((char *)backend->symbols.path);
     host = (struct host){0};
 }
@@ -219,19 +220,14 @@ static void visit_variables(struct backend *backend,
     variables_visit(&host.variables, visit, context);
 }
 
-// An edge that was passed again is a way of its own.
-static void visit_ways(struct backend *backend,
-                       void (*visit)(void *context, site_t site, unsigned kind), void *context)
+static struct ways *watch_ways(struct backend *backend)
 {
-    for (size_t i = 0; i < backend->coverage.count; i++) {
-        for (unsigned kind = 0; kind < MINIMUM(backend->coverage.counters[i], 2); kind++)
-            visit(context, host.edges[2 * i] - host.code_base + 1, kind);
-        backend->coverage.counters[i] = 0;
-    }
+    (void)backend;
+    return &host.ways;
 }
 
 static const struct backend_methods methods = {
-    .visit_ways = visit_ways,
+    .watch_ways = watch_ways,
     .close = close_backend,
     .describe = describe,
     .boot = boot,
@@ -262,6 +258,7 @@ struct backend *host_backend_open(const char *library, enum watching watching, s
         close_backend(&host.backend);
         return NULL;
     }
+    ways_cover(&host.ways, host.code_base, host.code_size);
     // Write protection would hide from a watcher what it is there to see.
     host.backend.can_restore = host.watches || !watcher_is_present();
     host.backend.can_ask_allocator = host.adapter->take;

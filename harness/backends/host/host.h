@@ -79,6 +79,11 @@ enum host_release {
 void host_release_begin(uint64_t physical);
 void host_release_end(enum host_release result);
 
+// A kernel that is built as VARIANT_DETAILED calls these as it enters a function, and with the
+// outcome of each condition. It follows the outcome that is returned.
+void host_enter(void);
+bool host_decide(bool outcome);
+
 // Harts and locks. A lock is a word that is 0 when free.
 unsigned host_hart(void);
 void host_boot_hart(unsigned number); // during the boot, the caller goes on as this hart

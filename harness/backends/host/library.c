@@ -19,8 +19,6 @@ static void open_section(const char *name, const GElf_Shdr *header)
     for (unsigned i = 0; i < AREA_COUNT; i++)
         if (header->sh_size && strcmp(name, variables[i]) == 0)
             variables_open(&host.variables.areas[i], bytes, header->sh_size);
-    if (strcmp(name, "__sancov_pcs") == 0)
-        host.edges = (const uintptr_t *)bytes;
     if (strcmp(name, "__sancov_cntrs") == 0) {
         host.backend.coverage.counters = bytes;
         host.backend.coverage.count = header->sh_size;

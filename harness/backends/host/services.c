@@ -50,6 +50,20 @@ void host_unsupported(const char *reason)
     call_escape();
 }
 
+// What the allocator does while the harness empties it is no part of the trace.
+void host_enter(void)
+{
+    if (!host.machine.pool.asking)
+        ways_reach(&host.ways, THIS_FRAME->return_address - 1);
+}
+
+bool host_decide(bool outcome)
+{
+    return host.machine.pool.asking
+               ? outcome
+               : ways_decide(&host.ways, THIS_FRAME->return_address - 1, outcome);
+}
+
 void host_kernel_is_up(void)
 {
     host.machine.pool.up_at = ++host.machine.clock;

@@ -6,6 +6,7 @@
 #include "backends/host/fitness.h"
 #include "backends/host/variables.h"
 #include "machine/machine.h"
+#include "machine/ways.h"
 
 #include <setjmp.h>
 
@@ -45,7 +46,7 @@ extern struct host {
     const struct kernel_adapter *adapter;
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
-    const uintptr_t *edges; // for each coverage counter, its address and then a word of flags
+    struct ways ways; // only a kernel of VARIANT_DETAILED adds to them
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.
     struct lodger {

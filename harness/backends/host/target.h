@@ -5,10 +5,11 @@
 
 // How the kernel is compiled. Each has a file of compiler flags, flags/NAME among the resources.
 enum variant {
-    VARIANT_PLAIN,   // "plain": no instrumentation, for --checks none
-    VARIANT_CHECKED, // "checked": its loads and stores report to the machine
-    VARIANT_FUZZ,    // "fuzz": checked, with coverage counters for the engines
-    VARIANT_COVER,   // "cover": checked, with source coverage for llvm-cov
+    VARIANT_PLAIN,    // "plain": no instrumentation, for --checks none
+    VARIANT_CHECKED,  // "checked": its loads and stores report to the machine
+    VARIANT_FUZZ,     // "fuzz": checked, with coverage counters for the engines
+    VARIANT_COVER,    // "cover": checked, with source coverage for llvm-cov
+    VARIANT_DETAILED, // "detailed": checked and not optimised; it reports each decision
     VARIANT_COUNT
 };
 

@@ -4,7 +4,7 @@ vmfuzz_library(image-backend USES machine cpu devices description PkgConfig::LIB
   allocator.c ask.c backend.c board.c boot.c calls.c capacity.c channels.c clock.c copies.c crash.c
   direct.c errands.c family.c features.c files.c habits.c hooks.c kernel_file.c limits.c mappings.c
   memory.c moment.c native.c omissions.c profile.c races.c
-  recognition.c recording.c seats.c stack.c steps.c turns.c users.c ways.c debugger.c)
+  recognition.c recording.c seats.c stack.c steps.c turns.c users.c debugger.c)
 
 foreach(name binding features shapes steps)
   vmfuzz_test(image-${name} SOURCES tests/${name}.c USES run)

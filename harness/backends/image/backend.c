@@ -82,6 +82,16 @@ static const char *find_label(const struct backend *backend, uint64_t address)
     return function ? function->name : NULL;
 }
 
+static struct ways *watch_ways(struct backend *backend)
+{
+    struct image *image = image_of(backend);
+    struct kernel_span code = image->kernel_file.code;
+    ways_cover(&image->board.ways, kernel_file_physical(&image->kernel_file, code.start),
+               code.end - code.start);
+    board_cover(&image->board, false);
+    return &image->board.ways;
+}
+
 static const struct backend_methods methods = {
     .close = close_image,
     .describe = describe,
@@ -93,7 +103,7 @@ static const struct backend_methods methods = {
     .snapshot = snapshot,
     .restore = restore,
     .collect_coverage = collect_coverage,
-    .visit_ways = ways_visit,
+    .watch_ways = watch_ways,
     .serve_debugger = debugger_serve,
     .visit_variables = visit_variables,
 };

@@ -286,12 +286,21 @@ void board_close(struct board *board)
         text_free(&board->disks[i]);
 }
 
+static bool decide(void *ways, const struct cpu_decision *decision)
+{
+    if (ways && decision->is_conditional)
+        return ways_decide(ways, decision->physical, decision->is_taken);
+    if (ways)
+        ways_reach(ways, decision->physical);
+    return decision->is_taken;
+}
+
 void board_cover(struct board *board, bool counts)
 {
-    if (board->ways.outcomes && board->cpu)
+    if (board->ways.taken && board->cpu)
         cpu_set_coverage(
             board->cpu,
-            &(struct cpu_coverage){.compared = ways_note, .context = counts ? &board->ways : NULL});
+            &(struct cpu_coverage){.decide = decide, .context = counts ? &board->ways : NULL});
     else if (board->counts_coverage && board->cpu)
         cpu_set_coverage(
             board->cpu,

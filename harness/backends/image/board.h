@@ -2,9 +2,9 @@
 #pragma once
 
 #include "backends/image/launch/launch.h"
-#include "backends/image/ways.h"
 #include "interface/kernel.h"
 #include "machine/devices/devices.h"
+#include "machine/ways.h"
 
 struct image;
 

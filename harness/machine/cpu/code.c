@@ -189,7 +189,7 @@ void cpu_clear_breakpoint(struct cpu *cpu, uint64_t physical)
 void cpu_set_coverage(struct cpu *cpu, const struct cpu_coverage *coverage)
 {
     if (!coverage->counters != !cpu->coverage.counters ||
-        !coverage->compared != !cpu->coverage.compared)
+        !coverage->decide != !cpu->coverage.decide)
         discard_all(cpu);
     cpu->coverage = *coverage;
 }

@@ -337,14 +337,21 @@ uint64_t cpu_timer_due(const struct cpu *cpu, unsigned hart);
 
 // Coverage
 
+struct cpu_decision {
+    uint64_t physical;
+    uint64_t left, right; // what a branch compares
+    bool is_conditional, is_taken;
+};
+
 struct cpu_coverage {
     // Each way out of a branch or a jump counts up to 255 at a hash of its physical address.
     uint8_t *counters; // or NULL
     size_t size;       // a power of two
 
-    // Called, if not NULL, before each conditional branch. It must not call the CPU, and is the one
-    // callback during which pc and the counts of instructions are not exact.
-    void (*compared)(void *context, uint64_t physical, uint64_t left, uint64_t right);
+    // Called, if not NULL, before each branch and each jump. It returns whether a branch is to be
+    // taken. It must not call the CPU, and is the one callback during which pc and the counts of
+    // instructions are not exact.
+    bool (*decide)(void *context, const struct cpu_decision *decision);
     void *context;
 };
 

@@ -76,12 +76,13 @@ unsigned cpu_decode(const struct cpu *cpu, uint32_t bits, uint64_t physical, str
         ops[count].breakpoint = breakpoint;
         ops[count++].run = cpu_op_breakpoint;
     }
-    if (handler && opcode == OPCODE_BRANCH && cpu->coverage.compared) {
+    bool jumps = opcode == OPCODE_JAL || opcode == OPCODE_JALR;
+    if (handler && (jumps || opcode == OPCODE_BRANCH) && cpu->coverage.decide) {
         ops[count] = op;
-        ops[count++].run = cpu_op_compare;
+        ops[count++].run = cpu_op_decide;
     }
     ops[count] = op;
     ops[count++].instruction = handler ? full : 0;
-    *falls_through = handler && (rd == CPU_RA || (opcode != OPCODE_JAL && opcode != OPCODE_JALR));
+    *falls_through = handler && (rd == CPU_RA || !jumps);
     return count;
 }

@@ -23,7 +23,7 @@ typedef void cpu_handler(OP_PARAMETERS);
 
 enum {
     CPU_BLOCK_LIMIT = 64,        // instructions
-    CPU_OPS_PER_INSTRUCTION = 3, // a breakpoint and a report of operands may go before it
+    CPU_OPS_PER_INSTRUCTION = 3, // a breakpoint and a report of a decision may go before it
     CPU_SLICE_LIMIT = 1 << 30,   // the most budget that handlers are given at once
     CPU_UNLINKED = -2 * CPU_SLICE_LIMIT,
 };
@@ -189,7 +189,7 @@ cpu_handler cpu_op_illegal;
 
 // Ops that are not instructions. The first two share `left` with the instruction after them.
 cpu_handler cpu_op_breakpoint;
-cpu_handler cpu_op_compare;
+cpu_handler cpu_op_decide;
 cpu_handler cpu_op_continue; // ends a block, and goes on at its own offset
 
 // compressed.c: the 32-bit instruction that does the same, or 0 if there is none.

@@ -1,6 +1,10 @@
 // Branches and jumps, which chain blocks together and count coverage, and breakpoints.
 #include "machine/cpu/op.h"
 
+enum {
+    OPPOSITE_BRANCH = 1 << 12 // the bit in which the two instructions differ
+};
+
 // The op at a virtual address, if the hart can go there with no more ado and afford its block.
 static inline struct cpu_op *arrive(struct cpu *cpu, uint64_t target, int64_t remaining)
 {
@@ -135,11 +139,28 @@ void cpu_op_continue(OP_PARAMETERS)
     TAKE;
 }
 
-void cpu_op_compare(OP_PARAMETERS)
+static bool is_taken(uint32_t bits, uint64_t left, uint64_t right)
 {
-    cpu->coverage.compared(cpu->coverage.context, cpu->frame->physical + op->offset,
-                           cpu_unsigned(cpu, x[op->rs1]), cpu_unsigned(cpu, x[op->rs2]));
-    OP_NEXT;
+    unsigned relation = cpu_field(bits, 14, 13);
+    bool holds = relation == 0   ? left == right
+                 : relation == 2 ? (int64_t)left < (int64_t)right
+                                 : left < right;
+    return holds != !!(bits & OPPOSITE_BRANCH);
+}
+
+// The branch or jump itself is the next op.
+void cpu_op_decide(OP_PARAMETERS)
+{
+    uint32_t bits = op[1].instruction;
+    bool is_conditional = (bits & OPCODE_MASK) == OPCODE_BRANCH;
+    struct cpu_decision decision = {cpu->frame->physical + op->offset,
+                                    cpu_unsigned(cpu, x[op->rs1]), cpu_unsigned(cpu, x[op->rs2]),
+                                    is_conditional,
+                                    !is_conditional || is_taken(bits, x[op->rs1], x[op->rs2])};
+    if (cpu->coverage.decide(cpu->coverage.context, &decision) == decision.is_taken ||
+        !is_conditional)
+        OP_NEXT;
+    OP_GO(cpu_jump_handler(cpu, bits ^ OPPOSITE_BRANCH), op + 1);
 }
 
 // Returns whether the block can simply go on.

@@ -3,6 +3,7 @@
 // Starting clang costs as much as compiling a small file, so a changed one normally needs one run.
 #include "backends/host/compile/cache.h"
 #include "backends/host/compile/clang.h"
+#include "backends/host/compile/decisions.h"
 #include "backends/host/compile/plan.h"
 #include "backends/host/compile/rewrite.h"
 #include "backends/host/compile/words.h"
@@ -181,6 +182,39 @@ struct attempt {
     char *object, *inputs; // scratch files
 };
 
+typedef VECTOR(struct attempt) attempt_list;
+
+// For a detailed unit, the compiler has stopped halfway and left a module in place of the object.
+static bool add_second_half(const struct attempt *attempt, clang_jobs *jobs, struct text *error)
+{
+    struct text module = {0}, rewritten = {0};
+    bool good =
+        cache_read(attempt->object, &module) || text_fail(error, "cannot read %s", attempt->object);
+    unlink(attempt->object);
+    decisions_rewrite(text_string(&module), &rewritten);
+    char *copy = good ? cache_store(&rewritten, ".ll", error) : NULL;
+    if (copy) {
+        struct clang_job *job = VECTOR_PUSH(jobs);
+        *job = (struct clang_job){attempt->unit->folder, .product = memory_string(attempt->object)};
+        words_copy(&job->arguments, &attempt->unit->flags);
+        words_split("-Qunused-arguments -c -x ir", &job->arguments);
+        *VECTOR_PUSH(&job->arguments) = copy;
+    }
+    text_free(&module);
+    text_free(&rewritten);
+    return copy;
+}
+
+static bool finish_detailed(const attempt_list *attempts, struct text *error)
+{
+    clang_jobs jobs = {0};
+    bool good = true;
+    VECTOR_EACH(attempt, attempts)
+        if (attempt->unit->is_detailed && file_exists(attempt->object))
+            good = add_second_half(attempt, &jobs, error) && good;
+    return clang_run(&jobs, error) && good;
+}
+
 // An object that cannot be given a key is still good for this run.
 static bool keep(struct attempt *attempt, int64_t started, struct text *error)
 {
@@ -206,7 +240,7 @@ static bool keep(struct attempt *attempt, int64_t started, struct text *error)
 static bool compile(struct plan *plan, struct text *error)
 {
     clang_jobs jobs = {0};
-    VECTOR(struct attempt) attempts = {0};
+    attempt_list attempts = {0};
     int64_t started = now();
     bool good = true;
     VECTOR_EACH(unit, &plan->units) {
@@ -216,10 +250,13 @@ static bool compile(struct plan *plan, struct text *error)
         *attempt = (struct attempt){unit, cache_scratch_path(), cache_scratch_path()};
         struct clang_job *job = add_job(&jobs, unit, "-c -MMD -MT object -MF");
         strings_add(&job->arguments, attempt->inputs);
+        if (unit->is_detailed)
+            words_split("-S -emit-llvm -Xclang -disable-llvm-passes", &job->arguments);
         job->product = memory_string(attempt->object);
         good = good && (!unit->foreign || remap_inputs(unit, &job->arguments, error));
     }
     good = clang_run(&jobs, error) && good;
+    good = finish_detailed(&attempts, error) && good;
     VECTOR_EACH(attempt, &attempts) {
         if (file_exists(attempt->object))
             good = keep(attempt, started, error) && good;

@@ -16,14 +16,16 @@ static const char common_flags[] =
 // Warnings are the business of the kernel's own compiler. Interposition keeps calls inside a file
 // open to wrappers. Without relaxation a symbol may lie anywhere, such as in the emulated RAM.
 static const char foreign_flags[] =
-    "-O1 -fwrapv -fcommon -fdata-sections -fsemantic-interposition -Wa,-mrelax-relocations=no "
+    "-fwrapv -fcommon -fdata-sections -fsemantic-interposition -Wa,-mrelax-relocations=no "
     "-Wno-everything -D__riscv";
 
 struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
                       enum variant variant, struct text *error)
 {
     struct unit *unit = VECTOR_PUSH(&plan->units);
-    *unit = (struct unit){.folder = memory_string(folder), .source = memory_string(source)};
+    *unit = (struct unit){.folder = memory_string(folder),
+                          .source = memory_string(source),
+                          .is_detailed = variant == VARIANT_DETAILED};
     if (!clang_add_flags(&unit->flags, target_variant_name(variant), error))
         return NULL;
     words_split(common_flags, &unit->flags);
@@ -48,6 +50,8 @@ struct unit *plan_add_foreign(struct plan *plan, const char *source, enum varian
     if (!unit)
         return NULL;
     unit->foreign = true;
+    if (variant != VARIANT_DETAILED)
+        strings_add(&unit->flags, "-O1");
     words_split(foreign_flags, &unit->flags);
     strings_add(&unit->flags, "-include");
     *VECTOR_PUSH(&unit->flags) = resource_path("src/backends/host/compile/guest/prelude.h");
@@ -107,19 +111,16 @@ static bool is_the_harness(const char *name)
     return false;
 }
 
-// The loader would bind whatever is left to the C library's function of that name.
-static bool is_complete(const char *path, struct text *error)
+// The loader would bind these to the C library's functions of the same names.
+static bool list_missing(const char *library, string_list *missing, struct text *error)
 {
     string_list imports = {0};
-    bool readable = library_imports(path, &imports, error), complete = true;
-    VECTOR_EACH(name, &imports) {
-        if (is_the_harness(*name))
-            continue;
-        text_printf(error, "%s%s", complete ? "undefined reference to " : ", ", *name);
-        complete = false;
-    }
+    bool readable = library_imports(library, &imports, error);
+    VECTOR_EACH(name, &imports)
+        if (!is_the_harness(*name))
+            strings_add(missing, *name);
     strings_free(&imports);
-    return readable && complete;
+    return readable;
 }
 
 static bool is_defined(const struct object *objects, size_t count, const char *name)
@@ -183,24 +184,45 @@ static char *library_path(const struct plan *plan, const string_list *flags)
     return cache_path(key, ".so");
 }
 
-char *plan_link(struct plan *plan, struct text *error)
+// The names in `absent` get the address 0, and `missing` gets any others that nothing defines.
+static char *link_without(const struct plan *plan, const string_list *absent, string_list *missing,
+                          struct text *error)
 {
     string_list flags = {0};
     char *library = NULL, *exports = resource_path("flags/exports");
-    if (plan_compile(plan, error) && clang_add_flags(&flags, "link", error)) {
+    if (clang_add_flags(&flags, "link", error)) {
         // Whoever reads source coverage writes the profile, so no runtime is linked for it.
         words_split("-Wl,--defsym=__llvm_profile_runtime=0 -Xlinker", &flags);
         words_printf(&flags, "--version-script=%s", exports);
         words_copy(&flags, &plan->link_flags);
+        VECTOR_EACH(name, absent)
+            words_printf(&flags, "-Wl,--defsym=%s=0", *name);
         library = library_path(plan, &flags);
         if (!(cache_holds(library) || link_into(plan, &flags, library, error)) ||
-            !is_complete(library, error)) {
+            !list_missing(library, missing, error) || missing->count) {
             free(library);
             library = NULL;
         }
     }
     strings_free(&flags);
     free(exports);
+    return library;
+}
+
+char *plan_link(struct plan *plan, struct text *error)
+{
+    string_list absent = {0}, missing = {0};
+    char *library = plan_compile(plan, error) ? link_without(plan, &absent, &missing, error) : NULL;
+    // Without optimisation, calls remain that can never be made.
+    if (missing.count && plan->variant == VARIANT_DETAILED) {
+        absent = missing;
+        missing = (string_list){0};
+        library = link_without(plan, &absent, &missing, error);
+    }
+    for (size_t i = 0; i < missing.count; i++)
+        text_printf(error, "%s%s", i ? ", " : "undefined reference to ", missing.items[i]);
+    strings_free(&absent);
+    strings_free(&missing);
     return library;
 }
 

@@ -9,8 +9,9 @@ struct unit {
     char *folder; // the compiler runs here
     char *source; // relative to it, which is how debug information and messages name it
     string_list flags;
-    bool foreign; // it may hold RISC-V assembly
-    char *object; // once compiled
+    bool foreign;     // it may hold RISC-V assembly
+    bool is_detailed; // it goes through decisions_rewrite
+    char *object;     // once compiled
 };
 
 struct plan {

@@ -12,7 +12,8 @@
 
 const char *target_variant_name(enum variant variant)
 {
-    static const char *const names[VARIANT_COUNT] = {"plain", "checked", "fuzz", "cover"};
+    static const char *const names[VARIANT_COUNT] = {"plain", "checked", "fuzz", "cover",
+                                                     "detailed"};
     return names[variant];
 }
 
@@ -123,12 +124,14 @@ static char *build(const char *folder, enum variant variant, struct text *error)
 
 char *target_build(const char *folder, enum variant variant, struct text *error)
 {
-    if (folder) // one build then serves both, and its counters help to find suspects
+    if (folder) // one build then serves both
         return build(folder, variant == VARIANT_CHECKED ? VARIANT_FUZZ : variant, error);
-    // Source coverage is rarely wanted, and must come from the clang whose llvm-cov will read it.
-    char *name = variant == VARIANT_COVER ? resource_path("src")
-                                          : text_format("core-%s.so", target_variant_name(variant));
-    char *library = variant == VARIANT_COVER ? build(name, variant, error) : resource_path(name);
+    // These two are rarely wanted. Source coverage must also come from the clang whose llvm-cov
+    // will read it.
+    bool ships = variant != VARIANT_COVER && variant != VARIANT_DETAILED;
+    char *name =
+        ships ? text_format("core-%s.so", target_variant_name(variant)) : resource_path("src");
+    char *library = ships ? resource_path(name) : build(name, variant, error);
     free(name);
     return library;
 }

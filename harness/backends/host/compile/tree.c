@@ -71,7 +71,8 @@ static bool add_source(struct plan *plan, const struct make_rule *rule, struct t
     if (!replaced && plan->variant != VARIANT_PLAIN)
         strings_add(&unit->flags, "-fsanitize=array-bounds");
     // Nothing in it is wrapped, and much of a run is spent in its small functions.
-    if (strcmp(file_base_name(rule->source), "spinlock.c") == 0)
+    if (strcmp(file_base_name(rule->source), "spinlock.c") == 0 &&
+        plan->variant != VARIANT_DETAILED)
         words_split("-O2 -fno-semantic-interposition", &unit->flags);
     words_copy(&unit->flags, &rule->flags);
     return true;

@@ -1,0 +1,8 @@
+// Finds the suspects of a finding on the build of the kernel that tells most about them.
+#pragma once
+
+#include "campaign/builds.h"
+
+// The trace has the finding on this back end, under this request. No runner is open afterwards.
+void suspicion_raise(struct builds *builds, enum backend_choice backend, const struct trace *trace,
+                     const struct run_request *request, struct finding *finding);
