@@ -17,7 +17,7 @@ configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
-        test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
+        test-aarch64 test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
 .NOTPARALLEL:
 
 all: ## build build/vmfuzz
@@ -92,6 +92,10 @@ test-cpu: all ## the emulated CPU against QEMU's, on a million cases
 test-install: ## install from a clone and from its package, and fuzz as another user (needs root)
 	@ci/install-packages build test package
 	ci/tests/install
+
+test-aarch64: ## a cross build for ARM, tested under qemu-user
+	@ci/install-packages build test aarch64
+	ci/tests/aarch64 $(BUILD)/aarch64
 
 test-clang19: ## the test suites, built with clang 19
 	@ci/install-packages build qemu test browser clang19

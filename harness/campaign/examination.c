@@ -191,7 +191,7 @@ static void explain_finding(struct examination *examination, enum backend_choice
         run_pin_race(builds->runner, &examination->trace, &request, finding);
     json_decref(examination->narration);
     examination->narration = narration_make(builds->runner, &examination->trace, &request, finding);
-    // The variable is for tests that replay hundreds of findings.
+    // The variable is for runs that show the finding to nobody.
     if (builds->checks != CHECKS_NONE && !getenv("VMFUZZ_NO_SUSPECTS"))
         suspicion_raise(builds, backend, &examination->trace, &request, finding);
     builds_open(builds, backend);

@@ -11,7 +11,7 @@ static void note_break(void *context, const struct kernel_call *call,
     struct watch *watch = context;
     watch->has_other_program |= call->operation == OP_EXEC && !implied;
     if (call->operation == OP_SBRK && reply->outcome == OUTCOME_OK && !watch->has_other_program)
-        watch->lowest_break = MINIMUM(watch->lowest_break, reply->value + call->operands[0]);
+        watch->lowest_break = MINIMUM(watch->lowest_break, reply->size);
 }
 
 static uint64_t lowest_break(struct runner *runner, const struct trace *trace,

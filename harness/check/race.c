@@ -80,14 +80,21 @@ static const struct touch_record *find_related(struct checker *checker, const st
 }
 
 // Best is a variable that the hart used on both sides, as it then took the two for one action.
-static size_t remoteness(struct checker *checker, const struct gap *gap, bool is_before,
+static size_t remoteness(struct checker *checker, const struct gap *gap,
                          const struct touch_record *own, const struct touch_record *across)
 {
-    if (checker->switches_are_latest)
-        return is_before ? CLOSE : 0;
     if (!across)
         return NEAR;
     return overlap(own, across) ? 0 : find_conflict(checker, gap, across) ? CLOSE : 2 * CLOSE;
+}
+
+// Better still is the access that a switch could not be moved past, unless a lock stood in the way.
+static bool ends_window(struct checker *checker, const struct gap *gap,
+                        const struct touch_record *own, const struct touch_record *across)
+{
+    return checker->switches_are_latest &&
+           (own == checker->machine->interleaving.accesses.items + gap->end ||
+            (across && overlap(own, across)));
 }
 
 static void study_pause(struct checker *checker, const struct pause *pause, struct race *race)
@@ -107,8 +114,9 @@ static void study_pause(struct checker *checker, const struct pause *pause, stru
                                       *other = find_conflict(checker, &gap, own);
             const struct touch_record *across =
                 other ? find_related(checker, &gap, own, near[!side], counts[!side]) : NULL;
-            size_t distance =
-                i + !pause->chosen * NEAR + remoteness(checker, &gap, side == 0, own, across);
+            size_t distance = i + !pause->chosen * NEAR;
+            if (!pause->chosen || side == 0 || !ends_window(checker, &gap, own, across))
+                distance += 1 + remoteness(checker, &gap, own, across);
             if (other && (!race->own || distance < race->distance))
                 *race = (struct race){
                     .pause = pause->site,

@@ -248,8 +248,8 @@ static void title_race(struct checker *checker, const struct race *race, struct 
     const char *own = function_at(checker, race->own, is_plumbing, finding->function),
                *other = function_at(checker, race->other, is_plumbing, own);
     if (strcmp(own, other) == 0)
-        snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s", own,
-                 checker->evidence.what);
+        snprintf(finding->title, sizeof finding->title, "after a race in %.40s, the kernel %s",
+                 finding->function, checker->evidence.what);
     else
         snprintf(finding->title, sizeof finding->title,
                  "after a race of %.30s with %.30s, the kernel %s", own, other,

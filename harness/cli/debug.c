@@ -63,6 +63,7 @@ static void add_image_words(string_list *words, const struct cli_options *option
     struct text command = {0};
     escape_shell(&command, self);
     add_arguments(options, &command);
+    add_command(words, "set remotetimeout ", "600", ""); // it replays the trace first
     add_command(words, "target remote | exec ", command.bytes, " 2>/dev/null");
     strings_add(words, file);
     text_free(&command);
@@ -108,6 +109,7 @@ static _Noreturn void become_gdb(const struct cli_options *options, const json_t
         add_command(&words, "frame function ", function, "");
     *VECTOR_PUSH(&words) = NULL;
     setenv(STOP_VARIABLE, "1", 1);
+    setenv("VMFUZZ_NO_SUSPECTS", "1", 1);
     setitimer(ITIMER_VIRTUAL, &(struct itimerval){0}, NULL); // GDB would inherit it
     fflush(NULL);
     execv(gdb, words.items);

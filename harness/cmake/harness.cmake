@@ -7,8 +7,15 @@ set(CMAKE_C_STANDARD 17)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(VMFUZZ_WARNINGS -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wundef
     -Wimplicit-fallthrough -Werror)
-# Valgrind 3.19 cannot read clang's DWARF 5.
-set(VMFUZZ_HOST_FLAGS -O2 -gdwarf-4 -fno-omit-frame-pointer -D_GNU_SOURCE ${VMFUZZ_WARNINGS})
+execute_process(COMMAND "${CMAKE_C_COMPILER}" -dumpmachine OUTPUT_VARIABLE machine)
+string(REGEX MATCH "^[^-]*" VMFUZZ_PROCESSOR "${machine}")
+if(NOT VMFUZZ_PROCESSOR MATCHES "^(x86_64|aarch64)$" OR NOT machine MATCHES "linux")
+  message(FATAL_ERROR "vmfuzz runs on Linux, on x86-64 or aarch64; see docs/install.md")
+endif()
+
+# Valgrind 3.19 cannot read clang's DWARF 5. A char is to have a sign on both processors.
+set(VMFUZZ_HOST_FLAGS -O2 -gdwarf-4 -fno-omit-frame-pointer -fsigned-char -D_GNU_SOURCE
+    ${VMFUZZ_WARNINGS})
 set(VMFUZZ_SANITIZERS "")
 if(VMFUZZ_SANITIZE)
   # The machine tells a kernel's stack from wild memory by address, so locals must stay on it.

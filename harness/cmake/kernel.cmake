@@ -10,6 +10,12 @@ set(VMFUZZ_KERNEL_plain -O2 -gdwarf-4 -fPIC -ffreestanding -fno-stack-protector
     -fno-strict-aliasing -fno-delete-null-pointer-checks -ffunction-sections -funsigned-char
     -ftrivial-auto-var-init=pattern)
 
+# A kernel has no library for atomic operations. Without relaxation a symbol may lie anywhere, such
+# as in the emulated RAM.
+set(of_x86_64 -Wa,-mrelax-relocations=no)
+set(of_aarch64 -mno-outline-atomics)
+list(APPEND VMFUZZ_KERNEL_plain ${of_${VMFUZZ_PROCESSOR}})
+
 # Each store calls the machine. Each load tests one shadow byte per page inline, and calls the machine
 # only if it is set. backends/host/shadow.h has the same scale and offset.
 set(store_hooks -fsanitize-coverage=trace-stores)
@@ -29,7 +35,7 @@ set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcove
     -fprofile-update=atomic)
 
 # Valgrind 3.19 fails on a library with two writable segments, which relro makes.
-set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,norelro)
+set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,norelro,--no-relax)
 
 foreach(name ${VMFUZZ_VARIANTS} link)
   list(JOIN VMFUZZ_KERNEL_${name} " " line)

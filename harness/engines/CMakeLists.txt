@@ -3,7 +3,7 @@ set_target_properties(breeder PROPERTIES POSITION_INDEPENDENT_CODE ON)
 vmfuzz_library(worker SOURCES worker.c budget.c USES campaign)
 
 # The archive alone: -fsanitize=fuzzer would add a runtime that takes the machine's signals.
-foreach(name libclang_rt.fuzzer_no_main-x86_64.a libclang_rt.fuzzer_no_main.a)
+foreach(name libclang_rt.fuzzer_no_main-${VMFUZZ_PROCESSOR}.a libclang_rt.fuzzer_no_main.a)
   execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-file-name=${name}
     OUTPUT_VARIABLE libfuzzer OUTPUT_STRIP_TRAILING_WHITESPACE)
   if(IS_ABSOLUTE "${libfuzzer}")

@@ -13,6 +13,7 @@
 #include "backends/host/watcher.h"
 
 #include <string.h>
+#include <unistd.h>
 
 struct host host;
 
@@ -259,8 +260,10 @@ struct backend *host_backend_open(const char *library, enum watching watching, s
         return NULL;
     }
     ways_cover(&host.ways, host.code_base, host.code_size);
-    // Write protection would hide from a watcher what it is there to see.
-    host.backend.can_restore = host.watches || !watcher_is_present();
+    // Write protection would hide from a watcher what it is there to see, and it cannot single
+    // out a frame where the host's pages are larger.
+    host.backend.can_restore =
+        host.watches || (!watcher_is_present() && getpagesize() == FRAME_SIZE);
     host.backend.can_ask_allocator = host.adapter->take;
     call_setup();
     return &host.backend;

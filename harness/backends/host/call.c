@@ -1,13 +1,13 @@
 #include "backends/host/call.h"
 
 #include "backends/host/pages.h"
+#include "backends/host/processor.h"
 #include "backends/host/schedule.h"
 #include "backends/host/watcher.h"
 
 #include <signal.h>
 #include <string.h>
 #include <sys/time.h>
-#include <ucontext.h>
 
 enum {
     TICKS_PER_SECOND = 100,
@@ -50,10 +50,9 @@ __attribute__((no_sanitize("address"))) site_t site_search(const struct call_fra
 
 static site_t site_of_signal(const ucontext_t *context)
 {
-    const greg_t *registers = context->uc_mcontext.gregs;
+    struct interruption at = processor_interruption(context);
     // Sites are return addresses, which lie just past the instruction that they stand for.
-    struct call_frame frame = {(const struct call_frame *)registers[REG_RBP],
-                               registers[REG_RIP] + 1};
+    struct call_frame frame = {(const struct call_frame *)at.frame, at.instruction + 1};
     return site_search(&frame);
 }
 
@@ -61,7 +60,7 @@ static void note_crash(int number, const siginfo_t *information, const ucontext_
 {
     site_t site = site_of_signal(context);
     uintptr_t address = (uintptr_t)information->si_addr;
-    uintptr_t stack_pointer = context->uc_mcontext.gregs[REG_RSP];
+    uintptr_t stack_pointer = processor_interruption(context).stack;
     if (number == SIGFPE)
         NOTE_INCIDENT(INCIDENT_PANIC, site, "divided by zero");
     else if (number == SIGILL || number == SIGTRAP)
@@ -91,7 +90,7 @@ static void on_crash(int number, siginfo_t *information, void *context)
 static void on_tick(int number, siginfo_t *information, void *context)
 {
     (void)number, (void)information;
-    uintptr_t place = ((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP];
+    uintptr_t place = processor_interruption(context).instruction;
     bool starving = schedule_may_be_starving();
     // Leaving is safe only from the kernel's own code; a later tick will find it there.
     if (!host.call || !host.call->escape || --host.call->ticks_left > 0 ||

@@ -28,6 +28,10 @@ _Noreturn void host_wild_access(const char *what);
 // reason is listed with what was not checked.
 _Noreturn void host_unsupported(const char *reason);
 
+// Runs `code`, which may cut itself short with `host_leave`. These calls do not nest.
+void host_call_leavable(void (*code)(void *context), void *context);
+_Noreturn void host_leave(void);
+
 // For the end of a boot. Runs `code`, which returns NULL or why it has failed, and takes back all
 // that it did. `code` may write only to variables and to its own stack.
 struct host_trial {

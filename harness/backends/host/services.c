@@ -50,6 +50,20 @@ void host_unsupported(const char *reason)
     call_escape();
 }
 
+void host_call_leavable(void (*code)(void *context), void *context)
+{
+    jmp_buf way_out;
+    host.call->way_out = &way_out;
+    if (_setjmp(way_out) == 0)
+        code(context);
+    host.call->way_out = NULL;
+}
+
+void host_leave(void)
+{
+    _longjmp(*host.call->way_out, 1);
+}
+
 // What the allocator does while the harness empties it is no part of the trace.
 void host_enter(void)
 {

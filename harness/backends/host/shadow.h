@@ -1,5 +1,6 @@
-// One byte for each page of the host's address space. Instrumented kernel code tests it before
-// every load, and calls the machine if it is set. cmake/kernel.cmake has the same scale and offset.
+// One byte for each 4096 bytes of the host's address space. Instrumented kernel code tests it
+// before every load, and calls the machine if it is set. cmake/kernel.cmake has the same scale and
+// offset.
 #pragma once
 
 #include "base/text.h"
@@ -27,6 +28,3 @@ static inline void shadow_trap(const void *page, bool trap)
     if (shadow_exists)
         *(uint8_t *)(SHADOW_BASE + ((uintptr_t)page >> SHADOW_SHIFT)) = trap ? SHADOW_TRAP : 0;
 }
-
-// The page that a shadow byte stands for, or the address itself if it is not in the shadow.
-uintptr_t shadow_subject(uintptr_t address);

@@ -25,7 +25,8 @@ struct window {
 struct hart_call {
     uintptr_t stack_top; // kernel frames lie below it
     struct window windows[WINDOW_COUNT];
-    jmp_buf *escape; // set while kernel code runs
+    jmp_buf *escape;  // set while kernel code runs
+    jmp_buf *way_out; // set during host_call_leavable
     volatile int64_t ticks_left;
     int64_t ticks_allowed;
     uint64_t allocations;
@@ -63,7 +64,7 @@ static inline void state_select_hart(unsigned number)
     host.stack_top = host.call->stack_top;
 }
 
-// What a frame pointer points at on x86-64.
+// What a frame pointer points at, on x86-64 and on aarch64 alike.
 struct call_frame {
     const struct call_frame *caller;
     uintptr_t return_address;

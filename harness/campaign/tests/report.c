@@ -10,12 +10,22 @@
 #define FUZZ "fuzz", "--seed", "1", "--jobs", "1", "--no-corpus", "--cases"
 #define MARKUP "<img src=x onerror=alert(1)>"
 
+// On Ubuntu, a program of such a name may only say how to get the browser.
+static char *find_working(const char *name)
+{
+    struct text output = {0};
+    bool works = name && process_run(WORDS(name, "--version"), NULL, 60, &output) == 0;
+    text_free(&output);
+    return works ? process_find(name) : NULL;
+}
+
 static char *find_browser(void)
 {
-    static const char *const names[] = {"chromium", "chromium-browser", "google-chrome"};
-    char *found = getenv("CHROMIUM") ? process_find(getenv("CHROMIUM")) : NULL;
+    const char *const names[] = {getenv("CHROMIUM"), "chromium", "chromium-browser",
+                                 "google-chrome"};
+    char *found = NULL;
     for (size_t i = 0; !found && i < COUNT_OF(names); i++)
-        found = process_find(names[i]);
+        found = find_working(names[i]);
     if (!found)
         suite_skip("the report, which needs Chromium in PATH or its path in $CHROMIUM");
     return found;

@@ -14,10 +14,9 @@ static const char common_flags[] =
     "-fdebug-compilation-dir=. -fcoverage-compilation-dir=. -fno-color-diagnostics -ferror-limit=5";
 
 // Warnings are the business of the kernel's own compiler. Interposition keeps calls inside a file
-// open to wrappers. Without relaxation a symbol may lie anywhere, such as in the emulated RAM.
-static const char foreign_flags[] =
-    "-fwrapv -fcommon -fdata-sections -fsemantic-interposition -Wa,-mrelax-relocations=no "
-    "-Wno-everything -D__riscv";
+// open to wrappers.
+static const char foreign_flags[] = "-fwrapv -fcommon -fdata-sections -fsemantic-interposition "
+                                    "-Wno-everything -D__riscv";
 
 struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
                       enum variant variant, struct text *error)

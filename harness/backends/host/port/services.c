@@ -16,7 +16,6 @@ const char vmfuzz_assembly_advice[] = "; wrap the function that holds it" SEE("B
 static struct {
     bool active;
     unsigned open_wrappers;
-    void *escape[5];
 } asking;
 
 static uint64_t ram_size(void)
@@ -96,29 +95,31 @@ void vmfuzz_check_wrappers(void)
                          "function that frees a VMFUZZ_WRAP" SEE("Wrappers"));
 }
 
+static void take_frame(void *taken)
+{
+    *(bool *)taken = vmfuzz_port.allocate_frame() != 0;
+}
+
 bool vmfuzz_take(unsigned hart)
 {
+    bool taken = false;
     if (!vmfuzz_port.free_frame) // nothing comes back, and its end may be a loop for ever
         return false;
     vmfuzz_enter(hart);
     if (!vmfuzz_port.panics_without_memory)
         return vmfuzz_port.allocate_frame() != 0;
     asking.active = true;
-    if (__builtin_setjmp(asking.escape) == 0) {
-        bool taken = vmfuzz_port.allocate_frame() != 0;
-        asking.active = false;
-        return taken;
-    }
+    host_call_leavable(take_frame, &taken);
     for (; asking.open_wrappers > 0; asking.open_wrappers--)
         host_allocation_end(0, 0);
     asking.active = false;
-    return false;
+    return taken;
 }
 
 void vmfuzz_panic(const char *message)
 {
     if (asking.active)
-        __builtin_longjmp(asking.escape, 1);
+        host_leave();
     host_panic(message);
 }
 

@@ -230,10 +230,13 @@ START_TEST(time_counts_instructions_unless_it_is_held)
 }
 END_TEST
 
-static void add_operands(void *context, uint64_t physical, uint64_t left, uint64_t right)
+static bool add_operands(void *context, const struct cpu_decision *decision)
 {
-    ck_assert_uint_eq(physical, CODE + 8);
-    *(uint64_t *)context += left + 100 * right;
+    if (decision->is_conditional) {
+        ck_assert_uint_eq(decision->physical, CODE + 8);
+        *(uint64_t *)context += decision->left + 100 * decision->right;
+    }
+    return decision->is_taken;
 }
 
 static unsigned edges_counted(const uint8_t *counters, size_t size, uint8_t times)
