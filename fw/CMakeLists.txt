@@ -68,7 +68,7 @@ foreach(bits 32 64)
   target_link_options(fw-rv${bits} INTERFACE ${cpu} -nostdlib -static -fuse-ld=lld -Wl,--gc-sections)
 
   fw_objects(core ${core_sources})
-  fw_objects(library common/library.c common/runtime.c)
+  fw_objects(library common/division.c common/library.c common/runtime.c)
   fw_objects(common common/cpu.c common/devices.c common/devicetree.c)
   fw_objects(firmware firmware/entry.S firmware/firmware.c)
   fw_objects(kernel kernel/entry.S kernel/trampoline.S kernel/console.c kernel/file.c
@@ -84,6 +84,12 @@ foreach(bits 32 64)
   if(bits EQUAL 64)
     fw_image(kernel-rv64-sbi "${CMAKE_CURRENT_BINARY_DIR}/kernel-rv64-sbi.elf"
              "${script};-Wl,--entry=kernel_entry" ${kernel})
+  endif()
+
+  if(bits EQUAL 32)
+    fw_image(sbi-rv32 "${VMFUZZ_RESOURCES}/qemu/sbi-rv32.elf"
+             "-T${CMAKE_CURRENT_SOURCE_DIR}/firmware/alone.ld;-Wl,--entry=firmware_entry"
+             fw-firmware-rv32 fw-library-rv32 fw-common-rv32)
   endif()
 
   fw_objects(sbi-caller kernel/entry.S tests/sbi_caller.c)

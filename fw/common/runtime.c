@@ -47,29 +47,3 @@ void *memmove(void *to, const void *from, size_t length)
         ((uint8_t *)to)[length] = ((const uint8_t *)from)[length];
     return to;
 }
-
-#if __riscv_xlen == 32
-
-uint64_t __udivdi3(uint64_t dividend, uint64_t divisor);
-uint64_t __umoddi3(uint64_t dividend, uint64_t divisor);
-
-uint64_t __udivdi3(uint64_t dividend, uint64_t divisor)
-{
-    if ((dividend | divisor) <= UINT32_MAX)
-        return (uint32_t)dividend / (uint32_t)divisor;
-    uint64_t quotient = 0;
-    for (int shift = 63; shift >= 0; shift--) {
-        if (dividend >> shift >= divisor) {
-            dividend -= divisor << shift;
-            quotient |= UINT64_C(1) << shift;
-        }
-    }
-    return quotient;
-}
-
-uint64_t __umoddi3(uint64_t dividend, uint64_t divisor)
-{
-    return dividend - __udivdi3(dividend, divisor) * divisor;
-}
-
-#endif

@@ -10,9 +10,30 @@ enum sbi_extension {
     SBI_TIMER = 0x54494d45,
     SBI_IPI = 0x735049,
     SBI_HARTS = 0x48534d,
+    SBI_FENCES = 0x52464e43,
+    SBI_RESET = 0x53525354,
 };
 
-// The functions of each. The timer and IPIs have only function 0.
+// The calls from before version 0.2. Each is an extension of its own, and returns only a0.
+enum sbi_old_call {
+    SBI_OLD_SET_TIMER,
+    SBI_OLD_PUT,
+    SBI_OLD_GET,
+    SBI_OLD_CLEAR_IPI,
+    SBI_OLD_SEND_IPI,
+    SBI_OLD_FENCE_CODE,
+    SBI_OLD_FENCE,
+    SBI_OLD_FENCE_ASID,
+    SBI_OLD_SHUTDOWN,
+};
+
+enum {
+    SBI_FENCE_CODE,
+    SBI_FENCE_ADDRESSES,
+    SBI_FENCE_ASID,
+};
+
+// The functions of the others. The timer, IPIs and the reset have only function 0.
 enum {
     SBI_BASE_VERSION,
     SBI_BASE_IMPLEMENTATION,

@@ -1,10 +1,12 @@
 // Machine mode for -bios none. It guards itself with PMP, delegates traps and answers the kernel's
-// SBI calls, so the kernel above it is the one that OpenSBI boots.
+// SBI calls, so the kernel above it is the one that OpenSBI boots. Linked by itself, it stands in
+// for OpenSBI under RV32 kernels, as Debian has none for them.
+#include "common/devices.h"
 #include "common/devicetree.h"
 #include "common/riscv.h"
 #include "common/sbi.h"
 
-_Noreturn void firmware_main(uintptr_t hart_id, const void *tree);
+_Noreturn void firmware_main(uintptr_t hart_id, const void *tree, const uintptr_t *record);
 void firmware_trap(uintptr_t *registers);
 
 extern char firmware_start[], firmware_end[], kernel_entry[];
@@ -15,6 +17,14 @@ enum {
     SPECIFICATION = 2,           // 0.2
     IMPLEMENTATION = 0x766d667a, // "vmfz", far from the ids that have been given out
     IMPLEMENTATION_VERSION = 1,
+    RECORD_NEXT_ADDRESS = 2, // among the words that QEMU passes to OpenSBI
+    SUPERVISOR_DEVICES = 1 << 9,
+};
+
+// What one hart may ask of another.
+enum {
+    WANTS_IPI = 1,
+    WANTS_FENCES = 2,
 };
 
 static struct board board;
@@ -22,7 +32,7 @@ static struct board board;
 // By id. Whoever moves a hart from stopped to pending fills in the rest, and then rings its
 // doorbell.
 static struct hart {
-    uint32_t status;
+    uint32_t status, wants;
     bool has_address;
     uintptr_t address, opaque;
 } harts[BOARD_HART_LIMIT] = {{.status = SBI_STARTED},
@@ -60,8 +70,21 @@ static uint32_t status_of(uintptr_t id)
     return __atomic_load_n(&harts[id].status, __ATOMIC_ACQUIRE);
 }
 
-// A mask that names a hart which does not exist interrupts none. Stopped harts are passed over.
-static intptr_t send_ipi(uintptr_t mask, uintptr_t first_id)
+// Every fence that can be asked for is covered by the two full ones.
+static void serve_others(void)
+{
+    uintptr_t id = CSR_READ(mhartid);
+    set_doorbell(id, false);
+    uint32_t wants = __atomic_exchange_n(&harts[id].wants, 0, __ATOMIC_ACQ_REL);
+    if (wants & WANTS_IPI)
+        CSR_SET(mip, SUPERVISOR_SOFTWARE);
+    if (wants & WANTS_FENCES)
+        __asm__ volatile("sfence.vma; fence.i" : : : "memory");
+}
+
+// A mask that names a hart which does not exist reaches none. Stopped harts are passed over. A hart
+// that has taken the request for fences runs them before it goes back to the kernel.
+static intptr_t ask_harts(uintptr_t mask, uintptr_t first_id, uint32_t wants)
 {
     uintptr_t targets = first_id == SBI_ALL_HARTS ? UINTPTR_MAX : 0;
     for (uintptr_t id = first_id; first_id != SBI_ALL_HARTS && mask; id++, mask >>= 1) {
@@ -70,9 +93,15 @@ static intptr_t send_ipi(uintptr_t mask, uintptr_t first_id)
         if (mask & 1)
             targets |= 1U << id;
     }
-    for (uintptr_t id = 0; id < BOARD_HART_LIMIT; id++)
-        if (targets & 1U << id && status_of(id) == SBI_STARTED)
-            set_doorbell(id, true);
+    for (uintptr_t id = 0; id < BOARD_HART_LIMIT; id++) {
+        if (!(targets & 1U << id) || status_of(id) != SBI_STARTED)
+            continue;
+        __atomic_fetch_or(&harts[id].wants, wants, __ATOMIC_RELEASE);
+        set_doorbell(id, true);
+        while (__atomic_load_n(&harts[id].wants, __ATOMIC_ACQUIRE) & wants & WANTS_FENCES &&
+               status_of(id) == SBI_STARTED)
+            serve_others(); // that hart may be waiting for this one
+    }
     return 0;
 }
 
@@ -148,7 +177,8 @@ static struct sbi_result answer_base(const uintptr_t *a)
         return success(IMPLEMENTATION_VERSION);
     case SBI_BASE_PROBE:
         return success(a[0] == SBI_BASE || a[0] == SBI_TIMER || a[0] == SBI_IPI ||
-                       a[0] == SBI_HARTS);
+                       a[0] == SBI_HARTS || a[0] == SBI_FENCES || a[0] == SBI_RESET ||
+                       a[0] <= SBI_OLD_SHUTDOWN);
     case SBI_BASE_VENDOR:
         return success(CSR_READ(mvendorid));
     case SBI_BASE_ARCHITECTURE:
@@ -174,6 +204,33 @@ static struct sbi_result answer_harts(const uintptr_t *a)
     }
 }
 
+static uint64_t time_in(const uintptr_t *a)
+{
+    return WORD == 8 ? a[0] : (uint64_t)a[1] << 32 | a[0];
+}
+
+// These name harts by a virtual address. All harts are asked, which is at worst one too many.
+static intptr_t answer_old(const uintptr_t *a)
+{
+    switch (a[7]) {
+    case SBI_OLD_SET_TIMER:
+        set_timer(time_in(a));
+        return 0;
+    case SBI_OLD_PUT:
+        uart_write(&(char){(char)a[0]}, 1);
+        return 0;
+    case SBI_OLD_GET:
+        return uart_read();
+    case SBI_OLD_CLEAR_IPI:
+        CSR_CLEAR(mip, SUPERVISOR_SOFTWARE);
+        return 0;
+    case SBI_OLD_SHUTDOWN:
+        power_off(0);
+    default:
+        return ask_harts(0, SBI_ALL_HARTS, a[7] == SBI_OLD_SEND_IPI ? WANTS_IPI : WANTS_FENCES);
+    }
+}
+
 // `a` is the argument registers: a7 names the extension, and a6 its function.
 static struct sbi_result answer(const uintptr_t *a)
 {
@@ -182,10 +239,16 @@ static struct sbi_result answer(const uintptr_t *a)
     if (a[7] == SBI_HARTS)
         return answer_harts(a);
     if (a[7] == SBI_IPI && a[6] == 0)
-        return outcome(send_ipi(a[0], a[1]), a);
+        return outcome(ask_harts(a[0], a[1], WANTS_IPI), a);
+    if (a[7] == SBI_FENCES && a[6] <= SBI_FENCE_ASID)
+        return outcome(ask_harts(a[0], a[1], WANTS_FENCES), a);
+    if (a[7] == SBI_RESET && a[6] == 0)
+        power_off(a[1] != 0);
+    if (a[7] <= SBI_OLD_SHUTDOWN)
+        return outcome(answer_old(a), a);
     if (a[7] != SBI_TIMER || a[6] != 0)
         return outcome(SBI_NOT_SUPPORTED, a);
-    set_timer(WORD == 8 ? a[0] : (uint64_t)a[1] << 32 | a[0]);
+    set_timer(time_in(a));
     return success(0);
 }
 
@@ -203,8 +266,7 @@ void firmware_trap(uintptr_t *registers)
         CSR_CLEAR(mie, MACHINE_TIMER);
         CSR_SET(mip, SUPERVISOR_TIMER);
     } else {
-        set_doorbell(CSR_READ(mhartid), false);
-        CSR_SET(mip, SUPERVISOR_SOFTWARE);
+        serve_others();
     }
 }
 
@@ -218,16 +280,17 @@ static void protect_firmware(void)
     __asm__ volatile("sfence.vma" : : : "memory");
 }
 
-void firmware_main(uintptr_t hart_id, const void *tree)
+void firmware_main(uintptr_t hart_id, const void *tree, const uintptr_t *record)
 {
     protect_firmware();
     CSR_WRITE(medeleg, EXCEPTIONS & ~(1 << CAUSE_SUPERVISOR_CALL));
-    CSR_WRITE(mideleg, SUPERVISOR_SOFTWARE | SUPERVISOR_TIMER);
+    CSR_WRITE(mideleg, SUPERVISOR_SOFTWARE | SUPERVISOR_TIMER | SUPERVISOR_DEVICES);
     CSR_WRITE(mcounteren, UINT32_MAX);
     CSR_WRITE(mie, MACHINE_SOFTWARE);
     if (hart_id == 0)
         devicetree_read(tree, SIZE_MAX, &board); // the kernel reads it too, and reports mistakes
-    CSR_WRITE(mepc, kernel_entry);
+    bool stands_alone = kernel_entry - firmware_start < firmware_end - firmware_start;
+    CSR_WRITE(mepc, stands_alone ? record[RECORD_NEXT_ADDRESS] : (uintptr_t)kernel_entry);
     uintptr_t argument = hart_id == 0 ? (uintptr_t)tree : await_start(hart_id);
     CSR_CLEAR(mstatus, STATUS_MPP);
     CSR_SET(mstatus, STATUS_MPP_SUPERVISOR);

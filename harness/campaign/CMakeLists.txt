@@ -3,7 +3,7 @@ vmfuzz_library(shared-memory SOURCES shared_memory.c packed.c USES trace)
 set_target_properties(shared-memory trace interface base PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
 vmfuzz_library(campaign
-  SOURCES behind.c builds.c campaign.c cause.c claims.c conclusion.c counts.c coverage.c
+  SOURCES audition.c behind.c builds.c campaign.c cause.c claims.c conclusion.c counts.c coverage.c
     examination.c finding_set.c history.c line_coverage.c lineup.c opinion.c plain.c profile.c progress.c
     retime.c rota.c section.c store.c study.c suspicion.c triage.c workers.c
   USES shared-memory report run description target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS})

@@ -59,6 +59,9 @@ char *builds_make_image(const struct kernel_choice *choice,
                         bool *is_mistake, struct text *error)
 {
     char *path = NULL;
+    *is_mistake = false;
+    if (builds_kind(choice) == KERNEL_PORT && !choice->command)
+        return target_build_for_cpu(choice->folder, error);
     *is_mistake =
         LAUNCH_BAD_BINDING == description_make(&(struct launch_request){.folder = choice->folder,
                                                                         .command = choice->command,
@@ -74,20 +77,17 @@ void builds_adopt(struct builds *builds, enum backend_choice backend, const char
     builds->of[backend] = (struct build){.tried = true, .path = *path ? memory_string(path) : NULL};
 }
 
-struct runner *builds_open_apart(struct builds *builds, enum backend_choice backend,
-                                 bool is_detailed)
+struct runner *builds_open_detailed(struct builds *builds)
 {
     struct text ignored = {0};
-    char *detailed =
-        is_detailed ? builds_make_host(&builds->choice, VARIANT_DETAILED, &ignored) : NULL;
-    const char *path = is_detailed ? detailed : builds->of[backend].path;
+    char *path = builds_make_host(&builds->choice, VARIANT_DETAILED, &ignored);
     run_close(builds->runner);
     builds->runner = NULL;
     struct runner *runner = path ? run_open(path, CHECKS_STEP, &ignored) : NULL;
     if (runner)
         run_find_images_in(runner, builds->programs);
     text_free(&ignored);
-    free(detailed);
+    free(path);
     return runner;
 }
 

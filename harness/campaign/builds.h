@@ -48,10 +48,9 @@ struct builds {
 // Takes a build that another process has made. An empty path says that there is none.
 void builds_adopt(struct builds *builds, enum backend_choice backend, const char *path);
 
-// Closes what is open, and opens a runner with CHECKS_STEP that the caller must close before the
-// next builds_open. Only the host has a detailed build. NULL if there is no such build.
-struct runner *builds_open_apart(struct builds *builds, enum backend_choice backend,
-                                 bool is_detailed);
+// Closes what is open, and opens the host's VARIANT_DETAILED with CHECKS_STEP. The caller must
+// close that before the next builds_open. NULL if the kernel cannot be built so.
+struct runner *builds_open_detailed(struct builds *builds);
 
 // Closes the other back end's runner. NULL if this one has a `failure`.
 struct runner *builds_open(struct builds *builds, enum backend_choice backend);

@@ -17,9 +17,10 @@ static const char FAILURE[] = "out of memory in"; // the label of a clue
 
 // After these, the kernel may go on to break any rule anywhere.
 static const bool corrupts[RULE_COUNT] = {
-    [RULE_SHARED_FRAME] = true,   [RULE_ISSUED_TWICE] = true,      [RULE_FREED_TWICE] = true,
-    [RULE_USE_AFTER_FREE] = true, [RULE_MAPPED_AFTER_FREE] = true, [RULE_LINKED_TWICE] = true,
-    [RULE_NOT_ZEROED] = true,     [RULE_LOCK_MISUSE] = true,
+    [RULE_SHARED_FRAME] = true,        [RULE_ISSUED_TWICE] = true,      [RULE_FREED_TWICE] = true,
+    [RULE_USE_AFTER_FREE] = true,      [RULE_MAPPED_AFTER_FREE] = true, [RULE_LINKED_TWICE] = true,
+    [RULE_NOT_ZEROED] = true,          [RULE_LOCK_MISUSE] = true,       [RULE_HEAP_OVERRUN] = true,
+    [RULE_HEAP_USE_AFTER_FREE] = true, [RULE_HEAP_FREED_TWICE] = true,
 };
 
 // Which of these a stray pointer breaks depends only on where it lands.

@@ -47,7 +47,7 @@ static const char *commonest_remark(const json_t *summary)
     return commonest;
 }
 
-// A port offers what it likes. Any other kernel has them all, even if vmfuzz cannot run one.
+// A port offers what it likes. A kernel like xv6 has them all, even if vmfuzz cannot run one.
 static bool has_failed(const json_t *summary, enum operation operation)
 {
     const char *name = operation_name(operation);
@@ -55,7 +55,7 @@ static bool has_failed(const json_t *summary, enum operation operation)
     if (field_integer(outcomes, outcome_name(OUTCOME_OK)))
         return false;
     if (summary_lacks(summary, name))
-        return !field_flag(summary, "is_port");
+        return !field_flag(summary, "is_port") && !field_flag(summary, "has_own_calls");
     json_int_t failures = field_integer(outcomes, outcome_name(OUTCOME_ERROR)) +
                           field_integer(outcomes, outcome_name(OUTCOME_KILLED));
     return failures >= ENOUGH_FAILURES || field_integer(summary, "cases") >= ENOUGH_CASES;

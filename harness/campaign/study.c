@@ -80,6 +80,8 @@ json_t *study_host(const struct kernel_choice *choice, struct plan *plan)
 
 static bool read_description(struct target *target, struct text *error)
 {
+    if (!description_is_at(target->path)) // it is a port
+        return true;
     struct description *description = description_open(target->path, error);
     if (!description)
         return false;

@@ -40,8 +40,7 @@ static bool find_likeness(struct likeness *likeness)
 static bool raise_in_detail(struct builds *builds, const struct trace *trace,
                             const struct run_request *request, struct finding *finding)
 {
-    struct likeness likeness = {builds_open_apart(builds, BACKEND_HOST, true), *request,
-                                .finding = finding};
+    struct likeness likeness = {builds_open_detailed(builds), *request, .finding = finding};
     trace_copy(&likeness.trace, trace);
     bool found = likeness.runner && find_likeness(&likeness);
     struct run_request behind = behind_request(*request, &likeness.tolerance);
@@ -58,8 +57,9 @@ void suspicion_raise(struct builds *builds, enum backend_choice backend, const s
 {
     if (backend == BACKEND_HOST && raise_in_detail(builds, trace, request, finding))
         return;
-    struct runner *runner = builds_open_apart(builds, backend, false);
-    if (runner)
-        run_find_suspects(runner, trace, request, builds->choice.folder, finding);
-    run_close(runner);
+    enum checks checks = builds->checks;
+    builds->checks = CHECKS_STEP; // full checks are slow, and would give the same suspects
+    if (builds_open(builds, backend))
+        run_find_suspects(builds->runner, trace, request, builds->choice.folder, finding);
+    builds->checks = checks;
 }

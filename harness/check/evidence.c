@@ -66,17 +66,20 @@ static bool is_wrong_entry(enum rule rule, uint64_t entry)
            (rule >= RULE_MALFORMED_ENTRY && rule <= RULE_KERNEL_MAP);
 }
 
-bool evidence_walk(struct checker *checker, const struct table *table, uint64_t address)
+// NULL if there is no room for another.
+static struct picture_walk *add_walk(struct checker *checker, const char *space, uint64_t root,
+                                     uint64_t address)
 {
     struct evidence *evidence = &checker->evidence;
-    if (!evidence->accepting || !table->space || evidence->walk_count == PICTURE_WALKS)
-        return false;
+    if (!evidence->accepting || evidence->walk_count == PICTURE_WALKS)
+        return NULL;
+    struct mmu mmu = machine_mmu(checker->machine, root);
     struct translation translation;
-    table_translate(checker, table, address, ACCESS_LOAD, &translation);
+    mmu_translate(&mmu, address, ACCESS_LOAD, &translation);
 
     struct picture_walk *walk = &evidence->walks[evidence->walk_count++];
     *walk = (struct picture_walk){.address = address, .depth = translation.depth};
-    snprintf(walk->space, sizeof walk->space, "%s", TABLE_NAME(table));
+    snprintf(walk->space, sizeof walk->space, "%s", space);
     for (unsigned i = 0; i < translation.depth; i++) {
         unsigned level = checker->machine->geometry->levels - 1 - i;
         uint64_t entry = translation.path[i].entry,
@@ -88,7 +91,32 @@ bool evidence_walk(struct checker *checker, const struct table *table, uint64_t 
         walk->mapped = entry_is_leaf(entry);
         walk->frame = walk->mapped ? entry_physical(entry) + frame_down(address % span) : 0;
     }
+    return walk;
+}
+
+bool evidence_walk(struct checker *checker, const struct table *table, uint64_t address)
+{
+    if (table->space)
+        add_walk(checker, TABLE_NAME(table), table->root, address);
     return false;
+}
+
+// The table is none of the model's, so the reader is shown each entry on the way.
+static void tell_walk(struct checker *checker, struct incident_walk at)
+{
+    struct picture_walk *walk = add_walk(checker, "satp", at.root, at.address);
+    for (unsigned i = 0; walk && i < walk->depth; i++) {
+        struct picture_entry *entry = &walk->entries[i];
+        char letters[8];
+        entry_letters(entry->value, letters);
+        entry->offending = i + 1 == walk->depth;
+        evidence_detail(checker, "level %u: entry %u of the table at 0x%lx is 0x%lx (%s)%s",
+                        entry->level, entry->index, entry->table, entry->value,
+                        entry_is_pointer(entry->value) ? "a table"
+                        : entry->value & ENTRY_V       ? letters
+                                                       : "not valid",
+                        entry->offending ? "  <- at fault" : "");
+    }
 }
 
 bool evidence_from_incident(struct checker *checker)
@@ -115,6 +143,17 @@ bool evidence_from_incident(struct checker *checker)
         [INCIDENT_ENDLESS_SLEEP] = {RULE_ENDLESS_SLEEP, "went to sleep in"},
         [INCIDENT_CHANGED_REGISTER] = {RULE_CHANGED_REGISTER, "returned by"},
         [INCIDENT_KERNEL_VALUE] = {RULE_KERNEL_VALUE, "returned by"},
+        [INCIDENT_MALFORMED_ENTRY] = {RULE_MALFORMED_ENTRY, "written by"},
+        [INCIDENT_KERNEL_FRAME] = {RULE_KERNEL_FRAME, "mapped by"},
+        [INCIDENT_WRITABLE_CODE] = {RULE_KERNEL_MAP, "mapped by"},
+        [INCIDENT_ACCESSED_DIRTY] = {RULE_ACCESSED_DIRTY, "mapped by"},
+        [INCIDENT_STALE_INSTRUCTION] = {RULE_STALE_INSTRUCTION, "written by"},
+        [INCIDENT_FIRST_ACCESS] = {RULE_DENIED_ACCESS, "mapped by"},
+        [INCIDENT_NO_PMP] = {RULE_NO_PMP, "left machine mode in"},
+        [INCIDENT_OBJECT_OVERRUN] = {RULE_HEAP_OVERRUN, "touched by"},
+        [INCIDENT_OBJECT_USED_AFTER_FREE] = {RULE_HEAP_USE_AFTER_FREE, "touched by"},
+        [INCIDENT_OBJECT_FREED_TWICE] = {RULE_HEAP_FREED_TWICE, "freed again by"},
+        [INCIDENT_OBJECT_LOST] = {RULE_HEAP_LEAK, "allocated by"},
     };
     const struct incident *incident = &checker->machine->incident;
     if (evidence->found)
@@ -128,6 +167,8 @@ bool evidence_from_incident(struct checker *checker)
         evidence->function = checker->profile->functions[OP_KALLOC]
                                  ? checker->profile->functions[OP_KALLOC]
                                  : "kalloc";
+    if (incident->walk.root)
+        tell_walk(checker, incident->walk);
     evidence_clue(checker, kinds[incident->kind].label, incident->site);
     evidence_clue(checker, incident->other_label, incident->other);
     return evidence_clue(checker, incident->third_label, incident->third);

@@ -101,6 +101,8 @@ static bool is_kernels(struct checker *checker, struct frame *frame)
     if (frame->state == FRAME_ISSUED) // a merge may hand on the frame of a hidden process
         return frame->uses.from_boot && frame->uses.writers && !checker->machine->pool.booting &&
                !merges;
+    if (checker->profile->inherits_program && frame->state == FRAME_SPARE && !frame->uses.writers)
+        return false; // p0 may share it with the process that it was forked from
     if (!checker->profile->has.no_own_frames && frame->state >= FRAME_KERNEL &&
         !frame->uses.writers && is_all_zeroes(checker, frame))
         return false;

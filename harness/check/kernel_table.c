@@ -56,7 +56,9 @@ static bool check_table(struct checker *checker, uint64_t table, unsigned level,
         if (!ram_load(&checker->machine->ram, table + index * geometry->entry_bytes,
                       geometry->entry_bytes, &entry))
             return report(checker, base, 0, "linked a table that is not in RAM");
-        if (!(entry & ENTRY_V))
+        bool is_recursive = entry_is_pointer(entry) && entry_physical(entry) == table &&
+                            !checker->profile->has.described_kernel_table;
+        if (!(entry & ENTRY_V) || is_recursive)
             continue;
         enum mmu_fault flaw = mmu_check_entry(geometry, entry, level);
         if (flaw != MMU_OK) {

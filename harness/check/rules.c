@@ -49,6 +49,11 @@ const char *rule_name(enum rule rule)
         [RULE_FILE_BYTES] = "files/wrong-bytes",
         [RULE_FILE_LEAK] = "files/leak",
         [RULE_SWAP_LEAK] = "swap/leak",
+        [RULE_NO_PMP] = "hardware/no-pmp",
+        [RULE_HEAP_OVERRUN] = "heap/overrun",
+        [RULE_HEAP_USE_AFTER_FREE] = "heap/use-after-free",
+        [RULE_HEAP_FREED_TWICE] = "heap/freed-twice",
+        [RULE_HEAP_LEAK] = "heap/leak",
     };
     return names[rule];
 }

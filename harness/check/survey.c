@@ -125,6 +125,11 @@ enum role survey_role(struct checker *checker, const struct table *table, uint64
                       unsigned index, uint64_t entry)
 {
     const struct kernel_profile *profile = checker->profile;
+    if (entry_is_pointer(entry) && !profile->has.bare_user_tables &&
+        address >= profile->maxva / 2 &&
+        entry_physical(entry) ==
+            table->root) // a recursive mapping, by which the kernel edits tables
+        return ROLE_KERNEL;
     if (entry_is_pointer(entry))
         return !profile->has.bare_user_tables && is_kernel_subtree(checker, entry, index)
                    ? ROLE_KERNEL

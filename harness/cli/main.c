@@ -1,5 +1,8 @@
 #include "cli/commands.h"
 
+#include "campaign/audition.h"
+#include "report/display.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -16,12 +19,22 @@ static void fill_closed_streams(void)
         close(file);
 }
 
+static void choose_back_end_of_port(struct cli_options *options)
+{
+    char *failure = audition_port(&options->kernel, &options->machine);
+    if (failure)
+        display_note("this port cannot run on the host, so it runs on the emulated CPU: %s",
+                     failure);
+    free(failure);
+}
+
 int main(int count, char **arguments)
 {
     struct cli_options options;
     fill_closed_streams();
     signal(SIGXFSZ, SIG_IGN); // a limit on file size then fails a write, as a full disk does
     const struct command_row *command = cli_parse(count, arguments, &options);
+    choose_back_end_of_port(&options);
     int status = command->run(&options);
     if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE)
         fatal("cannot write the results: %s", strerror(errno));

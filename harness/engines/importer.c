@@ -44,7 +44,7 @@ void importer_open(struct importer *importer, const struct plan *plan, struct sl
     importer->slot = slot;
     memset(&slot->corpus_files, 0, sizeof slot->corpus_files);
     importer_scan(importer);
-    if (plan->shipped_seeds) {
+    if (plan->shipped_seeds && !plan->targets[slot->backend].profile.is_watched) {
         char *folder = resource_path("corpus");
         importer->seeds = add_new_files(importer, folder, true);
         free(folder);

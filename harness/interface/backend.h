@@ -115,8 +115,9 @@ struct backend_methods {
     // Starts to count coverage, if the kernel need not be built for that. May be NULL.
     void (*collect_coverage)(struct backend *backend);
 
-    // Starts to note the ways through the kernel's code, if it does not do so anyway. May be NULL.
-    struct ways *(*watch_ways)(struct backend *backend);
+    // Starts or stops noting the ways through the kernel's code, unless it does so anyway. May be
+    // NULL.
+    struct ways *(*watch_ways)(struct backend *backend, bool watches);
 
     // Talks to GDB about the running hart until GDB leaves. NULL if GDB can debug this process.
     void (*serve_debugger)(struct backend *backend, int input, int output);

@@ -12,6 +12,7 @@ enum {
     SPACE_LIMIT = PROCESS_LIMIT + TABLE_LIMIT,
     SPAN_LIMIT = 8,
     KERNEL_STACK_LIMIT = 8,
+    KNOWN_WORDS_SIZE = 640,
 };
 
 struct kernel_span {
@@ -100,9 +101,15 @@ struct kernel_profile {
     uint64_t swap_pages;        // about how many it can evict, if that is known
     bool ignores_segment_flags; // the loader maps every segment readable, writable and executable
     bool varies_layout;         // two execs of one program may put its parts in different places
-    bool keeps_files;           // exec's image goes onto a disk, so each needs a path of its own
-    bool arguments_from_user;   // exec reads its path and arguments from the process's memory
-    bool sparse_tables; // table-level steps may leave holes; xv6's uvmcopy and uvmfree cannot
+    bool inherits_program; // p0 is a copy of one of the kernel's own processes, as there is no exec
+    bool adds_pages_freely;       // and may then get pages that it does not have, below its stack
+    bool is_watched;              // it runs only its own programs, and takes OPERATIONS_OF_WATCHING
+    char words[KNOWN_WORDS_SIZE]; // then: some that those programs know, with a space after each
+    bool has_own_calls; // they are not xv6's, so it is no failure that one of those is missing
+    bool keeps_program; // what comes of a break below the start of the heap is not known
+    bool keeps_files;   // exec's image goes onto a disk, so each needs a path of its own
+    bool arguments_from_user; // exec reads its path and arguments from the process's memory
+    bool sparse_tables;       // table-level steps may leave holes; xv6's uvmcopy and uvmfree cannot
     bool clones_tables; // uvmcopy takes no size: it makes a new table, like fork, of all pages
     bool never_frees;   // a bump allocator: nothing is a leak, and drain does not apply
     bool panics_without_memory; // so pressure and fail= do not apply

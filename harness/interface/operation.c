@@ -39,6 +39,8 @@ const struct operand_type operand_types[OPERAND_KIND_COUNT] = {
     [OPERAND_FILE_BYTES] = {NOTATION_HEXADECIMAL, FILE_SIZE_LIMIT,
                             .noun = "an offset or length in a file"},
     [OPERAND_SEGMENT] = {NOTATION_CHOICE, SEGMENT_NAMES - 1, .words = segments},
+    [OPERAND_KEYS] = {NOTATION_QUOTED, .maximum = UINT64_MAX},
+    [OPERAND_INSTRUCTIONS] = {NOTATION_DECIMAL, RUN_STEP_LIMIT, .noun = "a count of instructions"},
 };
 
 enum {
@@ -138,6 +140,10 @@ const struct operation_description operation_table[OPERATION_COUNT] = {
 
     [OP_PRESSURE] = {"pressure", ALONE, .operands = {{OPERAND_FRAMES, "FRAMES"}}},
     [OP_DRAIN] = {"drain", .subjects = ALONE},
+
+    [OP_TYPE] = {"type", ALONE, .operands = {{OPERAND_KEYS, "KEYS"}}},
+    [OP_RUN] = {"run", ALONE, .operands = {{OPERAND_INSTRUCTIONS, "INSTRUCTIONS"}}},
+    [OP_TICK] = {"tick", .subjects = ALONE},
 };
 // clang-format on
 

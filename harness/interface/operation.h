@@ -56,10 +56,17 @@ enum operation {
 
     OP_PRESSURE,
     OP_DRAIN,
+
+    OP_TYPE,
+    OP_RUN,
+    OP_TICK,
     OPERATION_COUNT
 };
 
 #define OPERATION_BIT(operation) (UINT64_C(1) << (operation))
+// These are all that a kernel takes which is only watched.
+#define OPERATIONS_OF_WATCHING                                                                     \
+    (OPERATION_BIT(OP_TYPE) | OPERATION_BIT(OP_RUN) | OPERATION_BIT(OP_TICK))
 _Static_assert(OPERATION_COUNT < 64, "a set of operations is one word");
 
 #define OPERAND_KEYWORD UINT64_MAX // the value of an operand that is written as its type's keyword
@@ -102,6 +109,7 @@ enum {
     SEGMENT_NAMES = 3, // segment0 to segment2
     FILE_SIZE_LIMIT = 0x8000,
     OPERAND_LIMIT = 6,
+    RUN_STEP_LIMIT = 100000000,  // instructions
     ORDER_LIMIT = 12,            // the largest ORDER that a trace may ask for
     COPY_LIMIT = 16 << 20,       // the largest LENGTH or MAX of a copy
     ARGUMENT_LIMIT = 64,         // arguments of one exec
@@ -177,6 +185,8 @@ enum operand_kind {
     OPERAND_OPEN_MODE,
     OPERAND_FILE_BYTES, // an offset in a file, or a length there
     OPERAND_SEGMENT,
+    OPERAND_KEYS, // up to eight bytes, the first of them lowest
+    OPERAND_INSTRUCTIONS,
     OPERAND_KIND_COUNT
 };
 
@@ -190,6 +200,7 @@ enum operand_notation {
     NOTATION_LETTERS,  // of the entry bits that are set
     NOTATION_WORD,     // the operand's name for 1, and nothing for 0
     NOTATION_CHOICE,   // one of the type's words
+    NOTATION_QUOTED,   // its bytes, as a string
 };
 
 struct operand_type {

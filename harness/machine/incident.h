@@ -22,6 +22,17 @@ enum incident_kind {
     INCIDENT_ENDLESS_SLEEP,
     INCIDENT_CHANGED_REGISTER,
     INCIDENT_KERNEL_VALUE,
+    INCIDENT_MALFORMED_ENTRY,
+    INCIDENT_KERNEL_FRAME, // user mode can reach it
+    INCIDENT_WRITABLE_CODE,
+    INCIDENT_ACCESSED_DIRTY,
+    INCIDENT_STALE_INSTRUCTION,
+    INCIDENT_FIRST_ACCESS, // of a process, which faulted
+    INCIDENT_NO_PMP,
+    INCIDENT_OBJECT_OVERRUN,
+    INCIDENT_OBJECT_USED_AFTER_FREE,
+    INCIDENT_OBJECT_FREED_TWICE,
+    INCIDENT_OBJECT_LOST,
     INCIDENT_UNSUPPORTED, // these two are no fault of the kernel
     INCIDENT_TOO_MUCH_WORK,
     INCIDENT_COUNT
@@ -40,6 +51,11 @@ struct incident {
     // A second place that matters, if `other_label` is set, and a third.
     const char *other_label, *third_label;
     site_t other, third;
+
+    // If `root` is not 0, the last entry on the way to this address is at fault.
+    struct incident_walk {
+        uint64_t root, address;
+    } walk;
 
     site_t samples[INCIDENT_SAMPLES]; // more places in an endless loop, then zeroes
 };

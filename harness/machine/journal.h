@@ -20,6 +20,7 @@ struct journal {
     // It always has the stores to frames that are known to be tables. A frame is known as one only
     // after the step that filled it, so with this, or while sites are deep, it has the others too.
     bool keeps_all;
+    bool keeps_unissued; // for as long as it is not known which frames are issued
     VECTOR(struct store_record) stores;
     size_t count_at_start; // of each case
 };

@@ -30,6 +30,7 @@ bool machine_open(struct machine *machine, const struct machine_plan *plan, stru
                                   .free_at_start = ram_count_free(&machine->ram),
                                   .answers = machine->pool.answers};
     machine->journal.count_at_start = 0;
+    machine->journal.keeps_unissued = false;
     machine->journal.keeps_all = plan->ram.watching == WATCH_EVERYTHING;
     start_case(machine);
     tlb_open(machine, plan->options.asids);

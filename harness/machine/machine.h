@@ -14,6 +14,7 @@ struct hart {
     struct allowance *allowance; // of the job that it runs
     struct allocator_call allocator;
     uint64_t switched_at; // its count of instructions when it last wrote satp, if that is known
+    site_t switched_by;   // and where
 };
 
 struct machine_plan {

@@ -20,8 +20,9 @@ static inline __attribute__((always_inline)) void store_note_writer(struct machi
     frame->written_at = machine->clock;
     frame->written_by = site;
     frame->handled |= !allocator->allocating;
-    if (frame->uses.table || ((machine->sites.deep || machine->journal.keeps_all) &&
-                              frame->state == FRAME_ISSUED && !allocator->releasing))
+    if (frame->uses.table || machine->journal.keeps_unissued ||
+        ((machine->sites.deep || machine->journal.keeps_all) && frame->state == FRAME_ISSUED &&
+         !allocator->releasing))
         journal_add(&machine->journal, frame, offset, length, site);
     if (allocator->releasing && ram_address(&machine->ram, frame) == allocator->release.written_end)
         allocator->release.written_end += FRAME_SIZE;

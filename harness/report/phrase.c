@@ -45,6 +45,9 @@ static const char *const patterns[OPERATION_COUNT] = {
     [OP_KSHARE] = "a frame of block %S gets one more user",
     [OP_KFREE] = "a frame of block %S is freed",
     [OP_DRAIN] = "vmfuzz takes all free memory to count it, and gives it back",
+    [OP_TYPE] = "%0 is typed on the console",
+    [OP_RUN] = "the kernel and its own programs run for %0 instructions",
+    [OP_TICK] = "time passes until the timer fires",
 };
 
 static void add_bytes(uint64_t count, struct text *out)

@@ -46,6 +46,8 @@ void summary_add_profile(json_t *summary, const struct kernel_profile *profile)
     json_object_set_new(summary, "detected", lines_json(profile->detected));
     json_object_set_new(summary, "unchecked", lines_json(profile->unchecked));
     json_object_set_new(summary, "lacking", lacking_json(profile));
+    if (profile->has_own_calls)
+        json_object_set_new(summary, "has_own_calls", json_true());
     if (profile->binding_advice && *profile->binding_advice)
         json_object_set_new(summary, "binding_advice", lines_json(profile->binding_advice));
 }
@@ -132,13 +134,21 @@ bool summary_lacks(const json_t *summary, const char *operation)
     return false;
 }
 
+static bool is_for_watching(const char *name)
+{
+    for (uint64_t rest = OPERATIONS_OF_WATCHING; rest; rest &= rest - 1)
+        if (strcmp(operation_name(__builtin_ctzll(rest)), name) == 0)
+            return true;
+    return false;
+}
+
 static void print_operations_not_run(const json_t *summary, bool lacking, struct text *out)
 {
     const char *name, *label = lacking ? "not run on this kernel:" : "never succeeded:";
     json_t *outcomes;
     size_t before = out->length;
     json_object_foreach(json_object_get(summary, "operations"), name, outcomes)
-        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) &&
+        if (!field_integer(outcomes, outcome_name(OUTCOME_OK)) && !is_for_watching(name) &&
             summary_lacks(summary, name) == lacking)
             text_printf(out, "%s %s", out->length == before ? label : ",",
                         label_of(summary, name).text);

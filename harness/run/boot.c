@@ -3,8 +3,11 @@
 
 #include "check/frames.h"
 #include "check/verdict.h"
+#include "run/heritage.h"
 #include "run/runner.h"
 #include "run/trapframe.h"
+
+#include <string.h>
 
 static void keep_finding(struct runner *runner)
 {
@@ -59,7 +62,8 @@ static bool judge_boot(struct runner *runner, const struct program *program)
         keep_finding(runner);
     if (!first->space)
         return check_changes(checker, false);
-    return (program_judge_start(runner, program, &runner->boot.exec.reply) || overlook(runner)) &&
+    return (runner->profile.inherits_program ||
+            program_judge_start(runner, program, &runner->boot.exec.reply) || overlook(runner)) &&
            (check_changes(checker, false) || (overlook(runner) && check_leniently(checker))) &&
            trapframe_check(runner, first);
 }
@@ -79,7 +83,9 @@ static bool take_over(struct runner *runner, struct program *program)
         if (frame && frame->state == FRAME_FREE)
             pool_believe(machine, frame, FRAME_KERNEL);
     }
-    if (runner->profile.process_operations) {
+    if (runner->profile.inherits_program) {
+        heritage_start(runner, &runner->model.tasks[0], reply);
+    } else if (runner->profile.process_operations && !runner->profile.is_watched) {
         runner->model.tasks[0].saved_register = 0;
         program_learn_layout(runner, program, reply);
         program_start(runner, &runner->model.tasks[0], program, reply);
@@ -92,7 +98,8 @@ static bool take_over(struct runner *runner, struct program *program)
 static bool is_unbootable(const struct runner *runner, const struct machine_options *options)
 {
     enum incident_kind kind = runner->machine->incident.kind;
-    bool crashed = kind >= INCIDENT_PANIC && kind <= INCIDENT_LOCK_MISUSE;
+    bool crashed = kind >= INCIDENT_PANIC && kind <= INCIDENT_LOCK_MISUSE &&
+                   !runner->machine->incident.walk.root; // else its own table is at fault
     bool usual = options->layout <= LAYOUT_FLAT && !options->ram;
     return kind == INCIDENT_UNSUPPORTED ||
            (crashed && !runner->checker.evidence.found && !runner->machine->pool.up_at &&
@@ -105,6 +112,8 @@ static bool explain_failure(struct runner *runner, struct text *error)
     text_printf(error, "the kernel does not boot: %s%s",
                 incident->kind == INCIDENT_UNSUPPORTED ? "" : "it ", incident->what);
     verdict_print_stack(&runner->checker, incident->site, error);
+    for (const char *line = incident->detail; *line; line += strcspn(line, "\n") + 1)
+        text_printf(error, "\n%.*s", (int)strcspn(line, "\n"), line);
     if (runner->profile.boot_advice)
         return text_fail(error, "\n%s", runner->profile.boot_advice);
     return text_fail(error, "\nIf it fails in QEMU too, fix that first. If not, it needs something "
@@ -130,7 +139,7 @@ static bool has_lost_segment(struct runner *runner, const struct program *progra
 {
     const struct kernel_reply *reply = &runner->boot.exec.reply;
     if (machine_has_incident(runner->machine) || !runner->profile.keeps_files ||
-        reply->outcome != OUTCOME_OK)
+        runner->profile.inherits_program || reply->outcome != OUTCOME_OK)
         return false;
     struct mmu mmu = machine_mmu(runner->machine, reply->root);
     struct translation translation;

@@ -119,8 +119,7 @@ bool layout_judge(struct runner *runner, const struct executable *executable,
     return true;
 }
 
-// Adds the region wherever the space has nothing yet.
-static void fill_gaps(struct space *space, struct region region)
+void layout_fill_gaps(struct space *space, struct region region)
 {
     for (uint64_t end = region.end; region.start < end; region.start = region.end) {
         size_t next = space_region_from(space, region.start);
@@ -142,13 +141,15 @@ static void apply_observed(struct runner *runner, struct space *space,
     uint64_t heap = space->at.heap, stack = placement->stack;
     if (placement->stack_end <= placement->shift) // the program's regions may fill that gap
         space_remove(space, stack, placement->stack_end);
-    fill_gaps(space, layout_data_region(&runner->profile, stack, placement->stack_end));
+    layout_fill_gaps(space, layout_data_region(&runner->profile, stack, placement->stack_end));
     if (below && !(below & ENTRY_U))
-        fill_gaps(space,
-                  (struct region){.start = stack - FRAME_SIZE, .end = stack, .kind = REGION_GUARD});
-    fill_gaps(space, (struct region){.end = heap, .may = ENTRY_RWX});
+        layout_fill_gaps(
+            space,
+            (struct region){.start = stack - FRAME_SIZE, .end = stack, .kind = REGION_GUARD});
+    layout_fill_gaps(space, (struct region){.end = heap, .may = ENTRY_RWX});
     if (stack > heap)
-        fill_gaps(space, (struct region){.start = stack - MINIMUM(stack - heap, LARGEST_STACK),
+        layout_fill_gaps(space,
+                         (struct region){.start = stack - MINIMUM(stack - heap, LARGEST_STACK),
                                          .end = stack,
                                          .may = ENTRY_RWX});
 }

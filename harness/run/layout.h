@@ -36,6 +36,9 @@ bool layout_judge(struct runner *runner, const struct executable *executable,
 void layout_apply(struct runner *runner, struct space *space, const struct executable *executable,
                   const struct placement *placement, const struct kernel_reply *reply);
 
+// Adds the region wherever the space has nothing yet.
+void layout_fill_gaps(struct space *space, struct region region);
+
 // Pages that a process gets for its heap and stack.
 static inline struct region layout_data_region(const struct kernel_profile *profile, uint64_t start,
                                                uint64_t end)

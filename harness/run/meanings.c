@@ -7,8 +7,16 @@ extern const struct meaning sbrk_meaning, fork_meaning, exit_meaning, sp_meaning
     read_meaning, write_meaning, mmap_meaning, munmap_meaning, shmget_meaning, shmat_meaning,
     shmdt_meaning, shmrm_meaning, lend_meaning, thread_meaning, merge_meaning;
 
+// The back end does all, and the machine judges.
+static bool prepare_watching(struct action *action)
+{
+    (void)action;
+    return true;
+}
+
 const struct meaning *meaning_of(enum operation operation)
 {
+    static const struct meaning watching = {.prepare = prepare_watching};
     static const struct meaning *const meanings[OPERATION_COUNT] = {
         [OP_SBRK] = &sbrk_meaning,
         [OP_LOAD] = &touch_meaning,
@@ -52,6 +60,9 @@ const struct meaning *meaning_of(enum operation operation)
         [OP_KFREE] = &reference_meaning,
         [OP_PRESSURE] = &pressure_meaning,
         [OP_DRAIN] = &drain_meaning,
+        [OP_TYPE] = &watching,
+        [OP_RUN] = &watching,
+        [OP_TICK] = &watching,
     };
     return meanings[operation];
 }

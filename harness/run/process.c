@@ -89,8 +89,11 @@ static bool prepare_sbrk(struct action *action)
     action->situation = action_size_class(action->sbrk.left) << 3 | action->sbrk.shrinks << 2 |
                         (action_operand(action, 1) != 0) << 1 |
                         (frame_offset(action_space(action)->at.end) != 0);
-    // Above the heap may lie room for a stack to grow into, and only the kernel knows how much.
     const struct space *space = action_space(action);
+    if (action->sbrk.shrinks && action->profile->keeps_program &&
+        action->sbrk.left > space->at.end - MINIMUM(space->at.end, space->at.heap))
+        return false;
+    // Above the heap may lie room for a stack to grow into, and only the kernel knows how much.
     uint64_t room =
         action->profile->break_limit - MINIMUM(action->profile->break_limit, space->at.end);
     if (!action->sbrk.shrinks && !action->runner->layout.is_usual &&
@@ -175,7 +178,9 @@ static bool prepare_fork(struct action *action)
 
 static bool judge_fork(struct action *action)
 {
-    if (!action_succeeded(action) || action->job.reply.size == action_space(action)->at.end)
+    bool has_break = action->profile->process_operations & OPERATION_BIT(OP_SBRK);
+    if (!action_succeeded(action) || !has_break ||
+        action->job.reply.size == action_space(action)->at.end)
         return action_judge(action);
     return evidence_begin(action->checker, RULE_WRONG_VALUE, 0,
                           "gave the child a break of 0x%lx, not 0x%lx", action->job.reply.size,

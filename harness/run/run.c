@@ -112,7 +112,7 @@ static void rewind_to_boot(struct runner *runner, const struct run_request *requ
     machine->work_limit =
         request->work_limit ? request->work_limit + room_for_large_spaces(machine) : UINT64_MAX;
     result->steps = result->skipped = result->unsupported = result->unjudged = 0;
-    if (observer && observer->called && runner->profile.process_operations) {
+    if (observer && observer->called && runner->boot.first.space) {
         struct job *exec = &runner->boot.exec;
         program_fill_call(program_load_first(runner, &result->error), &exec->call);
         observer->called(observer->context, &exec->call, &exec->reply, true);

@@ -140,8 +140,7 @@ void run_pin_race(struct runner *runner, const struct trace *trace,
                   const struct run_request *request, struct finding *finding);
 
 // Adds the suspects to the finding that the trace has under this request, which must describe it.
-// It runs some hundred neighbours of the trace, and reads the source in the kernel's folder. The
-// runner is slow from then on.
+// It runs some hundred neighbours of the trace, and reads the source in the kernel's folder.
 void run_find_suspects(struct runner *runner, const struct trace *trace,
                        const struct run_request *request, const char *folder,
                        struct finding *finding);

@@ -3,7 +3,7 @@ add_subdirectory(../programs programs)
 set(language trace.c syntax.c decode.c scan.c parse.c print.c options.c recipe.c image.c command.c)
 vmfuzz_library(trace USES base interface SOURCES ${language}
   shrink/shrink.c shrink/steps.c shrink/substitute.c shrink/timing.c shrink/values.c
-  generate/forecast.c generate/style.c generate/choose.c generate/invent.c generate/compose.c
+  generate/forecast.c generate/style.c generate/watching.c generate/choose.c generate/invent.c generate/compose.c
   generate/operands.c generate/refinements.c
   generate/focus.c generate/race.c generate/large.c generate/sharing.c generate/situation.c
   generate/learn.c generate/mutate.c)

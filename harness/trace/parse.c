@@ -131,6 +131,8 @@ static bool parse_operand(struct scanner *scanner, const struct operand_type *ty
         return parse_address(scanner, word, operand);
     if (type->notation == NOTATION_LETTERS)
         return scan_permissions(scanner, word, type->maximum, &operand->offset);
+    if (type->notation == NOTATION_QUOTED)
+        return scan_keys(scanner, word, &operand->offset);
     if (type->notation == NOTATION_CHOICE)
         return parse_choice(scanner, word, type, operand);
     if (type->keyword && word_is(word, type->keyword)) {

@@ -13,6 +13,21 @@ static char *emit_byte(char *at, uint64_t byte)
     return emit_digits(emit_string(at, byte < 16 ? "0x0" : "0x"), byte, 16);
 }
 
+static char *emit_quoted(char *at, uint64_t bytes)
+{
+    *at++ = '"';
+    for (; bytes; bytes >>= 8) {
+        uint8_t byte = bytes;
+        if (byte == '\r' || byte == '\n')
+            at = emit_string(at, byte == '\r' ? "\\r" : "\\n");
+        else if (byte < ' ' || byte > '~' || byte == '"' || byte == '\\')
+            at = emit_digits(emit_string(at, byte < 16 ? "\\x0" : "\\x"), byte, 16);
+        else
+            *at++ = (char)byte;
+    }
+    return emit_string(at, "\"");
+}
+
 static char *emit_anchored(char *at, struct operand operand)
 {
     at = emit_string(at, syntax_anchors[operand.anchor]);
@@ -34,6 +49,8 @@ static char *emit_value(char *at, enum operand_kind kind, uint64_t value)
         return value >> 16 ? emit_number(at, value) : emit_decimal(at, value);
     case NOTATION_LETTERS:
         return emit_permissions(at, value);
+    case NOTATION_QUOTED:
+        return emit_quoted(at, value);
     case NOTATION_CHOICE:
         return emit_string(at, operand_types[kind].words[value]);
     default:

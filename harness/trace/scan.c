@@ -173,6 +173,39 @@ bool scan_permissions(struct scanner *scanner, struct word word, uint64_t allowe
                      allowed & ENTRY_U ? "rwxu" : "rwx", WORD_QUOTE(word));
 }
 
+// Returns how many characters stand for the key, or 0 if they stand for none.
+static size_t read_key(const char *at, size_t room, uint64_t *key)
+{
+    *key = (uint8_t)at[0];
+    if (at[0] != '\\')
+        return at[0] != '"' && at[0] >= ' ' && at[0] < DECODE_FOREIGN;
+    if (room >= 2 && (at[1] == 'r' || at[1] == 'n')) {
+        *key = at[1] == 'r' ? '\r' : '\n';
+        return 2;
+    }
+    if (room < 4 || at[1] != 'x' || digit_value(at[2]) > 15 || digit_value(at[3]) > 15)
+        return 0;
+    *key = 16 * digit_value(at[2]) + digit_value(at[3]);
+    return 4;
+}
+
+bool scan_keys(struct scanner *scanner, struct word word, uint64_t *value)
+{
+    if (word.length < 2 || word.start[0] != '"' || word.start[word.length - 1] != '"')
+        return scan_fail(scanner, word, "keys stand between quotes, as in \"ls\\r\"");
+    *value = 0;
+    for (size_t at = 1, count = 0, used; at < word.length - 1; at += used, count++) {
+        uint64_t key;
+        used = read_key(word.start + at, word.length - 1 - at, &key);
+        if (!used)
+            return scan_fail(scanner, word, "write a special key as \\r, \\n or \\xNN");
+        if (count == sizeof *value)
+            return scan_fail(scanner, word, "one step types at most %zu keys", sizeof *value);
+        *value |= key << 8 * count;
+    }
+    return true;
+}
+
 size_t word_find(struct word word, const char *const *names, size_t count)
 {
     size_t i = 0;

@@ -48,6 +48,9 @@ bool scan_number(struct scanner *scanner, struct word word, const char *what, ui
 // Letters of r, w, x and u that are in `allowed`, or `none`.
 bool scan_permissions(struct scanner *scanner, struct word word, uint64_t allowed, uint64_t *value);
 
+// Up to eight bytes between quotes, with \r, \n and \xNN. The first becomes the lowest.
+bool scan_keys(struct scanner *scanner, struct word word, uint64_t *value);
+
 static inline char scan_lower(char character)
 {
     return character >= 'A' && character <= 'Z' ? (char)(character - 'A' + 'a') : character;

@@ -1,5 +1,5 @@
-vmfuzz_library(host-backend USES machine PkgConfig::LIBDW ${CMAKE_DL_LIBS} SOURCES
-  access.c backend.c call.c fiber.c fitness.c jobs.c library.c lock.c pages.c schedule.c
+vmfuzz_library(host-backend USES machine cpu target_build PkgConfig::LIBDW ${CMAKE_DL_LIBS} SOURCES
+  access.c backend.c call.c fiber.c fitness.c guest.c guest_memory.c jobs.c library.c lock.c pages.c schedule.c
   services.c shadow.c variables.c)
 # A kernel's library finds these in the program that loads it, where nothing else may call them.
 target_link_options(host-backend INTERFACE "LINKER:--undefined=host_hart"
@@ -15,7 +15,7 @@ foreach(file ${core_files})
   get_filename_component(name "${file}" NAME)
   vmfuzz_resource("${file}" "src/core/${name}")
 endforeach()
-foreach(file ${adapter_files} adapter.h files.h host.h runtime.c)
+foreach(file ${adapter_files} adapter.h files.h guest.h host.h runtime.c)
   vmfuzz_resource("${file}" "src/backends/host/${file}")
 endforeach()
 foreach(file kernel.h operation.h page.h)

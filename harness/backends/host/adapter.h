@@ -23,6 +23,8 @@ struct kernel_adapter {
     // report to the host. Returns false once all are empty. The harness undoes whatever this does.
     // NULL if the allocator cannot say that it is empty.
     bool (*take)(unsigned hart);
+
+    const char *guest; // the path of the file that guest.h describes, or NULL
 };
 
 extern const struct kernel_adapter vmfuzz_kernel;

@@ -28,6 +28,7 @@ static void close_backend(struct backend *backend)
 {
     close_ram();
     machine_close(&host.machine);
+    guest_close();
     library_unload();
     fitness_forget(&host.fitness);
     ways_free(&host.ways);
@@ -107,6 +108,8 @@ static size_t list_spans(const struct kernel_profile *profile, struct ram_span *
     for (unsigned i = 0; i < SPAN_LIMIT; i++)
         spans[count++] = (struct ram_span){profile->ram[i].start, profile->ram[i].end,
                                            profile->has.reported_pool ? FRAME_FREE : FRAME_SPARE};
+    if (host.adapter->guest) // its image lies outside the RAM that it manages
+        spans[count++] = (struct ram_span){profile->text.start, profile->data.end, FRAME_SPARE};
     for (unsigned i = 0; i < SPAN_LIMIT; i++)
         spans[count++] =
             (struct ram_span){profile->reserved[i].start, profile->reserved[i].end, FRAME_RESERVED};
@@ -219,11 +222,13 @@ static void visit_variables(struct backend *backend,
 {
     (void)backend;
     variables_visit(&host.variables, visit, context);
+    guest_visit_variables(visit, context);
 }
 
-static struct ways *watch_ways(struct backend *backend)
+static struct ways *watch_ways(struct backend *backend, bool watches)
 {
     (void)backend;
+    host.guest.notes_ways = watches;
     return &host.ways;
 }
 
@@ -240,6 +245,27 @@ static const struct backend_methods methods = {
     .visit_variables = visit_variables,
 };
 
+// The kernel's code is then none of the library's. RAM goes back to a snapshot by what the CPU is
+// seen to write, so stores are always watched.
+static bool open_guest(struct text *error)
+{
+    struct backend *backend = &host.backend;
+    if (!guest_open(host.adapter->guest, error))
+        return false;
+    struct guest_layout layout = host.guest.file.layout;
+    free((char *)backend->symbols.path);
+    backend->symbols.path = memory_string(host.adapter->guest);
+    backend->symbols.base = layout.code.start;
+    backend->pointer_size = layout.word_size;
+    backend->coverage.counters = host.guest.counters;
+    backend->coverage.count = GUEST_COUNTERS;
+    host.watching = host.watching ?: WATCH_CHANGES;
+    host.watches = true;
+    host.code_size = 0;
+    ways_cover(&host.ways, layout.code.start, layout.code.end - layout.code.start);
+    return true;
+}
+
 struct backend *host_backend_open(const char *library, enum watching watching, struct text *error)
 {
     if (host.library) {
@@ -255,11 +281,13 @@ struct backend *host_backend_open(const char *library, enum watching watching, s
     host.watches = watching != WATCH_NOTHING;
     host.idle.exempt = true;
     state_select_hart(0);
-    if (!shadow_create(error) || !library_load(library, error)) {
+    if (!shadow_create(error) || !library_load(library, error) ||
+        (host.adapter->guest && !open_guest(error))) {
         close_backend(&host.backend);
         return NULL;
     }
-    ways_cover(&host.ways, host.code_base, host.code_size);
+    if (!host.adapter->guest)
+        ways_cover(&host.ways, host.code_base, host.code_size);
     // Write protection would hide from a watcher what it is there to see, and it cannot single
     // out a frame where the host's pages are larger.
     host.backend.can_restore =

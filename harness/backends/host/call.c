@@ -33,6 +33,8 @@ void call_escape(void)
 // A crashed kernel may have left anything in the frame pointer, so each link is checked.
 __attribute__((no_sanitize("address"))) site_t site_search(const struct call_frame *frame)
 {
+    if (host.guest.cpu)
+        return guest_site();
     struct call_stack stack = {0};
     unsigned depth = 0, wanted = host.machine.sites.deep ? SITE_DEPTH : 1;
     uintptr_t floor = host.stack_top - HART_STACK_SIZE;
@@ -92,6 +94,8 @@ static void on_tick(int number, siginfo_t *information, void *context)
     (void)number, (void)information;
     uintptr_t place = processor_interruption(context).instruction;
     bool starving = schedule_may_be_starving();
+    if (host.guest.cpu) // it counts instructions instead
+        return;
     // Leaving is safe only from the kernel's own code; a later tick will find it there.
     if (!host.call || !host.call->escape || --host.call->ticks_left > 0 ||
         place - host.code_base >= host.code_size)
@@ -157,6 +161,7 @@ bool call_guarded(void (*code)(void *context), void *context, double patience)
     allocator->allocating = allocator->releasing = 0;
     self->ticks_left = self->ticks_allowed = (int64_t)(patience * ticks_per_patience) + 2;
     self->allocations = sample_count = 0;
+    host.guest.is_running = false;
     samples_wanted =
         host.machine.sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too
     // NOLINTBEGIN(clang-analyzer-core.StackAddressEscape): `stack_top` is only ever compared.

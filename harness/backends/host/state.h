@@ -4,6 +4,7 @@
 
 #include "backends/host/adapter.h"
 #include "backends/host/fitness.h"
+#include "backends/host/guest_state.h"
 #include "backends/host/variables.h"
 #include "machine/machine.h"
 #include "machine/ways.h"
@@ -47,6 +48,7 @@ extern struct host {
     const struct kernel_adapter *adapter;
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
+    struct guest guest;
     struct ways ways; // only a kernel of VARIANT_DETAILED adds to them
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.

@@ -18,4 +18,7 @@ enum variant {
 // or NULL with an error that holds the compiler's message and what to do next.
 char *target_build(const char *folder, enum variant variant, struct text *error);
 
+// The same for a port that is to be compiled for RISC-V, and run on the emulated CPU.
+char *target_build_for_cpu(const char *folder, struct text *error);
+
 const char *target_variant_name(enum variant variant);

@@ -147,6 +147,7 @@ static void leave_taker(struct image *image, const struct open_call *call)
         end_small_allocation(image, physical, bytes, call->site);
     else
         pool_allocation_end(machine, physical, physical ? bytes >> FRAME_SHIFT : 0, call->site);
+    objects_leave(image, call);
     end_call(image);
 }
 
@@ -162,6 +163,7 @@ static bool enter_releaser(struct image *image, const struct hook *hook)
     uint64_t physical = allocator_physical(image, image_register(image, CPU_A0));
     site_t site = stack_caller(image);
     allocator_follow_thread(image);
+    objects_enter(image, hook->function);
     // Whether the frame is free afterwards is told by the stores to it, so all must be seen.
     cpu_revoke_frame(image->board.cpu, physical);
     pool_release_begin(&image->machine, is_small_object(image, physical) ? 0 : physical, site);
@@ -171,9 +173,11 @@ static bool enter_releaser(struct image *image, const struct hook *hook)
 
 static void leave_releaser(struct image *image, const struct open_call *call)
 {
-    (void)call;
+    struct release *release = &image->machine.hart->allocator.release;
     image->allocator.balance--;
     allocator_follow_thread(image);
+    if (image->allocator.is_exact && release->start)
+        release->written_end = release->start + frame_down(call->arguments[1]);
     pool_release_end(&image->machine, POOL_RELEASE_UNKNOWN);
     end_call(image);
 }

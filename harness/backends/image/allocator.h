@@ -30,6 +30,7 @@ struct allocator {
     unsigned taker_count, releaser_count;
     struct taker takers[ALLOCATOR_FUNCTION_LIMIT];
     struct hook releasers[ALLOCATOR_FUNCTION_LIMIT];
+    bool is_exact;    // its one releaser is told the size of a block, and always frees it
     uint64_t takings; // calls of a taker so far
     int64_t balance;  // those that succeeded, less the calls of a releaser
 };

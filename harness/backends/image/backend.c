@@ -12,6 +12,7 @@ static void close_image(struct backend *backend)
     board_close(&image->board);
     machine_close(&image->machine);
     ways_free(&image->board.ways);
+    objects_free(&image->objects);
     profile_free(&image->words);
     kernel_file_close(&image->kernel_file);
     description_close(image->description);
@@ -41,6 +42,14 @@ static bool boot(struct backend *backend, struct kernel_profile *profile, struct
 {
     open_symbols(image_of(backend), &profile->options);
     return boot_image(backend, profile, first, error);
+}
+
+static void run(struct backend *backend, struct job *const *jobs, unsigned count)
+{
+    if (image_of(backend)->watch.reason)
+        watch_run(image_of(backend), jobs[0]);
+    else
+        errands_run(backend, jobs, count);
 }
 
 static void snapshot(struct backend *backend)
@@ -82,12 +91,14 @@ static const char *find_label(const struct backend *backend, uint64_t address)
     return function ? function->name : NULL;
 }
 
-static struct ways *watch_ways(struct backend *backend)
+static struct ways *watch_ways(struct backend *backend, bool watches)
 {
     struct image *image = image_of(backend);
     struct kernel_span code = image->kernel_file.code;
     ways_cover(&image->board.ways, kernel_file_physical(&image->kernel_file, code.start),
                code.end - code.start);
+    if (!watches)
+        ways_free(&image->board.ways);
     board_cover(&image->board, false);
     return &image->board.ways;
 }
@@ -96,7 +107,7 @@ static const struct backend_methods methods = {
     .close = close_image,
     .describe = describe,
     .boot = boot,
-    .run = errands_run,
+    .run = run,
     .attempt = errands_attempt,
     .ask_allocator = ask_allocator,
     .lost_capacity = capacity_lost,

@@ -1,6 +1,7 @@
 #include "backends/image/binding.h"
 
 #include "backends/image/description.h"
+#include "backends/image/usual_forms.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -22,13 +23,13 @@ static const struct role {
     [CALL_FORK] = {"fork", .usual = ""},
     [CALL_EXIT] = {"exit", {"status"}, .usual = "status"},
     [CALL_WAIT] = {"wait", {"address"}, .usual = "address"},
-    [CALL_EXEC] = {"exec", {"path", "argv"}, .usual = "path, argv", .needed = "path"},
+    [CALL_EXEC] = {"exec", {"path", "argv", "nothing"}, .usual = "path, argv", .needed = "path"},
     [CALL_KILL] = {"kill", {"id"}, .usual = "id", .needed = "id"},
     [CALL_GETPID] = {"getpid", .usual = ""},
     [CALL_SLEEP] = {"sleep", {"ticks"}, .usual = "ticks"},
-    [CALL_SBRK] = {"sbrk", {"change", "manner"}, .usual = "change, manner", .needed = "change"},
+    [CALL_SBRK] = {"sbrk", {"change", "manner", "break"}, .usual = "change, manner"},
     [CALL_PIPE] = {"pipe", {"address"}, .usual = "address", .needed = "address"},
-    [CALL_OPEN] = {"open", {"path", "flags"}, .usual = "path, flags", .needed = "path"},
+    [CALL_OPEN] = {"open", {"path", "flags"}, "path, flags", "path", FLAG(NEW_FILE)},
     [CALL_READ] = {"read",
                    {"descriptor", "address", "length"},
                    .usual = "descriptor, address, length",
@@ -93,47 +94,15 @@ static const struct {
     [FLAG_POPULATE] = {"populate", {"MAP_POPULATE"}},
     [FLAG_CREATE] = {"create", {"IPC_CREAT", "IPC_CREATE"}},
     [FLAG_READ_ONLY] = {"read-only", {"SHM_RDONLY"}},
+    [FLAG_NEW_FILE] = {"create", {"O_CREATE", "O_CREAT"}},
 };
-
-// A section here is left out if the tree lacks a name in it, or if it declares the call with
-// another number of parameters than `arity`.
-static const char usual_forms[] =
-    "[fork]\n[exit]\n[wait]\n[exec]\n[kill]\n[getpid]\n[sbrk]\n[pipe]\n[open]\n[read]\n[write]\n"
-    "[close]\n[unlink]\n"
-    "[sleep]\n[sleep]\ncall = pause\n[sleep]\ncall = yield\n"
-
-    // The kernel in fw/ takes the bits of an entry.
-    "[protect]\nread = 2\nwrite = 4\nexecute = 8\n"
-    "[protect]\ncall = mprotect\narity = 3\n"
-    "[forbid-writes]\ncall = mprotect\narity = 2\n"
-    "[allow-writes]\ncall = munprotect\narity = 2\n"
-    "[forbid-writes]\ncall = mprotect\narity = 2\narguments = address, pages\n"
-    "[allow-writes]\ncall = munprotect\narity = 2\narguments = address, pages\n"
-
-    // Some courses add the first argument to a fixed base, so two mappings need two values.
-    "[mmap]\narity = 6\n"
-    "[mmap]\narity = 6\narguments = place, length, protection, flags, descriptor, offset\n"
-    "[munmap]\narity = 2\n"
-    "[munmap]\narity = 1\narguments = address\n"
-
-    "[shmget]\narity = 3\n"
-    "[shmget]\narity = 3\ncreate = 0x200\n"
-    "[shmget]\narity = 2\narguments = key, length\n"
-    "[shmat]\n[shmdt]\n"
-    "[shmrm]\ncall = shmctl\narguments = id, IPC_RMID\n"
-
-    "[thread]\ncall = clone\narity = 1\n"
-    "[thread]\ncall = kthread_create\narity = 3\narguments = function, stack, length\n"
-    "[thread-exit]\ncall = kthread_exit\n"
-    "[thread-wait]\ncall = kthread_join\n"
-
-    "[merge]\ncall = ksm\n";
 
 struct reader {
     struct binding *binding;
     const struct description *description;
-    const char *path; // NULL for the usual forms
-    const char *rest; // of the text
+    const char *path;           // NULL for the usual forms
+    enum convention convention; // of those
+    const char *rest;           // of the text
     unsigned line;
     struct text *error;
     bool has_failed;
@@ -226,12 +195,21 @@ static bool refuse_word(struct reader *reader, const char *word, bool takes_para
     return false;
 }
 
+static bool may_be_slice(enum call call, const char *parameter)
+{
+    bool has_buffer = call == CALL_READ || call == CALL_WRITE || call == CALL_PIPE;
+    return call == CALL_EXEC || strcmp(parameter, has_buffer ? "address" : "path") == 0;
+}
+
 // Words with | between them.
 static bool read_term(struct reader *reader, char *words, bool takes_parameters, struct term *term)
 {
     *term = (struct term){.parameter = -1};
     while (words) {
         const char *word = trim(strsep(&words, "|"));
+        bool is_slice =
+            strncmp(word, "slice", strlen("slice")) == 0 && isblank(word[strlen("slice")]);
+        word += is_slice ? strlen("slice") + strspn(word + strlen("slice"), " \t") : 0;
         bool in_pages = strcmp(word, "pages") == 0;
         int parameter =
             takes_parameters ? find_parameter(reader->form.call, in_pages ? "length" : word) : -1;
@@ -240,9 +218,12 @@ static bool read_term(struct reader *reader, char *words, bool takes_parameters,
             return fail_at(reader, reader->line, "a value is missing");
         if (parameter >= 0 && term->parameter >= 0)
             return fail_at(reader, reader->line, "one argument cannot hold two parameters");
+        if (is_slice && (parameter < 0 || !may_be_slice(reader->form.call, word)))
+            return fail_at(reader, reader->line, "'%.60s' cannot be a slice here", word);
+        reader->form.has_slices |= is_slice;
         if (parameter >= 0)
-            *term =
-                (struct term){term->constant, parameter, in_pages, strcmp(word, "descriptor") == 0};
+            *term = (struct term){term->constant, parameter, in_pages,
+                                  strcmp(word, "descriptor") == 0, is_slice};
         else if (!read_number(word, &value) &&
                  !description_constant(reader->description, word, &value))
             return refuse_word(reader, word, takes_parameters);
@@ -275,7 +256,10 @@ static bool read_call(struct reader *reader, unsigned line, const char *name)
     snprintf(form->name, sizeof form->name, "%s", name);
     for (char *letter = form->name; *letter; letter++)
         *letter = (char)tolower((unsigned char)*letter);
+    bool is_linux =
+        (reader->path ? reader->binding->convention : reader->convention) == CONVENTION_LINUX;
     if (read_number(name, &form->number) ||
+        (is_linux && usual_linux_number(form->name, &form->number)) ||
         description_call(reader->description, form->name, &form->number))
         return true;
     return fail_at(
@@ -290,6 +274,37 @@ static bool read_choice(struct reader *reader, const char *value, const char *no
     *answer = strcasecmp(value, yes) == 0;
     return *answer || strcasecmp(value, no) == 0 ||
            fail_at(reader, reader->line, "expected %s or %s, not '%.60s'", no, yes, value);
+}
+
+static bool read_convention(struct reader *reader, const char *value)
+{
+    static const char *const names[CONVENTION_COUNT] = {"", "xv6", "slices", "linux", "none"};
+    for (enum convention convention = CONVENTION_XV6; convention < CONVENTION_COUNT; convention++) {
+        if (strcasecmp(value, names[convention]) == 0) {
+            reader->binding->convention = convention;
+            return true;
+        }
+    }
+    return fail_at(reader, reader->line, "expected xv6, slices, linux or none, not '%.60s'", value);
+}
+
+static bool read_about_kernel(struct reader *reader, const char *key, const char *value)
+{
+    if (strcasecmp(key, "posix") == 0)
+        return read_choice(reader, value, "no", "yes", &reader->binding->is_posix);
+    if (strcasecmp(key, "convention") == 0)
+        return read_convention(reader, value);
+    return fail_at(reader, reader->line, "[kernel] has no key '%.60s'; it has convention, posix",
+                   key);
+}
+
+static void read_errors(struct reader *reader, const char *value)
+{
+    struct form *form = &reader->form;
+    form->fails_with_zero = strcasecmp(value, "zero") == 0;
+    form->succeeds_with_zero = strcasecmp(value, "nonzero") == 0;
+    if (!form->fails_with_zero && !form->succeeds_with_zero && strcasecmp(value, "negative") != 0)
+        fail_at(reader, reader->line, "expected negative or zero or nonzero, not '%.60s'", value);
 }
 
 static bool read_flag(struct reader *reader, const char *key, const char *value)
@@ -334,16 +349,13 @@ static bool read_value(struct reader *reader, const char *key, const char *value
     if (is_repeated(reader, key))
         return fail_at(reader, reader->line, "this section has '%.60s' twice", key);
     if (reader->is_about_kernel)
-        return strcasecmp(key, "posix") == 0
-                   ? read_choice(reader, value, "no", "yes", &reader->binding->is_posix)
-                   : fail_at(reader, reader->line, "[kernel] has no key '%.60s'; it has posix",
-                             key);
+        return read_about_kernel(reader, key, value);
     if (strcasecmp(key, "call") == 0)
         read_call(reader, reader->line, value);
     else if (strcasecmp(key, "arguments") == 0)
         read_arguments(reader, value);
     else if (strcasecmp(key, "errors") == 0)
-        read_choice(reader, value, "negative", "zero", &reader->form.fails_with_zero);
+        read_errors(reader, value);
     else if (strcmp(key, "arity") == 0 && !reader->path)
         reader->is_lacking |= description_arity(reader->description,
                                                 reader->has_call ? reader->form.name
@@ -383,9 +395,10 @@ static void end_section(struct reader *reader)
         return;
     if (!reader->has_call)
         read_call(reader, form->line, role->section);
-    if (*form->name && role->needed && !form_passes(form, role->needed))
-        fail_at(reader, form->line, "the arguments of [%s] must have '%s'", role->section,
-                role->needed);
+    const char *needed =
+        form->call == CALL_SBRK && !form_passes(form, "break") ? "change" : role->needed;
+    if (*form->name && needed && !form_passes(form, needed))
+        fail_at(reader, form->line, "the arguments of [%s] must have '%s'", role->section, needed);
     if (*form->name && form_passes(form, "protection") &&
         !(form->has_flag[FLAG_READ] && form->has_flag[FLAG_WRITE]))
         fail_at(reader, form->line,
@@ -401,7 +414,8 @@ static void end_section(struct reader *reader)
 static void begin_form(struct reader *reader, enum call call)
 {
     struct form *form = &reader->form;
-    *form = (struct form){.call = call, .line = reader->path ? reader->line : 0};
+    *form = (struct form){
+        .call = call, .convention = reader->convention, .line = reader->path ? reader->line : 0};
     read_arguments(reader, roles[call].usual);
     for (enum flag flag = 0; flag < FLAG_COUNT; flag++)
         for (size_t i = 0; i < 2 && flag_names[flag].constants[i] && !form->has_flag[flag]; i++)
@@ -470,16 +484,34 @@ static bool read_text(struct reader reader)
     return !reader.has_failed;
 }
 
+// Linux's numbers go by several names, but the number for a new process gives them away.
+static enum convention guess_convention(const struct description *description)
+{
+    uint64_t number, on_linux;
+    usual_linux_number("clone", &on_linux);
+    if (description_call(description, "fork", &number))
+        return number == on_linux ? CONVENTION_LINUX : CONVENTION_XV6;
+    if (description_call(description, "clone", &number) && number == on_linux)
+        return CONVENTION_LINUX;
+    return CONVENTION_UNKNOWN;
+}
+
 bool binding_read(struct binding *binding, const struct description *description, const char *path,
                   const char *text, struct text *error)
 {
-    struct reader reader = {
-        .binding = binding, .description = description, .rest = usual_forms, .error = error};
+    struct reader reader = {.binding = binding, .description = description, .error = error};
     struct reader users = reader;
     users.path = path;
     users.rest = text;
-    *binding = (struct binding){0};
-    return read_text(users) && read_text(reader);
+    *binding = (struct binding){.convention = guess_convention(description)};
+    if (!read_text(users))
+        return false;
+    // Those that are tied to no convention come last.
+    for (reader.convention = CONVENTION_COUNT; reader.convention-- > 0;) {
+        reader.rest = usual_forms_of(reader.convention);
+        read_text(reader);
+    }
+    return true;
 }
 
 void binding_free(struct binding *binding)

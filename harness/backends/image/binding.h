@@ -47,6 +47,16 @@ enum {
     FORM_NAME_SIZE = 48,
 };
 
+// How a kernel numbers its calls and takes their arguments.
+enum convention {
+    CONVENTION_UNKNOWN,
+    CONVENTION_XV6,
+    CONVENTION_SLICES, // xv6's calls, but a buffer or a string is the address of a pair of words
+    CONVENTION_LINUX,
+    CONVENTION_NONE, // it has no calls that vmfuzz could make
+    CONVENTION_COUNT
+};
+
 // The kernel's own values for the bits of a protection or of flags.
 enum flag {
     FLAG_READ,
@@ -58,6 +68,7 @@ enum flag {
     FLAG_POPULATE,
     FLAG_CREATE,
     FLAG_READ_ONLY,
+    FLAG_NEW_FILE,
     FLAG_COUNT
 };
 
@@ -69,9 +80,12 @@ struct form {
     struct term {
         uint64_t constant;
         int parameter; // whose value is or-ed to that, or -1
-        bool in_pages, is_descriptor;
+        bool in_pages, is_descriptor, is_slice;
     } arguments[CALL_ARGUMENTS];
-    bool fails_with_zero; // as well as with a small negative number
+    enum convention convention; // CONVENTION_UNKNOWN for one that is not tied to any
+    bool has_slices;
+    bool fails_with_zero;    // as well as with a small negative number
+    bool succeeds_with_zero; // in place of the address that it was told to use
     bool has_flag[FLAG_COUNT];
     uint64_t flags[FLAG_COUNT]; // 0 for one that it lacks
     unsigned line;              // of its section in the user's file, or 0
@@ -80,6 +94,7 @@ struct form {
 struct binding {
     VECTOR(struct form) forms; // in the order in which to try them
     bool is_posix;
+    enum convention convention; // as the file says, or as the names of the tree's calls suggest
 };
 
 // Reads the user's file, whose text may be empty, and adds the usual forms of the calls that it

@@ -95,9 +95,10 @@ static void follow_satp(void *context, unsigned hart, uint64_t value, bool is_vo
     uint64_t before = tlb_satp(machine);
     check_kernel_stretch(image);
     machine->harts[hart].switched_at = image_registers(image)->executed;
+    machine->harts[hart].switched_by = crash_site(image, image_registers(image)->pc);
     if (is_void && image->board.may_change_mode)
         ask_for_mode(image, value);
-    tlb_write_satp(machine, value, stack_site(image));
+    tlb_write_satp(machine, value, machine->harts[hart].switched_by);
     if (!machine->strict && tlb_satp(machine) != before)
         tlb_fence(machine, (struct fence){0});
     stop_at_incident(image);
@@ -119,12 +120,23 @@ static void follow_code_fence(void *context, unsigned hart)
     tlb_fence_code(&((struct image *)context)->machine);
 }
 
+// Course kernels from before QEMU asked for PMP have none, and it is no fault of their students.
+static void follow_unguarded_start(void *context, unsigned hart)
+{
+    struct image *image = context;
+    if (image->watch.reason || description_is_core(image->description))
+        incident_note(&image->machine.incident, INCIDENT_NO_PMP, stack_site(image),
+                      "left machine mode with no PMP entry on hart %u, so every access faults",
+                      hart);
+    stop_at_incident(image);
+}
+
 static void follow_trap(void *context, unsigned hart, const struct cpu_trap *trap)
 {
     (void)hart;
     struct image *image = context;
     if (trap->from == CPU_USER)
-        users_note_trap(image);
+        users_note_trap(image, trap);
     hooks_note_side_effect(image);
     if (!trap->interrupt)
         crash_note_trap(image, trap);
@@ -181,6 +193,7 @@ static void create_cpu(struct image *image, const struct machine_options *option
                               .satp_written = follow_satp,
                               .fenced = follow_fence,
                               .fenced_code = follow_code_fence,
+                              .unguarded = follow_unguarded_start,
                               .trapped = follow_trap,
                               .translated = checks_tlb ? follow_walk : NULL,
                               .breakpoint = hooks_reach};
@@ -270,6 +283,7 @@ bool board_open(struct image *image, const struct launch *launch,
     if (!machine_open(&image->machine, &(struct machine_plan){ram, *options}, error))
         return false;
     image->machine.refills = !options->strict || image->watching == WATCH_NOTHING;
+    image->machine.journal.keeps_unissued = true;
     create_cpu(image, options);
     return create_devices(image, launch, error) && load(image, launch, options->ram, error);
 }
@@ -297,15 +311,14 @@ static bool decide(void *ways, const struct cpu_decision *decision)
 
 void board_cover(struct board *board, bool counts)
 {
-    if (board->ways.taken && board->cpu)
-        cpu_set_coverage(
-            board->cpu,
-            &(struct cpu_coverage){.decide = decide, .context = counts ? &board->ways : NULL});
-    else if (board->counts_coverage && board->cpu)
-        cpu_set_coverage(
-            board->cpu,
-            &(struct cpu_coverage){.counters = counts ? board->counters : board->ignored_counters,
-                                   .size = BOARD_COUNTERS});
+    struct cpu_coverage coverage = {0};
+    if (board->ways.taken)
+        coverage = (struct cpu_coverage){.decide = decide, .context = counts ? &board->ways : NULL};
+    else if (board->counts_coverage)
+        coverage = (struct cpu_coverage){counts ? board->counters : board->ignored_counters,
+                                         .size = BOARD_COUNTERS};
+    if (board->cpu)
+        cpu_set_coverage(board->cpu, &coverage);
 }
 
 void board_last_line(const struct board *board, char *line, size_t size)

@@ -27,7 +27,8 @@ struct board {
     uint64_t disk_requests;
     uint64_t
         fresh_stores; // to lines that the kernel had not written lately, as it does when it works
-    uint64_t signals; // interrupts that one hart has sent to another
+    uint64_t table_stores; // to tables that a hart has loaded
+    uint64_t signals;      // interrupts that one hart has sent to another
 
     struct ways ways;
     bool counts_coverage;

@@ -1,7 +1,9 @@
 #include "backends/image/boot.h"
 
 #include "backends/image/clock.h"
+#include "backends/image/conventions.h"
 #include "backends/image/family.h"
+#include "backends/image/heritage.h"
 #include "backends/image/image.h"
 #include "backends/image/recognition.h"
 #include "backends/image/seats.h"
@@ -24,6 +26,8 @@ enum {
 static bool fail_with_last_line(struct image *image, const char *reason)
 {
     char line[LINE_LIMIT];
+    if (crash_diagnose(image))
+        return false;
     board_last_line(&image->board, line, sizeof line);
     incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0, "%s%s%s%s", reason,
                   *line ? "; the last that it printed is \"" : "", line, *line ? "\"" : "");
@@ -39,7 +43,8 @@ static uint64_t signs_of_life(const struct image *image)
 static bool run_until_idle(struct image *image)
 {
     unsigned silent = 0, still = 0;
-    while (!image->users.stranger_arrivals || (still < IDLE_TICKS && silent < BUSY_TICKS)) {
+    while (!image->users.count &&
+           (!image->users.stranger_arrivals || (still < IDLE_TICKS && silent < BUSY_TICKS))) {
         uint64_t signs = signs_of_life(image), arrivals = image->users.stranger_arrivals,
                  stores = image->board.fresh_stores;
         if (!turns_run(image))
@@ -60,11 +65,14 @@ static bool run_until_idle(struct image *image)
 static bool adopt_keeper(struct image *image)
 {
     turns_learn_idling(image);
-    image->turns.is_up = image->users.adopts = true;
-    devices_type(image->board.devices, "\n", 1);
+    image->turns.is_up = true;
+    image->users.adopts = !image->users.count;
+    if (image->users.adopts)
+        devices_type(image->board.devices, "\n", 1);
     for (unsigned ticks = 0; turns_run(image) && image->users.adopts; ticks++) {
         if (ticks == KEY_TICKS)
-            return fail_with_last_line(image, "no process wakes up when a key is pressed");
+            return fail_with_last_line(image, "no process wakes up when a key is pressed (to have "
+                                              "it watched, say `convention = none` in vmfuzz.ini)");
         clock_fire(&image->board, CLOCK_ALL_HARTS);
     }
     return !image_has_stopped(image);
@@ -72,17 +80,10 @@ static bool adopt_keeper(struct image *image)
 
 static bool has_basic_calls(struct image *image)
 {
-    static const struct {
-        enum call call;
-        const char *name;
-    } needed[] = {{CALL_FORK, "fork"}, {CALL_EXIT, "exit"}, {CALL_WAIT, "wait"},
-                  {CALL_EXEC, "exec"}, {CALL_OPEN, "open"}, {CALL_WRITE, "write"}};
-    for (size_t i = 0; i < COUNT_OF(needed); i++)
-        if (!calls_has(&image->calls, needed[i].call))
-            return !incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0,
-                                  "vmfuzz cannot find the number of its system call `%s`",
-                                  needed[i].name);
-    return true;
+    return conventions_settle(image, image->users.all) ||
+           image_give_up(image, "vmfuzz cannot find its system calls fork, exit and wait; describe "
+                                "them in vmfuzz.ini, or say `convention = none` there to have it "
+                                "watched");
 }
 
 static struct user *fork_keeper(struct image *image)
@@ -98,9 +99,7 @@ static struct user *fork_keeper(struct image *image)
 static bool make_helpers(struct image *image)
 {
     struct user *keeper = image->users.all;
-    if (!calls_make(image, keeper, &(struct request){.call = CALL_GETPID}))
-        return false;
-    keeper->id = keeper->result;
+    habits_learn_keeper(image, keeper);
     if (files_make_room(image, keeper) && features_prepare(image, keeper))
         channels_open(image, keeper);
     for (unsigned hart = 1; hart < image->board.hart_count && !image_has_stopped(image); hart++) {
@@ -124,19 +123,40 @@ static bool learn_habits(struct image *image)
     return family_end(image, spare);
 }
 
+// A kernel like xv6 must take the program. Any other may want one of another kind.
+static bool takes_program(struct image *image, const struct kernel_call *exec)
+{
+    struct moment moment;
+    if (image->calls.lacks_disk || !calls_has(&image->calls, CALL_EXEC) ||
+        !files_store(image, image->users.all, exec))
+        return false;
+    if (image->calls.convention != CONVENTION_LINUX)
+        return true;
+    moment_try(image, &moment);
+    struct user *user = family_fork(image, image->users.all);
+    bool takes = user && files_exec(image, user, exec->path) && user->result >= 0;
+    moment_undo(image, &moment);
+    incident_clear(&image->machine.incident);
+    return takes;
+}
+
 static bool start_first(struct image *image, struct job *first)
 {
-    const struct kernel_call *call = &first->call;
+    const char *path = takes_program(image, &first->call) ? first->call.path : NULL;
     struct machine *machine = &image->machine;
-    if (!files_store(image, image->users.all, call))
-        return fail_with_last_line(image, "it does not let vmfuzz write a program to its disk");
+    if (image_has_stopped(image))
+        return false;
+    if (!path)
+        image->calls.forms[CALL_EXEC] = NULL;
     tlb_forget_idle_roots(machine);
     machine->pool.tracks_frames = image->watching != WATCH_NOTHING;
     machine->pool.up_at = ++machine->clock;
+    machine->journal.keeps_unissued = false;
     machine->sites.deep = true;
     struct user *user = fork_keeper(image);
-    if (!user || !files_exec(image, user, call->path))
+    if (!user || !(path ? files_exec(image, user, path) : heritage_settle(image, user)))
         return false;
+    user->result = path ? user->result : 0;
     steps_describe_exec(image, user, &first->reply);
     image->users.of_space[0] = user - image->users.all;
     if (!seats_take(image, user, habits_hart(image, 0)))
@@ -144,7 +164,8 @@ static bool start_first(struct image *image, struct job *first)
     machine->sites.deep = false;
     habits_learn_layout(image, user);
     features_learn(image, user);
-    limits_learn(image, user, call->path);
+    limits_learn(image, user, path);
+    objects_watch(image);
     return true;
 }
 
@@ -155,10 +176,13 @@ static bool power_on(struct image *image, struct kernel_profile *profile, struct
         return false;
     image->board.may_change_mode =
         launch->xlen == 64 && !description_is_core(image->description) && !image->words.own_mode;
-    calls_bind(&image->calls, image->description);
+    calls_bind(&image->calls, image->description,
+               description_binding(image->description)->convention);
     image->features = (struct features){0};
     image->hooks = (struct hooks){0};
     image->allocator = (struct allocator){0};
+    image->scrutiny.count = 0;
+    objects_free(&image->objects);
     image->open_calls.count = 0;
     image->allocator_threads = (struct allocator_threads){0};
     image->channels = (struct channels){0};
@@ -187,17 +211,23 @@ bool boot_image(struct backend *backend, struct kernel_profile *profile, struct 
     image->profile = profile;
     if (!power_on(image, profile, error))
         return false;
-    bool is_up = run_until_idle(image);
+    image->watch = (struct watch){.reason = conventions_reason_to_watch(image)};
+    if (image->watch.reason)
+        watch_boot(image, profile);
+    bool is_up = !image->watch.reason && run_until_idle(image);
     if (image->board.wanted_mode) {
         profile->options.mode = image->words.own_mode = image->board.wanted_mode;
         return boot_image(backend, profile, first, error);
     }
     image->board.may_change_mode = false;
     turns_set_limit(image, SETUP_LIMIT);
-    if (is_up && has_basic_calls(image) && adopt_keeper(image) && make_helpers(image) &&
-        learn_habits(image) && start_first(image, first))
+    if (is_up && !crash_diagnose(image) && adopt_keeper(image) && has_basic_calls(image) &&
+        make_helpers(image) && learn_habits(image) && start_first(image, first))
         profile_complete(image, profile, &first->reply);
-    backend->can_ask_allocator = image->allocator.taker_count;
+    if (image->machine.incident.kind == INCIDENT_PANIC && !image->machine.pool.up_at)
+        crash_rediagnose(image);
+    profile_list_helpers(image, profile);
+    backend->can_ask_allocator = image->allocator.taker_count && !image->allocator.is_exact;
     image->machine.sites.deep = true;
     return true;
 }

@@ -7,6 +7,8 @@ enum {
     PATIENT_CHOICES = 200,
     PATIENT_ROUNDS = 20,
     NEAR = 64 << 20,
+    USUAL_CREATE = 0x200,
+    SBRK_BREAK = 2, // among the parameters of sbrk
 };
 
 static uint64_t constant(const struct description *description, const char *name, uint64_t usual)
@@ -15,11 +17,17 @@ static uint64_t constant(const struct description *description, const char *name
     return usual;
 }
 
-void calls_bind(struct calls *calls, const struct description *description)
+static bool goes_with(const struct form *form, enum convention convention)
+{
+    return form->line || form->convention == (convention ?: CONVENTION_XV6) ||
+           (!form->convention && convention != CONVENTION_LINUX);
+}
+
+void calls_bind(struct calls *calls, const struct description *description,
+                enum convention convention)
 {
     *calls = (struct calls){
-        .create_flags = constant(description, "O_CREATE", constant(description, "O_CREAT", 0x200)) |
-                        constant(description, "O_RDWR", 2),
+        .convention = convention,
         .open_flags = {[OPEN_BOTH] = constant(description, "O_RDWR", 2),
                        [OPEN_READING] = constant(description, "O_RDONLY", 0),
                        [OPEN_WRITING] = constant(description, "O_WRONLY", 1)},
@@ -27,8 +35,27 @@ void calls_bind(struct calls *calls, const struct description *description)
         .lazy = constant(description, "SBRK_LAZY", 0),
     };
     VECTOR_EACH(form, &description_binding(description)->forms)
-        if (form->call < CALL_PROTECT && !calls->forms[form->call])
+        if (form->call < CALL_PROTECT && !calls->forms[form->call] && goes_with(form, convention))
             calls->forms[form->call] = form;
+}
+
+const struct form *calls_next_form(const struct image *image, enum call call,
+                                   const struct form *last)
+{
+    const struct binding *binding = description_binding(image->description);
+    for (const struct form *form = last ? last + 1 : binding->forms.items;
+         form < binding->forms.items + binding->forms.count; form++)
+        if (form->call == call && (*form->name || call == CALL_SHMGET) &&
+            goes_with(form, image->calls.convention))
+            return form;
+    return NULL;
+}
+
+uint64_t calls_create_flags(const struct calls *calls)
+{
+    const struct form *form = calls->forms[CALL_OPEN];
+    return calls->open_flags[OPEN_BOTH] |
+           (form && form->has_flag[FLAG_NEW_FILE] ? form->flags[FLAG_NEW_FILE] : USUAL_CREATE);
 }
 
 // No mapping is at address 0, and a kernel may return -1 as an unsigned int.
@@ -55,22 +82,58 @@ static struct cpu_hart *take_registers(struct image *image, const struct user *u
     return registers;
 }
 
-struct system_call calls_spell(const struct calls *calls, const struct request *request)
+// To a kernel that is told the new break, 0 is a question about the present one.
+static struct request with_break(const struct user *user, struct request request)
+{
+    if (request.call == CALL_SBRK && request.arguments[0])
+        request.arguments[SBRK_BREAK] = user->size + request.arguments[0];
+    return request;
+}
+
+struct system_call calls_spell(const struct calls *calls, const struct user *user,
+                               const struct request *request)
 {
     const struct form *form = calls->forms[request->call];
+    struct request whole = with_break(user, *request);
     // A kernel refuses call 0, which is all the same a trap.
     struct system_call call = {.number = form ? form->number : 0};
     for (unsigned i = 0; form && i < CALL_ARGUMENTS; i++) {
-        call.arguments[i] = argument_for(&form->arguments[i], request);
+        call.arguments[i] = argument_for(&form->arguments[i], &whole);
         call.descriptors |= form->arguments[i].is_descriptor << i;
     }
     return call;
 }
 
+// The address that the call was told to map at or to move the break to, if it answers otherwise
+// than xv6's would. Or 0.
+static uint64_t goal_of(const struct form *form, const struct system_call *call)
+{
+    for (unsigned i = 0; form && i < CALL_ARGUMENTS; i++)
+        if (form->call == CALL_SBRK ? form->arguments[i].parameter == SBRK_BREAK
+                                    : form->call == CALL_MMAP && form->succeeds_with_zero &&
+                                          form->arguments[i].parameter == 0)
+            return call->arguments[i];
+    return 0;
+}
+
+// From here on the result reads as xv6's: the old break or the new mapping, or -1.
+static void conclude(struct image *image, struct user *user)
+{
+    slices_withdraw(image, user);
+    if (!user->goal || user->state != USER_READY)
+        return;
+    bool is_reached = !user->result || image_unsigned(image, user->result) == user->goal;
+    user->result = !is_reached ? -1 : (int64_t)(user->moves_break ? user->size : user->goal);
+    user->goal = 0;
+}
+
 void calls_begin(struct image *image, struct user *user, const struct request *request)
 {
     struct cpu_hart *registers = take_registers(image, user);
-    struct system_call call = calls_spell(&image->calls, request);
+    struct system_call call = calls_spell(&image->calls, user, request);
+    user->goal = goal_of(image->calls.forms[request->call], &call);
+    user->moves_break = request->call == CALL_SBRK;
+    slices_lend(image, user, request, &call);
     for (unsigned i = 0; i < CALL_ARGUMENTS; i++)
         registers->x[CPU_A0 + i] = image_signed(image, call.arguments[i]);
     registers->x[CPU_A7] = call.number;
@@ -108,7 +171,8 @@ static unsigned count_away(struct user *const *users, unsigned count, unsigned f
     return away;
 }
 
-bool calls_await(struct image *image, struct user *const *users, unsigned count, uint64_t exits)
+static bool await_all(struct image *image, struct user *const *users, unsigned count,
+                      uint64_t exits)
 {
     uint64_t requests = image->board.disk_requests;
     bool goes_on = image->turns.is_quiet || turns_run(image);
@@ -132,6 +196,14 @@ bool calls_await(struct image *image, struct user *const *users, unsigned count,
         image->calls.has_idled |= image->turns.is_quiet && !image->turns.harts[hart].user;
     }
     return false;
+}
+
+bool calls_await(struct image *image, struct user *const *users, unsigned count, uint64_t exits)
+{
+    bool goes_on = await_all(image, users, count, exits);
+    for (unsigned i = 0; i < count; i++)
+        conclude(image, users[i]);
+    return goes_on;
 }
 
 // Only a lack of memory gives a kernel cause to end a helper.

@@ -16,12 +16,34 @@ struct request {
 struct calls {
     bool has_idled; // a hart had nothing to run since calls_await saw progress
     const struct form *forms[CALL_COUNT]; // NULL for a call that the kernel lacks
-    uint64_t create_flags, open_flags[OPEN_MODE_COUNT];
+    enum convention convention;
+    bool lacks_disk;           // on which vmfuzz could make a file
+    bool needs_status_address; // its wait does not take 0 for one
+    uint64_t open_flags[OPEN_MODE_COUNT];
     uint64_t eager, lazy; // sbrk's second argument
 };
 
 // Chooses the forms that need no trial.
-void calls_bind(struct calls *calls, const struct description *description);
+void calls_bind(struct calls *calls, const struct description *description,
+                enum convention convention);
+
+// The next way in which the kernel might take the call, or NULL. `last` is NULL at first.
+const struct form *calls_next_form(const struct image *image, enum call call,
+                                   const struct form *last);
+
+uint64_t calls_create_flags(const struct calls *calls);
+
+// A wait for any child, whose status nobody wants. A second argument says that the kernel must be
+// given some address all the same.
+static inline struct request calls_plain_wait(const struct calls *calls)
+{
+    return (struct request){CALL_WAIT, {0, calls->needs_status_address}};
+}
+
+static inline bool calls_drops_status(const struct request *request)
+{
+    return request->call == CALL_WAIT && request->arguments[1];
+}
 
 static inline bool calls_has(const struct calls *calls, enum call call)
 {
@@ -31,7 +53,8 @@ static inline bool calls_has(const struct calls *calls, enum call call)
 // Whether the result of the process's last call, which was this one, says that it failed.
 bool calls_has_failed(const struct image *image, const struct user *user, enum call call);
 
-struct system_call calls_spell(const struct calls *calls, const struct request *request);
+struct system_call calls_spell(const struct calls *calls, const struct user *user,
+                               const struct request *request);
 
 // For a process that is held on a hart. It traps, and turns_run carries on from there. The second
 // tries an access, and returns whether that faulted.

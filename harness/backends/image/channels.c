@@ -1,6 +1,7 @@
 #include "backends/image/channels.h"
 
 #include "backends/image/image.h"
+#include "backends/image/seats.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -13,13 +14,13 @@ static const uint8_t filler[1024];
 
 static bool open_pipe(struct image *image, struct user *keeper, struct channel *channel)
 {
-    int32_t ends[2] = {0};
+    int32_t ends[4] = {0}; // a kernel may give them as words
     if (!calls_has(&image->calls, CALL_PIPE) ||
         !calls_put(image, keeper, users_page(keeper), ends, sizeof ends) ||
         !calls_make(image, keeper, &(struct request){CALL_PIPE, {users_page(keeper)}}) ||
         keeper->result < 0 || !calls_get(image, keeper, users_page(keeper), ends, sizeof ends))
         return false;
-    *channel = (struct channel){.is_pipe = true, .reader = ends[0], .writer = ends[1]};
+    *channel = (struct channel){.is_pipe = true, .reader = ends[0], .writer = ends[1] ?: ends[2]};
     return true;
 }
 
@@ -27,8 +28,9 @@ static bool open_file(struct image *image, struct user *keeper, struct channel *
 {
     char path[FILES_PATH_SIZE];
     snprintf(path, sizeof path, "/vmfuzz%td", channel - image->channels.all);
-    return calls_has(&image->calls, CALL_OPEN) &&
-           (channel->writer = files_open(image, keeper, path, image->calls.create_flags)) >= 0 &&
+    return !image->calls.lacks_disk &&
+           (channel->writer = files_open(image, keeper, path, calls_create_flags(&image->calls))) >=
+               0 &&
            (channel->reader =
                 files_open(image, keeper, path, image->calls.open_flags[OPEN_READING])) >= 0;
 }
@@ -44,13 +46,30 @@ static bool carries_bytes(struct image *image, struct user *keeper, struct chann
            count == sizeof sent && memcmp(sent, received, count) == 0;
 }
 
+// Some pipes make a reader wait for all that it asks for, and could then never be emptied.
+static bool has_pipes_that_give_less(struct image *image, struct user *keeper)
+{
+    struct channel channel;
+    if (!open_pipe(image, keeper, &channel) ||
+        !files_write(image, keeper, channel.writer, filler, 1) ||
+        !seats_take(image, keeper, NO_HART))
+        return false;
+    calls_begin(image, keeper,
+                &(struct request){CALL_READ, {channel.reader, users_page(keeper), 2}});
+    bool goes_on = turns_run(image);
+    for (unsigned i = 0; goes_on && i < 3 * seats_round(image) && keeper->state != USER_READY; i++)
+        goes_on = seats_vacate(image, keeper->last_hart, false);
+    return keeper->state == USER_READY;
+}
+
 void channels_open(struct image *image, struct user *keeper)
 {
     if (!calls_has(&image->calls, CALL_READ) || !calls_has(&image->calls, CALL_WRITE))
         return;
+    bool has_pipes = habits_try(image, has_pipes_that_give_less, keeper);
     for (unsigned i = 0; i < CHANNEL_COUNT && !image_has_stopped(image); i++) {
         struct channel *channel = &image->channels.all[i];
-        channel->works = (i % 2 ? open_file : open_pipe)(image, keeper, channel) &&
+        channel->works = (i % 2 || !has_pipes ? open_file : open_pipe)(image, keeper, channel) &&
                          carries_bytes(image, keeper, channel);
     }
 }

@@ -167,6 +167,8 @@ void copies_watch_fetcher(struct image *image, struct hook *hook)
 static bool before_status(struct image *image, struct errand *errand)
 {
     errand->request = (struct request){CALL_WAIT, {address_of(errand)}};
+    if (!address_of(errand) && image->calls.needs_status_address)
+        return steps_skip(errand);
     errand->child =
         errand->subject->size <= LARGEST_WAITER ? family_fork(image, errand->subject) : NULL;
     return (errand->child && family_exit(image, errand->child)) || steps_skip(errand);

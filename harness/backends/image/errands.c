@@ -12,12 +12,19 @@
 enum {
     PER_SECOND = 150000000, // of the caller's patience
     PER_PAGE = 8000,        // that a call may have to go through
-    PER_UNIT = 2000,        // of work
+    PER_UNIT = 2000,        // of work, at least
 };
 
 enum {
-    LONGEST_JOB = 10000000 // in units of work
+    LONGEST_JOB = 10000000, // in units of work
+    DEAREST_LIFE = 100,     // likewise
 };
+
+// A case has room for as many steps on a slow kernel, such as one that is built for debugging.
+static uint64_t per_unit(const struct image *image)
+{
+    return MAXIMUM(PER_UNIT, image->habits.cost_of_life / DEAREST_LIFE);
+}
 
 static const struct routine *routine_of(const struct errand *errand)
 {
@@ -37,7 +44,7 @@ static void launch(struct image *image, struct errand *errand, bool races)
     unsigned hart = caller->hart;
     image->errands.under_way[image->errands.count++] = errand;
     if (!job->access) {
-        image->backend.last_call = calls_spell(&image->calls, &errand->request);
+        image->backend.last_call = calls_spell(&image->calls, caller, &errand->request);
         calls_begin(image, caller, &errand->request);
     } else if (!calls_try_access(image, caller, job->access) ||
                !machine_spend(&image->machine, job->access->fault_work)) {
@@ -212,7 +219,8 @@ static void begin_jobs(struct image *image, struct job *const *jobs, unsigned co
     }
     turns_set_limit(image, (uint64_t)(image->backend.patience * PER_SECOND) +
                                count * known_pages * PER_PAGE);
-    turns_set_reserve(&image->turns, pages * PER_PAGE, MINIMUM(work_left, LONGEST_JOB) * PER_UNIT);
+    turns_set_reserve(&image->turns, pages * PER_PAGE,
+                      MINIMUM(work_left, LONGEST_JOB) * per_unit(image));
     crash_forget(&image->crash);
     image->errands.exempt.starved = false;
     image->native.is_genuine = image->watching == WATCH_EVERYTHING;
@@ -249,8 +257,11 @@ void errands_run(struct backend *backend, struct job *const *jobs, unsigned coun
     run_in_batches(image, waiting, ready);
     if (!image_has_stopped(image))
         conclude(image, errands, ready);
+    if (!image_has_stopped(image) && jobs[0]->call.operation == OP_EXIT && image->turns.is_quiet &&
+        image->machine.ram.epoch != EPOCH_TRIAL)
+        objects_look_for_loss(image);
     end_jobs(image, jobs, count);
-    image->machine.work += (image->turns.instructions - start) / PER_UNIT;
+    image->machine.work += (image->turns.instructions - start) / per_unit(image);
 }
 
 void errands_attempt(struct backend *backend, struct job *job)

@@ -6,7 +6,6 @@
 enum {
     ORPHAN_ROUNDS = 8,
     FUNCTION_OFFSET = 16, // from the parent's pc, so that it is no address to return to
-    FIRST_ID = 1, // that process inherits the orphans, and may be the one that vmfuzz took over
 };
 
 struct user *family_greet(struct image *image, struct user *parent, struct user *child)
@@ -114,7 +113,7 @@ bool family_reap(struct image *image, struct user *user)
     if (user->is_thread && calls_has(&image->calls, CALL_THREAD_WAIT))
         return join(image, user);
     struct user *keeper = image->users.all;
-    struct user *parent = user->parent ?: keeper->id == FIRST_ID ? keeper : NULL;
+    struct user *parent = user->parent ?: image->habits.keeper_inherits ? keeper : NULL;
     if (!user->parent && !image->habits.frees_at_wait)
         parent = NULL;
     if (image->habits.frees_at_wait && family_is_dismantled(image, user)) // it has been reaped
@@ -123,7 +122,8 @@ bool family_reap(struct image *image, struct user *user)
         if (!seats_take(image, parent, NO_HART))
             return false;
         site_t sleep = image->crash.last_sleep; // the parent's own is of no interest
-        calls_begin(image, parent, &(struct request){.call = CALL_WAIT});
+        struct request request = calls_plain_wait(&image->calls);
+        calls_begin(image, parent, &request);
         if (!calls_await(image, &parent, 1, UINT64_MAX))
             return false;
         if (parent->state != USER_READY) {

@@ -14,34 +14,30 @@ enum {
 
 typedef bool experiment(struct image *image, struct user *user);
 
-static const struct form *next_form(const struct image *image, enum call call,
-                                    const struct form *last)
+// A kernel may panic at any number of Linux's that it does not know.
+static bool is_surely_there(const struct form *form)
 {
-    const struct binding *binding = description_binding(image->description);
-    for (const struct form *form = last ? last + 1 : binding->forms.items;
-         form < binding->forms.items + binding->forms.count; form++)
-        if (form->call == call && (*form->name || call == CALL_SHMGET))
-            return form;
-    return NULL;
+    return form->convention != CONVENTION_LINUX;
 }
 
 // Takes the first form for which the experiment succeeds, or else the first that crashes.
 static bool choose(struct image *image, enum call call, experiment *try, struct user *user)
 {
     const struct form **chosen = &image->calls.forms[call], *crashing = NULL;
-    for (*chosen = next_form(image, call, NULL); *chosen;
-         *chosen = next_form(image, call, *chosen)) {
+    for (*chosen = calls_next_form(image, call, NULL); *chosen;
+         *chosen = calls_next_form(image, call, *chosen)) {
         enum habits_result result = habits_test(image, try, user);
         if (result == HABITS_YES)
             return true;
-        crashing = crashing ?: result == HABITS_CRASHED ? *chosen : NULL;
+        if (result == HABITS_CRASHED && !crashing && is_surely_there(*chosen))
+            crashing = *chosen;
     }
     return (*chosen = crashing);
 }
 
 static void assume(struct image *image, enum call call)
 {
-    image->calls.forms[call] = next_form(image, call, NULL);
+    image->calls.forms[call] = calls_next_form(image, call, NULL);
 }
 
 static bool succeeds(struct image *image, struct user *user, struct request request)
@@ -182,7 +178,8 @@ static bool has_kind_of_mapping(struct image *image, struct user *user)
         if ((!is_shared || form->has_flag[FLAG_SHARED]) &&
             (of_file ? takes_file && image->files.has_mapped_files
                      : form->has_flag[FLAG_ANONYMOUS] || !takes_file) &&
-            habits_test(image, tries[kind], user) != HABITS_NO)
+            (is_surely_there(form) ? habits_test(image, tries[kind], user) != HABITS_NO
+                                   : habits_try(image, tries[kind], user)))
             *kinds |= MAPPING_KIND(of_file, is_shared);
     }
     return *kinds;
@@ -207,14 +204,15 @@ static void learn_mappings(struct image *image, struct user *user)
 {
     struct kernel_sharing *sharing = &image->features.sharing;
     const struct form **chosen = &image->calls.forms[CALL_MMAP];
-    for (*chosen = next_form(image, CALL_MMAP, NULL); *chosen && !has_kind_of_mapping(image, user);)
-        *chosen = next_form(image, CALL_MMAP, *chosen);
+    for (*chosen = calls_next_form(image, CALL_MMAP, NULL);
+         *chosen && !has_kind_of_mapping(image, user);)
+        *chosen = calls_next_form(image, CALL_MMAP, *chosen);
     if (!*chosen)
         return;
     // The usual mmap ignores its first argument, and one that fails the second time has a bug.
-    if (!(*chosen)->has_flag[FLAG_PRIVATE] && next_form(image, CALL_MMAP, *chosen) &&
+    if (!(*chosen)->has_flag[FLAG_PRIVATE] && calls_next_form(image, CALL_MMAP, *chosen) &&
         habits_test(image, maps_twice, user) == HABITS_NO)
-        *chosen = next_form(image, CALL_MMAP, *chosen);
+        *chosen = calls_next_form(image, CALL_MMAP, *chosen);
     sharing->may_refuse_mappings =
         !(*chosen)->has_flag[FLAG_PRIVATE] || form_passes(*chosen, "place");
     image->features.operations |= OPERATION_BIT(OP_MMAP);
@@ -355,7 +353,7 @@ static bool thread_outlives_first(struct image *image, struct user *user)
 static bool thread_outlives_exec(struct image *image, struct user *user)
 {
     struct user *thread = family_start_thread(image, user);
-    return thread && files_exec(image, user, image->files.stored[0].path) &&
+    return thread && image->files.count && files_exec(image, user, image->files.stored[0].path) &&
            is_alive(image, thread);
 }
 
@@ -393,7 +391,7 @@ static bool comes_back_from_merge(struct image *image, struct user *keeper)
 
 bool features_prepare(struct image *image, struct user *keeper)
 {
-    if (next_form(image, CALL_MMAP, NULL))
+    if (calls_next_form(image, CALL_MMAP, NULL) && !image->calls.lacks_disk)
         files_store_mapped(image, keeper);
     return !image_has_stopped(image);
 }

@@ -82,7 +82,7 @@ bool files_read(struct image *image, struct user *helper, int descriptor, uint8_
 static bool create(struct image *image, struct user *helper, const char *path, const uint8_t *bytes,
                    size_t size)
 {
-    int descriptor = files_open(image, helper, path, image->calls.create_flags);
+    int descriptor = files_open(image, helper, path, calls_create_flags(&image->calls));
     bool is_whole = descriptor >= 0 && files_write(image, helper, descriptor, bytes, size);
     if (descriptor >= 0 && !image_has_stopped(image))
         calls_make(image, helper, &(struct request){CALL_CLOSE, {descriptor}});

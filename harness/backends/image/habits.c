@@ -10,6 +10,7 @@
 #include <string.h>
 
 enum {
+    FIRST_ID = 1, // or 0
     PREEMPTION_TICKS = 8,
     TRIAL_LIMIT = 300000000, // instructions
 };
@@ -98,10 +99,32 @@ void habits_learn_scheduler(struct image *image, struct user *spare)
         habits->first_hart = habits_try(image, ticks_slowly_on_hart_0, spare);
 }
 
-static bool is_dismantled_by_exit(struct image *image, struct user *keeper)
+static bool reaps_grandchild(struct image *image, struct user *keeper)
 {
     struct user *child = family_fork(image, keeper);
-    return child && family_exit(image, child) && family_is_dismantled(image, child);
+    struct user *grandchild = child ? family_fork(image, child) : NULL;
+    if (!grandchild || !family_end(image, child) || !family_exit(image, grandchild))
+        return false;
+    struct request request = calls_plain_wait(&image->calls);
+    return calls_make(image, keeper, &request) && keeper->result == grandchild->id;
+}
+
+void habits_learn_keeper(struct image *image, struct user *keeper)
+{
+    if (calls_has(&image->calls, CALL_GETPID) &&
+        calls_make(image, keeper, &(struct request){.call = CALL_GETPID}))
+        keeper->id = keeper->result;
+    image->habits.keeper_inherits =
+        keeper->id <= FIRST_ID && habits_try(image, reaps_grandchild, keeper);
+}
+
+static bool is_dismantled_by_exit(struct image *image, struct user *keeper)
+{
+    uint64_t start = image->turns.instructions;
+    struct user *child = family_fork(image, keeper);
+    bool has_ended = child && family_exit(image, child);
+    image->habits.cost_of_life = image->turns.instructions - start;
+    return has_ended && family_is_dismantled(image, child);
 }
 
 static bool drops_status(struct image *image, struct user *keeper)
@@ -149,7 +172,7 @@ static void note_fetch(struct image *image, const struct recorded_call *call, vo
 static bool watch_open(struct image *image, struct user *keeper)
 {
     recording_begin(&image->recording, note_fetch, keeper);
-    if (calls_has(&image->calls, CALL_OPEN))
+    if (calls_has(&image->calls, CALL_OPEN) && !image->calls.forms[CALL_OPEN]->has_slices)
         files_open(image, keeper, MARKER, image->calls.open_flags[OPEN_READING]);
     recording_end(&image->recording);
     return true;

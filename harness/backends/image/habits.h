@@ -12,9 +12,13 @@ struct habits {
     bool preempts;       // a timer makes it choose another process
     bool migrates;       // a process can be brought to any of those harts
 
-    bool frees_at_wait;    // and not at exit
-    bool reports_status;   // wait writes what exit was given
-    bool overstates_reads; // a read of a file returns its count although the copy failed
+    uint64_t cost_of_life; // instructions from a fork to the end of the child's exit
+
+    bool frees_at_wait;     // and not at exit
+    bool keeper_inherits;   // the orphans, as it is the kernel's first process
+    bool reports_status;    // wait writes what exit was given
+    bool adds_pages_freely; // to a process that uses those next to its own, as if to a stack
+    bool overstates_reads;  // a read of a file returns its count although the copy failed
 
     // The function through which open fetches its path, if one was found.
     struct string_fetcher {
@@ -28,6 +32,8 @@ struct habits {
 
 // What must be assumed before any trial.
 void habits_assume(struct habits *habits);
+// While it has no child.
+void habits_learn_keeper(struct image *image, struct user *keeper);
 
 // The hart on which a step runs that names this one.
 int habits_hart(const struct image *image, unsigned hart);

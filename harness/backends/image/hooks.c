@@ -31,7 +31,7 @@ void hooks_await_return(struct image *image, const struct hook *hook, site_t sit
     struct open_call *call = &calls->items[calls->count++];
     *call = (struct open_call){hook, stack_mark(image), image_register(image, CPU_RA), .site = site,
                                .side_effects = image->hooks.side_effects};
-    for (unsigned i = 0; i < HOOK_ARGUMENTS; i++)
+    for (unsigned i = 0; i < COUNT_OF(call->arguments); i++)
         call->arguments[i] = image_register(image, CPU_A0 + i);
     watch_return_address(image, call->ra);
 }

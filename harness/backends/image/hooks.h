@@ -27,7 +27,7 @@ struct hook {
 struct open_call {
     const struct hook *hook;
     struct stack_mark stack;
-    uint64_t ra, arguments[HOOK_ARGUMENTS];
+    uint64_t ra, arguments[HOOK_ARGUMENTS + 1];
     site_t site;
     uint64_t side_effects; // the count when it began
 };

@@ -17,11 +17,15 @@
 #include "backends/image/limits.h"
 #include "backends/image/moment.h"
 #include "backends/image/native.h"
+#include "backends/image/objects.h"
 #include "backends/image/profile.h"
 #include "backends/image/races.h"
 #include "backends/image/recording.h"
+#include "backends/image/scrutiny.h"
+#include "backends/image/slices.h"
 #include "backends/image/turns.h"
 #include "backends/image/users.h"
+#include "backends/image/watch.h"
 #include "machine/machine.h"
 
 struct image {
@@ -46,6 +50,9 @@ struct image {
     struct errands errands;
     struct races races;
     struct recording recording;
+    struct slices slices;
+    struct scrutiny scrutiny;
+    struct objects objects;
     struct profile_words words;
     struct moment snapshot;
 
@@ -55,6 +62,7 @@ struct image {
     struct allocator_threads allocator_threads;
     struct channels channels;
     struct files files;
+    struct watch watch;
     struct users users;
 };
 

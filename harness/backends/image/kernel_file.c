@@ -1,5 +1,6 @@
 #include "backends/image/kernel_file.h"
 
+#include "base/file.h"
 #include "machine/cpu/cpu.h"
 
 #include <dwarf.h>
@@ -47,7 +48,7 @@ static void read_symbols(struct kernel_file *file, Elf_Scn *section, const GElf_
         uint64_t end = symbol.st_value + symbol.st_size;
         if (name && *name && is_function(file, &symbol))
             *VECTOR_PUSH(&file->functions) = (struct kernel_function){
-                .name = name, .file = "", .start = symbol.st_value, .end = end};
+                .name = name, .symbol = name, .file = "", .start = symbol.st_value, .end = end};
         else if (GELF_ST_TYPE(symbol.st_info) == STT_OBJECT && symbol.st_size >= ARENA_SIZE)
             *VECTOR_PUSH(&file->arenas) = (struct kernel_span){symbol.st_value, end};
     }
@@ -109,8 +110,15 @@ static void describe_function(struct kernel_file *file, Dwarf_Die *unit, Dwarf_D
     if (!found || found->start != start || *found->file)
         return;
     struct kernel_function *function = &file->functions.items[found - file->functions.items];
-    const char *path = dwarf_diename(unit);
+    const char *path = dwarf_diename(unit), *name = dwarf_diename(die);
+    function->is_rust = dwarf_srclang(unit) == DW_LANG_Rust;
+    if (function->is_rust) // a unit is a piece of a crate
+        path = dwarf_decl_file(die);
+    if (name && dwarf_hasattr_integrate(die, DW_AT_linkage_name))
+        function->name = *VECTOR_PUSH(&file->names) =
+            text_format("%.*s", (int)strcspn(name, "<"), name);
     function->file = path ? path : "";
+    function->is_also_inlined = dwarf_hasattr(die, DW_AT_abstract_origin);
     function->returns_value = dwarf_hasattr_integrate(die, DW_AT_type);
     for (int status = dwarf_child(die, &child); status == 0;
          status = dwarf_siblingof(&child, &child)) {
@@ -127,7 +135,7 @@ static void describe_scope(struct kernel_file *file, Dwarf_Die *unit, Dwarf_Die 
     for (int status = dwarf_child(scope, &die); status == 0; status = dwarf_siblingof(&die, &die)) {
         if (dwarf_tag(&die) == DW_TAG_subprogram)
             describe_function(file, unit, &die);
-        else if (dwarf_tag(&die) == DW_TAG_namespace)
+        else if (dwarf_tag(&die) == DW_TAG_namespace || dwarf_tag(&die) == DW_TAG_structure_type)
             describe_scope(file, unit, &die);
     }
 }
@@ -163,6 +171,9 @@ void kernel_file_close(struct kernel_file *file)
     elf_end(file->elf);
     if (file->descriptor >= 0)
         close(file->descriptor);
+    VECTOR_EACH(name, &file->names)
+        free(*name);
+    VECTOR_FREE(&file->names);
     VECTOR_FREE(&file->functions);
     VECTOR_FREE(&file->segments);
     VECTOR_FREE(&file->arenas);
@@ -213,12 +224,23 @@ const struct kernel_function *kernel_file_function_at(const struct kernel_file *
 
 const struct kernel_function *kernel_file_find(const struct kernel_file *file, const char *names)
 {
-    for (size_t length; *names; names += length + (names[length] == ' ')) {
+    const struct kernel_function *found = NULL;
+    for (size_t length; *names && !found; names += length + (names[length] == ' ')) {
         length = strcspn(names, " ");
         VECTOR_EACH(function, &file->functions)
-            if (strncmp(function->name, names, length) == 0 && !function->name[length])
-                return function;
+            if (strncmp(function->name, names, length) == 0 && !function->name[length] &&
+                (!found || function->end - function->start > found->end - found->start))
+                found = function;
     }
+    return found;
+}
+
+const struct kernel_function *kernel_file_find_in_rust(const struct kernel_file *file,
+                                                       const char *name)
+{
+    VECTOR_EACH(function, &file->functions)
+        if (file_has_suffix(function->symbol, name))
+            return function;
     return NULL;
 }
 

@@ -7,11 +7,12 @@
 #include "interface/kernel.h"
 
 struct kernel_function {
-    const char *name;
-    const char *file; // empty without debugging information, and the rest is then zeroes
+    const char *name;   // as in the source, without what it is a member of
+    const char *symbol; // as the linker knows it
+    const char *file;   // empty without debugging information, and the rest is then zeroes
     uint64_t start, end;
     unsigned parameters;
-    bool takes_pointer, returns_value;
+    bool takes_pointer, returns_value, is_rust, is_also_inlined;
 };
 
 // How to get from an instruction to its function's caller. Offsets count from the caller's sp.
@@ -34,6 +35,7 @@ struct kernel_file {
     VECTOR(struct kernel_span) arenas; // arrays so large that an allocator may deal from them
 
     // Private.
+    VECTOR(char *) names; // that functions point to
     char *path;
     int descriptor;
     struct Elf *elf;
@@ -53,10 +55,13 @@ uint64_t kernel_file_physical(const struct kernel_file *file, uint64_t address);
 uint64_t kernel_file_address(const struct kernel_file *file, uint64_t physical);
 
 // Each gives NULL if there is none. The names are separated by spaces, and the first that exists
-// wins.
+// wins. Of several functions with that name, it is the longest.
 const struct kernel_function *kernel_file_function_at(const struct kernel_file *file,
                                                       uint64_t address);
 const struct kernel_function *kernel_file_find(const struct kernel_file *file, const char *names);
+// One that Rust's runtime gives the same name in every program, though with a prefix that varies.
+const struct kernel_function *kernel_file_find_in_rust(const struct kernel_file *file,
+                                                       const char *name);
 
 // The result is valid until the next call.
 const struct unwind_rule *kernel_file_unwind(struct kernel_file *file, uint64_t address);

@@ -21,8 +21,8 @@ static bool fill_disk(struct image *image, struct user *keeper)
     static const uint8_t bytes[USER_BUFFER_SIZE];
     uint64_t *room = &image->limits.disk_room, written = 0;
     *room = 0;
-    int descriptor = calls_has(&image->calls, CALL_OPEN)
-                         ? files_open(image, keeper, "/filler", image->calls.create_flags)
+    int descriptor = !image->calls.lacks_disk
+                         ? files_open(image, keeper, "/filler", calls_create_flags(&image->calls))
                          : -1;
     while (descriptor >= 0 && written < DISK_WANTED + DISK_MARGIN &&
            files_write(image, keeper, descriptor, bytes, sizeof bytes))
@@ -91,7 +91,7 @@ void limits_learn(struct image *image, struct user *first, const char *path)
     if (record.check != hash_bytes(key, &record.limits, sizeof record.limits)) {
         habits_try(image, fill_disk, image->users.all);
         learn_growth(image, first);
-        image->limits.varies_layout = varies_layout(image, first, path);
+        image->limits.varies_layout = path && varies_layout(image, first, path);
         capacity_learn(image, first, &image->limits.capacities);
         record =
             (struct record){image->limits, hash_bytes(key, &image->limits, sizeof image->limits)};

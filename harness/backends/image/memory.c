@@ -91,6 +91,7 @@ static uint64_t grant_store(struct image *image, struct frame *frame,
         ram_write(&machine->ram, frame, granted);
         return granted;
     }
+    image->board.table_stores += frame->tlb_table != 0;
     if (memory_is_live_table(frame))
         hooks_note_side_effect(image);
     size_t offset =
@@ -132,6 +133,8 @@ enum cpu_answer memory_ask(void *context, const struct cpu_request *request,
     }
     if (request->use == CPU_UPDATE) { // whoever wrote the entry stays its author
         tlb_finish_store(&image->machine);
+        if (image->watch.reason)
+            scrutiny_of_update(image, request);
         ram_write(ram, frame, lines);
         grant->lines = 0;
         return CPU_MEMORY;
@@ -142,6 +145,9 @@ enum cpu_answer memory_ask(void *context, const struct cpu_request *request,
         return CPU_NOT_NOW;
     grant->lines = request->use == CPU_LOAD ? grant_load(image, frame, lines)
                                             : grant_store(image, frame, request, lines);
+    if (image->objects.all.count)
+        grant->lines &=
+            objects_check(image, request->physical, request->bytes, request->use != CPU_LOAD);
     if (shared)
         grant->lines = 0;
     return CPU_MEMORY;

@@ -20,6 +20,8 @@ static void save(struct image *image, struct moment *moment)
     moment->allocator_threads = image->allocator_threads;
     moment->channels = image->channels;
     moment->files = image->files;
+    moment->watch = image->watch;
+    moment->object_changes = image->objects.changes.count;
     moment->users = memcpy(memory_resize(NULL, size, 1), &image->users, size);
 }
 
@@ -29,6 +31,8 @@ static void put_back(struct image *image, const struct moment *moment)
     struct board *board = &image->board;
     races_end(image);
     image->hooks.stopped_at = NULL;
+    for (unsigned hart = 0; hart < HART_LIMIT; hart++)
+        image->slices.loans[hart].user = NULL;
     cpu_revoke_stores(board->cpu);
     cpu_set_time(board->cpu, moment->time);
     devices_restore(board->devices, moment->devices);
@@ -42,6 +46,9 @@ static void put_back(struct image *image, const struct moment *moment)
     image->allocator_threads = moment->allocator_threads;
     image->channels = moment->channels;
     image->files = moment->files;
+    image->watch = moment->watch;
+    image->scrutiny.count = 0;
+    objects_undo(image, moment->object_changes);
     memcpy(&image->users, moment->users, users_size(moment->users));
 }
 
@@ -56,6 +63,7 @@ void moment_snapshot(struct image *image)
 {
     moment_free(&image->snapshot);
     machine_snapshot(&image->machine);
+    objects_begin(image);
     save(image, &image->snapshot);
 }
 

@@ -5,6 +5,7 @@
 #include "backends/image/channels.h"
 #include "backends/image/files.h"
 #include "backends/image/turns.h"
+#include "backends/image/watch.h"
 #include "machine/devices/devices.h"
 #include "machine/machine.h"
 
@@ -21,6 +22,8 @@ struct moment {
     struct allocator_threads allocator_threads;
     struct channels channels;
     struct files files;
+    struct watch watch;
+    size_t object_changes;
     void *users;
 };
 

@@ -23,13 +23,21 @@ static bool can_reach(struct image *image, uint64_t address, uint64_t length, en
 }
 
 // A write earlier in the same call may have changed the tables, so this can still fail.
-static struct frame *reach(struct image *image, uint64_t address, enum access access, site_t site)
+static struct frame *reach(struct image *image, uint64_t address, size_t length, enum access access,
+                           site_t site)
 {
-    struct frame *frame = ram_frame(&image->machine.ram, memory_reach(image, address, access));
+    uint64_t physical = memory_reach(image, address, access);
+    struct frame *frame = ram_frame(&image->machine.ram, physical);
     if (!frame)
         return NULL;
+    if (image->objects.all.count) {
+        image->native.site = site;
+        objects_check(image, physical, length, access == ACCESS_STORE);
+        image->native.site = 0;
+    }
     if (!frame_allows(frame, access == ACCESS_STORE))
         memory_check_access(image, frame, access == ACCESS_STORE, site);
+    image->board.table_stores += access == ACCESS_STORE && frame->tlb_table;
     if (access == ACCESS_STORE && memory_is_live_table(frame))
         hooks_note_side_effect(image);
     return frame;
@@ -46,7 +54,7 @@ static void fill(struct image *image, uint64_t to, uint8_t byte, uint64_t length
 {
     for (size_t part; length; to += part, length -= part) {
         part = MINIMUM(length, FRAME_SIZE - frame_offset(to));
-        struct frame *frame = reach(image, to, ACCESS_STORE, site);
+        struct frame *frame = reach(image, to, part, ACCESS_STORE, site);
         if (frame && part == FRAME_SIZE)
             store_fill(&image->machine, frame, byte, site);
         else if (frame)
@@ -59,8 +67,8 @@ static void copy(struct image *image, uint64_t to, uint64_t from, uint64_t lengt
     struct ram *ram = &image->machine.ram;
     for (size_t part; length; to += part, from += part, length -= part) {
         part = MINIMUM(length, FRAME_SIZE - MAXIMUM(frame_offset(to), frame_offset(from)));
-        struct frame *source = reach(image, from, ACCESS_LOAD, site),
-                     *target = reach(image, to, ACCESS_STORE, site);
+        struct frame *source = reach(image, from, part, ACCESS_LOAD, site),
+                     *target = reach(image, to, part, ACCESS_STORE, site);
         if (source && target && part == FRAME_SIZE) {
             store_copy(&image->machine, target, source, site);
         } else if (source && target) {

@@ -5,8 +5,8 @@
 #include <string.h>
 
 // They have nothing to do with memory, so nobody misses them.
-static const char *const other_calls[] = {"fstat", "chdir", "dup",   "uptime", "mknod",
-                                          "link",  "mkdir", "sleep", "pause"};
+static const char *const other_calls[] = {"fstat", "chdir", "dup",   "uptime", "mknod", "link",
+                                          "mkdir", "sleep", "pause", "dup2",   "fcntl", "invalid"};
 
 // What a call probably is, by a part of its name. The first that fits counts.
 static const struct {
@@ -89,12 +89,28 @@ static void tell_refuted_forms(const struct image *image, struct text *unchecked
                         form->line);
 }
 
+static void tell_missing_calls(const struct image *image, struct text *unchecked)
+{
+    const struct calls *calls = &image->calls;
+    if (!calls_has(calls, CALL_EXEC))
+        text_printf(unchecked, "exec, as %s; each process keeps the program of the kernel's own\n",
+                    calls->lacks_disk ? "no file could be written"
+                                      : "it did not take one of vmfuzz's");
+    else if (calls->convention > CONVENTION_XV6)
+        text_add(unchecked, "how exec passes arguments, which is known only for xv6\n");
+    if (!calls_has(calls, CALL_SBRK))
+        text_add(unchecked, "growth of the heap, as no call for it worked when it was tried\n");
+    if (calls->convention == CONVENTION_LINUX && !calls_has(calls, CALL_MMAP))
+        text_add(unchecked, "mmap, which did not work when it was tried\n");
+}
+
 void omissions_tell(const struct image *image, struct text *unchecked, struct text *advice)
 {
     text_clear(unchecked);
     text_clear(advice);
-    if (!description_is_core(image->description))
+    if (!description_is_core(image->description) && image->calls.convention != CONVENTION_LINUX)
         tell_unknown_calls(image, unchecked, advice);
+    tell_missing_calls(image, unchecked);
     tell_refuted_forms(image, unchecked);
     if (calls_has(&image->calls, CALL_THREAD) && !image->features.sharing.threads_part)
         text_add(unchecked, "exec, a fatal fault or the first thread's exit while other threads "

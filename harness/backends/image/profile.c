@@ -16,13 +16,13 @@ enum {
 
 // They serve others, so their caller is blamed.
 static const char tree_helpers[] =
-    "walk walkaddr mappages kvmmap panic memset memmove memcpy strlen "
+    "w_satp walk walkaddr mappages kvmmap panic memset memmove memcpy strlen "
     "safestrcpy myproc mycpu cpuid either_copyin either_copyout sleep acquiresleep";
 static const char core_helpers[] = "entry_load run_is_empty table_page_create entry_store "
                                    "slot_replace slot_read slot_seek first_used "
                                    "walk walk_next put_entry put_range frames_drop zone_of "
                                    "references_of hw_panic panic memset memmove "
-                                   "memcpy hw_lock hw_unlock hw_kernel_address";
+                                   "memcpy hw_set_satp hw_lock hw_unlock hw_kernel_address";
 
 static uint64_t constant(const struct image *image, const char *name, uint64_t usual)
 {
@@ -67,6 +67,7 @@ bool profile_describe(struct image *image, const struct machine_options *options
                                        .keeps_files = true,
                                        .arguments_from_user = true,
                                        .takes_interrupts = true};
+    profile->functions[OP_EXEC] = "the boot"; // until the kernel is up
     struct machine_options *chosen = &profile->options;
     if (is_core)
         choose_for_core(image, chosen);
@@ -110,12 +111,12 @@ static void name_culprits(const struct image *image, struct kernel_profile *prof
 {
     const char **functions = profile->functions;
     const struct taker *taker = image->allocator.takers;
-    functions[OP_SBRK] = name_of(image, "space_sbrk sys_sbrk");
+    functions[OP_SBRK] = name_of(image, "space_sbrk sys_sbrk sys_brk sbrk");
     functions[OP_LOAD] = functions[OP_STORE] = functions[OP_FETCH] =
-        name_of(image, "uvmfault usertrap");
-    functions[OP_EXEC] = name_of(image, "kexec exec");
-    functions[OP_FORK] = name_of(image, "space_fork kfork fork");
-    functions[OP_EXIT] = name_of(image, "space_exit kexit exit");
+        name_of(image, "uvmfault usertrap trap_handler");
+    functions[OP_EXEC] = name_of(image, "kexec exec sys_execve sys_exec");
+    functions[OP_FORK] = name_of(image, "space_fork kfork fork sys_clone sys_fork");
+    functions[OP_EXIT] = name_of(image, "space_exit kexit exit sys_exit");
     functions[OP_WAIT] = name_of(image, "copyout");
     functions[OP_PROTECT] = name_of(image, "uvmprotect") ?: handler_of(image, CALL_PROTECT) ?: handler_of(image, CALL_FORBID_WRITES);
     functions[OP_MMAP] = name_of(image, "space_mmap") ?: handler_of(image, CALL_MMAP);
@@ -138,7 +139,7 @@ static bool is_lock_file(const char *file)
     return found && (found == name || found[-1] != 'b');
 }
 
-static void list_helpers(struct image *image)
+void profile_list_helpers(struct image *image, struct kernel_profile *profile)
 {
     struct text *list = &image->words.helpers;
     const struct allocator *allocator = &image->allocator;
@@ -148,10 +149,16 @@ static void list_helpers(struct image *image)
     VECTOR_EACH(function, &image->kernel_file.functions) {
         bool handles_faults =
             strcasestr(function->name, "cow") || strcasestr(function->name, "fault");
-        if (allocator_has(allocator, function) || is_lock_file(function->file) ||
+        bool is_of_heap =
+            image->objects.function_count &&
+            strcmp(function->file, image->objects.functions->hook.function->file) == 0 &&
+            !function->is_rust;
+        if (allocator_has(allocator, function) || (is_of_heap && !handles_faults) ||
+            is_lock_file(function->file) ||
             (*home && strcmp(function->file, home) == 0 && !handles_faults))
             text_printf(list, " %s", function->name);
     }
+    profile->helpers = text_string(list);
 }
 
 static void offer_operations(const struct image *image, struct kernel_profile *profile)
@@ -169,7 +176,7 @@ static void offer_operations(const struct image *image, struct kernel_profile *p
         [OP_COPYOUT] = has_channel,
         [OP_COPYINSTR] = habits->fetcher.hook.function,
         [OP_FORK] = true,
-        [OP_EXEC] = true,
+        [OP_EXEC] = calls_has(calls, CALL_EXEC),
         [OP_EXIT] = true,
         [OP_WAIT] = habits->reports_status,
         [OP_SP] = true,
@@ -218,6 +225,8 @@ static void tell_detected(struct image *image, const struct kernel_profile *prof
     for (unsigned i = 0; i < allocator->taker_count; i++)
         text_printf(line, "%s%s", i ? " and " : ", frames from ",
                     allocator->takers[i].hook.function->name);
+    if (image->objects.function_count)
+        text_printf(line, ", small objects from %s", image->objects.functions->hook.function->name);
     if (profile->promised_break && profile->promised_break < 1 << 20)
         text_printf(line, ", processes of about %lu KiB at most", profile->promised_break >> 10);
     text_add(line, "\n");
@@ -268,19 +277,54 @@ void profile_complete(struct image *image, struct kernel_profile *profile,
     profile->process_limit = slots - MINIMUM(slots, taken);
     profile->argument_limit =
         is_core ? CORE_ARGUMENTS : constant(image, "MAXARG", USUAL_ARGUMENTS) - 1;
+    bool is_like_xv6 = image->calls.convention <= CONVENTION_XV6;
+    profile->argument_limit = is_like_xv6 ? profile->argument_limit : 0;
+    profile->keeps_program =
+        image->calls.convention == CONVENTION_LINUX || !calls_has(&image->calls, CALL_EXEC);
+    uint64_t number;
+    profile->has_own_calls = image->calls.convention == CONVENTION_LINUX ||
+                             !description_call(image->description, "open", &number);
+    profile->inherits_program = !calls_has(&image->calls, CALL_EXEC);
+    profile->adds_pages_freely = image->habits.adds_pages_freely;
     profile->string_limit = constant(image, "MAXPATH", USUAL_PATH);
     profile->sbrk_limit = is_core ? UINT64_MAX : INT32_MAX;
     profile->promised_break = is_core ? 0 : image->limits.largest_growth;
     profile->panics_without_memory = !image->allocator.taker_count;
     offer_operations(image, profile);
     name_culprits(image, profile);
-    list_helpers(image);
     tell_detected(image, profile);
     omissions_tell(image, &image->words.unchecked, &image->words.binding_advice);
     profile->binding_advice = text_string(&image->words.binding_advice);
-    profile->helpers = text_string(&image->words.helpers);
     profile->detected = text_string(&image->words.detected);
     profile->unchecked = text_string(&image->words.unchecked);
+}
+
+void profile_complete_for_watching(struct image *image, struct kernel_profile *profile)
+{
+    struct profile_words *words = &image->words;
+    text_clear(&words->detected);
+    text_printf(&words->detected,
+                "the tree's own image on an emulated RV%u, watched as it runs its own programs\n"
+                "it is not driven by system calls, as %s\n",
+                image->board.xlen, image->watch.reason);
+    text_clear(&words->unchecked);
+    text_add(&words->unchecked,
+             "what watching cannot show: wrong bytes, wrong permissions, leaks, frames that are "
+             "freed too soon, what happens without memory, and whether a panic is meant\n");
+    text_add(&words->unchecked, image->watch.entries ? "" : "user mode, which it never enters\n");
+    text_add(
+        &words->unchecked,
+        profile->options.strict
+            ? ""
+            : "writable code, the A and D bits, fence.i and the exact fences (see --strict)\n");
+    profile->functions[OP_TYPE] = profile->functions[OP_RUN] = profile->functions[OP_TICK] =
+        "the kernel";
+    profile->process_operations = OPERATIONS_OF_WATCHING;
+    profile->is_watched = profile->panics_without_memory = profile->never_frees = true;
+    profile->maxva = UINT64_C(1) << (image->machine.geometry->virtual_bits - 1);
+    profile->has_own_calls = true;
+    profile->detected = text_string(&words->detected);
+    profile->unchecked = text_string(&words->unchecked);
 }
 
 void profile_free(struct profile_words *words)

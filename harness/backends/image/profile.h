@@ -18,4 +18,7 @@ bool profile_describe(struct image *image, const struct machine_options *options
 // The rest, from what the boot has shown. `first` is the reply to the exec that made p0.
 void profile_complete(struct image *image, struct kernel_profile *profile,
                       const struct kernel_reply *first);
+// Also after a boot that has failed.
+void profile_list_helpers(struct image *image, struct kernel_profile *profile);
+void profile_complete_for_watching(struct image *image, struct kernel_profile *profile);
 void profile_free(struct profile_words *words);

@@ -237,14 +237,44 @@ static void find_releasers(struct image *image, const struct study *study)
                 allocator_add_releaser(image, function);
 }
 
+// These take a size and an alignment, and the last also the block.
+static bool add_heap_of_rust(struct image *image)
+{
+    const struct kernel_file *file = &image->kernel_file;
+    const struct kernel_function *take = kernel_file_find_in_rust(file, "__rust_alloc"),
+                                 *clear = kernel_file_find_in_rust(file, "__rust_alloc_zeroed"),
+                                 *release = kernel_file_find_in_rust(file, "__rust_dealloc");
+    struct taker taker = {.unit = UNIT_BYTES, .arguments = {FRAME_SIZE, FRAME_SIZE}};
+    if (!release || !(take ?: clear))
+        return false;
+    if (clear)
+        allocator_add_taker(image, clear, taker);
+    if (take)
+        allocator_add_taker(image, take, taker);
+    image->allocator.takers[image->allocator.taker_count - 1].is_source = true;
+    allocator_add_releaser(image, release);
+    return image->allocator.is_exact = true;
+}
+
+// A kernel in Rust may have another allocator for its frames.
+static bool has_frames_from_rust(const struct study *study)
+{
+    VECTOR_EACH(sighting, &study->sightings)
+        if (sighting->returned && sighting->returned == study->frames[0] &&
+            strstr(sighting->call.function->symbol, "__rust_alloc"))
+            return true;
+    return false;
+}
+
 void recognise_allocator(struct image *image)
 {
     struct study study = {0};
     image->machine.pool.tracks_frames = false;
     watch_short_life(image, &study);
-    for (size_t i = 0; i < COUNT_OF(study.frames) && study.frames[i]; i++)
+    bool is_known = has_frames_from_rust(&study) && add_heap_of_rust(image);
+    for (size_t i = 0; !is_known && i < COUNT_OF(study.frames) && study.frames[i]; i++)
         find_takers(image, &study, study.frames[i]);
-    if (image->allocator.taker_count) {
+    if (!is_known && image->allocator.taker_count) {
         find_other_pools(image);
         find_releasers(image, &study);
     }

@@ -24,7 +24,8 @@ static void after_sbrk(struct image *image, struct errand *errand)
     struct user *user = errand->subject;
     struct kernel_reply *reply = &errand->job->reply;
     uint64_t before = user->size, change = errand->request.arguments[0];
-    bool says_no = user->result == -1;
+    bool says_no = user->result == -1 || (image->calls.convention > CONVENTION_XV6 &&
+                                          calls_has_failed(image, user, CALL_SBRK));
     reply->value = image_unsigned(image, user->result);
     calls_learn_size(image, user, says_no ? before : before + change);
     reply->size = user->size;
@@ -107,7 +108,7 @@ static bool before_exit(struct image *image, struct errand *errand)
         return true;
     errand->caller = user->parent;
     errand->caller->has_errand = true;
-    errand->request = (struct request){.call = CALL_WAIT};
+    errand->request = calls_plain_wait(&image->calls);
     return family_exit(image, user);
 }
 

@@ -28,6 +28,8 @@ enum {
     ANOTHER_STACK = 16 << 10, // bytes from sp
     STEADY_PROGRESS = 32,     // frames taken or given back
     BUSY_STRANGERS = 100,     // returns to user mode
+    IDLE_SAMPLES = 200,
+    IDLE_SAMPLE_DISTANCE = 37, // instructions
     STUCK_TICKS = 4,
     OPCODE_MASK = 0x7f,
     OPCODE_ATOMIC = 0x2f,
@@ -206,7 +208,8 @@ static enum ending look_for_spin(struct image *image)
 static bool is_in_idle_loop(struct image *image)
 {
     uint64_t idle_sp = running(image)->idle_sp;
-    return idle_sp && image_register(image, CPU_SP) - (idle_sp - IDLE_DEPTH) < 2 * IDLE_DEPTH;
+    uint64_t reach = IDLE_DEPTH + running(image)->idle_range;
+    return idle_sp && image_register(image, CPU_SP) - (idle_sp - reach) < 2 * reach;
 }
 
 // A scheduler may be slow to choose, and one that knows wfi usually gets there in the end.
@@ -353,11 +356,27 @@ bool turns_run_patiently(struct image *image)
     return goes_on;
 }
 
+// Code that is not optimised goes through many more calls, with larger frames.
+static uint64_t measure_idle_range(struct image *image)
+{
+    uint64_t first = image_register(image, CPU_SP), range = 0;
+    for (unsigned i = 0; i < IDLE_SAMPLES && !run_for(image, IDLE_SAMPLE_DISTANCE); i++) {
+        uint64_t sp = image_register(image, CPU_SP);
+        uint64_t distance = MAXIMUM(sp, first) - MINIMUM(sp, first);
+        range = distance < FRAME_SIZE ? MAXIMUM(range, distance) : range;
+    }
+    reach_safe_point(image, ENDING_NONE);
+    return range > IDLE_DEPTH / 2 ? 2 * range : 0;
+}
+
 void turns_learn_idling(struct image *image)
 {
     for (unsigned number = 0; number < image->board.hart_count; number++) {
         struct turn_hart *hart = &image->turns.harts[number];
         const struct cpu_hart *registers = image->board.harts[number];
+        image_select_hart(image, number);
+        if (registers->privilege == CPU_SUPERVISOR && !registers->waiting && !hart->is_stuck)
+            hart->idle_range = measure_idle_range(image);
         hart->is_unused = hart->is_stuck && !hart->spins_on_atomic && number > 0;
         if (registers->privilege == CPU_SUPERVISOR)
             *(registers->waiting ? &hart->waiting_sp : &hart->idle_sp) =

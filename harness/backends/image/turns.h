@@ -16,6 +16,7 @@ struct turns {
         bool is_stuck;            // in that loop, with interrupts off
         bool spins_on_atomic;
         uint64_t idle_sp;    // where sp is while it looks for work, or 0
+        uint64_t idle_range; // how much further than usual it may move from there
         uint64_t waiting_sp; // at the wfi in which it idled after the boot, or 0
         bool is_unused;      // the kernel never runs a process on it
     } harts[HART_LIMIT];

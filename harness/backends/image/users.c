@@ -1,6 +1,7 @@
 #include "backends/image/users.h"
 
 #include "backends/image/image.h"
+#include "backends/image/usual_forms.h"
 #include "machine/tlb.h"
 
 #include <stdio.h>
@@ -74,11 +75,27 @@ static struct stranger *find_stranger(struct users *users, uint64_t root)
     return NULL;
 }
 
-void users_note_trap(struct image *image)
+// A shell that asks for a key may get none and ask again for ever, so it is taken over at once.
+static void note_call_of_stranger(struct image *image)
+{
+    struct users *users = &image->users;
+    uint64_t number = image_register(image, CPU_A7), read, write;
+    usual_linux_number("read", &read);
+    usual_linux_number("write", &write);
+    users->stranger_calls++;
+    users->strangers_call_like_linux |= number == read || number == write;
+    if (number == read && !image_register(image, CPU_A0) && !users->count &&
+        (!image->calls.convention || image->calls.convention == CONVENTION_LINUX))
+        users->adopts = true;
+}
+
+void users_note_trap(struct image *image, const struct cpu_trap *trap)
 {
     struct users *users = &image->users;
     if (image->turns.harts[image_hart(image)].user)
         return;
+    if (!trap->interrupt && trap->cause == CPU_USER_ECALL)
+        note_call_of_stranger(image);
     struct stranger *stranger = find_stranger(users, running_root(image));
     if (!stranger)
         stranger = &users->strangers[users->stranger_count++ % STRANGER_LIMIT];
@@ -115,6 +132,7 @@ static struct user *adopt(struct image *image)
     struct user *user = add_user(&image->users);
     *user = (struct user){
         .is_helper = true, .pc = image_registers(image)->pc, .sp = image_register(image, CPU_SP)};
+    user->first_sp = user->sp;
     memset(user->descriptors, -1, sizeof user->descriptors);
     image->users.adopts = false;
     return user;
@@ -207,7 +225,7 @@ static void start_program(struct image *image, struct user *user)
     take_results(image, user);
     take_root(image, user);
     user->pc = image_registers(image)->pc;
-    user->sp = image_register(image, CPU_SP);
+    user->sp = user->first_sp = image_register(image, CPU_SP);
     user->is_thread = false;
 }
 
@@ -366,6 +384,7 @@ struct user *users_expect_child(struct users *users, struct user *parent)
                            .size = parent->size,
                            .pc = parent->pc,
                            .sp = parent->sp,
+                           .first_sp = parent->first_sp,
                            .mappings_made = parent->mappings_made};
     memcpy(child->descriptors, parent->descriptors, sizeof child->descriptors);
     memcpy(child->segments, parent->segments, sizeof child->segments);

@@ -44,6 +44,7 @@ struct user {
     int64_t id; // the kernel's
     uint64_t root, root_issued_at, size;
     uint64_t pc, sp;                // that it is given before each trap
+    uint64_t first_sp;              // of its program
     struct stack_mark kernel_stack; // near its top; 0 until it is seen
 
     int descriptors[FILE_NAMES];     // or -1
@@ -53,13 +54,16 @@ struct user {
     enum departure departure;
     uint32_t departures;
     uint64_t registers[CPU_REGISTERS], left_at; // as it left user mode, and its pc then
-    int64_t result;                             // of its last call: a0
-    uint64_t second_result;                     // a1
+    uint64_t goal;                              // of the call that it is in, for calls.c
+    bool moves_break;
+    int64_t result;         // of its last call: a0
+    uint64_t second_result; // a1
 };
 
 struct users {
     bool adopts; // the next stranger to enter user mode becomes the keeper, which is the first user
-    uint64_t stranger_arrivals;
+    uint64_t stranger_arrivals, stranger_calls;
+    bool strangers_call_like_linux;
     int64_t stranger_result; // a0 of the latest
     unsigned stranger_count;
     struct stranger {
@@ -88,7 +92,7 @@ struct user *users_arrive(struct image *image);
 // A process that is held on the running hart has just trapped.
 void users_depart(struct image *image, struct user *user, enum departure departure);
 // Any process has.
-void users_note_trap(struct image *image);
+void users_note_trap(struct image *image, const struct cpu_trap *trap);
 
 // The running hart is at the start of the process's trap, and stores to its stack.
 void users_note_stack(struct image *image, struct user *user);

@@ -207,6 +207,9 @@ struct cpu_owner {
     // and pc, and returns whether to go on. Moving pc counts as one instruction. Without this
     // callback every breakpoint stops the run.
     bool (*breakpoint)(void *context, unsigned hart, uint64_t physical, void *tag);
+
+    // The hart is about to leave M mode, and no PMP entry has ever been switched on.
+    void (*unguarded)(void *context, unsigned hart);
 };
 
 struct cpu_options {

@@ -42,6 +42,9 @@ static enum cpu_outcome do_mret(struct cpu *cpu, const struct cpu_op *op)
 {
     if (cpu->hart->privilege != CPU_MACHINE)
         return cpu_illegal(cpu, op);
+    if (cpu->owner.unguarded && !cpu->hart->pmp.enforced &&
+        (cpu->hart->mstatus & CPU_STATUS_MPP) != CPU_STATUS_MPP)
+        cpu->owner.unguarded(cpu->owner.context, cpu->hart_index);
     cpu_return_from(cpu, CPU_MACHINE);
     return CPU_DONE;
 }

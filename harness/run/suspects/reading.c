@@ -47,6 +47,9 @@ static const struct topic {
     {RULE_CHANGED_REGISTER, RULE_KERNEL_VALUE, "trapframe context"},
     {RULE_FILE_LEAK, RULE_FILE_LEAK, "file close"},
     {RULE_SWAP_LEAK, RULE_SWAP_LEAK, "swap slot"},
+    {RULE_NO_PMP, RULE_NO_PMP, "pmp"},
+    {RULE_HEAP_OVERRUN, RULE_HEAP_OVERRUN, "size length alloc"},
+    {RULE_HEAP_USE_AFTER_FREE, RULE_HEAP_LEAK, "free release ref count"},
 };
 
 static const char *words_for(enum rule rule)

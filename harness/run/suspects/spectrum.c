@@ -30,6 +30,7 @@ struct tally {
     struct way way;
     bool in_last_step;          // of the trace itself
     unsigned runs[GROUP_COUNT]; // that took it
+    const char *function;       // that it is in, once it has been weighed; or NULL
 };
 
 struct spectrum {
@@ -59,7 +60,7 @@ static void add_way(void *context, struct way way)
 {
     struct spectrum *spectrum = context;
     *VECTOR_PUSH(&spectrum->tallies) =
-        (struct tally){way, spectrum->is_in_last_step, {[GROUP_FAILING] = 1}};
+        (struct tally){way, spectrum->is_in_last_step, {[GROUP_FAILING] = 1}, NULL};
 }
 
 static void count_way(void *context, struct way way)
@@ -209,11 +210,12 @@ static double telling(const struct spectrum *spectrum, const struct tally *tally
     return failing / sqrt(failing + (tally->runs[group] + 0.5) / (spectrum->runs[group] + 1));
 }
 
-static void weigh_way(const struct spectrum *spectrum, const struct tally *tally)
+static void weigh_way(const struct spectrum *spectrum, struct tally *tally)
 {
     struct inquiry *inquiry = spectrum->inquiry;
     struct place places[PLACE_LIMIT];
     size_t count = symbols_places(inquiry->runner->checker.symbols, tally->way.site, places);
+    tally->function = count ? places->function : NULL;
     for (size_t i = 0; i < count; i++)
         inquiry_accuse(inquiry, &places[i], SIGN_IN_LAST_STEP, tally->in_last_step, LINE_RUNS);
     if (!count || !spectrum->runs[GROUP_FAILING])
@@ -229,12 +231,10 @@ static void weigh_way(const struct spectrum *spectrum, const struct tally *tally
 // A function has run at least as often as the most frequent of its ways.
 static void weigh_running(const struct spectrum *spectrum, struct candidate *candidate)
 {
-    struct symbols *symbols = spectrum->inquiry->runner->checker.symbols;
-    struct place places[PLACE_LIMIT];
     struct tally most = {0};
     VECTOR_EACH(tally, &spectrum->tallies)
-        if (tally->way.kind == WAY_REACHED && symbols_places(symbols, tally->way.site, places) &&
-            strcmp(places->function, candidate->place.function) == 0)
+        if (tally->way.kind == WAY_REACHED && tally->function &&
+            strcmp(tally->function, candidate->place.function) == 0)
             for (enum group group = 0; group < GROUP_COUNT; group++)
                 most.runs[group] = MAXIMUM(most.runs[group], tally->runs[group]);
     candidate->signs[SIGN_RUNS_NEAR] = telling(spectrum, &most, GROUP_NEAR);

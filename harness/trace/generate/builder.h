@@ -8,6 +8,7 @@
 //   refinements.c  better ones for some operations
 //   compose.c      whole steps
 //   situation.c    a few steps that belong together, with focus.c, race.c, large.c and sharing.c
+//   watching.c     in place of those, for a kernel that is only watched
 //   learn.c        what runs have shown, and sweeps of a step's allocations
 //   mutate.c       whole traces
 #pragma once
@@ -196,6 +197,11 @@ void situation_add(struct builder *builder);
 void situation_add_opening(struct builder *builder);
 // Adds a step of another process that runs at once with the trace's last step.
 void situation_add_rival(struct builder *builder);
+
+// watching.c
+void watching_add_steps(struct builder *builder);
+// For a trace that is not empty.
+void watching_change(struct builder *builder);
 
 // learn.c
 // Replaces the steps with the next case of the sweep under way; false if there is none.

@@ -61,8 +61,10 @@ void mutate_generate(struct mutator *mutator, struct trace *trace)
     trace->steps.count = 0;
     text_clear(&trace->commands);
     start(&builder, mutator, trace);
-    // What a far-reaching case builds is costly, so it comes early and many steps make use of it.
-    if (builder.style.scale >= SCALE_TABLES && !one_in(&builder, 4)) {
+    if (mutator->profile->is_watched) {
+        watching_add_steps(&builder);
+    } else if (builder.style.scale >= SCALE_TABLES && !one_in(&builder, 4)) {
+        // What a far-reaching case builds is costly, so it comes early and many steps use it.
         add_steps(&builder, ONE_OF(&builder, 0, 0, 1, 3));
         situation_add_opening(&builder);
         add_steps(&builder, between(&builder, 4, 32));
@@ -306,7 +308,7 @@ void mutate_trace(struct mutator *mutator, struct trace *trace)
     start(&builder, mutator, trace);
     follow_subjects(&builder);
     for (uint64_t count = ONE_OF(&builder, 1, 1, 2, 2, 3, 5); count > 0; count--)
-        change_once(&builder);
+        (mutator->profile->is_watched ? watching_change : change_once)(&builder);
     finish(trace);
 }
 

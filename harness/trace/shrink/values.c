@@ -117,7 +117,7 @@ static void simplify_operand(struct shrinker *shrinker, enum operand_kind kind, 
         try_value(shrinker, SLOT(*value), PLAIN_BYTE);
     else if (operand_types[kind].notation == NOTATION_LETTERS)
         try_value(shrinker, SLOT(*value), (*value & ENTRY_U) | ENTRY_R | ENTRY_W);
-    else if (operand_types[kind].notation == NOTATION_CHOICE)
+    else if (operand_types[kind].notation == NOTATION_CHOICE || kind == OPERAND_KEYS)
         try_value(shrinker, SLOT(*value), 0);
     else if (kind == OPERAND_PHYSICAL && try_value(shrinker, SLOT(*value), PHYSICAL_NEW))
         return;

@@ -1,5 +1,5 @@
 vmfuzz_library(target_build
-  SOURCES bind.c binder.c cache.c clang.c compile.c decisions.c flags.c make.c makefile.c object.c
+  SOURCES bind.c binder.c cache.c clang.c compile.c decisions.c flags.c guest.c ../guest_file.c make.c makefile.c object.c
           plan.c port.c rewrite.c target.c trampoline.c tree.c words.c wrappers.c
   USES base launch trace PkgConfig::LIBDW)
 add_dependencies(target_build core)

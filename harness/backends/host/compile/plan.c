@@ -8,6 +8,7 @@
 
 #define CACHE_LIMIT (UINT64_C(256) << 20)
 #define WRAPPER "__wrap_"
+#define SYMBOL "vmfuzz_symbol_" // from VMFUZZ_SYMBOL
 
 // The library depends on no absolute path, so equal trees share their objects.
 static const char common_flags[] =
@@ -138,6 +139,8 @@ static void add_symbol_flags(const struct object *objects, size_t count, string_
             const char *name = symbol->name;
             if (symbol->defined && strncmp(name, WRAPPER, strlen(WRAPPER)) == 0)
                 words_printf(flags, "-Wl,--wrap=%s", name + strlen(WRAPPER));
+            else if (symbol->defined && strncmp(name, SYMBOL, strlen(SYMBOL)) == 0)
+                words_printf(flags, "-Wl,--defsym=%s=%s", name + strlen(SYMBOL), name);
             else if (symbol->is_weak && !symbol->defined && !is_the_harness(name) &&
                      !is_defined(objects, count, name))
                 words_printf(flags, "-Wl,--defsym=%s=0", name);
@@ -173,14 +176,14 @@ static bool link_into(const struct plan *plan, string_list *flags, const char *l
     return good;
 }
 
-static char *library_path(const struct plan *plan, const string_list *flags)
+static char *product_path(const struct plan *plan, const string_list *flags, const char *suffix)
 {
     uint64_t key = clang_identity();
     VECTOR_EACH(flag, flags)
         key = hash_string(key, *flag);
     VECTOR_EACH(unit, &plan->units)
         key = hash_string(key, unit->object);
-    return cache_path(key, ".so");
+    return cache_path(key, suffix);
 }
 
 // The names in `absent` get the address 0, and `missing` gets any others that nothing defines.
@@ -196,7 +199,7 @@ static char *link_without(const struct plan *plan, const string_list *absent, st
         words_copy(&flags, &plan->link_flags);
         VECTOR_EACH(name, absent)
             words_printf(&flags, "-Wl,--defsym=%s=0", *name);
-        library = library_path(plan, &flags);
+        library = product_path(plan, &flags, ".so");
         if (!(cache_holds(library) || link_into(plan, &flags, library, error)) ||
             !list_missing(library, missing, error) || missing->count) {
             free(library);
@@ -223,6 +226,21 @@ char *plan_link(struct plan *plan, struct text *error)
     strings_free(&absent);
     strings_free(&missing);
     return library;
+}
+
+char *plan_link_bare(struct plan *plan, const string_list *flags, struct text *error)
+{
+    if (!plan_compile(plan, error))
+        return NULL;
+    string_list arguments = {0};
+    char *program = product_path(plan, flags, ".elf");
+    words_copy(&arguments, flags);
+    bool good = cache_holds(program) || link_into(plan, &arguments, program, error);
+    strings_free(&arguments);
+    if (good)
+        return program;
+    free(program);
+    return NULL;
 }
 
 void plan_free(struct plan *plan)

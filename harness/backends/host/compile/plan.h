@@ -53,4 +53,7 @@ bool plan_compile(struct plan *plan, struct text *error);
 // caller frees, or NULL.
 char *plan_link(struct plan *plan, struct text *error);
 
+// Likewise, but for a program with no C library that only these flags describe.
+char *plan_link_bare(struct plan *plan, const string_list *flags, struct text *error);
+
 void plan_free(struct plan *plan);

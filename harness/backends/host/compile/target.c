@@ -3,6 +3,7 @@
 
 #include "backends/host/compile/cache.h"
 #include "backends/host/compile/clang.h"
+#include "backends/host/compile/guest.h"
 #include "backends/host/compile/plan.h"
 #include "backends/host/compile/port.h"
 #include "backends/host/compile/tree.h"
@@ -101,9 +102,9 @@ static char *build_in_cache(const struct kind *kind, const char *folder, enum va
 }
 
 // A full disk can make any part of a build fail, in words that would blame the kernel.
-static char *build(const char *folder, enum variant variant, struct text *error)
+static char *build(const struct kind *kind, const char *folder, enum variant variant,
+                   struct text *error)
 {
-    const struct kind *kind = recognize(folder, error);
     if (!kind || !cache_open(error))
         return NULL;
     struct text cause = {0}, no_room = {0}, ignored = {0};
@@ -125,13 +126,21 @@ static char *build(const char *folder, enum variant variant, struct text *error)
 char *target_build(const char *folder, enum variant variant, struct text *error)
 {
     if (folder) // one build then serves both
-        return build(folder, variant == VARIANT_CHECKED ? VARIANT_FUZZ : variant, error);
+        return build(recognize(folder, error), folder,
+                     variant == VARIANT_CHECKED ? VARIANT_FUZZ : variant, error);
     // These two are rarely wanted. Source coverage must also come from the clang whose llvm-cov
     // will read it.
     bool ships = variant != VARIANT_COVER && variant != VARIANT_DETAILED;
     char *name =
         ships ? text_format("core-%s.so", target_variant_name(variant)) : resource_path("src");
-    char *library = ships ? resource_path(name) : build(name, variant, error);
+    char *library =
+        ships ? resource_path(name) : build(recognize(name, error), name, variant, error);
     free(name);
     return library;
+}
+
+char *target_build_for_cpu(const char *folder, struct text *error)
+{
+    static const struct kind port = {.plan = guest_plan, .advice = port_advice};
+    return build(&port, folder, VARIANT_CHECKED, error);
 }

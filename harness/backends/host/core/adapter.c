@@ -88,4 +88,4 @@ static bool take(unsigned hart)
     return taken;
 }
 
-const struct kernel_adapter vmfuzz_kernel = {describe, boot, serve, take};
+const struct kernel_adapter vmfuzz_kernel = {describe, boot, serve, take, NULL};

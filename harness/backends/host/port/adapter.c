@@ -3,4 +3,4 @@
 struct port_machine vmfuzz_machine;
 
 const struct kernel_adapter vmfuzz_kernel = {vmfuzz_describe, vmfuzz_boot, vmfuzz_serve,
-                                             vmfuzz_take};
+                                             vmfuzz_take, NULL};

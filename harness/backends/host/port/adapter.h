@@ -26,13 +26,20 @@ static inline uint64_t page_up(uint64_t address)
 extern struct port_machine {
     enum paging_mode mode;
     struct kernel_span ram, user;
-    uint64_t guard, heap; // in every process: the guard page, and the lowest break
+    struct kernel_span image; // of a port that runs on the CPU, where it may have static tables
+    uint64_t guard, heap;     // in every process: the guard page, and the lowest break
     bool booted;
 } vmfuzz_machine;
 
 static inline bool is_in_ram(uint64_t physical)
 {
     return physical >= vmfuzz_machine.ram.start && physical < vmfuzz_machine.ram.end;
+}
+
+static inline bool can_hold_table(uint64_t physical)
+{
+    return is_in_ram(physical) ||
+           (physical >= vmfuzz_machine.image.start && physical < vmfuzz_machine.image.end);
 }
 
 // profile.c

@@ -121,9 +121,14 @@ void vmfuzz_default_free(void *object)
 // The operators new and delete of C++, for objects and for arrays, by their symbols.
 #define OPERATOR(name, symbol, function)                                                           \
     __typeof__(function)(name) DEFAULT(symbol) __attribute__((alias(#function)))
-OPERATOR(vmfuzz_new, "_Znwm", vmfuzz_malloc);
-OPERATOR(vmfuzz_new_array, "_Znam", vmfuzz_malloc);
+#if __SIZEOF_POINTER__ == 4
+#define SIZE_TYPE "j"
+#else
+#define SIZE_TYPE "m"
+#endif
+OPERATOR(vmfuzz_new, "_Znw" SIZE_TYPE, vmfuzz_malloc);
+OPERATOR(vmfuzz_new_array, "_Zna" SIZE_TYPE, vmfuzz_malloc);
 OPERATOR(vmfuzz_delete, "_ZdlPv", vmfuzz_free);
 OPERATOR(vmfuzz_delete_array, "_ZdaPv", vmfuzz_free);
-OPERATOR(vmfuzz_delete_sized, "_ZdlPvm", vmfuzz_free);
-OPERATOR(vmfuzz_delete_sized_array, "_ZdaPvm", vmfuzz_free);
+OPERATOR(vmfuzz_delete_sized, "_ZdlPv" SIZE_TYPE, vmfuzz_free);
+OPERATOR(vmfuzz_delete_sized_array, "_ZdaPv" SIZE_TYPE, vmfuzz_free);

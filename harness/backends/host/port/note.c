@@ -37,8 +37,8 @@ static bool is_among(char character, const char *choices)
 
 struct conversion {
     char letter;
-    bool wide, prefixed;
-    unsigned precision;
+    bool prefixed;
+    unsigned longs, precision;
 };
 
 // Moves `format` from just past the percent sign to the letter.
@@ -48,7 +48,7 @@ static struct conversion read_conversion(const char **format, va_list *arguments
     for (bool precise = false; is_among(**format, "#-+ .*0123456789hlzjt"); ++*format) {
         char character = **format;
         unsigned star = character == '*' ? va_arg(*arguments, unsigned) : 0;
-        conversion.wide |= is_among(character, "lzjt");
+        conversion.longs += character == 'j' ? 2 : is_among(character, "lzt");
         conversion.prefixed |= character == '#';
         precise |= character == '.';
         if (precise && is_among(character, ".*"))
@@ -67,7 +67,9 @@ static void add_argument(struct note *note, struct conversion conversion, va_lis
         add_at_most(note, va_arg(*arguments, const char *) ?: "(null)", conversion.precision);
         return;
     }
-    bool wide = conversion.wide || letter == 'p', hexadecimal = is_among(letter, "xXp");
+    bool is_word = conversion.longs || letter == 'p';
+    bool wide = conversion.longs > 1 || (is_word && sizeof(long) == sizeof(uint64_t)),
+         hexadecimal = is_among(letter, "xXp");
     uint64_t value = wide ? va_arg(*arguments, uint64_t) : va_arg(*arguments, unsigned);
     int64_t with_sign = wide ? (int64_t)value : (int32_t)value;
     bool negative = is_among(letter, "di") && with_sign < 0;

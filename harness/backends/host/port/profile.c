@@ -231,9 +231,7 @@ const char *vmfuzz_describe(const struct machine_options *options, struct kernel
     profile->process_limit = PROCESS_LIMIT; // a fork past `space_limit` is skipped, and cannot fail
     profile->boot_advice =
         "If the kernel does boot in QEMU, the port has left something undone. docs/ports.md, "
-        "Building, has the cures for assembly, a direct map at an offset, 32-bit code and tables "
-        "in "
-        "static arrays.";
+        "Building, has the usual cures.";
     list_operations(profile);
     name_culprits(profile);
     write_notes(profile);

@@ -66,7 +66,7 @@ static int settle_new(struct vmfuzz_space *space, int result)
     if (result != 0) {
         forget(space);
         count_spaces(-1);
-    } else if (!is_in_ram(space->root) || space->root % FRAME_SIZE) {
+    } else if (!can_hold_table(space->root) || space->root % FRAME_SIZE) {
         host_panic("a new space's root is not a frame in RAM, though create or fork returned 0" SEE(
             "Building"));
     }
@@ -194,8 +194,8 @@ static int map(struct vmfuzz_space *space, const uint64_t *operands)
         return port->map && permissions & VMFUZZ_USER && vmfuzz_can_afford(size)
                    ? vmfuzz_map_fresh(space, address, size, permissions)
                    : VMFUZZ_SKIP;
-    if (!port->map_physical ||
-        (physical < vmfuzz_machine.ram.end && physical + size > vmfuzz_machine.ram.start))
+    if (!port->map_physical || (physical < (vmfuzz_machine.image.end ?: vmfuzz_machine.ram.end) &&
+                                physical + size > vmfuzz_machine.ram.start))
         return VMFUZZ_SKIP;
     int result = port->map_physical(space, address, physical, size, permissions);
     if (result == 0)

@@ -23,7 +23,7 @@ static uint64_t top_span(void)
 
 static uint64_t entry_of(uint64_t table, uint64_t index)
 {
-    if (!table || table < vmfuzz_machine.ram.start || table >= vmfuzz_machine.ram.end)
+    if (!table || !can_hold_table(table))
         return 0;
     return is_narrow() ? ((const uint32_t *)table)[index] : ((const uint64_t *)table)[index];
 }

@@ -151,4 +151,4 @@ void xv6_serve(const struct kernel_call *call, struct kernel_reply *reply)
         xv6_table_call(call, reply);
 }
 
-const struct kernel_adapter vmfuzz_kernel = {describe, boot, xv6_serve, xv6_take};
+const struct kernel_adapter vmfuzz_kernel = {describe, boot, xv6_serve, xv6_take, NULL};

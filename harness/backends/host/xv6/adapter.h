@@ -21,7 +21,6 @@ extern struct xv6_hart {
     const struct kernel_call *call; // the one in progress
     struct kernel_reply *reply;
     struct process *reaper; // a hidden process, which waits for those that end on this hart
-    void **way_out;         // of the kernel, for __builtin_longjmp
     bool scheduling;
 } xv6_harts[HART_LIMIT];
 

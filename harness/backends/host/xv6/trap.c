@@ -2,10 +2,6 @@
 // the caller's stack from its trap until it returns to user mode or ends.
 #include "backends/host/xv6/adapter.h"
 
-enum {
-    JUMP_WORDS = 5
-};
-
 typedef void entry_function(void);
 
 _Noreturn void xv6_returned(uint64_t first, uint64_t second);
@@ -23,23 +19,19 @@ struct process *xv6_current(void)
     return *current();
 }
 
-__attribute__((noinline)) _Noreturn static void leave(void)
+static void enter(void *code)
 {
-    __builtin_longjmp(xv6_hart()->way_out, 1);
+    (*(entry_function **)code)();
 }
 
-__attribute__((noinline)) static void run(entry_function *code)
+static void run(entry_function *code)
 {
-    void *way_out[JUMP_WORDS];
-    xv6_hart()->way_out = way_out;
-    if (__builtin_setjmp(way_out) == 0)
-        code();
-    xv6_hart()->way_out = NULL;
+    host_call_leavable(enter, &code);
 }
 
 void __wrap_scheduler(void)
 {
-    leave();
+    host_leave();
 }
 
 // Older trampolines take the trapframe's address first, which is at the top of the address space.
@@ -47,7 +39,7 @@ void xv6_returned(uint64_t first, uint64_t second)
 {
     bool is_address = first < xv6_constants.maxva && first > xv6_constants.maxva / 2;
     host_return_to_user(is_address ? second : first, PROC(uint64_t, *current(), pagetable));
-    leave();
+    host_leave();
 }
 
 void swtch(void *from, void *to)
@@ -67,7 +59,7 @@ void swtch(void *from, void *to)
         host_unsupported("a process goes to sleep, and vmfuzz cannot wake it");
     xv6_tree.release(&PROC(char, process, lock)); // as the scheduler would
     *current() = NULL;
-    leave();
+    host_leave();
 }
 
 void xv6_start_hart(unsigned hart)

@@ -8,6 +8,6 @@ foreach(name cache failures options toolchain)
   vmfuzz_test(launch-${name} SOURCES tests/${name}.c USES launch)
 endforeach()
 
-vmfuzz_library(description SOURCES ../binding.c ../description.c fw.c
+vmfuzz_library(description SOURCES ../binding.c ../usual_forms.c ../description.c fw.c
   USES launch target_build trace PkgConfig::JANSSON PkgConfig::INIH)
 vmfuzz_test(description SOURCES tests/description.c USES description)

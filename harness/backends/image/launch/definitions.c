@@ -230,3 +230,13 @@ bool definitions_value(const definition_list *definitions, const char *name, uin
         *value = found;
     return !evaluation.failed;
 }
+
+bool definitions_evaluate(const definition_list *definitions, const struct definition *definition,
+                          uint64_t *value)
+{
+    if (!definition->names_call)
+        return definitions_value(definitions, definition->name, value);
+    struct evaluation evaluation = {definitions, definition->expression, 0, false};
+    *value = evaluate(&evaluation, 0);
+    return !evaluation.failed;
+}

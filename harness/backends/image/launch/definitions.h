@@ -19,3 +19,6 @@ void definitions_free(definition_list *definitions);
 // The value of the first definition of the name. It fails if there is none, or if it takes more
 // than numbers, names, casts, parentheses and the operators ~ * + - << >> & |.
 bool definitions_value(const definition_list *definitions, const char *name, uint64_t *value);
+// The same, but a member of an enum of calls is not taken for one of another enum with its name.
+bool definitions_evaluate(const definition_list *definitions, const struct definition *definition,
+                          uint64_t *value);

@@ -90,6 +90,7 @@ char *launch_find_opensbi(unsigned xlen)
         text_format("/usr/share/qemu/opensbi-riscv%u-generic-fw_dynamic.bin", xlen),
         text_format("/usr/local/share/qemu/opensbi-riscv%u-generic-fw_dynamic.bin", xlen),
         text_format("/usr/lib/riscv%u-linux-gnu/opensbi/generic/fw_dynamic.bin", xlen),
+        xlen == 32 ? resource_path("qemu/sbi-rv32.elf") : memory_string(""),
     };
     char *found = NULL;
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
@@ -153,10 +154,8 @@ static enum launch_status describe(const struct job *job)
         return LAUNCH_NO_IMAGE;
     if (launch->firmware_kind == LAUNCH_FIRMWARE_OPENSBI &&
         !(launch->firmware = launch_find_opensbi(launch->xlen))) {
-        text_printf(job->error, "the kernel boots on QEMU's OpenSBI for RV%u, which is missing; %s",
-                    launch->xlen,
-                    launch->xlen == 64 ? "on Debian or Ubuntu, install opensbi"
-                                       : "name a copy of it with -bios");
+        text_add(job->error, "the kernel boots on QEMU's OpenSBI, which is missing; on Debian or "
+                             "Ubuntu, install opensbi");
         return LAUNCH_NO_TOOLCHAIN;
     }
     uint64_t settings[] = {launch->xlen, launch->kernel_address, launch->legacy_virtio,

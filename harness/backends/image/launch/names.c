@@ -41,7 +41,7 @@ static void add_defined_calls(struct launch_names *names)
         const char *name = without_prefix(definition->name);
         uint64_t number;
         if ((name || definition->names_call) &&
-            definitions_value(&names->definitions, definition->name, &number))
+            definitions_evaluate(&names->definitions, definition, &number))
             add_call(names, name ? name : definition->name, number);
     }
 }
@@ -59,11 +59,17 @@ static bool read_stub(const uint8_t *code, size_t length, uint64_t *number)
     return (compressed || (first & 0x800fffff) == LOAD_A7) && second == ENVIRONMENT_CALL;
 }
 
+// Such a function may hold several calls, or pass its arguments on in another form.
+static bool is_mangled(const char *name)
+{
+    return strncmp(name, "_R", 2) == 0 || strncmp(name, "_Z", 2) == 0;
+}
+
 static void add_stub(struct launch_names *names, Elf *elf, const GElf_Sym *symbol, const char *name)
 {
     Elf_Scn *section = elf_getscn(elf, symbol->st_shndx);
     GElf_Shdr header;
-    if (!name || GELF_ST_BIND(symbol->st_info) == STB_LOCAL || !section ||
+    if (!name || is_mangled(name) || GELF_ST_BIND(symbol->st_info) == STB_LOCAL || !section ||
         !gelf_getshdr(section, &header) || !(header.sh_flags & SHF_EXECINSTR))
         return;
     const Elf_Data *code = elf_getdata(section, NULL);

@@ -22,7 +22,8 @@ static const char *const systems[] = {"unknown-elf",       "elf",        "none-e
 // Other variables are withheld. Most would not be meant for this build, as CFLAGS or the MAKEFLAGS
 // of a make that started vmfuzz, and the cache would have to depend on them all.
 static const char *const deciding_variables[] = {
-    "TOOLPREFIX=", "CROSS_COMPILE=", "RISCV", "CPUS=", "LAB=", "RUSTFLAGS=", "RUSTUP_", "NIX_"};
+    "TOOLPREFIX=",      "CROSS_COMPILE=",     "RISCV", "CPUS=", "LAB=", "RUSTFLAGS=", "RUSTUP_",
+    "RUSTC_BOOTSTRAP=", "CARGO_TARGET_RISCV", "NIX_"};
 static const char *const other_variables[] = {
     "HOME=", "USER=", "LOGNAME=", "TMPDIR=", "LD_LIBRARY_PATH=", "CARGO_HOME=", "PYENV_"};
 

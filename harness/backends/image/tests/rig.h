@@ -111,7 +111,8 @@ static inline void rig_fuzz(struct runner *runner, unsigned count, bool backward
                   &result);
         text_clear(&text);
         trace_print(&trace, &text);
-        bool is_unjudged = result.over_limit || strstr(text_string(&result.error), "a wait met");
+        bool is_unjudged = result.over_limit || strstr(text_string(&result.error), "a wait met") ||
+                           strstr(text_string(&result.error), "in which to pass its arguments");
         ck_assert_msg(result.verdict == VERDICT_PASSED || is_unjudged, "%s %s\n%.1500s",
                       result.finding.title, text_string(&result.error), text.bytes);
         steps += result.steps;

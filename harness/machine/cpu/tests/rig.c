@@ -105,8 +105,9 @@ static bool breakpoint(void *context, unsigned hart, uint64_t physical, void *ta
 struct rig *rig_create(struct cpu_options options)
 {
     struct rig *rig = memory_zeroed(1, sizeof *rig);
-    const struct cpu_owner owner = {rig,    ask,         read_device, write_device, satp_written,
-                                    fenced, fenced_code, trapped,     translated,   breakpoint};
+    const struct cpu_owner owner = {rig,          ask,        read_device, write_device,
+                                    satp_written, fenced,     fenced_code, trapped,
+                                    translated,   breakpoint, NULL};
     options.xlen = options.xlen ? options.xlen : 64;
     options.harts = options.harts ? options.harts : 2;
     options.modes = options.modes ? options.modes : ~0U;

@@ -21,11 +21,17 @@ static inline void copy_run(const char *const *arguments)
     text_free(&output);
 }
 
+static inline void copy_make_of(const char *example)
+{
+    char *path = text_format("%s/harness/examples/%s", SOURCE_ROOT, example);
+    folder_remove(COPY_FOLDER);
+    copy_run((const char *[]){"cp", "-r", path, (COPY_FOLDER), NULL});
+    free(path);
+}
+
 static inline void copy_make(void)
 {
-    folder_remove(COPY_FOLDER);
-    copy_run((const char *[]){"cp", "-r", (SOURCE_ROOT "/harness/examples/xv6-style"),
-                              (COPY_FOLDER), NULL});
+    copy_make_of("xv6-style");
 }
 
 // `name` is relative to the repository, without ".patch".

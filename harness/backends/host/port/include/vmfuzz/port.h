@@ -1,8 +1,9 @@
 // A port tells vmfuzz how to drive a kernel's memory code. Its guide is ports.md in vmfuzz's docs.
 //
 // Include this after the kernel's own files. It includes nothing, and all its names start with
-// vmfuzz_ or VMFUZZ_. An `unsigned long` has 64 bits in every paging mode. A physical address in
-// RAM is also a pointer to it. Pages and frames have 4096 bytes.
+// vmfuzz_ or VMFUZZ_. An `unsigned long` has 64 bits, except where a port that has only Sv32 runs
+// on the emulated CPU. A physical address in RAM is also a pointer to it. Pages and frames have
+// 4096 bytes.
 #pragma once
 
 // A kernel is compiled without warnings, but these two mistakes would pass for bugs in it.
@@ -147,7 +148,12 @@ extern const struct vmfuzz_port vmfuzz_port;
 
 // Defines a symbol that the kernel expects from its linker script. The address is a plain number.
 #define VMFUZZ_SYMBOL(name, address) VMFUZZ_SYMBOL_(name, address)
-#define VMFUZZ_SYMBOL_(name, address) __asm__(".globl " #name "\n.set " #name ", " #address)
+#ifdef VMFUZZ_ON_CPU // whose assembler would take the address for one relative to the code
+#define VMFUZZ_SYMBOL_(name, address) VMFUZZ_SET_(vmfuzz_symbol_##name, address)
+#else
+#define VMFUZZ_SYMBOL_(name, address) VMFUZZ_SET_(name, address)
+#endif
+#define VMFUZZ_SET_(name, address) __asm__(".globl " #name "\n.set " #name ", " #address)
 
 // Wrap each function by which the kernel takes or returns frames, and call these around the
 // original. If vmfuzz_allocating returns 0, fail at once, as if memory had run out.
