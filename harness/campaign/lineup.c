@@ -256,6 +256,8 @@ void lineup_summarize(const struct lineup *lineup, json_t *summary)
     json_object_update_new(summary, json_pack("{s[] s[] s[] sI sb}", "detected", "unchecked",
                                               "lacking", "edge_count", edge_count, "is_port",
                                               lineup->kind == KERNEL_PORT));
+    if (field_flag(image, "has_own_calls"))
+        json_object_set_new(summary, "has_own_calls", json_true());
     merge_facts(summary, host, image, "host");
     merge_facts(summary, image, host, "image");
     add_absence(lineup, summary);

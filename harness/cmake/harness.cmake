@@ -32,6 +32,7 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(LIBARCHIVE REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(INIH REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(LIBDW REQUIRED IMPORTED_TARGET libdw libelf)
+find_library(IBERTY iberty REQUIRED)
 
 # Host code includes "part/file.h". core/ is never on its include path.
 add_library(host INTERFACE)

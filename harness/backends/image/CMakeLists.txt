@@ -1,6 +1,6 @@
 add_subdirectory(launch)
 
-vmfuzz_library(image-backend USES machine cpu devices description PkgConfig::LIBDW SOURCES
+vmfuzz_library(image-backend USES machine cpu devices description ${IBERTY} PkgConfig::LIBDW SOURCES
   allocator.c ask.c backend.c board.c boot.c calls.c capacity.c channels.c clock.c copies.c crash.c
   direct.c errands.c family.c features.c files.c habits.c hooks.c kernel_file.c limits.c mappings.c
   memory.c moment.c native.c omissions.c profile.c races.c

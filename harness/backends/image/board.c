@@ -331,7 +331,12 @@ void board_last_line(const struct board *board, char *line, size_t size)
     size_t start = end;
     while (start && bytes[start - 1] != '\n')
         start--;
-    size_t length = MINIMUM(end - start, size - 1);
-    memcpy(line, bytes + start, length);
+    size_t length = 0;
+    for (size_t i = start; i < end && length < size - 1; i++) {
+        if (bytes[i] == '\033' && bytes[i + 1] == '[') // a colour
+            i += 2 + strspn(bytes + i + 2, "0123456789;");
+        else
+            line[length++] = bytes[i];
+    }
     line[length] = '\0';
 }

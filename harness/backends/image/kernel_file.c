@@ -3,6 +3,7 @@
 #include "base/file.h"
 #include "machine/cpu/cpu.h"
 
+#include <ctype.h>
 #include <dwarf.h>
 #include <elfutils/libdw.h>
 #include <fcntl.h>
@@ -39,6 +40,30 @@ static bool is_function(const struct kernel_file *file, const GElf_Sym *symbol)
            symbol->st_value >= file->code.start && symbol->st_value < file->code.end;
 }
 
+// From libiberty, whose header lies in another place on each system.
+char *cplus_demangle(const char *mangled, int options);
+
+// The last part of a name in Rust or C++, without the arguments of templates. A closure goes by the
+// function that it is written in.
+static const char *plain_name(struct kernel_file *file, const char *symbol)
+{
+    char *whole = strncmp(symbol, "_R", 2) == 0 || strncmp(symbol, "_Z", 2) == 0
+                      ? cplus_demangle(symbol, 0)
+                      : NULL;
+    const char *part = whole;
+    int depth = 0;
+    for (const char *at = whole; at && *at; at++) {
+        depth += (*at == '<') - (*at == '>');
+        if (!depth && at[0] == ':' && at[1] == ':' &&
+            (isalpha((unsigned char)at[2]) || at[2] == '_'))
+            part = at + 2;
+    }
+    if (part)
+        symbol = *VECTOR_PUSH(&file->names) = text_format("%.*s", (int)strcspn(part, "<:( "), part);
+    free(whole);
+    return symbol;
+}
+
 static void read_symbols(struct kernel_file *file, Elf_Scn *section, const GElf_Shdr *header)
 {
     Elf_Data *data = elf_getdata(section, NULL);
@@ -47,8 +72,12 @@ static void read_symbols(struct kernel_file *file, Elf_Scn *section, const GElf_
         const char *name = elf_strptr(file->elf, header->sh_link, symbol.st_name);
         uint64_t end = symbol.st_value + symbol.st_size;
         if (name && *name && is_function(file, &symbol))
-            *VECTOR_PUSH(&file->functions) = (struct kernel_function){
-                .name = name, .symbol = name, .file = "", .start = symbol.st_value, .end = end};
+            *VECTOR_PUSH(&file->functions) =
+                (struct kernel_function){.name = plain_name(file, name),
+                                         .symbol = name,
+                                         .file = "",
+                                         .start = symbol.st_value,
+                                         .end = end};
         else if (GELF_ST_TYPE(symbol.st_info) == STT_OBJECT && symbol.st_size >= ARENA_SIZE)
             *VECTOR_PUSH(&file->arenas) = (struct kernel_span){symbol.st_value, end};
     }
@@ -110,13 +139,10 @@ static void describe_function(struct kernel_file *file, Dwarf_Die *unit, Dwarf_D
     if (!found || found->start != start || *found->file)
         return;
     struct kernel_function *function = &file->functions.items[found - file->functions.items];
-    const char *path = dwarf_diename(unit), *name = dwarf_diename(die);
+    const char *path = dwarf_diename(unit);
     function->is_rust = dwarf_srclang(unit) == DW_LANG_Rust;
     if (function->is_rust) // a unit is a piece of a crate
         path = dwarf_decl_file(die);
-    if (name && dwarf_hasattr_integrate(die, DW_AT_linkage_name))
-        function->name = *VECTOR_PUSH(&file->names) =
-            text_format("%.*s", (int)strcspn(name, "<"), name);
     function->file = path ? path : "";
     function->is_also_inlined = dwarf_hasattr(die, DW_AT_abstract_origin);
     function->returns_value = dwarf_hasattr_integrate(die, DW_AT_type);

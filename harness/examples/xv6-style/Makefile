@@ -8,19 +8,20 @@ OBJS = $(addprefix $K/, main.o kalloc.o vm.o copy.o exec.o proc.o trap.o syscall
 	sysfile.o file.o spinlock.o string.o printf.o fs.o kernelvec.o trampoline.o entry.o start.o \
 	swtch.o sleep.o interrupt.o pipe.o bio.o console.o plic.o virtio_disk.o space.o mmap.o object.o \
 	$(sort $(foreach variant, $(VARIANTS), $(OBJS_$(variant)))))
-TESTS = $(patsubst %, $U/_%test, self mmap $(sort $(VARIANTS)))
+TESTS = $(patsubst %, $U/_%test, self mmap $(sort $(filter-out heap, $(VARIANTS))))
 UPROGS = $(addprefix $U/_, init sh cat echo rm round default) $(TESTS)
 
 OBJS_swap = swap.o exclusion.o doorbell.o
 OBJS_demand = demand.o
 OBJS_shm = shm.o protect.o
+OBJS_heap = heap.o name.o
 OBJS_threads = thread.o exclusion.o doorbell.o
 $(foreach variant, $(VARIANTS), $(if $(OBJS_$(variant)),, \
-	$(error VARIANTS has '$(variant)'; use swap, demand, shm or threads)))
+	$(error VARIANTS has '$(variant)'; use swap, demand, shm, threads or heap)))
 
 has = $(if $(filter $1, $(VARIANTS)),1,0)
 OPTIONS = -DMEGABYTES=$(MEGABYTES) -DSWAP=$(call has,swap) -DDEMAND=$(call has,demand) \
-	-DSHM=$(call has,shm) -DTHREADS=$(call has,threads)
+	-DSHM=$(call has,shm) -DTHREADS=$(call has,threads) -DHEAP=$(call has,heap)
 
 ifndef TOOLPREFIX
 TOOLPREFIX := riscv64-$(if $(shell command -v riscv64-unknown-elf-gcc),unknown-elf,linux-gnu)-

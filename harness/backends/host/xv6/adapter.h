@@ -21,6 +21,7 @@ extern struct xv6_hart {
     const struct kernel_call *call; // the one in progress
     struct kernel_reply *reply;
     struct process *reaper; // a hidden process, which waits for those that end on this hart
+    void (*running)(void);  // the entry by which it is in the kernel, or NULL
     bool scheduling;
 } xv6_harts[HART_LIMIT];
 

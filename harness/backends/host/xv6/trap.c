@@ -24,9 +24,12 @@ static void enter(void *code)
     (*(entry_function **)code)();
 }
 
+// Its two stores are among the switch points that saved traces count.
 static void run(entry_function *code)
 {
+    xv6_hart()->running = code;
     host_call_leavable(enter, &code);
+    xv6_hart()->running = NULL;
 }
 
 void __wrap_scheduler(void)

@@ -251,12 +251,12 @@ static void assert_does_not_boot(const char *statement, const char *words)
 
 START_TEST(a_trampoline_that_traps_to_itself_is_stopped_at_its_first_fault)
 {
-    struct text error = {0};
     copy_make();
     copy_edit("kernel/proc.c", "trapframe, PTE_R | PTE_W)", "trapframe, PTE_R | PTE_W | PTE_U)");
-    ck_assert(!run_boot(open_copy(), &(struct machine_options){0}, &error));
-    assert_mentions(text_string(&error), "wrote to address 0x3fffffe0");
-    assert_mentions(text_string(&error), "in userret");
+    const struct run_result *result = rig_run(open_copy(), TRACE(""), (struct run_request){0});
+    ck_assert(result->verdict == VERDICT_FINDING);
+    assert_mentions(result->finding.title, "userret wrote to address 0x3fffffe0");
+    assert_mentions(result->finding.detail, "rw-u");
 }
 END_TEST
 

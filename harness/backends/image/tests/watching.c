@@ -110,6 +110,26 @@ START_TEST(a_fault_of_the_kernel_is_found_although_its_handler_only_spins)
 }
 END_TEST
 
+START_TEST(a_mangled_name_is_made_plain_without_debugging_information)
+{
+    static const char *const symbols[] = {"_ZN6kernel2vm5Space5start17h0123456789abcdefE",
+                                          "_RNvNtCs1234_6kernel2vm5start", "_ZN5SpaceIiE5startEv"};
+    for (size_t i = 0; i < COUNT_OF(symbols); i++) {
+        char *head = text_format("static _Noreturn void start_process(void) __asm__(\"%s\");\n"
+                                 "static _Noreturn void start_process(void)\n{\n"
+                                 "if (processes) *(volatile int *)0x5000 = 1;",
+                                 symbols[i]);
+        copy_make_of("tiny");
+        copy_edit("Makefile", "-O -g ", "-O ");
+        copy_edit("kernel.c", "static _Noreturn void start_process(void)\n{", head);
+        free(head);
+        struct runner *runner = rig_open(COPY_FOLDER, NULL, CHECKS_STEP);
+        ck_assert_str_eq(find(runner, TRACE(AGAIN), RULE_WILD_ACCESS, "0x5000")->function, "start");
+        run_close(runner);
+    }
+}
+END_TEST
+
 START_TEST(a_kernel_with_a_fork_of_unknown_number_is_not_passed_as_watched)
 {
     struct text error = {0};
@@ -166,5 +186,6 @@ TEST_MAIN("image-watching", a_correct_kernel_is_clean_at_each_width,
           what_teaching_kernels_do_by_design_needs_a_strict_machine,
           a_page_that_is_taken_away_needs_a_fence,
           a_fault_of_the_kernel_is_found_although_its_handler_only_spins,
+          a_mangled_name_is_made_plain_without_debugging_information,
           a_kernel_with_a_fork_of_unknown_number_is_not_passed_as_watched,
           each_classic_mistake_in_the_boot_of_fw_is_explained)

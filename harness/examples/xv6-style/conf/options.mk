@@ -5,4 +5,5 @@ MEGABYTES = 32
 #   demand   exec leaves a program's pages in its file until they are used
 #   shm      shmget, shmat, shmdt, shmctl and mprotect
 #   threads  clone
+#   heap     kmalloc, from which each process gets a copy of its name
 VARIANTS =

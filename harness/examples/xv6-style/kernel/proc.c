@@ -61,6 +61,8 @@ static void freeproc(struct proc *process)
     process->pagetable = NULL;
     process->sz = 0;
     process->pid = 0;
+    if (HEAP)
+        name_drop(process);
     change_state(process, EMBRYO, UNUSED);
 }
 
@@ -130,6 +132,8 @@ int kfork(void)
         freeproc(child);
         return -1;
     }
+    if (HEAP)
+        name_inherit(parent, child);
     return start_child(parent, child, parent->trapframe->sp);
 }
 

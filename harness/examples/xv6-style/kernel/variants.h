@@ -1,5 +1,5 @@
-// The parts that conf/options.mk can add. The Makefile defines SWAP, DEMAND, SHM and THREADS as 0
-// or 1, so that the compiler drops each call of a part that is not built.
+// The parts that conf/options.mk can add. The Makefile defines SWAP, DEMAND, SHM, THREADS and HEAP
+// as 0 or 1, so that the compiler drops each call of a part that is not built.
 #pragma once
 
 #include "memlayout.h"
@@ -42,6 +42,13 @@ void stop_users(struct space *space);
 void leave_user_mode(struct proc *process);
 void enter_user_mode(struct proc *process);
 void doorbell(void);
+
+// heap.c and name.c
+void *kmalloc(uint64 size);
+void kmfree(void *object);
+void name_set(struct proc *process, const char *path);
+void name_inherit(const struct proc *parent, struct proc *child);
+void name_drop(struct proc *process);
 
 // shm.c and protect.c
 uint64 sys_shmget(void), sys_shmat(void), sys_shmdt(void), sys_shmctl(void), sys_mprotect(void);
