@@ -120,7 +120,7 @@ START_TEST(a_mangled_name_is_made_plain_without_debugging_information)
                                  "if (processes) *(volatile int *)0x5000 = 1;",
                                  symbols[i]);
         copy_make_of("tiny");
-        copy_edit("Makefile", "-O -g ", "-O ");
+        copy_edit("Makefile", "-T kernel.ld", "--strip-debug -T kernel.ld");
         copy_edit("kernel.c", "static _Noreturn void start_process(void)\n{", head);
         free(head);
         struct runner *runner = rig_open(COPY_FOLDER, NULL, CHECKS_STEP);
