@@ -16,7 +16,7 @@ HUGE_PAGES = GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x100000
 configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
-.PHONY: all help fuzz test lint bench faults mutants coverage qemu qemu-gdb package \
+.PHONY: all help fuzz test lint bench faults deep mutants coverage qemu qemu-gdb package \
         test-aarch64 test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
 .NOTPARALLEL:
 
@@ -58,6 +58,10 @@ bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fu
 faults: all ## fuzz for each seeded bug of ci/faults
 	@ci/install-packages test
 	python3 ci/faults/hunt.py $(VMFUZZ) $(ARGS)
+
+deep: all ## guided search against unguided, on the deep bugs of ci/faults/deep
+	@ci/install-packages test
+	python3 ci/faults/deep.py $(VMFUZZ) $(ARGS)
 
 mutants: all ## mutate core/ mechanically, and count the mutants that are noticed
 	@ci/install-packages test

@@ -27,8 +27,8 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Fault:
-    """KERNEL/NAME.patch: a sentence, perhaps lines `Options: FLAG...` and `Host only: REASON`,
-    and a unified diff."""
+    """KERNEL/NAME.patch: a sentence, perhaps lines such as `Options: FLAG...`, and a unified
+    diff."""
 
     patch: Path
 
@@ -53,10 +53,10 @@ class Fault:
         return ROOT / "crash_repro" / f"{self.name.removeprefix('core/')}.trace"
 
 
-def select_faults(patterns: list[str]) -> list[Fault]:
+def select_faults(patterns: list[str], folder: Path = FAULTS) -> list[Fault]:
     """Those whose KERNEL, NAME or KERNEL/NAME matches a pattern; all, if there is none."""
     faults = [Fault(patch) for kernel in SOURCES
-              for patch in sorted((FAULTS / kernel).glob("*.patch"))]
+              for patch in sorted((folder / kernel).glob("*.patch"))]
 
     def matches(fault: Fault, pattern: str) -> bool:
         return any(fnmatch(name, pattern) for name in (fault.name, fault.kernel, fault.patch.stem))

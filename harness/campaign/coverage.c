@@ -52,14 +52,16 @@ static bool has_new_edge(const struct coverage *coverage, const struct coverage_
     return fresh;
 }
 
-bool coverage_add(const struct coverage *coverage, struct coverage_total *total)
+enum novelty coverage_add(const struct coverage *coverage, struct coverage_total *total)
 {
-    bool grew = false;
-    if (has_new_edge(coverage, total))
-        for (size_t i = 0; i < coverage->edge_count; i++)
-            if (coverage->edges[i])
-                grew |= mark(&total->edges[i], hit_class(coverage->edges[i]), &total->edge_count);
+    bool grew = false, is_first = false;
+    for (size_t i = has_new_edge(coverage, total) ? 0 : SIZE_MAX; i < coverage->edge_count; i++) {
+        if (!coverage->edges[i])
+            continue;
+        is_first |= !total->edges[i];
+        grew |= mark(&total->edges[i], hit_class(coverage->edges[i]), &total->edge_count);
+    }
     for (size_t i = 0; i < coverage->reached_count; i++)
         grew |= mark(&total->features[coverage->reached[i]], 1, &total->feature_count);
-    return grew;
+    return is_first ? NOVELTY_EDGE : grew ? NOVELTY_DEGREE : NOVELTY_NONE;
 }

@@ -45,5 +45,11 @@ static inline void coverage_note(struct coverage *coverage, uint32_t feature)
     coverage->reached[coverage->reached_count++] = index;
 }
 
-// Returns whether the total grew.
-bool coverage_add(const struct coverage *coverage, struct coverage_total *total);
+// What a case has added to the total.
+enum novelty {
+    NOVELTY_NONE,
+    NOVELTY_DEGREE, // a situation, or an edge more often or less often
+    NOVELTY_EDGE,
+};
+
+enum novelty coverage_add(const struct coverage *coverage, struct coverage_total *total);

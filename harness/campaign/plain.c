@@ -53,7 +53,7 @@ static void rewrite_step(void *context, const struct step *step, const struct ke
     struct rewriting *rewriting = context;
     size_t index = (size_t)(step - rewriting->trace->steps.items);
     enum anchor anchor = step->operands[0].anchor;
-    if (index >= rewriting->trace->steps.count || step->repeat > 1)
+    if (index >= rewriting->trace->steps.count || step_times(step) > 1)
         return;
     bool is_address = operation_operand(step->operation, 0) == OPERAND_ADDRESS;
     bool changes = rewriting->lift ? is_address && step->subject == SUBJECT_PROCESS &&

@@ -54,7 +54,7 @@ static void note_shortage(void *context, const struct run_event *event)
     if (!event->starved || event->step->fail || exhaustion->pressed)
         return;
     exhaustion->seen = true;
-    step->fail = step->repeat ? 0 : event->allocations;
+    step->fail = step_times(step) > 1 ? 0 : event->allocations;
     step->keeps_failing = step->fail;
 }
 

@@ -99,7 +99,7 @@ static void after(void *context, const struct run_event *event)
     struct narrator *narrator = context;
     enum operation operation = event->step->operation;
     char result[48];
-    if (++narrator->rounds[event->index] < event->step->repeat)
+    if (++narrator->rounds[event->index] < step_times(event->step))
         return;
     bool has_value = event->outcome == OUTCOME_OK &&
                      (operation_table[operation].result || operation == OP_WALKADDR);

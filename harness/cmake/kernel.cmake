@@ -27,7 +27,7 @@ set(load_hooks -fsanitize=kernel-address -mllvm -asan-mapping-scale=12
 # The trap keeps the return address of a panic within its caller, where GDB looks for it.
 set(watched ${VMFUZZ_KERNEL_plain} ${store_hooks} ${load_hooks} -mllvm -trap-unreachable)
 set(VMFUZZ_KERNEL_checked ${watched} -fsanitize-coverage=func)
-set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,pc-table)
+set(VMFUZZ_KERNEL_fuzz ${watched} -fsanitize-coverage=edge,inline-8bit-counters,pc-table,trace-cmp)
 # Without optimisation, each function and each condition of the source is one in the code.
 set(VMFUZZ_KERNEL_detailed ${VMFUZZ_KERNEL_checked} -O0)
 # Atomic updates do not call the store hooks, which would take the counters for wild memory.

@@ -1,6 +1,8 @@
 vmfuzz_library(breeder SOURCES breeder.c importer.c USES shared-memory)
 set_target_properties(breeder PROPERTIES POSITION_INDEPENDENT_CODE ON)
 vmfuzz_library(worker SOURCES worker.c budget.c USES campaign)
+vmfuzz_library(guidance USES breeder worker SOURCES
+  guidance/climb.c guidance/hearing.c guidance/leads.c guidance/solve.c guidance/turns.c)
 
 # The archive alone: -fsanitize=fuzzer would add a runtime that takes the machine's signals.
 foreach(name libclang_rt.fuzzer_no_main-${VMFUZZ_PROCESSOR}.a libclang_rt.fuzzer_no_main.a)
@@ -15,7 +17,7 @@ if(NOT IS_ABSOLUTE "${libfuzzer}")
 endif()
 
 add_library(with-libfuzzer INTERFACE)
-target_link_libraries(with-libfuzzer INTERFACE breeder worker
+target_link_libraries(with-libfuzzer INTERFACE guidance
   -Wl,--whole-archive "${libfuzzer}" -Wl,--no-whole-archive stdc++ m pthread)
 # libFuzzer looks the mutator up by name, and the kernel calls libFuzzer's hooks.
 target_link_options(with-libfuzzer INTERFACE -rdynamic)
@@ -24,7 +26,7 @@ add_executable(worker-libfuzzer libfuzzer.c)
 target_link_libraries(worker-libfuzzer PRIVATE with-libfuzzer)
 
 add_executable(worker-pinned EXCLUDE_FROM_ALL libfuzzer.c tests/pinned.c)
-target_link_libraries(worker-pinned PRIVATE with-libfuzzer -Wl,--wrap=breeder_next)
+target_link_libraries(worker-pinned PRIVATE with-libfuzzer -Wl,--wrap=breeder_next,--wrap=guidance_take_turn)
 
 add_executable(worker-random random.c)
 target_link_libraries(worker-random PRIVATE breeder worker)
@@ -33,7 +35,7 @@ set(programs worker-libfuzzer worker-random)
 find_file(AFL_RUNTIME afl-compiler-rt.o HINTS ENV AFL_PATH PATHS /usr/local/lib/afl /usr/lib/afl)
 if(AFL_RUNTIME)
   add_executable(worker-afl afl.c "${AFL_RUNTIME}")
-  target_link_libraries(worker-afl PRIVATE breeder worker)
+  target_link_libraries(worker-afl PRIVATE guidance)
   add_library(afl-mutator MODULE afl_mutator.c)
   target_link_libraries(afl-mutator PRIVATE breeder)
   target_link_options(afl-mutator PRIVATE -Wl,--exclude-libs,ALL)

@@ -2,8 +2,7 @@
 // map, so the build that libFuzzer uses serves here too.
 
 #include "base/memory.h"
-#include "engines/breeder.h"
-#include "engines/worker.h"
+#include "engines/guidance.h"
 
 #include <limits.h>
 #include <signal.h>
@@ -61,17 +60,20 @@ static void fill_map(const struct coverage *coverage)
 
 // A round trip to afl-fuzz costs as much as several cases. So the case that it chose is mutated
 // further here, and it is offered only a mutant that reached something new.
-static void try_mutants(struct worker *worker, struct breeder *breeder, struct parent parent,
-                        struct packed_case *previous)
+static void try_mutants(struct worker *worker, struct breeder *breeder, struct guidance *guidance,
+                        struct parent parent, struct packed_case *previous)
 {
     struct packed_case mutant;
     for (unsigned i = 0; i < MUTANTS_PER_CASE && !breeder_has_offer(breeder); i++) {
         mutant.size =
             breeder_mutate(breeder, parent, (struct parent){previous->bytes, previous->size},
                            mutant.bytes, sizeof mutant.bytes);
-        if (worker_run(worker, mutant.bytes, mutant.size).is_new)
-            breeder_offer(breeder, mutant.bytes, mutant.size);
+        struct worker_outcome outcome = worker_run(worker, mutant.bytes, mutant.size);
+        guidance_note(guidance, &outcome);
+        if (outcome.is_new)
+            breeder_offer(breeder, outcome.trace);
     }
+    guidance_take_turn(guidance);
     previous->size = MINIMUM(parent.size, sizeof previous->bytes);
     memcpy(previous->bytes, parent.bytes, previous->size);
 }
@@ -88,6 +90,7 @@ int main(void)
         end_with_parent(server);
     struct worker *worker = worker_open();
     struct breeder *breeder = breeder_join();
+    struct guidance *guidance = guidance_open(worker, breeder);
     struct packed_case previous = {0};
     if (!__afl_fuzz_ptr)
         fatal("this afl-fuzz does not pass cases through shared memory");
@@ -95,8 +98,9 @@ int main(void)
         struct parent chosen = {__afl_fuzz_ptr, *__afl_fuzz_len};
         struct worker_outcome outcome = worker_run(worker, chosen.bytes, chosen.size);
         fill_map(outcome.coverage);
+        guidance_note(guidance, &outcome);
         if (outcome.origin == ORIGIN_MUTATOR)
-            try_mutants(worker, breeder, chosen, &previous);
+            try_mutants(worker, breeder, guidance, chosen, &previous);
     }
     return 0;
 }

@@ -71,6 +71,22 @@ uint32_t breeder_seed(const struct breeder *breeder)
     return (uint32_t)breeder->slot->seed % INT32_MAX + 1;
 }
 
+// The mutator is shared, but these addresses hold only in this process.
+struct mutator *breeder_mutator(struct breeder *breeder)
+{
+    struct mutator *mutator = &breeder->slot->mutator;
+    mutator->profile = &breeder->slot->profile;
+    mutator->images = breeder->images;
+    mutator->image_count = breeder->plan->image_count;
+    return mutator;
+}
+
+void breeder_generate(struct breeder *breeder, struct trace *trace)
+{
+    trace->options = breeder->slot->machine;
+    mutate_generate(breeder_mutator(breeder), trace);
+}
+
 size_t breeder_mutate(struct breeder *breeder, struct parent first, struct parent second,
                       uint8_t *out, size_t room)
 {
@@ -79,12 +95,7 @@ size_t breeder_mutate(struct breeder *breeder, struct parent first, struct paren
             (slot->backend == BACKEND_IMAGE ? CASES_PER_IMAGE_MACHINE : CASES_PER_MACHINE) ==
         0)
         change_machine(breeder);
-    // The mutator is shared, but these addresses hold only in this process.
-    struct mutator *mutator = &slot->mutator;
-    mutator->profile = &slot->profile;
-    mutator->images = breeder->images;
-    mutator->image_count = breeder->plan->image_count;
-
+    struct mutator *mutator = breeder_mutator(breeder);
     struct trace *trace = &breeder->trace;
     packed_read(trace, first.bytes, first.size);
     trace->options = slot->machine;
@@ -100,10 +111,10 @@ size_t breeder_mutate(struct breeder *breeder, struct parent first, struct paren
     return size;
 }
 
-void breeder_offer(struct breeder *breeder, const uint8_t *bytes, size_t size)
+void breeder_offer(struct breeder *breeder, const struct trace *trace)
 {
-    memcpy(breeder->slot->offer.bytes, bytes, size);
-    breeder->slot->offer.size = size;
+    struct packed_case *offer = &breeder->slot->offer;
+    offer->size = packed_write(trace, ORIGIN_MUTATOR, offer->bytes, sizeof offer->bytes);
 }
 
 bool breeder_has_offer(struct breeder *breeder)

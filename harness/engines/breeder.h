@@ -25,5 +25,9 @@ size_t breeder_next(struct breeder *breeder, struct parent first, struct parent 
 struct breeder *breeder_join(void);
 size_t breeder_mutate(struct breeder *breeder, struct parent first, struct parent second,
                       uint8_t *out, size_t room);
-void breeder_offer(struct breeder *breeder, const uint8_t *bytes, size_t size);
+void breeder_offer(struct breeder *breeder, const struct trace *trace);
 bool breeder_has_offer(struct breeder *breeder);
+
+// For cases that no engine knows of: a new one for the machine in force, and the means to vary any.
+void breeder_generate(struct breeder *breeder, struct trace *trace);
+struct mutator *breeder_mutator(struct breeder *breeder);

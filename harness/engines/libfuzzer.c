@@ -1,8 +1,7 @@
 // A campaign's libFuzzer worker. libFuzzer reads the kernel's edge counters itself.
 
 #include "campaign/packed.h"
-#include "engines/breeder.h"
-#include "engines/worker.h"
+#include "engines/guidance.h"
 
 #include <string.h>
 
@@ -15,6 +14,7 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const 
 // libFuzzer passes no context to its entry points.
 static struct breeder *breeder;
 static struct worker *worker;
+static struct guidance *guidance;
 
 // libFuzzer clears it before each case.
 __attribute__((used, retain, aligned(64),
@@ -36,7 +36,10 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const 
 
 static int run(const uint8_t *bytes, size_t size)
 {
-    const struct coverage *coverage = worker_run(worker, bytes, size).coverage;
+    guidance_take_turn(guidance);
+    struct worker_outcome outcome = worker_run(worker, bytes, size);
+    const struct coverage *coverage = outcome.coverage;
+    guidance_note(guidance, &outcome);
     features[0] = 1; // libFuzzer gives up if its first input reaches nothing
     for (size_t i = 0; i < coverage->reached_count; i++)
         features[coverage->reached[i]] = 1;
@@ -49,6 +52,7 @@ int main(int count, char **arguments)
     char *seed = text_format("-seed=%u", breeder_seed(breeder));
     char *length = text_format("-max_len=%d", PACKED_LIMIT);
     worker = worker_open();
+    guidance = guidance_open(worker, breeder);
     const struct coverage *foreign = worker_foreign_coverage(worker);
     if (foreign)
         __sanitizer_cov_8bit_counters_init(foreign->edges, foreign->edges + foreign->edge_count);

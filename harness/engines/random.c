@@ -1,4 +1,5 @@
-// A worker without an engine: no case has a parent. It shows what guidance is worth.
+// A worker without an engine: no case has a parent, and nothing is heard of the kernel's
+// comparisons. It shows what guidance is worth.
 
 #include "campaign/packed.h"
 #include "engines/breeder.h"

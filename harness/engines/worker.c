@@ -16,6 +16,9 @@
 enum {
     POLL_MICROSECONDS = 2000,
     PAUSE_MICROSECONDS = 10000,
+    STEP_COST = 8,
+    CASE_COST = 30,
+    BOOT_COST = 1000,
     TOLERATED_LIMIT = 64,
     TOLERATED_AFTER = 16, // times that a signature has come up; it has been described by then
     INTOLERANT_ODDS = 4,  // a signature may stand for two causes, so some cases tolerate nothing
@@ -36,6 +39,8 @@ struct worker {
     struct trace trace, extended;
     struct run_result result;
     struct worker_outcome outcome;
+    const struct run_observer *listener; // these two are set during worker_try
+    uint64_t own_limit;
     double patience;
     bool raced;
 };
@@ -118,6 +123,14 @@ static void after_step(void *context, const struct run_event *event)
                                          event->allocations, event->odd_allocation,
                                          event->switch_points, event->feature,
                                          event->instructions});
+    if (worker->listener)
+        worker->listener->after(worker->listener->context, event);
+}
+
+static void before_step(void *context, const struct step *step, const struct kernel_call *call)
+{
+    const struct run_observer *listener = ((struct worker *)context)->listener;
+    listener->before(listener->context, step, call);
 }
 
 // A stored case has earned its room, except that what is cheap for the core may not be for others.
@@ -133,11 +146,12 @@ static enum size_class first_class(struct worker *worker, enum origin origin)
 static struct run_request attempt(struct worker *worker, enum origin origin)
 {
     struct slot *slot = worker->slot;
-    struct run_observer observer = {.context = worker, .after = after_step};
+    struct run_observer observer = {worker, worker->listener ? before_step : NULL,
+                                    .after = after_step};
     enum size_class room = MAXIMUM(first_class(worker, origin), budget_room(&worker->budget));
     struct run_request request = {.observer = &observer,
                                   .extended = &worker->extended,
-                                  .work_limit = budget_limit(room),
+                                  .work_limit = worker->own_limit ?: budget_limit(room),
                                   .patience = worker->patience,
                                   .tolerated = worker->tolerated,
                                   .tolerated_count =
@@ -148,8 +162,12 @@ static struct run_request attempt(struct worker *worker, enum origin origin)
     coverage_clear(&worker->coverage);
     run_trace(worker->runner, &worker->trace, &request, &worker->result);
     slot->steps += worker->result.steps;
-    if (origin == ORIGIN_MUTATOR)
-        budget_spend(&worker->budget, MINIMUM(worker->result.work, request.work_limit));
+    uint64_t work = MINIMUM(worker->result.work, request.work_limit);
+    bool has_booted = !options_equal(&slot->profile.options, &worker->result.options);
+    worker->outcome.cost =
+        work + STEP_COST * worker->result.steps + CASE_COST + BOOT_COST * has_booted;
+    if (origin == ORIGIN_MUTATOR && !worker->own_limit)
+        budget_spend(&worker->budget, work);
     slot->mutator.frugal = budget_room(&worker->budget) == SIZE_SMALL;
     request.observer = NULL;
     return request;
@@ -270,8 +288,12 @@ static void run_case(struct worker *worker, enum origin origin)
     bool own_steps_pass =
         verdict == VERDICT_PASSED ||
         (verdict == VERDICT_FINDING && worker->result.finding.step >= worker->trace.steps.count);
-    worker->outcome.is_new =
-        own_steps_pass && coverage_add(&worker->coverage, &worker->shared->coverage[slot->backend]);
+    enum novelty novelty =
+        own_steps_pass ? coverage_add(&worker->coverage, &worker->shared->coverage[slot->backend])
+                       : NOVELTY_NONE;
+    worker->outcome.has_passed = own_steps_pass;
+    worker->outcome.is_new = novelty;
+    worker->outcome.has_new_edge = novelty == NOVELTY_EDGE;
     if (worker->outcome.is_new && origin != ORIGIN_CORPUS)
         save_case(worker);
     if (verdict == VERDICT_FINDING)
@@ -282,22 +304,62 @@ static void run_case(struct worker *worker, enum origin origin)
         coverage_clear(&worker->coverage);
 }
 
-struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size)
+// The trace is the worker's, and `running` holds it packed.
+static struct worker_outcome run_in_turn(struct worker *worker, enum origin origin)
 {
     struct slot *slot = worker->slot;
+    worker->outcome = (struct worker_outcome){&worker->coverage, origin, .cost = CASE_COST,
+                                              .trace = &worker->trace};
+    if (worker->trace.steps.count && slot->running.size &&
+        !was_fatal(slot, slot->running.bytes, slot->running.size)) {
+        run_case(worker, origin);
+        slot->engines[slot->engine]++;
+        slot->cases++;
+    } else {
+        coverage_clear(&worker->coverage);
+    }
+    slot->running.size = 0;
+    return worker->outcome;
+}
+
+static void wait_for_turn(const struct worker *worker)
+{
+    const struct slot *slot = worker->slot;
     while (slot->cases >= slot->quota || slot->paused || worker->shared->resting)
         usleep(PAUSE_MICROSECONDS);
+}
+
+struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size)
+{
+    struct packed_case *running = &worker->slot->running;
+    wait_for_turn(worker);
     enum origin origin = packed_read(&worker->trace, bytes, size);
-    worker->outcome = (struct worker_outcome){.coverage = &worker->coverage, .origin = origin};
-    if (!worker->trace.steps.count || was_fatal(slot, bytes, size)) {
-        coverage_clear(&worker->coverage);
-        return worker->outcome;
-    }
-    memcpy(slot->running.bytes, bytes, size);
-    slot->running.size = size;
-    run_case(worker, origin);
-    slot->running.size = 0;
-    slot->engines[slot->engine]++;
-    slot->cases++;
+    size = worker->trace.steps.count ? size : 0;
+    memcpy(running->bytes, bytes, size);
+    running->size = size;
+    return run_in_turn(worker, origin);
+}
+
+// To boot an image takes far longer than a case, so there the machine stays as it is.
+struct worker_outcome worker_try(struct worker *worker, const struct trace *trace,
+                                 uint64_t work_limit, const struct run_observer *listener)
+{
+    struct slot *slot = worker->slot;
+    wait_for_turn(worker);
+    trace_copy(&worker->trace, trace);
+    if (slot->backend == BACKEND_IMAGE)
+        worker->trace.options = slot->machine;
+    slot->running.size = packed_write(&worker->trace, ORIGIN_MUTATOR, slot->running.bytes,
+                                      sizeof slot->running.bytes);
+    worker->listener = listener;
+    worker->own_limit = work_limit;
+    run_in_turn(worker, ORIGIN_MUTATOR);
+    worker->listener = NULL;
+    worker->own_limit = 0;
     return worker->outcome;
+}
+
+struct runner *worker_runner(const struct worker *worker)
+{
+    return worker->runner;
 }

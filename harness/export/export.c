@@ -3,6 +3,10 @@
 #include "export/realistic.h"
 #include "export/source.h"
 
+enum {
+    UNROLLED_LIMIT = 64
+};
+
 static struct runner *open_kernel(const struct export_request *request, enum checks checks,
                                   struct text *error)
 {
@@ -65,16 +69,33 @@ static bool write_program(struct runner *runner, witness_list *witnesses,
     return written;
 }
 
+// A program has no loops, so each round gets steps of its own.
+static bool unroll(const struct trace *trace, struct trace *unrolled, struct text *error)
+{
+    for (size_t first = 0, end; first < trace->steps.count; first = end) {
+        uint32_t rounds = MAXIMUM(trace->steps.items[first].rounds, 1);
+        end = trace_loop_end(trace, first);
+        if (rounds > 1 && rounds * (end - first) > UNROLLED_LIMIT)
+            return text_fail(error, "it has a loop of more than %d steps in all", UNROLLED_LIMIT);
+        while (rounds-- > 0)
+            trace_add_steps(unrolled, trace, first, end - first);
+    }
+    VECTOR_EACH(step, &unrolled->steps)
+        step->rounds = 0;
+    return true;
+}
+
 bool export_program(const struct export_request *request, struct text *program,
                     struct finding *finding, struct text *error)
 {
     struct trace chosen = {0}, realistic = {0};
     struct run_result result = {0};
     witness_list witnesses = {0};
-    trace_copy(&chosen, request->trace);
+    chosen.backend = request->trace->backend;
     chosen.options = request->options;
     options_complete(&chosen.options, &request->trace->options);
-    struct runner *runner = open_kernel(request, CHECKS_STEP, error);
+    struct runner *runner =
+        unroll(request->trace, &chosen, error) ? open_kernel(request, CHECKS_STEP, error) : NULL;
     bool good = runner && find(runner, &chosen, &result, error);
     *finding = result.finding;
     good = good && realistic_rewrite(runner, &chosen, &realistic, &result, error);

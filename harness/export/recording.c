@@ -99,6 +99,8 @@ static void add_exec(struct recorder *recorder)
 {
     const struct kernel_call *call = &recorder->call;
     const struct text *usual = &recorder->usual.image;
+    if (recorder->step->bad_pointer)
+        refuse(recorder, "it gives exec a bad pointer, which export cannot write as a program");
     add_step(recorder, "EXEC", "exec", 0, 0, 0);
     struct recording_line *line = last_line(recorder);
     line->string_count = call->argument_count;

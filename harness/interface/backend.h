@@ -4,6 +4,7 @@
 
 #include "interface/kernel.h"
 
+struct comparisons;
 struct frame;
 struct machine;
 struct text;
@@ -118,6 +119,10 @@ struct backend_methods {
     // Starts or stops noting the ways through the kernel's code, unless it does so anyway. May be
     // NULL.
     struct ways *(*watch_ways)(struct backend *backend, bool watches);
+
+    // From now on notes what the kernel compares in steps, or with NULL no longer. It needs
+    // coverage to be counted, and a change may take as long as some hundred steps.
+    void (*listen)(struct backend *backend, struct comparisons *comparisons);
 
     // Talks to GDB about the running hart until GDB leaves. NULL if GDB can debug this process.
     void (*serve_debugger)(struct backend *backend, int input, int output);

@@ -3,7 +3,7 @@ add_subdirectory(cpu)
 add_subdirectory(devices)
 
 vmfuzz_library(machine USES mmu base SOURCES
-  incident.c machine.c pool.c ram.c ram_history.c satp.c site.c tlb.c tlb_harm.c tlb_tables.c user.c
+  comparisons.c incident.c machine.c pool.c ram.c ram_history.c satp.c site.c tlb.c tlb_harm.c tlb_tables.c user.c
   ways.c)
 
 foreach(name mmu ram tlb)

@@ -98,11 +98,11 @@ static void after(void *context, const struct run_event *event)
     struct narrator *narrator = context;
     json_t *entry = json_array_get(narrator->steps, event->index);
     json_array_clear(narrator->added);
-    if (event->outcome != OUTCOME_OK && event->step->repeat <= 1)
+    if (event->outcome != OUTCOME_OK && step_times(event->step) == 1)
         json_object_set_new(
             entry, "words",
             json_sprintf("%s%s", field_text(entry, "words"), phrase_outcome(event->outcome)));
-    if (event->step->repeat <= 1)
+    if (step_times(event->step) == 1)
         draw(narrator, event->index);
 }
 

@@ -119,8 +119,15 @@ static void add_pressure(uint64_t frames, struct text *out)
 
 static void add_suffixes(const struct step *step, struct text *out)
 {
+    static const char *const pointers[POINTER_COUNT] = {[POINTER_PATH] = "its path",
+                                                        [POINTER_ARGV] = "argv",
+                                                        [POINTER_ARGUMENT] = "its last argument"};
+    if (step->bad_pointer)
+        text_printf(out, " with a bad pointer for %s", pointers[step->bad_pointer]);
     if (step->repeat > 1)
         text_printf(out, ", %u times", step->repeat);
+    if (step->rounds > 1)
+        text_printf(out, ", in a loop of %u rounds", step->rounds);
     if (step->hart)
         text_printf(out, ", on CPU %u", step->hart);
     if (step->concurrent)

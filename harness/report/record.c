@@ -44,7 +44,10 @@ char *record_name(const struct finding *finding)
 
 static size_t steps_run(const struct trace *trace, const struct finding *finding)
 {
-    return MINIMUM(finding->step + 1, trace->steps.count);
+    if (finding->step >= trace->steps.count)
+        return trace->steps.count;
+    return trace->steps.items[finding->step].rounds ? trace_loop_end(trace, finding->step)
+                                                    : finding->step + 1;
 }
 
 bool record_is_table_level(const struct trace *trace, const struct finding *finding)

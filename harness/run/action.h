@@ -72,7 +72,7 @@ struct action {
         } copy;
         struct user_access touch;
         struct {
-            uint64_t staged_at, staged_size, grown;
+            uint64_t staged_at, staged_size, grown, bad_address;
         } exec;
         struct {
             uint64_t from, to;

@@ -67,6 +67,12 @@ void run_frames(struct runner *runner, void (*visit)(void *context, const struct
     }
 }
 
+const uint8_t *run_frame_bytes(struct runner *runner, uint64_t address)
+{
+    struct ram *ram = &runner->machine->ram;
+    return ram_read(ram, ram_frame(ram, address), ALL_LINES);
+}
+
 bool run_space_exists(struct runner *runner, unsigned space)
 {
     return space < SPACE_LIMIT && runner->model.tasks[space].space;

@@ -35,6 +35,10 @@ struct run_coverage run_coverage(const struct runner *runner);
 // An image needs no such build, and has counters from this call on.
 void run_collect_coverage(struct runner *runner);
 
+// With coverage: notes in `comparisons` what the kernel compares in steps, or with NULL no longer.
+// The caller empties the list. A change may take as long as some hundred steps.
+void run_listen(struct runner *runner, struct comparisons *comparisons);
+
 // Sets the folder that gives `exec file:NAME` its meaning (see trace/command.h): a trace's own, or
 // a campaign's. NULL, as at first, leaves only the programs that ship with vmfuzz.
 void run_find_images_in(struct runner *runner, const char *folder);
@@ -174,6 +178,9 @@ struct run_frame {
 // Visits, in no order, each of the allocator's frames that this trace has had to do with.
 void run_frames(struct runner *runner, void (*visit)(void *context, const struct run_frame *frame),
                 void *context);
+
+// The bytes of one of those frames, until the next run.
+const uint8_t *run_frame_bytes(struct runner *runner, uint64_t address);
 
 // What the model promises a process about one address.
 struct run_promise {

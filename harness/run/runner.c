@@ -80,6 +80,11 @@ void run_collect_coverage(struct runner *runner)
         runner->backend->methods->collect_coverage(runner->backend);
 }
 
+void run_listen(struct runner *runner, struct comparisons *comparisons)
+{
+    runner->backend->methods->listen(runner->backend, comparisons);
+}
+
 struct space *runner_start_task(struct runner *runner, struct task *task, uint64_t root)
 {
     runner_end_task(runner, task);

@@ -164,10 +164,11 @@ static bool play_repeats(struct player *player, const struct trace *trace, size_
 }
 
 // How many steps from `first` on run at once.
-static unsigned group_size(const struct runner *runner, const struct trace *trace, size_t first)
+static unsigned group_size(const struct runner *runner, const struct trace *trace, size_t first,
+                           size_t end)
 {
     const struct step *steps = trace->steps.items + first;
-    unsigned size = 1, most = MINIMUM(runner->profile.options.harts, trace->steps.count - first);
+    unsigned size = 1, most = MINIMUM(runner->profile.options.harts, end - first);
     for (; size < most && steps[size].concurrent; size++)
         for (unsigned i = 0; i < size; i++)
             if (!rivals_may_meet(runner, &steps[i], &steps[size]))
@@ -286,11 +287,11 @@ static bool play_group(struct player *player, const struct trace *trace, size_t 
     return true;
 }
 
-bool steps_play(struct player *player, const struct trace *trace, size_t first)
+static bool play_once(struct player *player, const struct trace *trace, size_t first, size_t end)
 {
     struct playback *playback = &player->runner->playback;
-    for (size_t index = first, size; index < trace->steps.count; index += size) {
-        size = group_size(player->runner, trace, index);
+    for (size_t index = first, size; index < end; index += size) {
+        size = group_size(player->runner, trace, index, end);
         playback->earlier_failure = playback->failure ?: playback->earlier_failure;
         playback->failure = 0;
         bool goes_on = size > 1 ? play_group(player, trace, index, size)
@@ -298,6 +299,17 @@ bool steps_play(struct player *player, const struct trace *trace, size_t first)
         tolerance_end_step(player->runner);
         if (!goes_on)
             return false;
+    }
+    return true;
+}
+
+bool steps_play(struct player *player, const struct trace *trace, size_t first)
+{
+    for (size_t end; first < trace->steps.count; first = end) {
+        end = trace_loop_end(trace, first);
+        for (uint32_t left = MAXIMUM(trace->steps.items[first].rounds, 1); left > 0; left--)
+            if (!play_once(player, trace, first, end))
+                return false;
     }
     return true;
 }

@@ -6,7 +6,7 @@ vmfuzz_library(trace USES base interface SOURCES ${language}
   generate/forecast.c generate/style.c generate/watching.c generate/choose.c generate/invent.c generate/compose.c
   generate/operands.c generate/refinements.c
   generate/focus.c generate/race.c generate/large.c generate/sharing.c generate/situation.c
-  generate/learn.c generate/mutate.c)
+  generate/loop.c generate/hints.c knob.c generate/learn.c generate/mutate.c)
 add_dependencies(trace programs)
 
 vmfuzz_test(trace-parse SOURCES tests/parse.c USES trace)

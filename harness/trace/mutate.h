@@ -10,6 +10,7 @@ enum {
     MUTATE_STEP_LIMIT = 96,       // no result has more steps than this
     MUTATE_TEXT_LIMIT = 64 << 10, // or prints to more bytes than this
     MUTATE_MEMORY = 16,
+    MUTATE_HINTS = 128,
     MUTATE_SWEEP_TEXT = 4096,
     MUTATE_SWEPT_BITS = 1 << 17,
 };
@@ -32,7 +33,8 @@ struct mutate_sweep {
 enum mutate_sweep_kind {
     SWEEP_CHEAP,
     SWEEP_COSTLY,
-    SWEEP_FAR, // of an allocation or two, far into a long step or case
+    SWEEP_FAR,   // of an allocation or two, far into a long step or case
+    SWEEP_EVERY, // of all the allocations of a long step, each failed once
     SWEEP_KIND_COUNT
 };
 
@@ -44,6 +46,11 @@ struct mutate_groups {
     uint64_t copies, growths, releases, changes, allocations;
 };
 
+// The latest numbers of one kind that the kernel has shown.
+struct mutate_hints {
+    uint64_t values[MUTATE_HINTS], count;
+};
+
 // Zero it, then set the first six members; they may change between calls. It owns no memory.
 struct mutator {
     struct random random;
@@ -53,6 +60,9 @@ struct mutator {
     bool frugal;    // a case that reaches far would be cut short now, so make few
     bool unrefined; // treat every operation as a new one, which has only its description
 
+    // Those that it compares with, and those in its free frames. See mutate_hint.
+    struct mutate_hints numbers, free_words;
+
     struct mutate_groups groups;
     struct mutate_costs costs[OPERATION_COUNT][2]; // when it succeeded, and when it did not
     struct mutate_sweep sweeps[SWEEP_KIND_COUNT];
@@ -61,7 +71,7 @@ struct mutator {
     bool grows_lazily;                    // an sbrk has been seen to take no frames
 };
 
-// These three leave `trace->options` as they are: the engine decides when the machine changes.
+// These leave `trace->options` as they are: the engine decides when the machine changes.
 
 // Replaces the steps with new ones.
 void mutate_generate(struct mutator *mutator, struct trace *trace);
@@ -69,6 +79,18 @@ void mutate_generate(struct mutator *mutator, struct trace *trace);
 // Makes a few changes. A trace without steps is replaced, and so more often than not is any other:
 // by a new one, or by the next of a sweep.
 void mutate_trace(struct mutator *mutator, struct trace *trace);
+
+// Only makes changes, to a trace that has steps.
+void mutate_vary(struct mutator *mutator, struct trace *trace);
+
+// Puts a few new steps at this place, which is at most the trace's end.
+void mutate_insert(struct mutator *mutator, struct trace *trace, size_t place);
+
+// Brings a trace that was edited in any other way within the limits above.
+void mutate_finish(struct trace *trace);
+
+// Offers a number for changes to use.
+void mutate_hint(struct mutate_hints *hints, uint64_t value);
 
 // Mixes steps of `other` into `trace`.
 void mutate_cross(struct mutator *mutator, struct trace *trace, const struct trace *other);

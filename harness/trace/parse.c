@@ -157,8 +157,8 @@ static bool refuse_surplus(struct scanner *scanner, struct word word, enum opera
 {
     char *usage = syntax_usage(operation);
     scan_fail(scanner, word,
-              "unexpected '%.*s': %s takes %s, then any of repeat=N, stride=N, fail=N, hart=N, "
-              "interrupt=N, concurrent, switch=N and => RESULT",
+              "unexpected '%.*s': %s takes %s, then any of repeat=N, stride=N, rounds=N, fail=N, "
+              "hart=N, interrupt=N, concurrent, switch=N and => RESULT",
               WORD_QUOTE(word), operation_name(operation), usage);
     free(usage);
     return false;
@@ -209,6 +209,37 @@ static bool parse_repeat(struct scanner *scanner, struct word value, struct step
     uint32_t limit = syntax_repeat_limit(step);
     const char *what = limit == REPEAT_LIMIT ? "repeat" : "repeat, which uses up a name each time,";
     return parse_count(scanner, value, what, limit, &step->repeat);
+}
+
+static bool parse_rounds(struct scanner *scanner, struct word value, struct step *step)
+{
+    return parse_count(scanner, value, "rounds", REPEAT_LIMIT, &step->rounds);
+}
+
+static bool parse_pointer(struct scanner *scanner, struct word value, struct step *step,
+                          enum exec_pointer pointer)
+{
+    if (step->operation != OP_EXEC || step->bad_pointer)
+        return scan_fail(scanner, value, "only exec takes path=, argv= or argument=, and only one");
+    if (value.length == 0)
+        return scan_fail(scanner, value, "%s= needs an address", syntax_pointers[pointer]);
+    step->bad_pointer = pointer;
+    return parse_address(scanner, value, step->operands);
+}
+
+static bool parse_path(struct scanner *scanner, struct word value, struct step *step)
+{
+    return parse_pointer(scanner, value, step, POINTER_PATH);
+}
+
+static bool parse_argv(struct scanner *scanner, struct word value, struct step *step)
+{
+    return parse_pointer(scanner, value, step, POINTER_ARGV);
+}
+
+static bool parse_argument(struct scanner *scanner, struct word value, struct step *step)
+{
+    return parse_pointer(scanner, value, step, POINTER_ARGUMENT);
 }
 
 static bool parse_stride(struct scanner *scanner, struct word value, struct step *step)
@@ -283,7 +314,8 @@ static const struct suffix {
 } suffixes[] = {
     {"=>", parse_expectation},       {"repeat=", parse_repeat},   {"fail=", parse_fail},
     {"hart=", parse_hart},           {"switch=", parse_switches}, {"concurrent", parse_concurrent},
-    {"interrupt=", parse_interrupt}, {"stride=", parse_stride},
+    {"interrupt=", parse_interrupt}, {"stride=", parse_stride},   {"rounds=", parse_rounds},
+    {"path=", parse_path},           {"argv=", parse_argv},       {"argument=", parse_argument},
 };
 
 static bool parse_suffixes(struct scanner *scanner, struct step *step)

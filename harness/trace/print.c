@@ -83,6 +83,14 @@ static char *emit_call(char *at, const struct step *step)
 
 static char *emit_suffixes(char *at, const struct step *step)
 {
+    if (step->bad_pointer) {
+        at =
+            emit_string(emit_string(emit_string(at, " "), syntax_pointers[step->bad_pointer]), "=");
+        at = step->operands->anchor ? emit_anchored(at, *step->operands)
+                                    : emit_number(at, step->operands->offset);
+    }
+    if (step->rounds)
+        at = emit_decimal(emit_string(at, " rounds="), step->rounds);
     if (step->repeat)
         at = emit_decimal(emit_string(at, " repeat="), step->repeat);
     if (step->stride && operation_has(step->operation, TRAIT_AT_ADDRESS))

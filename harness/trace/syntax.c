@@ -25,6 +25,12 @@ const char *const syntax_outcomes[OUTCOME_COUNT] = {
     [OUTCOME_PANIC] = "panic", [OUTCOME_SKIPPED] = "skipped",
 };
 
+const char *const syntax_pointers[POINTER_COUNT] = {
+    [POINTER_PATH] = "path",
+    [POINTER_ARGV] = "argv",
+    [POINTER_ARGUMENT] = "argument",
+};
+
 const char *const syntax_modes[MODE_COUNT] = {
     [MODE_SV32] = "sv32",
     [MODE_SV39] = "sv39",
@@ -102,5 +108,5 @@ uint64_t syntax_work(const struct step *step)
     for (unsigned i = 0; operation_operand(step->operation, i); i++)
         if (operation_operand(step->operation, i) == OPERAND_COPY_LENGTH)
             once += step->operands[i].offset / FRAME_SIZE;
-    return once * MAXIMUM(step->repeat, 1);
+    return once * step_times(step);
 }

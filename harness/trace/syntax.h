@@ -7,6 +7,7 @@
 
 extern const char *const syntax_anchors[ANCHOR_COUNT];
 extern const char *const syntax_outcomes[OUTCOME_COUNT];
+extern const char *const syntax_pointers[POINTER_COUNT];
 extern const char *const syntax_modes[MODE_COUNT];
 extern const char *const syntax_layouts[LAYOUT_COUNT];
 extern const char *const syntax_firmwares[FIRMWARE_COUNT];

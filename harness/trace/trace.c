@@ -46,3 +46,20 @@ void trace_add_steps(struct trace *trace, const struct trace *from, size_t first
     for (size_t i = first; i < first + count; i++)
         trace_add(trace, &from->steps.items[i], trace_command(from, &from->steps.items[i]));
 }
+
+size_t trace_loop_end(const struct trace *trace, size_t first)
+{
+    size_t end = first;
+    while (end < trace->steps.count &&
+           trace->steps.items[end].rounds == trace->steps.items[first].rounds)
+        end++;
+    return end;
+}
+
+void trace_set_rounds(struct trace *trace, size_t index, uint32_t rounds)
+{
+    struct step *steps = trace->steps.items;
+    uint32_t old = steps[index].rounds;
+    for (size_t end = old ? trace_loop_end(trace, index) : 0; end && steps[end - 1].rounds == old;)
+        steps[--end].rounds = rounds;
+}

@@ -34,6 +34,15 @@ enum expectation {
     EXPECT_VALUE, // => 0x41: the outcome is ok, and this is the byte loaded or the string's length
 };
 
+// Those that a process hands to exec.
+enum exec_pointer {
+    POINTER_NONE,
+    POINTER_PATH,
+    POINTER_ARGV,
+    POINTER_ARGUMENT, // the last one in argv
+    POINTER_COUNT
+};
+
 enum {
     SWITCH_LIMIT = 4,
     REPEAT_LIMIT = 1000000,
@@ -49,8 +58,11 @@ struct step {
     uint16_t name;  // the N of pN, tN or fN
     uint16_t other; // the child of fork, the destination of uvmcopy; it counts up under repeat
     struct operand operands[OPERAND_LIMIT];
-    uint32_t command; // exec: where its image and arguments start in `trace.commands`
+    uint32_t command;              // exec: where its image and arguments start in `trace.commands`
+    enum exec_pointer bad_pointer; // path=, argv= or argument=: it is operand 0 instead
 
+    // rounds=N: with its neighbours that have the same N, it is a loop that runs N times; or 0.
+    uint32_t rounds;
     uint32_t repeat;    // repeat=N; 0 when not written, which runs once
     uint32_t stride;    // stride=N: each repeat adds this to the address
     uint32_t fail;      // fail=N: the step's Nth frame allocation fails; 0 for none
@@ -95,6 +107,18 @@ void trace_add(struct trace *trace, const struct step *step, const char *command
 
 // Appends `count` steps of another trace, starting with the one at `first`.
 void trace_add_steps(struct trace *trace, const struct trace *from, size_t first, size_t count);
+
+// The end of the steps from `first` on that have the same rounds, which may be none.
+size_t trace_loop_end(const struct trace *trace, size_t first);
+
+// Gives the whole loop that the step is in another count. It leaves any other step as it is.
+void trace_set_rounds(struct trace *trace, size_t index, uint32_t rounds);
+
+// How often the step runs, with its repeats and rounds.
+static inline uint64_t step_times(const struct step *step)
+{
+    return (uint64_t)MAXIMUM(step->repeat, 1) * MAXIMUM(step->rounds, 1);
+}
 
 static inline const char *trace_command(const struct trace *trace, const struct step *step)
 {

@@ -11,6 +11,7 @@
 #include "backends/host/pages.h"
 #include "backends/host/shadow.h"
 #include "backends/host/watcher.h"
+#include "machine/comparisons.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -34,6 +35,7 @@ static void close_backend(struct backend *backend)
     ways_free(&host.ways);
     free((char *)backend->symbols.path);
     host = (struct host){0};
+    host_listens = false;
 }
 
 struct startup {
@@ -232,7 +234,24 @@ static struct ways *watch_ways(struct backend *backend, bool watches)
     return &host.ways;
 }
 
+bool host_listens;
+
+void host_compare(uintptr_t site, uint64_t left, uint64_t right, bool has_constant)
+{
+    if (!host.machine.pool.asking && !comparison_may_be_of_host(left) &&
+        (has_constant || !comparison_may_be_of_host(right)))
+        comparisons_note(host.comparisons, site - host.code_base, left, right, has_constant);
+}
+
+static void listen(struct backend *backend, struct comparisons *comparisons)
+{
+    (void)backend;
+    host.comparisons = comparisons;
+    host_listens = comparisons;
+}
+
 static const struct backend_methods methods = {
+    .listen = listen,
     .watch_ways = watch_ways,
     .close = close_backend,
     .describe = describe,

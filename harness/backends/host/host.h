@@ -88,6 +88,11 @@ void host_release_end(enum host_release result);
 void host_enter(void);
 bool host_decide(bool outcome);
 
+// A kernel that is built as VARIANT_FUZZ reports each comparison of integers while `host_listens`.
+// Only the back end writes that.
+extern bool host_listens;
+void host_compare(uintptr_t site, uint64_t left, uint64_t right, bool has_constant);
+
 // Harts and locks. A lock is a word that is 0 when free.
 unsigned host_hart(void);
 void host_boot_hart(unsigned number); // during the boot, the caller goes on as this hart

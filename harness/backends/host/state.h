@@ -49,7 +49,8 @@ extern struct host {
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
     struct guest guest;
-    struct ways ways; // only a kernel of VARIANT_DETAILED adds to them
+    struct ways ways;                // only a kernel of VARIANT_DETAILED adds to them
+    struct comparisons *comparisons; // NULL unless somebody listens
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.
     struct lodger {

@@ -71,6 +71,12 @@ static void collect_coverage(struct backend *backend)
     backend->coverage.count = BOARD_COUNTERS;
 }
 
+static void listen(struct backend *backend, struct comparisons *comparisons)
+{
+    image_of(backend)->board.comparisons = comparisons;
+    board_cover(&image_of(backend)->board, false);
+}
+
 static void visit_variables(struct backend *backend,
                             void (*visit)(void *context, const uint8_t *bytes, size_t size),
                             void *context)
@@ -114,6 +120,7 @@ static const struct backend_methods methods = {
     .snapshot = snapshot,
     .restore = restore,
     .collect_coverage = collect_coverage,
+    .listen = listen,
     .watch_ways = watch_ways,
     .serve_debugger = debugger_serve,
     .visit_variables = visit_variables,

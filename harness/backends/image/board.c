@@ -1,4 +1,5 @@
 #include "backends/image/image.h"
+#include "machine/comparisons.h"
 
 #include "backends/image/memory.h"
 #include "backends/image/stack.h"
@@ -309,6 +310,13 @@ static bool decide(void *ways, const struct cpu_decision *decision)
     return decision->is_taken;
 }
 
+static bool overhear(void *comparisons, const struct cpu_decision *decision)
+{
+    if (comparisons && decision->is_conditional)
+        comparisons_note(comparisons, decision->physical, decision->left, decision->right, false);
+    return decision->is_taken;
+}
+
 void board_cover(struct board *board, bool counts)
 {
     struct cpu_coverage coverage = {0};
@@ -316,7 +324,8 @@ void board_cover(struct board *board, bool counts)
         coverage = (struct cpu_coverage){.decide = decide, .context = counts ? &board->ways : NULL};
     else if (board->counts_coverage)
         coverage = (struct cpu_coverage){counts ? board->counters : board->ignored_counters,
-                                         .size = BOARD_COUNTERS};
+                                         BOARD_COUNTERS, board->comparisons ? overhear : NULL,
+                                         counts ? board->comparisons : NULL};
     if (board->cpu)
         cpu_set_coverage(board->cpu, &coverage);
 }

@@ -31,6 +31,7 @@ struct board {
     uint64_t signals;      // interrupts that one hart has sent to another
 
     struct ways ways;
+    struct comparisons *comparisons; // NULL unless somebody listens
     bool counts_coverage;
     uint8_t counters[BOARD_COUNTERS], ignored_counters[BOARD_COUNTERS];
 };

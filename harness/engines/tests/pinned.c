@@ -3,12 +3,13 @@
 // row. So all that it does beyond a replay of those traces is the fuzzer's overhead.
 
 #include "base/file.h"
-#include "engines/breeder.h"
+#include "engines/guidance.h"
 
 size_t __real_breeder_next(struct breeder *breeder, struct parent first, struct parent second,
                            uint8_t *out, size_t room);
 size_t __wrap_breeder_next(struct breeder *breeder, struct parent first, struct parent second,
                            uint8_t *out, size_t room);
+void __wrap_guidance_take_turn(struct guidance *guidance);
 
 static string_list paths;
 static uint64_t repeat;
@@ -46,4 +47,10 @@ size_t __wrap_breeder_next(struct breeder *breeder, struct parent first, struct 
     __real_breeder_next(breeder, first, second, out, room);
     memcpy(out, pinned.bytes, pinned.size);
     return pinned.size;
+}
+
+// It would run cases of its own.
+void __wrap_guidance_take_turn(struct guidance *guidance)
+{
+    (void)guidance;
 }

@@ -131,6 +131,7 @@ static void change_simply(struct random *random, struct trace *trace)
     case 2:
         step->hart = !step->hart;
         step->repeat /= 2;
+        trace_set_rounds(trace, index, step->rounds / 2);
         break;
     case 3:
         operand->offset /= is_number ? 2 : 1;

@@ -7,10 +7,10 @@
 //   operands.c     the operands of any operation, from its description
 //   refinements.c  better ones for some operations
 //   compose.c      whole steps
-//   situation.c    a few steps that belong together, with focus.c, race.c, large.c and sharing.c
-//   watching.c     in place of those, for a kernel that is only watched
-//   learn.c        what runs have shown, and sweeps of a step's allocations
-//   mutate.c       whole traces
+//   situation.c    a few steps that belong together, with focus.c, race.c, large.c, loop.c and
+//   sharing.c hints.c        changes that use numbers of the kernel's own watching.c     in place
+//   of those, for a kernel that is only watched learn.c        what runs have shown, and sweeps of
+//   a step's allocations mutate.c       whole traces
 #pragma once
 
 #include "trace/generate/forecast.h"
@@ -42,6 +42,7 @@ enum situation {
     SITUATION_MAPPING,
     SITUATION_THREADS,
     SITUATION_OVERFLOW,
+    SITUATION_LOOP,
     SITUATION_COUNT
 };
 
@@ -130,6 +131,7 @@ uint64_t choose_extreme(struct builder *builder);
 // Where a growth from `from` should end. `free` says that its pages cost no frames.
 uint64_t choose_growth(struct builder *builder, uint64_t from, bool free);
 struct operand choose_address(struct builder *builder, const struct forecast_space *space);
+struct operand choose_hostile_address(struct builder *builder, const struct forecast_space *space);
 uint64_t choose_length(struct builder *builder, const struct forecast_space *space,
                        uint64_t address);
 // NULL if the space has none.
@@ -197,6 +199,12 @@ void situation_add(struct builder *builder);
 void situation_add_opening(struct builder *builder);
 // Adds a step of another process that runs at once with the trace's last step.
 void situation_add_rival(struct builder *builder);
+
+// hints.c
+// Gives one operand a number that the kernel has compared something with.
+void hints_use_number(struct builder *builder, struct step *step);
+// Adds steps that write such a number, or a word of a free frame, into a page.
+void hints_plant_word(struct builder *builder);
 
 // watching.c
 void watching_add_steps(struct builder *builder);

@@ -177,8 +177,7 @@ static struct operand choose_hot(struct builder *builder)
     return address;
 }
 
-static struct operand choose_hostile_address(struct builder *builder,
-                                             const struct forecast_space *space)
+struct operand choose_hostile_address(struct builder *builder, const struct forecast_space *space)
 {
     uint64_t offset = choose_page_offset(builder);
     uint64_t inside = choose_page(builder, choose_region(builder, space)) + offset;

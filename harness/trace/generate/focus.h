@@ -35,8 +35,10 @@ void race_add_rival(struct builder *builder, struct forecast_space *rival, uint6
 void large_add_crowd(struct builder *builder, struct focus focus);
 void large_add_exhaustion(struct builder *builder, struct focus focus);
 
-// sharing.c
+// loop.c
+void loop_add(struct builder *builder, struct focus focus);
 
+// sharing.c
 void sharing_add_life(struct builder *builder, struct focus focus);
 void sharing_add_threads(struct builder *builder, struct focus focus);
 void sharing_add_overflow(struct builder *builder, struct focus focus);

@@ -291,7 +291,8 @@ static void apply_exec(struct forecast *forecast, struct forecast_space *space,
 {
     struct recipe recipe;
     recipe_read(trace_command(trace, step), &recipe);
-    if (!is_starved(forecast, step) && recipe.base != BASE_MISSING && recipe.override_count == 0)
+    if (!is_starved(forecast, step) && !step->bad_pointer && recipe.base != BASE_MISSING &&
+        recipe.override_count == 0)
         load_image(space, &recipe);
 }
 

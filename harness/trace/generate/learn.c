@@ -1,5 +1,6 @@
 // What the mutator takes from runs. When a kind of step first makes a certain number of
 // allocations, a sweep follows: the same trace, with each of them failed once and from then on.
+// Long steps take turns to have every one of theirs failed.
 #include "trace/generate/builder.h"
 
 #include <string.h>
@@ -11,6 +12,7 @@ enum {
     TOO_COSTLY = 8000,  // it has then used up RAM, which no sweep adds to
     RESWEEP_ODDS = 512, // steps of one kind still differ in ways that no feature shows
     FAR_ODDS = 3,
+    LONGEST_SWEPT = 1200, // allocations; a sweep of them all costs their square
 };
 
 static void remember(uint32_t *counts, unsigned *seen, uint32_t count)
@@ -32,8 +34,9 @@ static bool is_lazy_growth(const struct mutate_report *report)
 static bool can_sweep(const struct trace *trace, const struct mutate_report *report)
 {
     return report->allocations && report->outcome == OUTCOME_OK && !report->step->fail &&
-           !report->step->repeat && !report->switch_points && report->index < trace->steps.count &&
-           report->index + 1 < MUTATE_STEP_LIMIT && trace->commands.length <= MUTATE_SWEEP_TEXT;
+           step_times(report->step) == 1 && !report->switch_points &&
+           report->index < trace->steps.count && report->index + 1 < MUTATE_STEP_LIMIT &&
+           trace->commands.length <= MUTATE_SWEEP_TEXT;
 }
 
 static bool is_new_kind(struct mutator *mutator, const struct mutate_report *report)
@@ -80,6 +83,11 @@ static void consider_sweeps(struct mutator *mutator, const struct trace *trace,
     struct mutate_sweep *whole =
         &mutator->sweeps[mutator->case_allocations > COSTLY ? SWEEP_COSTLY : SWEEP_CHEAP];
     uint32_t odd = report->odd_allocation;
+    struct mutate_sweep *every = &mutator->sweeps[SWEEP_EVERY];
+    if (!every->step_count && report->allocations > SWEPT_WHOLE &&
+        mutator->case_allocations <= LONGEST_SWEPT &&
+        random_below(&mutator->random, LONGEST_SWEPT) < report->allocations)
+        start_sweep(every, trace, report, 1, report->allocations);
     if (!whole->step_count &&
         (is_new_kind(mutator, report) || random_one_in(&mutator->random, RESWEEP_ODDS)))
         start_sweep(whole, trace, report, 1, report->allocations);
@@ -112,15 +120,16 @@ static bool is_swept(const struct mutate_sweep *sweep, uint32_t allocation)
            allocation - sweep->odd <= 1 || allocation >= sweep->last;
 }
 
-// False, with the sweep over, once the last allocation has had both its turns.
-static bool advance(struct mutate_sweep *sweep)
+// False, with the sweep over, once the last allocation has had its turns.
+static bool advance(struct mutator *mutator, struct mutate_sweep *sweep)
 {
     struct step *step = &sweep->steps[sweep->step_count - 1];
-    step->keeps_failing = !step->keeps_failing;
+    bool takes_all = sweep == &mutator->sweeps[SWEEP_EVERY];
+    step->keeps_failing = !step->keeps_failing && !takes_all;
     if (!step->keeps_failing)
         do
             step->fail++;
-        while (!is_swept(sweep, step->fail));
+        while (!takes_all && !is_swept(sweep, step->fail));
     if (step->fail > sweep->last)
         sweep->step_count = 0;
     return sweep->step_count;
@@ -129,15 +138,16 @@ static bool advance(struct mutate_sweep *sweep)
 // Costly sweeps wait while their cases would be cut short.
 static struct mutate_sweep *choose_sweep(struct mutator *mutator)
 {
-    if (mutator->frugal || !random_one_in(&mutator->random, 3))
+    if (mutator->frugal || random_one_in(&mutator->random, 2))
         return &mutator->sweeps[SWEEP_CHEAP];
-    return &mutator->sweeps[random_one_in(&mutator->random, 2) ? SWEEP_COSTLY : SWEEP_FAR];
+    return &mutator->sweeps[SWEEP_COSTLY +
+                            random_below(&mutator->random, SWEEP_KIND_COUNT - SWEEP_COSTLY)];
 }
 
 bool learn_continue_sweep(struct mutator *mutator, struct trace *trace)
 {
     struct mutate_sweep *sweep = choose_sweep(mutator);
-    if (mutator->profile->panics_without_memory || !sweep->step_count || !advance(sweep))
+    if (mutator->profile->panics_without_memory || !sweep->step_count || !advance(mutator, sweep))
         return false;
     trace->steps.count = 0;
     text_clear(&trace->commands);

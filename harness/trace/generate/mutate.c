@@ -32,8 +32,8 @@ static void add_steps(struct builder *builder, size_t count)
         situation_add(builder);
 }
 
-// Enforces the limits, drops results that changes have made untrue, and packs the commands.
-static void finish(struct trace *trace)
+// It also drops results that changes have made untrue, and packs the commands.
+void mutate_finish(struct trace *trace)
 {
     struct text old_commands = trace->commands;
     trace->commands = (struct text){0};
@@ -48,7 +48,9 @@ static void finish(struct trace *trace)
         step.expected = step.line = 0;
         step.repeat = MINIMUM(step.repeat, syntax_repeat_limit(&step));
         while (syntax_work(&step) > TRACE_WORK_LIMIT / MUTATE_STEP_LIMIT)
-            step.repeat /= 2;
+            *(step.repeat ? &step.repeat : &step.rounds) /= 2;
+        if (step.operation == OP_EXEC && !step.bad_pointer)
+            step.operands[0] = (struct operand){0};
         if (!command || trace->commands.length + strlen(command) < room)
             trace_add(trace, &step, command);
     }
@@ -71,7 +73,7 @@ void mutate_generate(struct mutator *mutator, struct trace *trace)
     } else {
         add_steps(&builder, between(&builder, 3, ONE_OF(&builder, 10, 20, 20, 40)));
     }
-    finish(trace);
+    mutate_finish(trace);
 }
 
 static struct step *next_of(struct tail *tail)
@@ -157,6 +159,7 @@ static void redraw_step(struct builder *builder, struct tail *tail)
         if (step->subject == SUBJECT_TABLE || one_in(builder, 2))
             step->operands[i] = drawn.operands[i];
     step->command = drawn.command;
+    step->bad_pointer = drawn.bad_pointer;
 }
 
 static void change_command(struct builder *builder, struct step *step)
@@ -217,6 +220,17 @@ static void change_repeat(struct builder *builder, struct tail *tail)
         step->repeat = compose_repeat(builder, step);
 }
 
+static void use_number(struct builder *builder, struct tail *tail)
+{
+    hints_use_number(builder, next_of(tail));
+}
+
+static void plant_word(struct builder *builder, struct tail *tail)
+{
+    (void)tail;
+    hints_plant_word(builder);
+}
+
 static void change_hart(struct builder *builder, struct tail *tail)
 {
     if (next_of(tail)->subject)
@@ -255,31 +269,44 @@ static void change_schedule(struct builder *builder, struct tail *tail)
             step->switches[i] = step->switches[i] <= UINT16_MAX ? step->switches[i] + shift : 0;
 }
 
+typedef void change(struct builder *builder, struct tail *tail);
+
 // Each is listed as often as it should come up. All but the first need a step to work on.
-static void (*const changes[])(struct builder *builder, struct tail *tail) = {
-    insert_steps,   insert_steps,  insert_steps,  insert_steps,    replace_tail,
-    delete_steps,   delete_steps,  echo_step,     change_subject,  swap_steps,
-    redraw_step,    redraw_step,   nudge_operand, nudge_operand,   change_failure,
-    change_failure, change_repeat, change_hart,   change_schedule, change_schedule,
+static change *const changes[] = {
+    insert_steps,    insert_steps,    insert_steps,   insert_steps,   replace_tail,  delete_steps,
+    delete_steps,    echo_step,       change_subject, swap_steps,     redraw_step,   redraw_step,
+    nudge_operand,   nudge_operand,   change_failure, change_failure, change_repeat, change_hart,
+    change_schedule, change_schedule, use_number,     plant_word,
 };
 
-static void change_once(struct builder *builder)
+// Steps that are added inside a loop become part of it.
+static void change_at(struct builder *builder, size_t place, change *make)
 {
     struct trace *trace = builder->trace;
     struct tail tail;
-    size_t place = one_in(builder, 5) ? trace->steps.count : below(builder, trace->steps.count);
     tail.first = 0;
     tail.end = trace->steps.count - place;
     memcpy(tail.steps, trace->steps.items + place, tail.end * sizeof *tail.steps);
     trace->steps.count = place;
     builder->step_limit = MUTATE_STEP_LIMIT - tail.end;
+    bool in_loop = place && tail.end && tail.steps->rounds &&
+                   tail.steps->rounds == trace->steps.items[place - 1].rounds;
 
     forecast_start(&builder->forecast, builder->profile, builder->mutator->grows_lazily);
     for (size_t i = 0; i < place; i++)
         forecast_apply(&builder->forecast, trace, &trace->steps.items[i]);
-    changes[tail.end ? below(builder, COUNT_OF(changes)) : 0](builder, &tail);
+    make(builder, &tail);
+    for (size_t i = place; in_loop && i < trace->steps.count; i++)
+        trace->steps.items[i].rounds = trace->steps.items[place - 1].rounds;
     for (size_t i = tail.first; i < tail.end; i++)
         *VECTOR_PUSH(&trace->steps) = tail.steps[i];
+}
+
+static void change_once(struct builder *builder)
+{
+    size_t count = builder->trace->steps.count;
+    size_t place = one_in(builder, 5) ? count : below(builder, count);
+    change_at(builder, place, changes[place < count ? below(builder, COUNT_OF(changes)) : 0]);
 }
 
 // New steps should meet what the trace has built, so they mostly have the subjects that it has.
@@ -292,24 +319,37 @@ static void follow_subjects(struct builder *builder)
     weights[SUBJECT_NONE] = 0;
 }
 
-void mutate_trace(struct mutator *mutator, struct trace *trace)
+void mutate_vary(struct mutator *mutator, struct trace *trace)
 {
-    if (random_one_in(&mutator->random, 4) && learn_continue_sweep(mutator, trace)) {
-        finish(trace);
-        return;
-    }
-    // New traces find most seeded bugs sooner than varied ones, which are longer and costlier.
-    if (trace->steps.count == 0 || !random_one_in(&mutator->random, 4)) {
-        mutate_generate(mutator, trace);
-        return;
-    }
     struct builder builder;
     trace->steps.count = MINIMUM(trace->steps.count, MUTATE_STEP_LIMIT);
     start(&builder, mutator, trace);
     follow_subjects(&builder);
     for (uint64_t count = ONE_OF(&builder, 1, 1, 2, 2, 3, 5); count > 0; count--)
         (mutator->profile->is_watched ? watching_change : change_once)(&builder);
-    finish(trace);
+    mutate_finish(trace);
+}
+
+void mutate_insert(struct mutator *mutator, struct trace *trace, size_t place)
+{
+    struct builder builder;
+    trace->steps.count = MINIMUM(trace->steps.count, MUTATE_STEP_LIMIT);
+    start(&builder, mutator, trace);
+    follow_subjects(&builder);
+    builder.style.scale = SCALE_PAGES;
+    change_at(&builder, MINIMUM(place, trace->steps.count), insert_steps);
+    mutate_finish(trace);
+}
+
+// New traces find most shallow bugs sooner than varied ones, which are longer and costlier.
+void mutate_trace(struct mutator *mutator, struct trace *trace)
+{
+    if (random_one_in(&mutator->random, 4) && learn_continue_sweep(mutator, trace))
+        mutate_finish(trace);
+    else if (trace->steps.count == 0 || !random_one_in(&mutator->random, 4))
+        mutate_generate(mutator, trace);
+    else
+        mutate_vary(mutator, trace);
 }
 
 void mutate_cross(struct mutator *mutator, struct trace *trace, const struct trace *other)
@@ -328,7 +368,7 @@ void mutate_cross(struct mutator *mutator, struct trace *trace, const struct tra
     if (splice)
         trace_add_steps(&mixed, trace, place,
                         MINIMUM(trace->steps.count - place, MUTATE_STEP_LIMIT));
-    finish(&mixed);
+    mutate_finish(&mixed);
     trace_free(trace);
     *trace = mixed;
 }

@@ -63,11 +63,39 @@ void situation_add_rival(struct builder *builder)
     race_add_rival(builder, NULL, choose_racers(builder));
 }
 
+// Three or four copies of a process take one step, and all are stopped in it. At the same switch
+// point they are at the same line, which chance alone would seldom bring about.
+static void add_crowd(struct builder *builder, struct focus focus)
+{
+    struct focus members[HART_LIMIT] = {focus};
+    unsigned count = between(builder, 3, builder->profile->options.harts);
+    struct step step;
+    for (unsigned i = 1; i < count; i++)
+        members[i] = focus_add_relative(builder, focus);
+    if (!focus_draw(builder, focus, choose_racers(builder), &step))
+        return;
+    focus_aim(builder, focus, &step);
+    bool in_step = !one_in(builder, 3);
+    for (unsigned i = 0; i < count; i++) {
+        if (i == 0 || !in_step)
+            compose_switches(builder, &step);
+        step.name = members[i].space->name;
+        if (operation_starts_other(step.operation))
+            step.other = forecast_free_name(&builder->forecast, SUBJECT_PROCESS, 1);
+        step.concurrent = i > 0;
+        compose_add(builder, &step);
+    }
+}
+
 // Processes that share memory act at once.
 void race_add(struct builder *builder, struct focus focus)
 {
     if (focus.subject != SUBJECT_PROCESS)
         return;
+    if (builder->profile->options.harts > 2 && one_in(builder, 6)) {
+        add_crowd(builder, focus);
+        return;
+    }
     struct focus other = {0};
     if (forecast_count(&builder->forecast, SUBJECT_PROCESS) < 2 || !one_in(builder, 3)) {
         if (one_in(builder, 2)) // so that the two are the last to share the page

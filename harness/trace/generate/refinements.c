@@ -14,6 +14,20 @@ static void refine_fetch(struct builder *builder, const struct forecast_space *s
         step->operands[0] = (struct operand){ANCHOR_TEXT, 0};
 }
 
+static void refine_exec(struct builder *builder, const struct forecast_space *space,
+                        struct step *step)
+{
+    operands_choose(builder, space, step);
+    if (!builder->profile->arguments_from_user || !builder->profile->argument_limit ||
+        !chance(builder, 2 * builder->style.hostile))
+        return;
+    step->bad_pointer = between(builder, POINTER_PATH, POINTER_ARGUMENT);
+    step->operands[0] = choose_hostile_address(builder, space);
+    if (one_in(builder, 4)) // it starts well, and runs into what follows
+        step->operands[0] =
+            (struct operand){ONE_OF(builder, ANCHOR_GUARD, ANCHOR_BRK), -between(builder, 1, 7)};
+}
+
 static void refine_stack_pointer(struct builder *builder, const struct forecast_space *space,
                                  struct step *step)
 {
@@ -202,6 +216,7 @@ static const struct refinement refinements[OPERATION_COUNT] = {
     [OP_COPYOUT] = {.weight = 8},
     [OP_COPYINSTR] = {.weight = 3},
     [OP_FORK] = {.weight = 9},
+    [OP_EXEC] = {.choose = refine_exec},
     [OP_EXIT] = {.weight = 4},
     [OP_WAIT] = {.weight = 2},
     [OP_SP] = {1, refine_stack_pointer},

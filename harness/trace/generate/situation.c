@@ -176,6 +176,7 @@ void situation_add(struct builder *builder)
         [SITUATION_MAPPING] = sharing_add_life,
         [SITUATION_THREADS] = sharing_add_threads,
         [SITUATION_OVERFLOW] = sharing_add_overflow,
+        [SITUATION_LOOP] = loop_add,
     };
     // Steps of no subject belong to no situation, and may come between any two.
     if (style_supported(builder, SUBJECT_NONE) && one_in(builder, 16))

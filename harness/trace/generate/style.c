@@ -5,7 +5,7 @@ static const uint8_t situation_weights[SITUATION_COUNT] = {
     [SITUATION_REVISIT] = 8,  [SITUATION_RELATIVES] = 8,  [SITUATION_REGROWTH] = 4,
     [SITUATION_STRING] = 2,   [SITUATION_CROWD] = 2,      [SITUATION_EXHAUSTION] = 2,
     [SITUATION_DRAIN] = 2,    [SITUATION_INSPECTION] = 8, [SITUATION_MAPPING] = 40,
-    [SITUATION_THREADS] = 20, [SITUATION_OVERFLOW] = 8,
+    [SITUATION_THREADS] = 20, [SITUATION_OVERFLOW] = 8,   [SITUATION_LOOP] = 2,
 };
 
 // The second row is for a kernel that pays only for what is mapped. Any other may visit every page

@@ -40,6 +40,7 @@ bool shrink_try_candidate(struct shrinker *shrinker)
 static void cut_coarsely(struct shrinker *shrinker)
 {
     shrink_chunks(shrinker);
+    shrink_loops(shrinker);
     shrink_copies(shrinker, shrink_try_candidate);
     shrink_growths(shrinker);
     shrink_values(shrinker);

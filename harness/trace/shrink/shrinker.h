@@ -39,6 +39,7 @@ typedef bool shrink_attempt(struct shrinker *shrinker);
 // steps.c: fewer steps.
 void shrink_chunks(struct shrinker *shrinker);
 void shrink_singles(struct shrinker *shrinker, shrink_attempt *attempt);
+void shrink_loops(struct shrinker *shrinker);
 void shrink_pairs(struct shrinker *shrinker);
 void shrink_copies(struct shrinker *shrinker, shrink_attempt *attempt);
 void shrink_growths(struct shrinker *shrinker);

@@ -28,6 +28,28 @@ void shrink_singles(struct shrinker *shrinker, shrink_attempt *attempt)
     }
 }
 
+static bool try_rounds(struct shrinker *shrinker, size_t first, uint32_t rounds)
+{
+    shrink_new_candidate(shrinker);
+    trace_set_rounds(&shrinker->candidate, first, rounds > 1 ? rounds : 0);
+    return shrink_try_candidate(shrinker);
+}
+
+// The exact threshold says something: 256 rounds, not 300.
+void shrink_loops(struct shrinker *shrinker)
+{
+    const struct trace *best = shrinker->best;
+    for (size_t first = 0; first < best->steps.count; first = trace_loop_end(best, first)) {
+        uint32_t lost = 1, kept = best->steps.items[first].rounds;
+        if (!kept || try_rounds(shrinker, first, 1) || !try_rounds(shrinker, first, --kept))
+            continue;
+        while (lost + 1 < kept) {
+            uint32_t middle = lost + (kept - lost) / 2;
+            *(try_rounds(shrinker, first, middle) ? &kept : &lost) = middle;
+        }
+    }
+}
+
 // Some steps only go together: a growth and the shrink that undoes it.
 void shrink_pairs(struct shrinker *shrinker)
 {

@@ -105,6 +105,8 @@ static void simplify_suffixes(struct shrinker *shrinker, struct step *step)
     if (!try_value(shrinker, SLOT(step->repeat), 0))
         lower_count(shrinker, SLOT(step->repeat), 2);
     try_value(shrinker, SLOT(step->stride), 0);
+    if (step->bad_pointer && !try_value(shrinker, SLOT(step->bad_pointer), POINTER_NONE))
+        round_number(shrinker, SLOT(step->operands->offset));
     lower_count(shrinker, SLOT(step->fail), 0);
     if (step->fail)
         try_value(shrinker, SLOT(step->keeps_failing), false);

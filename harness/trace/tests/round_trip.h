@@ -11,7 +11,8 @@ static inline bool steps_equal(const struct step *a, const struct step *b)
                  a->other == b->other && a->repeat == b->repeat && a->fail == b->fail &&
                  a->keeps_failing == b->keeps_failing && a->hart == b->hart &&
                  a->interrupt == b->interrupt && a->concurrent == b->concurrent &&
-                 a->expectation == b->expectation &&
+                 a->expectation == b->expectation && a->rounds == b->rounds &&
+                 a->bad_pointer == b->bad_pointer &&
                  memcmp(a->switches, b->switches, sizeof a->switches) == 0;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++)
         equal = equal && a->operands[i].anchor == b->operands[i].anchor &&

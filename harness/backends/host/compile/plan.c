@@ -58,15 +58,19 @@ struct unit *plan_add_foreign(struct plan *plan, const char *source, enum varian
     return unit;
 }
 
-bool plan_add_interpreter(struct plan *plan, struct text *error)
+static bool add_plain(struct plan *plan, const char *source, struct text *error)
 {
     char *folder = resource_path("src");
-    struct unit *unit =
-        plan_add(plan, folder, "backends/host/compile/guest/assembly.c", VARIANT_PLAIN, error);
+    struct unit *unit = plan_add(plan, folder, source, VARIANT_PLAIN, error);
     if (unit)
         strings_add(&unit->flags, "-I.");
     free(folder);
     return unit;
+}
+
+bool plan_add_interpreter(struct plan *plan, struct text *error)
+{
+    return add_plain(plan, "backends/host/compile/guest/assembly.c", error);
 }
 
 bool plan_list_sources(const char *folder, const char *prefix, string_list *sources,
@@ -214,6 +218,8 @@ static char *link_without(const struct plan *plan, const string_list *absent, st
 char *plan_link(struct plan *plan, struct text *error)
 {
     string_list absent = {0}, missing = {0};
+    if (plan->variant == VARIANT_FUZZ && !add_plain(plan, "backends/host/compare.c", error))
+        return NULL;
     char *library = plan_compile(plan, error) ? link_without(plan, &absent, &missing, error) : NULL;
     // Without optimisation, calls remain that can never be made.
     if (missing.count && plan->variant == VARIANT_DETAILED) {
