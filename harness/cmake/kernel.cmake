@@ -36,6 +36,10 @@ set(VMFUZZ_KERNEL_cover ${VMFUZZ_KERNEL_checked} -fprofile-instr-generate -fcove
 
 # Valgrind 3.19 fails on a library with two writable segments, which relro makes.
 set(VMFUZZ_KERNEL_link -shared -nostdlib -fuse-ld=lld -Wl,-Bsymbolic,--gc-sections,-z,now,-z,norelro,--no-relax)
+# See backends/host/comparing.c.
+foreach(hook cmp1 cmp2 cmp4 cmp8 const_cmp1 const_cmp2 const_cmp4 const_cmp8 switch)
+  list(APPEND VMFUZZ_KERNEL_link -Wl,--wrap=__sanitizer_cov_trace_${hook})
+endforeach()
 
 foreach(name ${VMFUZZ_VARIANTS} link)
   list(JOIN VMFUZZ_KERNEL_${name} " " line)

@@ -168,7 +168,7 @@ static struct run_request attempt(struct worker *worker, enum origin origin)
         work + STEP_COST * worker->result.steps + CASE_COST + BOOT_COST * has_booted;
     if (origin == ORIGIN_MUTATOR && !worker->own_limit)
         budget_spend(&worker->budget, work);
-    slot->mutator.frugal = budget_room(&worker->budget) == SIZE_SMALL;
+    slot->mutator.frugal = worker->own_limit || budget_room(&worker->budget) == SIZE_SMALL;
     request.observer = NULL;
     return request;
 }

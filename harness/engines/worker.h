@@ -27,8 +27,8 @@ const struct coverage *worker_foreign_coverage(const struct worker *worker);
 // Runs a packed case, counts it, saves it if it is new, and passes a new finding to the supervisor.
 struct worker_outcome worker_run(struct worker *worker, const uint8_t *bytes, size_t size);
 
-// The same for a case that no engine knows of, with this limit of work, or with 0 the usual one.
-// The listener's `before` and `after` are called.
+// The same for a case that no engine knows of, with a limit of work of its own. The listener's
+// `before` and `after` are called.
 struct worker_outcome worker_try(struct worker *worker, const struct trace *trace,
                                  uint64_t work_limit, const struct run_observer *listener);
 

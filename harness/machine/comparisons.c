@@ -19,12 +19,12 @@ static struct comparison *record_of(struct comparisons *comparisons, uint32_t si
     return &comparisons->items[*bucket];
 }
 
-void comparisons_note(struct comparisons *comparisons, uint32_t site, uint64_t left, uint64_t right,
-                      bool has_constant)
+uint32_t comparisons_note(struct comparisons *comparisons, uint32_t site, uint64_t left,
+                          uint64_t right, bool has_constant)
 {
     struct comparison *record = record_of(comparisons, site);
     if (!record)
-        return;
+        return UINT32_MAX;
     record->has_constant = has_constant;
     uint64_t higher = has_constant ? left : MAXIMUM(left, right);
     if (higher < HIGHEST_COUNT)
@@ -35,4 +35,5 @@ void comparisons_note(struct comparisons *comparisons, uint32_t site, uint64_t l
         record->left = left;
         record->right = right;
     }
+    return ++record->times;
 }

@@ -11,7 +11,7 @@ enum {
 };
 
 struct comparison {
-    uint32_t site;
+    uint32_t site, times;
     bool has_constant; // the right operand is known to be one
     bool was_equal;
     uint64_t left, right; // when they were closest without being equal, if they ever differed
@@ -20,6 +20,7 @@ struct comparison {
 
 // All zeroes is an empty list.
 struct comparisons {
+    uint32_t focus; // any other site may go unheard for the rest of a case, once it is very busy
     size_t count;
     struct comparison items[COMPARISON_LIMIT];
     uint16_t buckets[COMPARISON_BUCKETS]; // by site: where its record is, if it has one
@@ -36,6 +37,7 @@ static inline bool comparison_may_be_of_host(uint64_t value)
     return (value >> 44) - 1 < 15;
 }
 
-// Operands that are narrower than 64 bits come with their sign extended, or without.
-void comparisons_note(struct comparisons *comparisons, uint32_t site, uint64_t left, uint64_t right,
-                      bool has_constant);
+// Operands that are narrower than 64 bits come with their sign extended, or without. Returns how
+// often the site has been noted.
+uint32_t comparisons_note(struct comparisons *comparisons, uint32_t site, uint64_t left,
+                          uint64_t right, bool has_constant);

@@ -63,3 +63,13 @@ void trace_set_rounds(struct trace *trace, size_t index, uint32_t rounds)
     for (size_t end = old ? trace_loop_end(trace, index) : 0; end && steps[end - 1].rounds == old;)
         steps[--end].rounds = rounds;
 }
+
+void trace_cut_after(struct trace *trace, size_t index)
+{
+    if (index >= trace->steps.count)
+        return;
+    size_t end = trace->steps.items[index].rounds ? trace_loop_end(trace, index) : index + 1;
+    while (end < trace->steps.count && trace->steps.items[end].concurrent)
+        end++;
+    trace->steps.count = end;
+}

@@ -111,6 +111,9 @@ void trace_add_steps(struct trace *trace, const struct trace *from, size_t first
 // The end of the steps from `first` on that have the same rounds, which may be none.
 size_t trace_loop_end(const struct trace *trace, size_t first);
 
+// Drops the steps after this one, but not those that run at once with it or in its loop.
+void trace_cut_after(struct trace *trace, size_t index);
+
 // Gives the whole loop that the step is in another count. It leaves any other step as it is.
 void trace_set_rounds(struct trace *trace, size_t index, uint32_t rounds);
 

@@ -11,7 +11,6 @@
 #include "backends/host/pages.h"
 #include "backends/host/shadow.h"
 #include "backends/host/watcher.h"
-#include "machine/comparisons.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -35,7 +34,6 @@ static void close_backend(struct backend *backend)
     ways_free(&host.ways);
     free((char *)backend->symbols.path);
     host = (struct host){0};
-    host_listens = false;
 }
 
 struct startup {
@@ -216,6 +214,8 @@ static void restore(struct backend *backend)
     else
         pages_restore();
     lock_forget();
+    if (host.comparing.comparisons)
+        comparing_rearm();
 }
 
 static void visit_variables(struct backend *backend,
@@ -234,20 +234,10 @@ static struct ways *watch_ways(struct backend *backend, bool watches)
     return &host.ways;
 }
 
-bool host_listens;
-
-void host_compare(uintptr_t site, uint64_t left, uint64_t right, bool has_constant)
-{
-    if (!host.machine.pool.asking && !comparison_may_be_of_host(left) &&
-        (has_constant || !comparison_may_be_of_host(right)))
-        comparisons_note(host.comparisons, site - host.code_base, left, right, has_constant);
-}
-
 static void listen(struct backend *backend, struct comparisons *comparisons)
 {
     (void)backend;
-    host.comparisons = comparisons;
-    host_listens = comparisons;
+    host.comparing.comparisons = comparisons;
 }
 
 static const struct backend_methods methods = {

@@ -136,9 +136,9 @@ static bool decide(void *unused, const struct cpu_decision *decision)
     (void)unused;
     if (host.machine.pool.asking)
         return decision->is_taken;
-    if (host.comparisons && decision->is_conditional)
-        comparisons_note(host.comparisons, decision->physical, decision->left, decision->right,
-                         false);
+    if (host.comparing.comparisons && decision->is_conditional)
+        comparisons_note(host.comparing.comparisons, decision->physical, decision->left,
+                         decision->right, false);
     if (decision->is_conditional)
         return ways_decide(&host.ways, decision->physical, decision->is_taken);
     ways_reach(&host.ways, decision->physical);
@@ -239,9 +239,9 @@ static void enter(const struct guest_call *call)
     hart->satp = tlb_satp(&host.machine);
     cpu_state_changed(guest->cpu);
     cpu_set_coverage(
-        guest->cpu,
-        &(struct cpu_coverage){guest->notes_ways ? NULL : guest->counters, GUEST_COUNTERS,
-                               .decide = guest->notes_ways || host.comparisons ? decide : NULL});
+        guest->cpu, &(struct cpu_coverage){
+                        guest->notes_ways ? NULL : guest->counters, GUEST_COUNTERS,
+                        .decide = guest->notes_ways || host.comparing.comparisons ? decide : NULL});
 }
 
 uint64_t host_guest_call(struct guest_call *call)

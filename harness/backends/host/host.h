@@ -88,13 +88,9 @@ void host_release_end(enum host_release result);
 void host_enter(void);
 bool host_decide(bool outcome);
 
-// A kernel that is built as VARIANT_FUZZ reports each comparison of integers while `host_listens`.
-// Only the back end writes that.
-extern bool host_listens;
-void host_compare(uintptr_t site, uint64_t left, uint64_t right, bool has_constant);
-
 // Harts and locks. A lock is a word that is 0 when free.
 unsigned host_hart(void);
+extern unsigned host_running_hart;    // the same, for code that is not watched and asks very often
 void host_boot_hart(unsigned number); // during the boot, the caller goes on as this hart
 void host_lock(uint32_t *lock);
 void host_unlock(uint32_t *lock);

@@ -14,8 +14,11 @@ static void open_section(const char *name, const GElf_Shdr *header)
 {
     static const char *const variables[AREA_COUNT] = {".data", ".bss"};
     uint8_t *bytes = (uint8_t *)(host.code_base + header->sh_addr);
-    if (header->sh_flags & SHF_EXECINSTR)
+    if (header->sh_flags & SHF_EXECINSTR) {
+        host.code_start =
+            host.code_size ? MINIMUM(host.code_start, header->sh_addr) : header->sh_addr;
         host.code_size = MAXIMUM(host.code_size, header->sh_addr + header->sh_size);
+    }
     for (unsigned i = 0; i < AREA_COUNT; i++)
         if (header->sh_size && strcmp(name, variables[i]) == 0)
             variables_open(&host.variables.areas[i], bytes, header->sh_size);
@@ -64,6 +67,8 @@ void library_unload(void)
 {
     variables_reset(&host.variables); // the loader may keep the library, and hand it out again
     variables_close(&host.variables);
+    comparing_rearm();
+    VECTOR_FREE(&host.comparing.silenced);
     if (host.library)
         dlclose(host.library);
 }

@@ -17,9 +17,11 @@ enum {
     PAGES_PER_UNIT_OF_WORK = 24
 };
 
+unsigned host_running_hart;
+
 unsigned host_hart(void)
 {
-    return host.machine.hart->id;
+    return host_running_hart;
 }
 
 void host_boot_hart(unsigned number)

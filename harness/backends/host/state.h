@@ -3,8 +3,10 @@
 #pragma once
 
 #include "backends/host/adapter.h"
+#include "backends/host/comparing.h"
 #include "backends/host/fitness.h"
 #include "backends/host/guest_state.h"
+#include "backends/host/host.h"
 #include "backends/host/variables.h"
 #include "machine/machine.h"
 #include "machine/ways.h"
@@ -44,13 +46,14 @@ extern struct host {
     struct machine machine;
 
     enum watching watching;
+    uintptr_t code_start; // the offset of the first instruction
     void *library;
     const struct kernel_adapter *adapter;
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
     struct guest guest;
-    struct ways ways;                // only a kernel of VARIANT_DETAILED adds to them
-    struct comparisons *comparisons; // NULL unless somebody listens
+    struct ways ways; // only a kernel of VARIANT_DETAILED adds to them
+    struct comparing comparing;
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.
     struct lodger {
@@ -63,6 +66,7 @@ extern struct host {
 static inline void state_select_hart(unsigned number)
 {
     host.machine.hart = &host.machine.harts[number];
+    host_running_hart = number;
     host.call = &host.calls[number];
     host.stack_top = host.call->stack_top;
 }

@@ -44,14 +44,15 @@ static size_t set_times(struct guidance *guidance, size_t index, uint64_t times)
 }
 
 // The harm may need the loop to end just before the limit, at it or past it.
-static void climb_to(struct guidance *guidance, size_t index, uint64_t times, uint64_t cost)
+static void climb_to(struct guidance *guidance, const struct sighting *goal, uint64_t times,
+                     uint64_t cost)
 {
     struct random *random = guidance->random;
     for (uint64_t i = 0; i < MINIMUM(1 + SERIES_COST / cost, SERIES_LIMIT); i++) {
         uint64_t slack = i % 2 ? random_below(random, 8) : 8 + random_below(random, 16);
-        size_t end = set_times(guidance, index, times + slack - 4);
+        size_t end = set_times(guidance, goal->step, times + slack - 4);
         mutate_insert(guidance->mutator, &guidance->candidate, end);
-        hearing_run(guidance, &guidance->candidate, 2 * cost + MODEST_COST, NULL);
+        hearing_run(guidance, &guidance->candidate, 2 * cost + MODEST_COST, goal);
     }
 }
 
@@ -70,7 +71,7 @@ void climb_goal(struct guidance *guidance)
         uint64_t cost = guidance->last_cost * times / TRIAL_TIMES;
         if (cost <=
             MINIMUM(COST_LIMIT, PATIENCE * guidance->costs[ACTIVITY_CLIMBING] + SERIES_COST))
-            climb_to(guidance, goal.step, times, cost);
+            climb_to(guidance, &goal, times, cost);
         else
             refused = SERIES_COST / 4;
     }

@@ -2,8 +2,9 @@
 
 enum {
     SITE_PROBES = 8,
-    COMMON_RANK = 16,   // times as high
-    SMALL = 64,         // a distance or a count that a few more steps might make up
+    STEP_RANK = 64,
+    SMALL = 64,         // a number that the generator meets without help
+    CLOSE = 4,          // a distance that a few more steps might make up
     NEIGHBOURHOOD = 96, // bytes of code, within which two comparisons may be one condition
     LEAST_TIMES = 4,
     GOAL_STEP_LIMIT = MUTATE_STEP_LIMIT - 24,
@@ -32,13 +33,11 @@ static uint64_t distance_of(const struct comparison *comparison)
     return comparison_distance(comparison->left, comparison->right);
 }
 
-// Returns whether the kernel has come further here than ever before.
+// Returns whether the kernel has come closer here than ever before, and close.
 static bool update_site(struct site *site, const struct comparison *comparison)
 {
     uint64_t distance = comparison->was_equal ? 0 : distance_of(comparison);
-    bool is_news = (distance < site->closest && distance < SMALL) ||
-                   (comparison->peak > site->peak && comparison->peak < SMALL);
-    site->equalities += comparison->was_equal && site->equalities < COMMON_EQUALITIES;
+    bool is_news = distance < site->closest && distance <= CLOSE;
     site->closest = MINIMUM(site->closest, distance);
     site->peak = MAXIMUM(site->peak, comparison->peak);
     return is_news;
@@ -77,16 +76,26 @@ static void note_wanted(struct hearing *hearing, struct sighting sighting)
     }
 }
 
-// The site that has cost least comes first. Among its sightings any may be the one that works.
+// A constant that has never been met is the likeliest to hide something.
+static unsigned rank_factor(const struct sighting *sighting)
+{
+    const struct site *site = sighting->site;
+    return (site->equalities == COMMON_EQUALITIES ? 32
+            : site->equalities                    ? 8
+            : site->closest                       ? 1
+                                                  : 2) *
+           (sighting->comparison.has_constant ? 1 : 4);
+}
+
+// The site that has cost least comes first, and among its sightings one that is cheap to come to.
 static void consider(struct guidance *guidance, struct sighting sighting)
 {
     struct hearing *hearing = &guidance->hearing;
-    const struct site *site = sighting.site;
-    uint64_t rank = (site->solving + MODEST_COST / 16) *
-                    (site->equalities == COMMON_EQUALITIES ? COMMON_RANK : 1);
+    uint64_t rank =
+        (sighting.site->solving + SMALL_WORK + STEP_RANK * sighting.step) * rank_factor(&sighting);
     if (rank > hearing->best_rank || sighting.comparison.was_equal)
         return;
-    rank += random_below(guidance->random, SMALL);
+    rank += random_below(guidance->random, 8 * STEP_RANK);
     if (rank < hearing->best_rank) {
         hearing->best = sighting;
         hearing->best_rank = rank;
@@ -104,10 +113,10 @@ static void after_step(void *context, const struct run_event *event)
         struct sighting sighting = {site_at(guidance, comparison), step, *comparison};
         if (!sighting.site)
             continue;
-        if (update_site(sighting.site, comparison)) {
-            hearing->has_news = true;
+        if (update_site(sighting.site, comparison))
             hearing->news_step = step;
-        }
+        if (guidance->activity == ACTIVITY_EXPLORING && comparison->was_equal)
+            sighting.site->equalities = MINIMUM(sighting.site->equalities + 1, COMMON_EQUALITIES);
         if (times >= LEAST_TIMES && comparison->peak)
             note_rise(guidance, sighting, times);
         if (hearing->wanted.site && hearing->wanted.step == step)
@@ -154,7 +163,7 @@ const struct rise *hearing_wanted_rise(const struct guidance *guidance)
 static void offer_goals(struct guidance *guidance, const struct trace *trace)
 {
     const struct hearing *hearing = &guidance->hearing;
-    offer(&guidance->to_solve, hearing->best, hearing->best_rank, trace);
+    offer(&guidance->to_solve, hearing->best, hearing->best_rank + 4 * guidance->last_cost, trace);
     for (size_t i = 0; i < hearing->rise_count; i++) {
         const struct rise *rise = hearing->rises[i];
         if (has_risen(rise))
@@ -184,9 +193,11 @@ bool hearing_run(struct guidance *guidance, const struct trace *trace, uint64_t 
     hearing->wanted = wanted ? *wanted : (struct sighting){0};
     hearing->best = hearing->neighbour = (struct sighting){0};
     hearing->best_rank = UINT64_MAX;
-    hearing->has_wanted = hearing->has_news = false;
+    hearing->has_wanted = false;
     hearing->rise_count = 0;
+    hearing->news_step = SIZE_MAX;
     guidance->case_number++;
+    guidance->comparisons.focus = wanted ? wanted->site->address : 0;
     struct worker_outcome outcome = worker_try(guidance->worker, trace, work_limit, &listener);
     guidance->last_cost = outcome.cost;
     guidance->own_cost += outcome.cost;
@@ -195,8 +206,8 @@ bool hearing_run(struct guidance *guidance, const struct trace *trace, uint64_t 
         return outcome.has_passed;
     if (outcome.is_new)
         breeder_offer(guidance->breeder, trace);
-    if (hearing->has_news || outcome.has_new_edge)
-        leads_add(guidance, trace, hearing->has_news ? hearing->news_step : SIZE_MAX);
+    if (hearing->news_step != SIZE_MAX || outcome.has_new_edge)
+        leads_add(guidance, trace, hearing->news_step, guidance->case_number, outcome.cost);
     if (guidance->activity != ACTIVITY_CLIMBING)
         offer_goals(guidance, trace);
     if (guidance->case_number % FREE_WORD_ODDS == 0)

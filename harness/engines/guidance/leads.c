@@ -6,12 +6,32 @@ enum {
     VARIATIONS = 32
 };
 
-void leads_add(struct guidance *guidance, const struct trace *trace, size_t step)
+// Each gets visits in proportion to the effort that it took to find.
+static bool is_due_before(const struct lead *one, const struct lead *other)
 {
-    struct lead *lead = &guidance->leads[guidance->lead_count++ % LEAD_LIMIT];
+    return (one->visits + 1) * other->effort < (other->visits + 1) * one->effort;
+}
+
+static struct lead *find_lead(struct guidance *guidance, bool first)
+{
+    struct lead *found = guidance->leads;
+    for (struct lead *lead = found + 1; lead < guidance->leads + guidance->lead_count; lead++)
+        if (is_due_before(lead, found) == first)
+            found = lead;
+    return found;
+}
+
+void leads_add(struct guidance *guidance, const struct trace *trace, size_t step, uint64_t effort,
+               uint64_t cost)
+{
+    struct lead *lead = guidance->lead_count < LEAD_LIMIT ? &guidance->leads[guidance->lead_count++]
+                                                          : find_lead(guidance, false);
     trace_copy(&lead->trace, trace);
+    trace_cut_after(&lead->trace, step);
     lead->step = step;
     lead->visits = 0;
+    lead->effort = effort;
+    lead->cost = cost;
 }
 
 void leads_vary(struct guidance *guidance, const struct trace *trace, size_t step, unsigned count,
@@ -29,15 +49,10 @@ void leads_vary(struct guidance *guidance, const struct trace *trace, size_t ste
     }
 }
 
-// Of those with the fewest visits, the newest.
 void leads_follow(struct guidance *guidance)
 {
-    struct lead *chosen = &guidance->leads[(guidance->lead_count - 1) % LEAD_LIMIT];
-    for (size_t age = 2; age <= MINIMUM(guidance->lead_count, LEAD_LIMIT); age++) {
-        struct lead *lead = &guidance->leads[(guidance->lead_count - age) % LEAD_LIMIT];
-        chosen = lead->visits < chosen->visits ? lead : chosen;
-    }
-    chosen->visits++;
+    struct lead *chosen = find_lead(guidance, true);
+    chosen->visits += 1 + chosen->cost / SMALL_WORK;
     trace_copy(&guidance->base, &chosen->trace);
-    leads_vary(guidance, &guidance->base, chosen->step, VARIATIONS, 0);
+    leads_vary(guidance, &guidance->base, chosen->step, VARIATIONS, SMALL_WORK + chosen->cost);
 }

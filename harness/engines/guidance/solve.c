@@ -1,6 +1,6 @@
 // Makes the two sides of a comparison equal. A number of the trace is moved a little, to see what
 // that does to the gap between them, and then as far as that says. Failing that, one side may be a
-// word of the process's memory, so the other is written there.
+// word of the process's memory, // the process's memory, so the other is written there.
 #include "engines/guidance/state.h"
 #include "trace/knob.h"
 
@@ -23,12 +23,18 @@ static uint64_t size_of(int64_t amount)
     return comparison_distance(amount, 0);
 }
 
+// Most goals are met cheaply or never. One that resists gets more.
+static uint64_t work_limit(const struct sighting *goal)
+{
+    return MINIMUM(SMALL_WORK + 2 * goal->site->solving, WORK_LIMIT);
+}
+
 // The comparison as the candidate makes it, or NULL if it does not come to it.
 static const struct comparison *try_candidate(struct guidance *guidance,
                                               const struct sighting *goal)
 {
     mutate_finish(&guidance->candidate);
-    hearing_run(guidance, &guidance->candidate, WORK_LIMIT, goal);
+    hearing_run(guidance, &guidance->candidate, work_limit(goal), goal);
     return guidance->hearing.has_wanted ? &guidance->hearing.wanted.comparison : NULL;
 }
 
@@ -49,18 +55,32 @@ static size_t choose_step(struct guidance *guidance, const struct sighting *goal
                : random_below(guidance->random, last + 1);
 }
 
-// A step that now reaches much further needs the pages to be there. False if it is not that kind.
+// A step must be long enough to come to a late allocation.
+static bool lengthen(struct trace *trace, size_t index, uint64_t pages)
+{
+    enum operation operation = trace->steps.items[index].operation;
+    struct knob size = {index, KNOB_OPERAND, operation != OP_SBRK};
+    return operation_has(operation, TRAIT_GROWS) &&
+           knob_turn(trace, size, (int64_t)(pages * FRAME_SIZE));
+}
+
+// A step that now reaches much further needs the pages to be there. Returns whether a step was
+// added.
 static bool add_room(struct guidance *guidance, struct knob knob, int64_t amount)
 {
     struct step *step = &guidance->candidate.steps.items[knob.step];
     enum operand_kind kind = operation_operand(step->operation, knob.index);
     uint64_t size =
-        frame_up(size_of(amount) * (kind == OPERAND_PAGES ? FRAME_SIZE : 1)) + 8 * FRAME_SIZE;
+        frame_up(size_of(amount) *
+                 (kind == OPERAND_PAGES || knob.kind == KNOB_FAILURE ? FRAME_SIZE : 1)) +
+        8 * FRAME_SIZE;
     bool is_lazy = random_one_in(guidance->random, 2),
          has_address = operation_operand(step->operation, 0) == OPERAND_ADDRESS;
     struct step growth = {OP_SBRK, step->subject, .name = step->name,
                           .operands = {{.offset = size}, {.offset = is_lazy}}};
-    if (knob.kind != KNOB_OPERAND || size > ROOM_LIMIT || !step->subject ||
+    if (knob.kind == KNOB_FAILURE && lengthen(&guidance->candidate, knob.step, size / FRAME_SIZE))
+        return false;
+    if (knob.kind > KNOB_FAILURE || size > ROOM_LIMIT || !step->subject ||
         step->subject == SUBJECT_BLOCK)
         return false;
     if (step->subject == SUBJECT_TABLE) {
@@ -108,6 +128,11 @@ static bool solve_by_knob(struct guidance *guidance, const struct sighting *goal
             try_turn(guidance, *goal, knob, amount, jumps && with_room);
         if (!heard && jumps && !with_room)
             heard = try_turn(guidance, *goal, knob, amount, with_room = true);
+        if (heard && heard->was_equal && !with_room && size_of(amount) > FRAME_SIZE &&
+            goal->site->equalities < COMMON_EQUALITIES) { // without room, the step may do nothing
+            heard = try_turn(guidance, *goal, knob, amount, true);
+            return heard && heard->was_equal;
+        }
         if (!heard || heard->was_equal)
             return heard;
         amounts[0] = amounts[1];
@@ -197,14 +222,13 @@ void solve_goal(struct guidance *guidance)
     struct site *site = goal.site;
     uint64_t cost = guidance->own_cost;
     bool is_rare = site->equalities < COMMON_EQUALITIES;
-    uint32_t equalities = site->equalities;
+    trace_cut_after(&guidance->base, goal.step);
     for (unsigned i = 0; i < CHAIN_LIMIT && goal.site && solve(guidance, &goal) && is_rare; i++) {
         size_t step = guidance->hearing.wanted.step;
         goal = guidance->hearing.neighbour;
         trace_copy(&guidance->base, &guidance->candidate);
-        leads_vary(guidance, &guidance->base, step, VARIATIONS, WORK_LIMIT);
+        leads_vary(guidance, &guidance->base, step, VARIATIONS,
+                   SMALL_WORK + 2 * guidance->last_cost);
     }
-    site->equalities =
-        MINIMUM(site->equalities, equalities + !equalities); // help does not make it common
     site->solving += guidance->own_cost - cost + 1;
 }

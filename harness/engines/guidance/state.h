@@ -14,8 +14,9 @@
 enum {
     SITE_LIMIT = 1 << 14,
     RISE_LIMIT = 1 << 10,
-    LEAD_LIMIT = 64,
+    LEAD_LIMIT = 128,
     COMMON_EQUALITIES = 32, // after which a site needs little help
+    SMALL_WORK = 3000,      // the limit of a case that is made on the off chance
     MODEST_COST = 20000,    // of a case that is worth running many times
 };
 
@@ -27,10 +28,17 @@ enum activity {
     ACTIVITY_COUNT
 };
 
+struct lead {
+    struct trace trace;
+    size_t step; // that reached the new thing, or SIZE_MAX if that is not known
+    uint64_t cost;
+    uint64_t visits, effort; // the second is how many cases it took to find
+};
+
 // All that has been heard from one comparison in the kernel's code.
 struct site {
-    uint32_t address; // 0 for a free place
-    uint32_t equalities;
+    uint32_t address;    // 0 for a free place
+    uint32_t equalities; // in new cases, which had no help
     uint64_t closest, peak;
     uint64_t solving, climbing; // the cost of each so far
 };
@@ -55,12 +63,6 @@ struct goal {
     struct trace trace;
 };
 
-struct lead {
-    struct trace trace;
-    size_t step; // that reached the new thing, or SIZE_MAX if that is not known
-    unsigned visits;
-};
-
 // What one case has shown.
 struct hearing {
     const struct trace *trace;
@@ -68,8 +70,7 @@ struct hearing {
     bool has_wanted;
     struct sighting best, neighbour; // to solve next: of all, and of those beside the wanted one
     uint64_t best_rank;
-    bool has_news;
-    size_t news_step;
+    size_t news_step; // the last in which the kernel came further than ever before, or SIZE_MAX
     struct rise *rises[RISE_LIMIT];
     size_t rise_count;
 };
@@ -80,13 +81,13 @@ struct guidance {
     struct mutator *mutator;
     struct random *random; // the mutator's
 
-    uint64_t engine_cost, costs[ACTIVITY_COUNT], own_cost;
+    uint64_t engine_cases, engine_cost, costs[ACTIVITY_COUNT], own_cost;
     enum activity activity;
     uint64_t case_number, last_cost;
     struct hearing hearing;
     struct goal to_solve, to_climb;
     struct lead leads[LEAD_LIMIT];
-    size_t lead_count; // ever added
+    size_t lead_count;
     struct trace base, candidate;
 
     struct comparisons comparisons;
@@ -95,8 +96,8 @@ struct guidance {
 };
 
 // hearing.c
-// Runs the trace with this limit of work, or with 0 as the worker's budget allows, and returns
-// whether its own steps passed. `wanted` may be NULL.
+// Runs the trace with this limit of work, and returns whether
+// its own steps passed. `wanted` may be NULL.
 bool hearing_run(struct guidance *guidance, const struct trace *trace, uint64_t work_limit,
                  const struct sighting *wanted);
 // The wanted sighting's rise in the last case, or NULL if it did not rise.
@@ -108,7 +109,8 @@ void solve_goal(struct guidance *guidance);
 void climb_goal(struct guidance *guidance);
 
 // leads.c
-void leads_add(struct guidance *guidance, const struct trace *trace, size_t step);
+void leads_add(struct guidance *guidance, const struct trace *trace, size_t step, uint64_t effort,
+               uint64_t cost);
 // There must be one.
 void leads_follow(struct guidance *guidance);
 // Runs variations of any trace. `step` is as in a lead.

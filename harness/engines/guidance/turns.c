@@ -9,8 +9,8 @@ enum {
 };
 
 static const unsigned shares[ACTIVITY_COUNT] = {[ACTIVITY_EXPLORING] = 2,
-                                                [ACTIVITY_FOLLOWING] = 2,
-                                                [ACTIVITY_SOLVING] = 3,
+                                                [ACTIVITY_FOLLOWING] = 3,
+                                                [ACTIVITY_SOLVING] = 4,
                                                 [ACTIVITY_CLIMBING] = 3};
 
 struct guidance *guidance_open(struct worker *worker, struct breeder *breeder)
@@ -24,18 +24,20 @@ struct guidance *guidance_open(struct worker *worker, struct breeder *breeder)
 
 void guidance_note(struct guidance *guidance, const struct worker_outcome *outcome)
 {
-    if (outcome->origin == ORIGIN_MUTATOR)
-        guidance->engine_cost += outcome->cost;
+    if (outcome->origin != ORIGIN_MUTATOR)
+        return;
+    guidance->engine_cases++;
+    guidance->engine_cost += outcome->cost;
     if (outcome->has_new_edge && outcome->cost <= MODEST_COST &&
         outcome->trace->steps.count <= MUTATE_STEP_LIMIT)
-        leads_add(guidance, outcome->trace, SIZE_MAX);
+        leads_add(guidance, outcome->trace, SIZE_MAX, guidance->engine_cases, outcome->cost);
 }
 
 static void explore(struct guidance *guidance)
 {
     for (unsigned i = 0; i < NEW_CASES; i++) {
         breeder_generate(guidance->breeder, &guidance->candidate);
-        hearing_run(guidance, &guidance->candidate, MODEST_COST, NULL);
+        hearing_run(guidance, &guidance->candidate, SMALL_WORK, NULL);
     }
 }
 

@@ -14,7 +14,7 @@ endforeach()
 set_source_files_properties(compile.c PROPERTIES COMPILE_DEFINITIONS REWRITER_HASH="${rewriters}")
 set_source_files_properties(clang.c PROPERTIES COMPILE_DEFINITIONS BUILDING_CLANG="${CMAKE_C_COMPILER}")
 
-foreach(file assembly.c assembly.h prelude.h)
+foreach(file assembly.c assembly.h prelude.h updates.h)
   vmfuzz_resource("guest/${file}" "src/backends/host/compile/guest/${file}")
 endforeach()
 

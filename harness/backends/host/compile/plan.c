@@ -32,6 +32,14 @@ struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
     return unit;
 }
 
+void plan_include(struct unit *unit, const char *header)
+{
+    char *folder = resource_path("src/backends/host/compile/guest");
+    strings_add(&unit->flags, "-include");
+    words_printf(&unit->flags, "%s/%s", folder, header);
+    free(folder);
+}
+
 struct unit *plan_add_shipped(struct plan *plan, const char *source, struct text *error)
 {
     char *folder = resource_path("src");
@@ -53,24 +61,19 @@ struct unit *plan_add_foreign(struct plan *plan, const char *source, enum varian
     if (variant != VARIANT_DETAILED)
         strings_add(&unit->flags, "-O1");
     words_split(foreign_flags, &unit->flags);
-    strings_add(&unit->flags, "-include");
-    *VECTOR_PUSH(&unit->flags) = resource_path("src/backends/host/compile/guest/prelude.h");
-    return unit;
-}
-
-static bool add_plain(struct plan *plan, const char *source, struct text *error)
-{
-    char *folder = resource_path("src");
-    struct unit *unit = plan_add(plan, folder, source, VARIANT_PLAIN, error);
-    if (unit)
-        strings_add(&unit->flags, "-I.");
-    free(folder);
+    plan_include(unit, "prelude.h");
     return unit;
 }
 
 bool plan_add_interpreter(struct plan *plan, struct text *error)
 {
-    return add_plain(plan, "backends/host/compile/guest/assembly.c", error);
+    char *folder = resource_path("src");
+    struct unit *unit =
+        plan_add(plan, folder, "backends/host/compile/guest/assembly.c", VARIANT_PLAIN, error);
+    if (unit)
+        strings_add(&unit->flags, "-I.");
+    free(folder);
+    return unit;
 }
 
 bool plan_list_sources(const char *folder, const char *prefix, string_list *sources,
@@ -107,8 +110,9 @@ bool plan_add_adapter(struct plan *plan, const char *prefix, const char *headers
 
 static bool is_the_harness(const char *name)
 {
-    static const char *const prefixes[] = {"host_",    "__asan_", "__sanitizer_",
-                                           "__start_", "__stop_", "__sancov_"};
+    static const char *const prefixes[] = {
+        "host_",    "__asan_", "__sanitizer_", "__wrap___sanitizer_",
+        "__start_", "__stop_", "__sancov_"};
     for (size_t i = 0; i < COUNT_OF(prefixes); i++)
         if (strncmp(name, prefixes[i], strlen(prefixes[i])) == 0)
             return true;
@@ -218,8 +222,6 @@ static char *link_without(const struct plan *plan, const string_list *absent, st
 char *plan_link(struct plan *plan, struct text *error)
 {
     string_list absent = {0}, missing = {0};
-    if (plan->variant == VARIANT_FUZZ && !add_plain(plan, "backends/host/compare.c", error))
-        return NULL;
     char *library = plan_compile(plan, error) ? link_without(plan, &absent, &missing, error) : NULL;
     // Without optimisation, calls remain that can never be made.
     if (missing.count && plan->variant == VARIANT_DETAILED) {

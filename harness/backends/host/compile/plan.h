@@ -57,3 +57,6 @@ char *plan_link(struct plan *plan, struct text *error);
 char *plan_link_bare(struct plan *plan, const string_list *flags, struct text *error);
 
 void plan_free(struct plan *plan);
+
+// Has the unit start with one of the headers in guest/.
+void plan_include(struct unit *unit, const char *header);

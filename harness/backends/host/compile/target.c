@@ -32,8 +32,13 @@ static bool plan_core(struct plan *plan, struct text *error)
     const char *prefix = holds(plan->folder, "hw.h") ? "" : "core/";
     char *headers = text_format("%s/%s", plan->folder, prefix);
     bool good = plan_list_sources(plan->folder, prefix, &sources, error);
-    VECTOR_EACH(source, &sources)
-        good = good && plan_add(plan, plan->folder, *source, plan->variant, error);
+    VECTOR_EACH(source, &sources) {
+        struct unit *unit =
+            good ? plan_add(plan, plan->folder, *source, plan->variant, error) : NULL;
+        good = unit;
+        if (good)
+            plan_include(unit, "updates.h");
+    }
     good = good && plan_add_adapter(plan, "backends/host/core/", headers, error);
     strings_free(&sources);
     free(headers);

@@ -225,7 +225,7 @@ static uint64_t value_of(const struct registers *own, enum operand operand,
 
 static void execute(union instruction instruction, uint64_t *arguments)
 {
-    struct registers *own = &registers[host_hart()];
+    struct registers *own = &registers[host_running_hart];
     uint64_t value = value_of(own, instruction.source, arguments);
     if (instruction.action == SFENCE)
         host_sfence((instruction.source != ZERO ? HOST_FENCE_ADDRESS : 0) |
@@ -295,17 +295,17 @@ unsigned long vmfuzz_assembly(unsigned long *decoded, const char *text, unsigned
                                    write_status = {
                                        {ZERO, ARGUMENT, ZERO, SSTATUS, .action = CSR_WRITE}};
     if (*decoded == read_tp.word)
-        return registers[host_hart()].tp;
+        return registers[host_running_hart].tp;
     if (*decoded == read_status.word)
-        return registers[host_hart()].csrs[SSTATUS];
+        return registers[host_running_hart].csrs[SSTATUS];
     if (*decoded == write_status.word)
-        return registers[host_hart()].csrs[SSTATUS] = first;
+        return registers[host_running_hart].csrs[SSTATUS] = first;
     return run(decoded, text, first, second, third, fourth);
 }
 
 void vmfuzz_enter(unsigned hart)
 {
-    struct registers *own = &registers[host_hart()];
+    struct registers *own = &registers[host_running_hart];
     own->csrs[SSTATUS] = 0;
     own->tp = hart;
     own->sp = 0;
@@ -313,12 +313,12 @@ void vmfuzz_enter(unsigned hart)
 
 void vmfuzz_set_stack(uint64_t address)
 {
-    registers[host_hart()].sp = address;
+    registers[host_running_hart].sp = address;
 }
 
 void vmfuzz_set_trap(enum trap_cause cause, uint64_t value, uint64_t pc)
 {
-    struct registers *own = &registers[host_hart()];
+    struct registers *own = &registers[host_running_hart];
     store(&own->csrs[SCAUSE], cause);
     store(&own->csrs[STVAL], value);
     store(&own->csrs[SEPC], pc);
