@@ -52,7 +52,7 @@ lint: ## clang-format, clang-tidy, shellcheck, flake8 and mypy
 
 bench: all ## speed and memory: checks off, checks on, in QEMU and inside the fuzzer
 	@ci/install-packages qemu bench
-	@$(call build,$(BUILD),worker-pinned)
+	@$(call build,$(BUILD),worker-pinned core-alone)
 	@python3 ci/bench.py $(BUILD) $(ARGS)
 
 faults: all ## fuzz for each seeded bug of ci/faults

@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import IO, Any
 
 ROOT = Path(__file__).resolve().parent.parent
+ROUND = ROOT / "corpus/round.trace"
 ROUNDS = 5
 ROUND_SECONDS = 0.4
 FUZZ_SECONDS = 10
@@ -140,6 +141,11 @@ def is_cheap(bench: Bench, text: str) -> bool:
                          "--out", campaign)["abandoned"]
 
 
+def core_alone(bench: Bench, repeats: int) -> Callable[[], float]:
+    command = [str(bench.build / "core/tests/core-alone"), str(ROUND), str(repeats)]
+    return lambda: float(subprocess.check_output(command))
+
+
 def workload_speeds(bench: Bench, texts: list[str]) -> dict[str, float]:
     traces = bench.workload(*texts)
     repeats = repeats_for(bench, traces)
@@ -150,6 +156,8 @@ def workload_speeds(bench: Bench, texts: list[str]) -> dict[str, float]:
         # A drain takes every free frame, so with more RAM it is another step.
         alike = bench.workload(*(text for text in texts if "\ndrain" not in text))
         runs |= {ram: replayer(bench, alike, repeats, "--ram", ram) for ram in ("64M", "640M")}
+    if not bench.kernel and texts == [ROUND.read_text()]:
+        runs["alone"] = core_alone(bench, 3 * repeats)
     speeds = best_of_rounds(runs)
     if not bench.kernel:
         speeds["qemu"] = speed(bench.run("replay", traces, "--qemu",
@@ -160,18 +168,19 @@ def workload_speeds(bench: Bench, texts: list[str]) -> dict[str, float]:
 def bench_speed(bench: Bench, name: str) -> None:
     corpus = corpus_for(bench)
     speeds = [workload_speeds(bench, texts)
-              for texts in ([(ROOT / "corpus/round.trace").read_text()], corpus)]
+              for texts in ([ROUND.read_text()], corpus)]
     heading(f"{name}: steps a second", "round.trace", f"corpus ({len(corpus)})")
-    for key, label in (("off", "checks off"), ("on", "checks on"), ("fuzzer", "inside the fuzzer"),
-                       ("qemu", "in QEMU")):
+    for key, label in (("alone", "the kernel alone"), ("off", "checks off"), ("on", "checks on"),
+                       ("fuzzer", "inside the fuzzer"), ("qemu", "in QEMU")):
         if key in speeds[0]:
-            row(f"  {label}", [s[key] for s in speeds], ",.0f")
-    for over, under, label in (("off", "on", "time with checks on / off"),
+            row(f"  {label}", [s[key] for s in speeds if key in s], ",.0f")
+    for over, under, label in (("alone", "on", "time with checks on / the kernel alone"),
+                               ("off", "on", "time with checks on / off"),
                                ("fuzzer", "on", "speed inside the fuzzer / checks on"),
                                ("on", "qemu", "speed with checks on / in QEMU"),
                                ("64M", "640M", "time with 640M / 64M of RAM, without drains")):
         if over in speeds[0] and under in speeds[0]:
-            row(f"  {label}", [s[over] / s[under] for s in speeds], ".2f")
+            row(f"  {label}", [s[over] / s[under] for s in speeds if over in s], ".2f")
 
 
 def growth(bench: Bench, make: Callable[[int], str], size: int) -> float:
@@ -187,7 +196,7 @@ def growth(bench: Bench, make: Callable[[int], str], size: int) -> float:
 
 
 def bench_growth(bench: Bench, name: str) -> None:
-    one_round = (ROOT / "corpus/round.trace").read_text().partition("\n")[2]
+    one_round = ROUND.read_text().partition("\n")[2]
     heading(f"{name}: time for ten times the")
     row("  steps (1,000 rounds / 100)", [growth(bench, lambda n: one_round * n, 100)], ".1f")
     pages = 200 if bench.kernel else 400  # the example has less RAM
@@ -275,7 +284,7 @@ def start_seconds(bench: Bench) -> float:
 
 def bench_image(host: Bench, name: str) -> None:
     bench = replace(host, backend="image")
-    trace = bench.workload((ROOT / "corpus/round.trace").read_text())
+    trace = bench.workload(ROUND.read_text())
     steps = bench.run("replay", trace)["steps"]
     checked = best_of_rounds({"on": replayer(bench, trace, repeats_for(bench, trace))})["on"]
     heading(f"{name}: the real image")
@@ -284,6 +293,8 @@ def bench_image(host: Bench, name: str) -> None:
         unchecked = steps * rounds_in_qemu(bench)
         row("  the same system calls in QEMU, unchecked", [unchecked], ",.0f")
         row("  speed with checks on / in QEMU", [checked / unchecked], ".2f")
+        on_host = best_of_rounds({"on": replayer(host, trace, repeats_for(host, trace))})["on"]
+        row("  the same ratio for the host back end", [on_host / unchecked], ".2f")
     row("  seconds of a cached start", [min(start_seconds(bench) for _ in range(ROUNDS))], ".2f")
     summary = campaign(bench, "--jobs", "1")
     row("  steps a second in a campaign of one worker", [speed(summary)], ",.0f")

@@ -9,12 +9,11 @@ import math
 import os
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from hunt import hunt, show_seconds, times_of
-from kernels import FAULTS, Bench, Fault, select_faults
+from kernels import FAULTS, Bench, Fault, on_all_cores, select_faults
 
 GUIDED, UNGUIDED = "libfuzzer", "random"
 
@@ -78,8 +77,7 @@ def main() -> None:
     faults = [fault for fault in select_faults(arguments.bugs, FAULTS / "deep")
               if not (arguments.tuning and fault.field("Held out"))]
     print(" " * 56 + "".join(f"{engine:>10}" for engine in arguments.engine))
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        rows = list(pool.map(lambda fault: measure(fault, arguments), faults))
+    rows = on_all_cores(lambda fault: measure(fault, arguments), faults)
     print_totals(rows, arguments)
     first, *others = arguments.engine
     is_faster = UNGUIDED not in others or (total_seconds(rows, UNGUIDED, arguments.seconds) >=

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from guilt import Score, guilty_functions, rank_of
-from kernels import Bench, Fault, Json, select_faults
+from kernels import Bench, Fault, Json, on_all_cores, select_faults
 
 
 @dataclass(frozen=True)
@@ -86,21 +86,29 @@ def print_totals(engine: str, rows: list[list[Catch | None]]) -> None:
         print(f"  shrunk steps: median {statistics.median(lengths):g}, most {max(lengths)}")
 
 
-def hunt_all(bench: Bench, engine: str, arguments: argparse.Namespace) -> bool:
-    print(f"{engine:<42}{'median':>8}{'worst':>8}{'steps':>8}  finding")
-    rows, score = [], Score()
-    for fault in select_faults(arguments.bugs):
+def hunt_one(fault: Fault, engine: str,
+             arguments: argparse.Namespace) -> tuple[list[Catch | None], list[int | None]]:
+    """Its campaigns, and for each finding the place of the faulty function among the suspects."""
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.vmfuzz, Path(scratch), arguments.backend)
         bench.seed(fault)
         catches = [hunt(bench, engine, seed + 1, arguments.time) for seed in range(arguments.seeds)]
-        print_row(fault, catches)
-        rows.append(catches)
         guilty = guilty_functions(bench, fault)
-        for catch in catches:
-            if catch and guilty:
-                score.add(rank_of(guilty, catch.finding))
-        if arguments.save and (best := simplest(catches)):
-            fault.trace.parent.mkdir(parents=True, exist_ok=True)
-            fault.trace.write_text(best.text)
+    print_row(fault, catches)
+    if arguments.save and (best := simplest(catches)):
+        fault.trace.parent.mkdir(parents=True, exist_ok=True)
+        fault.trace.write_text(best.text)
+    return catches, [rank_of(guilty, catch.finding) for catch in catches if catch and guilty]
+
+
+def hunt_all(engine: str, arguments: argparse.Namespace) -> bool:
+    print(f"{engine:<42}{'median':>8}{'worst':>8}{'steps':>8}  finding")
+    results = on_all_cores(lambda fault: hunt_one(fault, engine, arguments),
+                           select_faults(arguments.bugs))
+    rows, score = [catches for catches, _ in results], Score()
+    for _, ranks in results:
+        for rank in ranks:
+            score.add(rank)
     print_totals(engine, rows)
     print(f"  {score}\n")
     return all(all(catches) for catches in rows)
@@ -152,11 +160,11 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     if arguments.seeds < 1:
         parser.error("--seeds must be at least 1")
-    with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(arguments.vmfuzz, Path(scratch), arguments.backend)
-        if arguments.agree:
+    if arguments.agree:
+        with tempfile.TemporaryDirectory() as scratch:
+            bench = Bench(arguments.vmfuzz, Path(scratch), arguments.backend)
             sys.exit(0 if compare_all(bench, arguments) else 1)
-        found = [hunt_all(bench, engine, arguments) for engine in arguments.engine or ["libfuzzer"]]
+    found = [hunt_all(engine, arguments) for engine in arguments.engine or ["libfuzzer"]]
     sys.exit(0 if all(found) else 1)
 
 

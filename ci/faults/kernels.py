@@ -6,10 +6,12 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 FAULTS = Path(__file__).resolve().parent
 ROOT = FAULTS.parent.parent
@@ -23,6 +25,13 @@ SOURCES = {
 ONLY_ON_IMAGE = ("xv6-image", "fw")
 
 Json = dict[str, Any]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        return list(pool.map(work, items))
 
 
 @dataclass(frozen=True)

@@ -13,3 +13,6 @@ vmfuzz_test(core-mmap SOURCES mmap.c USES core-bare)
 vmfuzz_test(core-thread SOURCES thread.c USES core-bare)
 vmfuzz_test(core-types SOURCES types.c USES base)
 target_compile_definitions(test-core-types PRIVATE COMPILER="${CMAKE_C_COMPILER}")
+
+add_executable(core-alone EXCLUDE_FROM_ALL alone.c)
+target_link_libraries(core-alone PRIVATE core-bare trace)

@@ -113,16 +113,28 @@ void claims_add_boot(struct claim_queue *queue, enum backend_choice backend)
     claim->trace.backend = backend == BACKEND_IMAGE ? backend : BACKEND_AUTO;
 }
 
-static bool must_wait(const struct claim_queue *queue, const struct claim *claim)
+static bool needs_image(const struct claim_queue *queue, const struct claim *claim)
 {
     return queue->awaits_image &&
            (!claim->table_level || !queue->plan->targets[BACKEND_HOST].replay_path[0]);
 }
 
+// A tree's image may take many seconds to build. Meanwhile the user sees the host's first case.
+static bool is_previewed(const struct claim_queue *queue, const struct claim *claim)
+{
+    return needs_image(queue, claim) && !queue->has_previewed && queue->kind == KERNEL_TREE &&
+           claim->source == CLAIM_WORKER && claim->trace.steps.count && !claim->trace.backend;
+}
+
+static bool must_wait(const struct claim_queue *queue, const struct claim *claim)
+{
+    return needs_image(queue, claim) && !is_previewed(queue, claim);
+}
+
 bool claims_need_image(const struct claim_queue *queue)
 {
     VECTOR_EACH(claim, &queue->claims)
-        if (must_wait(queue, claim))
+        if (needs_image(queue, claim))
             return true;
     return false;
 }
@@ -319,7 +331,19 @@ static struct claim *add_sequel(struct claim_queue *queue, enum claim_source sou
 // A case with table-level steps is judged without the image, but may prove not to need them.
 static bool needs_the_image_after_all(const struct claim_queue *queue, const json_t *record)
 {
-    return queue->judged_alone && !field_flag(record, "table_level");
+    return queue->is_previewing || (queue->judged_alone && !field_flag(record, "table_level"));
+}
+
+static void preview(struct claim_queue *queue, const json_t *record)
+{
+    struct text steps = {0};
+    FIELD_EACH(step, record, "steps")
+        text_printf(&steps, "  %s\n", field_text(step, "text"));
+    progress_note(queue->progress,
+                  "seen on the host, and not yet confirmed on the real image: %s: %s\n%.*s",
+                  field_text(record, "rule"), field_text(record, "title"), (int)steps.length - 1,
+                  text_string(&steps));
+    text_free(&steps);
 }
 
 // Of the first claim.
@@ -332,6 +356,8 @@ static void settle(struct claim_queue *queue, int status)
     bool has_other = json_object_get(answer, "instead") && claim->trace.backend != BACKEND_IMAGE;
     if (record && needs_the_image_after_all(queue, record)) {
         struct provenance expected = claim->provenance;
+        if (queue->is_previewing)
+            preview(queue, record);
         expected.folder = expected.command = expected.binding = NULL;
         add_sequel(queue, claim->source, is_saved(claim) ? claim->name : field_text(record, "name"),
                    field_text(answer, "text"))
@@ -367,6 +393,8 @@ static void start_judge(struct claim_queue *queue, const struct claim *claim)
     const struct target *targets = queue->plan->targets;
     print_claim(queue, claim, &text);
     queue->judged_alone = queue->awaits_image;
+    queue->is_previewing = is_previewed(queue, claim);
+    queue->has_previewed |= queue->is_previewing;
     char *program = resource_path("confirm"), *seconds = text_format("%g", queue->shrink_seconds);
     char kind[] = {(char)('0' + queue->kind), '\0'};
     struct process_request request = {
@@ -374,6 +402,7 @@ static void start_judge(struct claim_queue *queue, const struct claim *claim)
                                       queue->awaits_image ? "" : targets[BACKEND_IMAGE].replay_path,
                                       kind, queue->findings->folder, seconds,
                                       queue->findings->kernel.folder ?: "", NULL},
+        .environment = (const char *[]){queue->is_previewing ? "VMFUZZ_NO_SUSPECTS=1" : NULL, NULL},
         .input = memory_file(text_string(&text)),
         .output = queue->answer = memory_file(""),
         .errors = STDERR_FILENO};

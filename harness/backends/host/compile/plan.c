@@ -51,6 +51,19 @@ struct unit *plan_add_shipped(struct plan *plan, const char *source, struct text
     return unit;
 }
 
+// The name of a library follows from the names of its objects, so this one goes under its hash.
+void plan_take_compiled(struct unit *unit)
+{
+    struct text bytes = {0}, ignored = {0};
+    char *name = text_format("compiled/%s.o", unit->source), *path = resource_path(name);
+    if (file_read(path, CACHE_LIMIT, &bytes, &ignored))
+        unit->object = cache_store(&bytes, ".shipped", &ignored);
+    text_free(&bytes);
+    text_free(&ignored);
+    free(name);
+    free(path);
+}
+
 struct unit *plan_add_foreign(struct plan *plan, const char *source, enum variant variant,
                               struct text *error)
 {

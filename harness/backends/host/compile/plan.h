@@ -31,6 +31,9 @@ struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
 // A file that ships under src/ of the resources. It has no coverage counters.
 struct unit *plan_add_shipped(struct plan *plan, const char *source, struct text *error);
 
+// Gives such a unit the checked object that ships beside it, if there is one.
+void plan_take_compiled(struct unit *unit);
+
 // A file in the user's folder that was written for RISC-V and for another compiler.
 struct unit *plan_add_foreign(struct plan *plan, const char *source, enum variant variant,
                               struct text *error);

@@ -83,7 +83,10 @@ static bool add_adapter(struct plan *plan, struct text *error)
     bool good = plan_add_interpreter(plan, error);
     for (size_t i = 0; good && i < COUNT_OF(adapter_files); i++) {
         char *source = text_format("backends/host/xv6/%s", adapter_files[i]);
-        good = plan_add_shipped(plan, source, error);
+        struct unit *unit = plan_add_shipped(plan, source, error);
+        good = unit;
+        if (good && plan->variant != VARIANT_PLAIN)
+            plan_take_compiled(unit);
         free(source);
     }
     return good;

@@ -197,7 +197,8 @@ static void store(uint64_t *place, uint64_t value)
         host_copy(place, &value, sizeof value);
 }
 
-static uint64_t access_csr(struct registers *own, union instruction instruction, uint64_t operand)
+__attribute__((always_inline)) static inline uint64_t
+access_csr(struct registers *own, union instruction instruction, uint64_t operand)
 {
     enum csr csr = instruction.csr;
     if (csr >= MHARTID)
@@ -223,7 +224,8 @@ static uint64_t value_of(const struct registers *own, enum operand operand,
     return operand == TP ? own->tp : operand == SP ? own->sp : operand == ZERO ? 0 : operand;
 }
 
-static void execute(union instruction instruction, uint64_t *arguments)
+__attribute__((always_inline)) static inline void execute(union instruction instruction,
+                                                          uint64_t *arguments)
 {
     struct registers *own = &registers[host_running_hart];
     uint64_t value = value_of(own, instruction.source, arguments);
