@@ -87,7 +87,7 @@ def print_totals(engine: str, rows: list[list[Catch | None]]) -> None:
 
 
 def hunt_one(fault: Fault, engine: str,
-             arguments: argparse.Namespace) -> tuple[list[Catch | None], list[int | None]]:
+             arguments: argparse.Namespace) -> tuple[list[Catch | None], list[int]]:
     """Its campaigns, and for each finding the place of the faulty function among the suspects."""
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.vmfuzz, Path(scratch), arguments.backend)
