@@ -1,12 +1,12 @@
 """check.py VMFUZZ SCRATCH KERNEL: each bug seeded in KERNEL has a trace in crash_repro/ that passes
 on the real kernel, and breaks the rule in its last line once the patch is applied. Full
-checks must find the same rule at the same step."""
+checks must find the same rule at the same step. The deep bugs have no traces, and must only apply."""
 
 import os
 import sys
 from pathlib import Path
 
-from kernels import Bench, Fault, select_faults
+from kernels import FAULTS, Bench, Fault, select_faults
 
 
 def recorded_rule(trace: Path) -> str:
@@ -35,6 +35,9 @@ def main() -> None:
     os.environ["VMFUZZ_NO_SUSPECTS"] = "1"
     bench, faults = Bench(Path(vmfuzz), Path(scratch)), select_faults([kernel])
     traced = [fault for fault in faults if fault.trace.exists()]
+    for fault in select_faults([], FAULTS / "deep"):
+        if fault.kernel == kernel:
+            bench.seed(fault)
     bench.restore(kernel)
     if found := findings_of(bench, *(fault.trace for fault in traced)):
         sys.exit(f"without any patch, the traces find {found}")

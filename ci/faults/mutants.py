@@ -6,14 +6,16 @@ that it calls harmless is caught.
 
 import argparse
 import hashlib
+import os
 import subprocess
 import sys
 import tempfile
 from collections import Counter
 from fnmatch import fnmatch
 from pathlib import Path
+from queue import SimpleQueue
 
-from kernels import FAULTS, ROOT, SOURCES, Bench, Json
+from kernels import FAULTS, ROOT, SOURCES, Bench, Json, on_all_cores
 from mutation import Mutant, all_mutants
 
 NOT_C = "does not compile"
@@ -105,6 +107,30 @@ def select(mutants: list[Mutant], patterns: list[str]) -> list[Mutant]:
     return sorted(chosen, key=lambda mutant: hashlib.sha256(mutant.name.encode()).digest())
 
 
+def judge_all(judges: list[Judge], mutants: list[Mutant], count: int) -> Counter[str]:
+    """Of the first `count` that are C."""
+    idle: SimpleQueue[Judge] = SimpleQueue()
+    for judge in judges:
+        idle.put(judge)
+
+    def judge_one(mutant: Mutant) -> str | None:
+        judge = idle.get()
+        try:
+            result = judge.judge(mutant)
+        finally:
+            idle.put(judge)
+        if result:
+            print(f"{mutant.file}:{mutant.line}: {mutant.name}\n    "
+                  + ": ".join(filter(None, result)), flush=True)
+        return result[0] if result else None
+
+    verdicts: Counter[str] = Counter()
+    while batch := mutants[:count - verdicts.total()]:
+        mutants = mutants[len(batch):]
+        verdicts.update(filter(None, on_all_cores(judge_one, batch)))
+    return verdicts
+
+
 def print_totals(verdicts: Counter[str]) -> None:
     print(f"\n{verdicts.total()} mutants")
     for verdict, count in verdicts.most_common():
@@ -120,20 +146,21 @@ def main() -> None:
     parser.add_argument("vmfuzz", type=Path)
     parser.add_argument("only", nargs="*", help="files such as vm.c, or parts of mutants' names")
     parser.add_argument("--count", type=int, default=450, help="mutants to judge, at most (450)")
+    parser.add_argument("--skip", type=int, default=1000,
+                        help="mutants to pass over first, as vmfuzz was tuned on those (1000)")
     parser.add_argument("--cases", type=int, default=20000, help="of each campaign (20000)")
     arguments = parser.parse_intermixed_args()
     mutants = list(all_mutants(SOURCES["core"]))
     for name in read_survivors().keys() - {mutant.name for mutant in mutants}:
         print(f"survivors.txt names a mutant that no longer exists: {name}")
 
-    verdicts: Counter[str] = Counter()
+    chosen = select(mutants, arguments.only)[0 if arguments.only else arguments.skip:]
+    os.environ["VMFUZZ_NO_SUSPECTS"] = "1"
     with tempfile.TemporaryDirectory() as scratch:
-        judge = Judge(Bench(arguments.vmfuzz, Path(scratch)), arguments.cases)
-        for mutant in select(mutants, arguments.only):
-            if verdicts.total() < arguments.count and (result := judge.judge(mutant)):
-                verdicts[result[0]] += 1
-                print(f"{mutant.file}:{mutant.line}: {mutant.name}\n    "
-                      + ": ".join(filter(None, result)), flush=True)
+        judges = on_all_cores(
+            lambda core: Judge(Bench(arguments.vmfuzz, Path(scratch) / str(core)), arguments.cases),
+            os.sched_getaffinity(0))
+        verdicts = judge_all(judges, chosen, arguments.count)
     print_totals(verdicts)
     sys.exit(1 if verdicts[UNEXPLAINED] or verdicts[NOT_HARMLESS] or not verdicts else 0)
 

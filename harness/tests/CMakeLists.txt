@@ -8,7 +8,7 @@ add_test(NAME buggy-core
 set_tests_properties(buggy-core PROPERTIES FIXTURES_SETUP buggy-core)
 foreach(test cli/explain cli/valgrind cli/usage cli/traces cli/surroundings campaign/fuzzing
     campaign/mishaps campaign/disk campaign/causes campaign/report campaign/verdicts
-    campaign/backends cli/findings cli/suspects cli/debugger class/class)
+    campaign/backends cli/findings cli/suspects cli/debugger class/class engines/guidance)
   string(REPLACE / - name ${test})
   string(REPLACE / /tests/ source ${test})
   vmfuzz_test(${name} SOURCES ../${source}.c USES drive)

@@ -4,8 +4,10 @@
 
 #include "campaign/store.h"
 
+#include <limits.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
 #define FUZZ "fuzz", "--seed", "1", "--jobs", "1", "--no-corpus", "--json"
 
@@ -46,6 +48,41 @@ static bool has_image_case(void)
     return drive_finish(drive_start(WORDS("sh", "-c", "ls vmfuzz-out/corpus/image-*")))->status ==
            0;
 }
+
+START_TEST(a_bad_pointer_for_exec_is_refused_and_a_good_one_is_skipped)
+{
+    begin_with(NULL, NULL);
+    drive_write("a.trace",
+                "vmfuzz-trace 1\np0 exec default path=GUARD => error\n"
+                "p0 exec default argv=GUARD-4 => error\np0 exec default a argument=MAXVA => error\n"
+                "p0 copyout GUARD-2 2 0x41\np0 exec default path=GUARD-2 => error\n"
+                "p0 exec default path=DATA => skipped\n");
+    for (unsigned on_image = 0; on_image < 2; on_image++) {
+        json_t *summary = drive_json(
+            RUN(0, "replay", TREE, on_image ? IMAGE : "--backend=host", "a.trace", "--json"));
+        ck_assert_int_eq(field_integer(summary, "steps"), 5);
+    }
+}
+END_TEST
+
+// The command holds the image back until the host's case has been shown.
+START_TEST(the_hosts_first_case_is_shown_while_the_image_is_built)
+{
+    begin_with("sys_sbrk", "if (myproc()->trapframe->a0 == 1) panic(\"one byte\");");
+    char folder[PATH_MAX];
+    ck_assert(getcwd(folder, sizeof folder));
+    char *gate = text_format("%s/open", folder);
+    char *command = text_format("until [ -e '%s' ]; do sleep 0.1; done; make qemu", gate);
+    struct command_run *run = START(FUZZ, TREE, AUTO, "--first", "--time", "5m", "--run", command);
+    drive_await(run, "not yet confirmed on the real image: liveness/panic");
+    drive_write(gate, "");
+    const json_t *record = first_of(drive_json(drive_expect(run, 1)), "findings");
+    ck_assert(field_flag(record, "confirmed_on_image"));
+    ASSERT_HAS(run->errors.bytes, "  p0 sbrk 1\n");
+    free(command);
+    free(gate);
+}
+END_TEST
 
 START_TEST(both_share_a_campaign_that_can_be_replayed_merged_and_reported)
 {
@@ -175,7 +212,9 @@ START_TEST(a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there)
 }
 END_TEST
 
-TEST_MAIN("backends", a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there,
+TEST_MAIN("backends", a_bad_pointer_for_exec_is_refused_and_a_good_one_is_skipped,
+          the_hosts_first_case_is_shown_while_the_image_is_built,
+          a_copy_of_the_core_boots_in_fw_and_shows_its_bug_there,
           both_share_a_campaign_that_can_be_replayed_merged_and_reported,
           a_finding_of_the_host_is_confirmed_on_the_image,
           one_that_the_image_does_not_show_is_counted_and_kept_but_is_none,

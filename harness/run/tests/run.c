@@ -52,6 +52,15 @@ START_TEST(a_step_without_a_subject_is_skipped)
 }
 END_TEST
 
+START_TEST(neighbours_with_the_same_rounds_are_one_loop)
+{
+    assert_passes(
+        "p0 fork p1 rounds=5 => ok\np0 sbrk 0x1000 repeat=2 rounds=5\np1 exit rounds=5 => ok\n"
+        "p0 sbrk -0x1000 rounds=3\np0 load HEAP+0x6fff => 0\np0 load HEAP+0x7000 => killed\n");
+    ck_assert_uint_eq(result.steps, 5 * 4 + 3 + 2);
+}
+END_TEST
+
 START_TEST(shortages_end_where_they_should)
 {
     assert_passes("pressure 2\np0 sbrk 0x3000 => error\np0 sbrk 0x2000 => ok\np0 sbrk 1 => error\n"
@@ -146,7 +155,8 @@ START_TEST(neither_history_nor_thoroughness_changes_a_run)
 }
 END_TEST
 
-TEST_MAIN("run", a_step_without_a_subject_is_skipped, shortages_end_where_they_should,
-          a_documented_panic_is_undone, a_failed_copy_keeps_its_first_pages,
-          harts_keep_their_own_results, another_result_than_written_is_a_finding,
-          too_much_work_is_no_verdict, neither_history_nor_thoroughness_changes_a_run)
+TEST_MAIN("run", a_step_without_a_subject_is_skipped, neighbours_with_the_same_rounds_are_one_loop,
+          shortages_end_where_they_should, a_documented_panic_is_undone,
+          a_failed_copy_keeps_its_first_pages, harts_keep_their_own_results,
+          another_result_than_written_is_a_finding, too_much_work_is_no_verdict,
+          neither_history_nor_thoroughness_changes_a_run)

@@ -8,6 +8,7 @@ START_TEST(every_mutant_survives_printing_and_parsing)
     for (enum paging_mode mode = MODE_SV32; mode < MODE_COUNT; mode++) {
         struct kernel_profile profile = profile_of_core(mode);
         profile.sparse_tables = mode != MODE_SV39;
+        profile.arguments_from_user = mode == MODE_SV39;
         if (mode == MODE_SV39)
             profile.has = (struct kernel_capabilities){0};
         struct mutator mutator = {.random = {mode}, .profile = &profile};
@@ -72,7 +73,7 @@ START_TEST(the_whole_language_comes_up_the_same_way_each_time)
 {
     static const char *const words[] = {
         " lazy",   " ramp", "+ hart=",   " concurrent", " switch=", "repeat=256", "TRAMPOLINE",
-        "missing", "elf,",  "file:mine", "wide-gnu",    ",cut=",    ".filesz=",
+        "missing", "elf,",  "file:mine", "wide-gnu",    ",cut=",    ".filesz=",   " rounds=",
     };
     struct kernel_profile profile = profile_of_core(MODE_SV39);
     struct mutator mutator = {
@@ -169,6 +170,51 @@ START_TEST(a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on)
 }
 END_TEST
 
+START_TEST(a_long_step_has_every_allocation_failed_in_turn)
+{
+    enum {
+        ALLOCATIONS = 700
+    };
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    bool failed[ALLOCATIONS + 1] = {true};
+    parse(&trace, HEADER "p77 sbrk 0x2bc000");
+    for (unsigned i = 0; i < 8; i++)
+        mutate_learn(&mutator, &trace,
+                     &(struct mutate_report){trace.steps.items, .allocations = ALLOCATIONS});
+    for (unsigned i = 0; i < 40 * ALLOCATIONS; i++) {
+        trace_clear(&trace);
+        mutate_trace(&mutator, &trace);
+        if (trace.steps.count && trace.steps.items->name == 77)
+            failed[trace.steps.items->fail] = true;
+    }
+    ck_assert_ptr_null(memchr(failed, false, sizeof failed));
+    trace_free(&trace);
+}
+END_TEST
+
+START_TEST(the_kernels_own_numbers_come_up_in_operands_and_in_pages)
+{
+    static const char *const words[] = {" 0x4321\n", " 0x4321000\n", " 0x1000 0xde\n"};
+    struct kernel_profile profile = profile_of_core(MODE_SV39);
+    struct mutator mutator = {.profile = &profile};
+    struct trace trace = {0};
+    struct text text = {0};
+    mutate_hint(&mutator.numbers, 0x4321);
+    mutate_hint(&mutator.free_words, 0xdededededededede);
+    for (unsigned i = 0; i < 3000; i++) {
+        parse(&trace, HEADER "p0 sbrk 1");
+        mutate_vary(&mutator, &trace);
+        trace_print(&trace, &text);
+    }
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        ck_assert_msg(strstr(text.bytes, words[i]), "never made: %s", words[i]);
+    text_free(&text);
+    trace_free(&trace);
+}
+END_TEST
+
 START_TEST(drawn_machines_are_legal_and_respect_the_users_choice)
 {
     struct random random = {0};
@@ -192,4 +238,6 @@ TEST_MAIN("mutate", every_mutant_survives_printing_and_parsing,
           a_small_kernel_is_asked_only_for_what_it_has, switches_follow_what_steps_really_take,
           interrupts_fall_within_a_step_and_only_where_the_kernel_takes_them,
           a_new_kind_of_step_has_each_allocation_failed_once_and_from_then_on,
+          a_long_step_has_every_allocation_failed_in_turn,
+          the_kernels_own_numbers_come_up_in_operands_and_in_pages,
           drawn_machines_are_legal_and_respect_the_users_choice)

@@ -148,8 +148,8 @@ static void try_shrinking(struct trial *trial)
         shrink_trace(&trial->trace, still_has_step, trial);
         const struct step *step = trial->trace.steps.items;
         const char *command = trace_command(&trial->trace, step);
-        bool plain = trial->trace.steps.count == 1 && !step->repeat && !step->fail && !step->hart &&
-                     (!command || strcmp(command, "default") == 0);
+        bool plain = trial->trace.steps.count == 1 && step_times(step) == 1 && !step->fail &&
+                     !step->hart && (!command || strcmp(command, "default") == 0);
         for (unsigned i = 0; i < OPERAND_LIMIT; i++)
             plain =
                 plain && is_plain(operation_operand(step->operation, i), step->operands[i].offset);
@@ -188,7 +188,7 @@ START_TEST(default_operands_are_often_good_enough_for_the_core)
     for (unsigned i = 0; i < CORE_CASES; i++) {
         mutate_generate(&mutator, &trace);
         VECTOR_EACH(step, &trace.steps)
-            step->repeat = 0; // a long run of refusals would outweigh the rest
+            step->repeat = step->rounds = 0; // a long run of refusals would outweigh the rest
         if (run_trace(runner, &trace,
                       &(struct run_request){.observer = &observer, .work_limit = WORK_LIMIT},
                       &result) == VERDICT_FINDING)

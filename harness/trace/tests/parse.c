@@ -23,6 +23,9 @@ static const char every_form[] = HEADER "option backend image\n"
                                         "p0 fork p1 repeat=1023\n"
                                         "p0 exec elf,load=0:1:2:rx,entry=-1,ph0.type=7 a*9 \"\"\n"
                                         "p0 exec default \"a #b=c\"*2 \"concurrent\" fail=1\n"
+                                        "p0 exec default path=GUARD-1 rounds=300\n"
+                                        "p0 exec default a argument=0x5000 rounds=300 repeat=2\n"
+                                        "p0 exec default argv=MAXVA\n"
                                         "p0 wait DATA\n"
                                         "p0 protect TRAMPOLINE 0x1000 none\n"
                                         "p0 sp MAXVA\n"
@@ -167,6 +170,11 @@ START_TEST(a_mistake_gets_its_place_and_cause)
         {HEADER "p0 protect 0 1 ru", "t:2:16: permissions are letters of 'rwx'"},
         {HEADER "p0 exit now", "t:2:9: unexpected 'now'"},
         {HEADER "p0 exit fail=1 fail=2", "t:2:16: the step has 'fail=' twice"},
+        {HEADER "p0 exit rounds=0", "t:2:16: rounds must be from 1"},
+        {HEADER "p0 exit rounds=9999 repeat=9999", "t:2:1: too much work"},
+        {HEADER "p0 exit path=0", "t:2:14: only exec takes path="},
+        {HEADER "p0 exec default path=0 argv=0", "t:2:29: only exec takes path="},
+        {HEADER "p0 exec default argv=", "t:2:22: argv= needs an address"},
         {HEADER "p0 exit fail=0", "t:2:14: fail must be from 1"},
         {HEADER "p0 exit repeat=1000001", "t:2:16: repeat must be from 1 to 1000000"},
         {HEADER "p0 fork p1000 repeat=25", "t:2:22: repeat, which uses up a name each time, must"},

@@ -51,6 +51,26 @@ START_TEST(all_that_is_needless_goes)
 }
 END_TEST
 
+static bool forks_and_exits_256_times(const struct trace *trace)
+{
+    const struct step *steps = trace->steps.items;
+    for (size_t i = 0; i < trace->steps.count; i++)
+        for (size_t later = i + 1; later < trace_loop_end(trace, i); later++)
+            if (steps[i].operation == OP_FORK && steps[later].operation == OP_EXIT &&
+                steps[i].rounds >= 256)
+                return true;
+    return false;
+}
+
+START_TEST(a_loop_keeps_only_the_steps_and_rounds_that_it_needs)
+{
+    expect_shrunk(forks_and_exits_256_times,
+                  HEADER "p0 load 0 rounds=9\np0 fork p1 rounds=999\np1 load 0 rounds=999\n"
+                         "p0 exit rounds=999\n",
+                  HEADER "p0 fork p1 rounds=256\np0 exit rounds=256\n");
+}
+END_TEST
+
 static bool has_long_argument_in_sv32(const struct trace *trace)
 {
     static struct command command;
@@ -176,7 +196,8 @@ START_TEST(a_stop_leaves_the_trace_whole)
 }
 END_TEST
 
-TEST_MAIN("shrink", all_that_is_needless_goes, images_and_arguments_lose_their_needless_parts,
-          only_the_switch_that_matters_stays, a_switch_follows_the_point_that_matters,
-          the_other_step_leads_if_that_saves_a_switch, real_exhaustion_gives_way_to_one_failure,
+TEST_MAIN("shrink", all_that_is_needless_goes, a_loop_keeps_only_the_steps_and_rounds_that_it_needs,
+          images_and_arguments_lose_their_needless_parts, only_the_switch_that_matters_stays,
+          a_switch_follows_the_point_that_matters, the_other_step_leads_if_that_saves_a_switch,
+          real_exhaustion_gives_way_to_one_failure,
           any_generated_trace_shrinks_to_the_least_that_is_needed, a_stop_leaves_the_trace_whole)
