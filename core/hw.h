@@ -35,8 +35,8 @@ void hw_sfence_all(void);
 void hw_sfence_asid(unsigned asid);
 void hw_sfence_page(unsigned asid, uaddr_t address);
 
-// The last two on another hart. They may return at once; hw_sfence_wait returns when every fence
-// that this hart asked for has been done.
+// hw_sfence_asid and hw_sfence_page on another hart. They may return at once; hw_sfence_wait
+// returns when every fence that this hart asked for has been done.
 void hw_sfence_remote_asid(unsigned hart, unsigned asid);
 void hw_sfence_remote_page(unsigned hart, unsigned asid, uaddr_t address);
 void hw_sfence_wait(void);

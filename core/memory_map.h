@@ -1,4 +1,4 @@
-// What RAM the machine has, and which parts of it are spoken for.
+// What RAM the machine has, and which parts of it are reserved.
 #pragma once
 
 #include "address.h"

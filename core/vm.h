@@ -1,4 +1,4 @@
-// Ranges of a page table: map, unmap, protect, copy, and the faults that finish the job.
+// Ranges of a page table: map, unmap, protect and copy; page faults; and copies to and from a user.
 //
 // A call that fails has changed nothing that a process could observe, and keeps no frame. Costs
 // follow what is mapped, not the size of the range. A range must be page aligned and end at or

@@ -1,4 +1,4 @@
-# The core on its own, over a plain array of RAM. The harness tests it far harder; these pin its
+# The core on its own, over a plain array of RAM. The harness tests it far harder; these check its
 # documented contracts without trusting the harness.
 file(GLOB sources CONFIGURE_DEPENDS ../*.c)
 add_library(core-bare STATIC ${sources} bench.c array_file.c)

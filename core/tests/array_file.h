@@ -1,4 +1,4 @@
-// A file in an array, which holds the core to its side of vm_file.h.
+// A file in an array, which fails the test if the core breaks a promise of vm_file.h.
 #pragma once
 
 #include "vm_file.h"

@@ -16,7 +16,7 @@ void bench_start(enum paging_scheme scheme, const struct memory_map *map);
 // Takes frames until only this many are free.
 void bench_leave_free(uint64_t frames);
 
-// The hart that the core believes it is on, and whether the next to start has ASIDs.
+// The hart that the core believes it is on, and whether the next hart to start lacks ASIDs.
 extern unsigned bench_hart;
 extern bool bench_lacks_asids;
 

@@ -1,4 +1,4 @@
-// RV32 has no instruction to divide 64 bits. A port that runs on the CPU may have its own of these.
+// RV32 cannot divide 64 bits in one instruction. These are weak, as a port may define its own.
 #include <stdint.h>
 
 #if __riscv_xlen == 32

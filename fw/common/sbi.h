@@ -27,13 +27,13 @@ enum sbi_old_call {
     SBI_OLD_SHUTDOWN,
 };
 
+// The functions of each extension. The timer, IPIs and the reset have only function 0.
 enum {
     SBI_FENCE_CODE,
     SBI_FENCE_ADDRESSES,
     SBI_FENCE_ASID,
 };
 
-// The functions of the others. The timer, IPIs and the reset have only function 0.
 enum {
     SBI_BASE_VERSION,
     SBI_BASE_IMPLEMENTATION,

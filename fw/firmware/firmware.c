@@ -209,7 +209,7 @@ static uint64_t time_in(const uintptr_t *a)
     return WORD == 8 ? a[0] : (uint64_t)a[1] << 32 | a[0];
 }
 
-// These name harts by a virtual address. All harts are asked, which is at worst one too many.
+// Old IPIs and fences pass the virtual address of a hart mask. It is not read: all harts are asked.
 static intptr_t answer_old(const uintptr_t *a)
 {
     switch (a[7]) {

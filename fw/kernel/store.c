@@ -18,13 +18,13 @@ struct stored_file {
     size_t start, size;
 };
 
-static struct hw_lock lock; // the core's locks come before it
+static struct hw_lock lock; // taken after any of the core's locks
 static struct stored_file files[STORE_SLOTS];
 static _Alignas(GRAIN) uint8_t bytes[FILE_STORE_BYTES];
 static size_t used;
 static unsigned readers;
 
-// A copy may fault on a mapping of a file, so it is made here, with no file locked.
+// A copy may fault on a mapping of a file, so it goes through a buffer, with no vm_file locked.
 static uint8_t buffers[HW_HART_LIMIT][BUFFER_SIZE];
 
 // A reader does not keep the lock, so that the core can load programs on several harts at once.

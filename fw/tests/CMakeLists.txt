@@ -13,7 +13,7 @@ target_link_libraries(test-fw-devicetree-fuzz PRIVATE host)
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(test-fw-devicetree-fuzz PRIVATE ${sanitizers})
 target_link_options(test-fw-devicetree-fuzz PRIVATE ${sanitizers})
-# Named as files, the seeds are not added to, so every run is the same.
+# The seeds are named as files, so libFuzzer adds none to them and every run is the same.
 add_test(NAME fw-devicetree-fuzz COMMAND test-fw-devicetree-fuzz -seed=1 -runs=50000 -verbosity=0
          -seed_inputs=seeds/random,seeds/qemu-system-riscv32,seeds/qemu-system-riscv64)
 set_tests_properties(fw-devicetree PROPERTIES FIXTURES_SETUP devicetree-seeds)

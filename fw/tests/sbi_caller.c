@@ -1,4 +1,4 @@
-// Stands in for the kernel on three harts, and holds the firmware under it to the SBI
+// Stands in for the kernel on three harts, and checks that the firmware under it follows the SBI
 // specification.
 #include "common/devices.h"
 #include "common/library.h"

@@ -50,7 +50,7 @@ static void try_files(void)
            "an open file outlives its name");
 }
 
-// So it also shows that all earlier files have given their room back.
+// It needs the whole store, so it also shows that all earlier files have given their room back.
 static void fill_store(void)
 {
     int file = open("full", O_CREATE | O_WRONLY), size = 0;

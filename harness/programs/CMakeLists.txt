@@ -1,5 +1,5 @@
 # Real executables for `exec file:NAME`, as each linker lays them out. They ship in programs/rv64
-# and programs/rv32; trace/mutate/invent.c lists their names.
+# and programs/rv32; trace/generate/invent.c lists their names.
 
 find_program(RISCV_GNU_LD NAMES riscv64-linux-gnu-ld riscv64-unknown-elf-ld REQUIRED)
 set(flags_rv64 --target=riscv64-unknown-elf -march=rv64imac -mabi=lp64)

@@ -9,8 +9,8 @@
 static struct spinlock guard;
 static struct proc *holder;
 static int depth;
-static uint tickets,
-    served; // waiters go in turn, or one that swaps without pause could starve them
+// Waiters go in turn. Otherwise one that swaps without pause could starve the others.
+static uint tickets, served;
 
 // Its holder may sleep, and may take it again.
 int lock_memory(void)

@@ -30,7 +30,7 @@ void mapping_cut(struct space *space, uint64 address)
     upper->start = lower->limit = address;
 }
 
-// Due whenever a mapping is about to lose its right to write.
+// Call it whenever a mapping is about to lose its right to write.
 void mapping_write_back(const struct mapping *mapping)
 {
     if (mapping->is_shared && mapping->permissions & PTE_W)

@@ -12,7 +12,7 @@ struct object {
     uint64 limit;        // above all of those
 };
 
-// It comes after the memory lock and before the file system's. A file's size changes only under it.
+// Taken after the memory lock and before the file system's. A file's size changes only under it.
 static struct sleeplock lock;
 
 // One for each file, and then more than all mappings and shared segments together can hold.

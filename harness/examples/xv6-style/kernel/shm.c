@@ -3,7 +3,7 @@
 #include "defs.h"
 #include "fcntl.h"
 
-static struct sleeplock lock; // between the memory lock and that of objects
+static struct sleeplock lock; // taken after the memory lock, and before that of objects
 
 static struct shared_segment {
     struct object *object; // NULL if the slot is free
