@@ -32,7 +32,7 @@ struct builds {
     enum kernel_kind kind;
     enum checks checks;   // may be changed; the next builds_open then opens the kernel again
     enum variant variant; // of the host's build
-    char *programs;       // the folder for run_find_images_in, which builds_close frees; likewise
+    char *programs;       // the folder for run_find_images_in; builds_close frees it
 
     struct build {
         bool tried, is_mistake;

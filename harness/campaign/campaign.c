@@ -10,7 +10,6 @@
 #include "report/display.h"
 #include "report/escape.h"
 #include "report/field.h"
-#include "report/summary.h"
 #include "report/words.h"
 #include "trace/command.h"
 
@@ -193,7 +192,7 @@ static void show_build(struct campaign *campaign)
         progress_show_build(&campaign->progress, campaign->shared->build_line);
 }
 
-// The clock stands still while the workers do, for want of the image.
+// The clock stands still while all workers wait for the image.
 static void keep_time(struct campaign *campaign)
 {
     struct shared_memory *shared = campaign->shared;

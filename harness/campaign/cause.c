@@ -51,7 +51,6 @@ static const struct finding *run_variation(struct search *search)
                : NULL;
 }
 
-// Takes over the name.
 void cause_add_kin(json_t *kin, char *name)
 {
     json_object_set_new(kin, name, json_true());

@@ -1,5 +1,5 @@
-// Tells when two findings are symptoms of one bug. It takes evidence: a wrong guess would put a
-// second bug in the shade of the first.
+// Tells when two findings are symptoms of one bug. It takes evidence: a wrong guess would hide a
+// second bug behind the first.
 #pragma once
 
 #include "campaign/behind.h"
@@ -17,8 +17,8 @@ json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
 // number `turn`. Returns false if no group has that many, or there is none.
 bool cause_make_serial(struct trace *serial, const struct trace *trace, unsigned turn);
 
-// Of two records.
+// Whether the findings of two records probably have one cause.
 bool cause_is_shared(const json_t *a, const json_t *b);
 
-// Takes over the name.
+// Adds a name to the kin, and frees the string.
 void cause_add_kin(json_t *kin, char *name);

@@ -214,7 +214,7 @@ static char *save_unconfirmed(struct claim_queue *queue, const char *name, const
     return path;
 }
 
-// Likewise.
+// Counts the claim, and saves it unless it has a file. Returns the path, which the caller frees.
 static char *keep_unconfirmed(struct claim_queue *queue, const struct claim *claim)
 {
     queue->unconfirmed++;
@@ -328,7 +328,8 @@ static struct claim *add_sequel(struct claim_queue *queue, enum claim_source sou
     return claim;
 }
 
-// A case with table-level steps is judged without the image, but may prove not to need them.
+// A preview is judged without the image. So is a case with table-level steps, but shrinking may
+// have removed those.
 static bool needs_the_image_after_all(const struct claim_queue *queue, const json_t *record)
 {
     return queue->is_previewing || (queue->judged_alone && !field_flag(record, "table_level"));
@@ -336,17 +337,14 @@ static bool needs_the_image_after_all(const struct claim_queue *queue, const jso
 
 static void preview(struct claim_queue *queue, const json_t *record)
 {
-    struct text steps = {0};
-    FIELD_EACH(step, record, "steps")
-        text_printf(&steps, "  %s\n", field_text(step, "text"));
     progress_note(queue->progress,
-                  "seen on the host, and not yet confirmed on the real image: %s: %s\n%.*s",
-                  field_text(record, "rule"), field_text(record, "title"), (int)steps.length - 1,
-                  text_string(&steps));
-    text_free(&steps);
+                  "seen on the host, and not yet confirmed on the real image: %s: %s",
+                  field_text(record, "rule"), field_text(record, "title"));
+    FIELD_EACH(step, record, "steps")
+        progress_note(queue->progress, "  %s", field_text(step, "text"));
 }
 
-// Of the first claim.
+// Acts on the judge's answer about the first claim.
 static void settle(struct claim_queue *queue, int status)
 {
     const struct claim *claim = queue->claims.items;

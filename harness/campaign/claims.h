@@ -35,8 +35,9 @@ struct claim_queue {
 
     VECTOR(struct claim) claims; // the first is being judged, if there is a judge
     pid_t judge;
-    bool judged_alone;                 // the judge began before the image was there
-    bool is_previewing, has_previewed; // and did so only to show the user something early
+    bool judged_alone;  // the judge began before the image was there
+    bool is_previewing; // and did so only to show the user something early
+    bool has_previewed; // which happens once in a run
     int answer;
     double deadline;
     unsigned unconfirmed, fixed;

@@ -118,7 +118,8 @@ static json_t *refusal(const struct run_result *result, const char *if_passed)
                      passes);
 }
 
-// Full checks trust no record of what changed. A loop needs no second opinion. NULL if it holds.
+// Full checks trust no record of what changed. An endless loop needs no second opinion. Returns the
+// refusal, or NULL if the finding stays.
 static json_t *check_in_full(const struct examination *examination)
 {
     struct builds *builds = examination->builds;

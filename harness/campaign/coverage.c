@@ -1,6 +1,5 @@
 #include "campaign/coverage.h"
 
-#include "base/memory.h"
 #include "run/run.h"
 
 #include <string.h>

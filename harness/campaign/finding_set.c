@@ -1,6 +1,5 @@
 #include "campaign/finding_set.h"
 
-#include "base/file.h"
 #include "campaign/cause.h"
 #include "campaign/store.h"
 #include "report/display.h"

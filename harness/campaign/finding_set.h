@@ -10,9 +10,8 @@ struct symptom {
     json_t *record;
     struct trace trace;
     char *path;
-    size_t
-        finding; // the index of the entry that stands for its cause; its own, if that is this one
-    bool listed; // in the file of known findings
+    size_t finding; // the index of the entry that stands for its cause, which may be this one
+    bool listed;    // in the file of known findings
     bool saved;
 };
 

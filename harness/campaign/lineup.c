@@ -65,7 +65,7 @@ static bool has_a_back_end(const struct lineup *lineup, struct text *error)
     return false;
 }
 
-// A host that cannot do the kernel justice waits, and runs only if there proves to be no image.
+// A host that is not fit for the kernel waits, and runs only if there proves to be no image.
 static void defer_to_image(struct lineup *lineup)
 {
     const json_t *facts = lineup->facts[BACKEND_HOST];
@@ -132,7 +132,7 @@ static void judge_host(struct lineup *lineup)
     free(reason);
 }
 
-// Such as mappings, or swapping.
+// Whether the image can test something that the host cannot, such as mappings or swapping.
 static bool has_more_on_image(const struct lineup *lineup)
 {
     const struct target *targets = lineup->shared->plan.targets;

@@ -43,7 +43,7 @@ struct plan {
 enum remark_kind {
     REMARK_ABANDONED, // cases ended without a verdict
     REMARK_WARNING,   // the campaign goes on, but worse
-    REMARK_ERROR,     // it cannot end with a clean bill
+    REMARK_ERROR,     // its verdict cannot be clean
 };
 
 // Something that the user must hear of, and how often it happened.

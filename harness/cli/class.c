@@ -12,7 +12,6 @@
 
 enum {
     BUILD_SECONDS = 300, // that a submission gets by default, beside twice its time
-    DEFAULT_SECONDS = 60,
 };
 
 // A confined campaign starts in another folder, so files are named by their real paths.
@@ -85,7 +84,7 @@ int cli_class(const struct cli_options *options)
         .options = &words,
         .readable = &readable,
         .jobs = options->jobs ?: cli_count_cores(),
-        .limit = options->limit ?: BUILD_SECONDS + 2 * (options->seconds ?: DEFAULT_SECONDS),
+        .limit = options->limit ?: BUILD_SECONDS + 2 * (options->seconds ?: CAMPAIGN_SECONDS),
         .only = options->has_task ? (long)options->task : -1};
     json_t *class = course_run(&request, &error);
     if (!class)

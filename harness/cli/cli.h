@@ -16,6 +16,10 @@ enum {
     STATUS_ERROR, // bad usage, bad input, a failed build, or a run that is inconclusive
 };
 
+enum {
+    CAMPAIGN_SECONDS = 60 // without --time or --cases
+};
+
 // The command line. An option that was not given is zero, unless a default is noted.
 struct cli_options {
     const char *command;

@@ -52,9 +52,9 @@ const struct option_row option_rows[OPTION_COUNT] = {
     [OPTION_MODE] = {"mode", "sv32|sv39|sv48|sv57", "the paging mode"},
     [OPTION_HARTS] = {"harts", "N", "harts, from 1 to 4"},
     [OPTION_RAM] = {"ram", "SIZE", "the machine's RAM, such as 8M or 1G"},
-    [OPTION_STRICT] = {"strict", NULL, "hold any kernel to the hardware rules, as the core is"},
+    [OPTION_STRICT] = {"strict", NULL, "apply the hardware rules to any kernel, as to the core"},
     [OPTION_POSIX] = {"posix", NULL,
-                      "hold mappings to POSIX, and not only to the usual assignment"},
+                      "check mappings against POSIX, and not only against the usual assignment"},
     [OPTION_JSON] = {"json", NULL, "print one JSON object"},
 };
 
@@ -76,8 +76,8 @@ const struct command_row command_rows[] = {
     {"explain", "RULE|TRACE", 1, 1, JUDGING, cli_explain,
      "teach a rule, or show what each step of a trace changes",
      "For a rule such as frames/leak, gives a bad and a good example. For a trace, goes through "
-     "the steps with their "
-     "changes to mappings and frames, the walk behind a failing access, and each address space.",
+     "the steps with their changes to mappings and frames, the walk behind a failing access, and "
+     "each address space.",
      NULL},
     {"export", "TRACE", 1, 1, SHARED | TAKES(OUT), cli_export,
      "turn a finding into an xv6 user program",
@@ -86,9 +86,8 @@ const struct command_row command_rows[] = {
     {"class", "DIR", 1, 1, (FUZZING & ~TAKES(KERNEL)) | TAKES(CSV) | TAKES(LIMIT) | TAKES(TASK),
      cli_class, "fuzz every submission in a folder",
      "A submission is a folder or an archive. Each gets a campaign of one worker, --jobs at a "
-     "time, and is confined by "
-     "bubblewrap if that works here. The same command resumes, and runs again only what has "
-     "changed.",
+     "time, and is confined by bubblewrap if that works here. The same command resumes, and runs "
+     "again only what has changed.",
      "the folder of the campaigns (vmfuzz-class)"},
     {"report", "DIR", 1, 1, SHARED | TAKES(OUT), cli_report, "write a campaign's HTML report",
      "One self-contained page: coverage, operations, the kernel's source and each finding. For a "

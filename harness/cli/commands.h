@@ -1,5 +1,5 @@
-// The commands and their options, as tables. Parsing and --help read them, and a test holds
-// the manual page to them.
+// The commands and their options, as tables. Parsing and --help read them, and a test checks that
+// the manual page names them all.
 #pragma once
 
 #include "cli/cli.h"

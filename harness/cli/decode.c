@@ -150,8 +150,8 @@ int cli_decode(const struct cli_options *options)
 {
     const struct geometry *geometry =
         geometry_of(options->machine.mode ? options->machine.mode : MODE_SV39);
-    const struct kind *first = kinds,
-                      *end = kinds + COUNT_OF(kinds); // a bare value is read each way
+    // Until a kind is named, each value is read in all three ways.
+    const struct kind *first = kinds, *end = kinds + COUNT_OF(kinds);
     json_t *values = json_array();
     struct text out = {0};
     VECTOR_EACH(word, &options->arguments) {

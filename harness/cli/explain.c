@@ -13,8 +13,8 @@ struct narrator {
     struct runner *runner;
     const struct trace *trace;
     const struct geometry *geometry;
-    json_t *steps;    // for --json; otherwise NULL, and each step is printed when it is over
-    uint32_t *rounds; // of each step, so far
+    json_t *steps;   // for --json; otherwise NULL, and each step is printed when it is over
+    uint64_t *times; // that each step has run so far
     bool began;
     struct text lines; // about the step in progress
     struct kernel_call call;
@@ -99,7 +99,7 @@ static void after(void *context, const struct run_event *event)
     struct narrator *narrator = context;
     enum operation operation = event->step->operation;
     char result[48];
-    if (++narrator->rounds[event->index] < step_times(event->step))
+    if (++narrator->times[event->index] < step_times(event->step))
         return;
     bool has_value = event->outcome == OUTCOME_OK &&
                      (operation_table[operation].result || operation == OP_WALKADDR);
@@ -169,7 +169,7 @@ int cli_explain(const struct cli_options *options)
         .runner = builds.runner,
         .trace = &examination.trace,
         .steps = options->json ? json_array() : NULL,
-        .rounds = memory_zeroed(examination.trace.steps.count + 1, sizeof *narrator.rounds),
+        .times = memory_zeroed(examination.trace.steps.count + 1, sizeof *narrator.times),
     };
     json_t *spaces = narrate(&narrator, &examination);
     json_t *record = found ? cli_record(options, options->arguments.items[0], &examination) : NULL;
@@ -182,7 +182,7 @@ int cli_explain(const struct cli_options *options)
     }
     json_decref(record);
     json_decref(spaces);
-    free(narrator.rounds);
+    free(narrator.times);
     changes_free(&narrator.changes);
     text_free(&narrator.lines);
     examine_free(&examination);

@@ -9,10 +9,6 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-enum {
-    DEFAULT_SECONDS = 60
-};
-
 static uint32_t fresh_seed(void)
 {
     uint32_t seed;
@@ -74,7 +70,7 @@ int cli_fuzz(const struct cli_options *options)
         .machine = options->machine,
         .images = &options->images,
         .known = &known,
-        .seconds = options->seconds > 0 || options->cases ? options->seconds : DEFAULT_SECONDS,
+        .seconds = options->seconds > 0 || options->cases ? options->seconds : CAMPAIGN_SECONDS,
         .cases = options->cases,
         .first = options->first,
         .jobs = options->jobs ? options->jobs : cli_count_cores(),

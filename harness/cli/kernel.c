@@ -3,12 +3,8 @@
 #include "campaign/store.h"
 #include "report/display.h"
 #include "report/escape.h"
-#include "report/field.h"
 #include "report/record.h"
 #include "report/summary.h"
-
-#include <errno.h>
-#include <string.h>
 
 // The tree that the current folder is or lies in, or NULL. vmfuzz's own checkout is none.
 static const char *surrounding_tree(void)
@@ -99,7 +95,7 @@ const struct kernel_profile *cli_open(const struct cli_options *options, const c
     return profile;
 }
 
-void cli_tell_refutation(const char *path, const struct examination *examination)
+static void tell_refutation(const char *path, const struct examination *examination)
 {
     if (examination->opinion.kind == OPINION_REFUTED)
         display_note("no finding in %s: it suggests %s in %s, but %s", path,
@@ -118,7 +114,7 @@ enum verdict cli_examine(const struct cli_options *options, struct builds *build
     enum backend_choice shown_on = builds->open;
     if (examine_confirm(examination) == VERDICT_PASSED)
         cli_refuse_pass(options, path, &examination->provenance);
-    cli_tell_refutation(path, examination);
+    tell_refutation(path, examination);
     shown_on = examination->opinion.kind == OPINION_REFUTED ? BACKEND_IMAGE : shown_on;
     if (!builds_open(builds, shown_on))
         cli_fail(options, "%s", text_string(&builds->of[shown_on].failure));

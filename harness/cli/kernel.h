@@ -30,9 +30,6 @@ const struct kernel_profile *cli_open(const struct cli_options *options, const c
 enum verdict cli_examine(const struct cli_options *options, struct builds *builds,
                          struct examination *examination);
 
-// Says that the image has refuted a finding, if it has.
-void cli_tell_refutation(const char *path, const struct examination *examination);
-
 // The examination's finding, with where it is and how to replay it.
 json_t *cli_record(const struct cli_options *options, const char *path,
                    const struct examination *examination);

@@ -38,7 +38,7 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "vmfuzz")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "fuzzer for the virtual-memory code of RISC-V kernels")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
-  "Runs an xv6 tree or another C kernel on an emulated machine,\nand holds it against a reference model.")
+  "Runs an xv6 tree or another C kernel on an emulated machine,\nand compares it with a reference model.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)

@@ -77,8 +77,12 @@ static bool unroll(const struct trace *trace, struct trace *unrolled, struct tex
         end = trace_loop_end(trace, first);
         if (rounds > 1 && rounds * (end - first) > UNROLLED_LIMIT)
             return text_fail(error, "it has a loop of more than %d steps in all", UNROLLED_LIMIT);
-        while (rounds-- > 0)
+        while (rounds-- > 0) {
+            size_t start = unrolled->steps.count;
             trace_add_steps(unrolled, trace, first, end - first);
+            // Steps do not run at once across the start or the end of a round.
+            unrolled->steps.items[start].concurrent = false;
+        }
     }
     VECTOR_EACH(step, &unrolled->steps)
         step->rounds = 0;

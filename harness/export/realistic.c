@@ -10,13 +10,13 @@ enum {
 struct history {
     bool *fetched; // for each step: it is a fetch that succeeded
     size_t last_index;
-    uint32_t rounds; // of that step, which passed
+    uint32_t repeats; // of that step, which passed
 };
 
 static void note_step(void *context, const struct run_event *event)
 {
     struct history *history = context;
-    history->rounds = event->index == history->last_index ? history->rounds + 1 : 1;
+    history->repeats = event->index == history->last_index ? history->repeats + 1 : 1;
     history->last_index = event->index;
     history->fetched[event->index] =
         event->step->operation == OP_FETCH && event->outcome == OUTCOME_OK;
@@ -99,7 +99,7 @@ static void end_at_finding(struct trace *trace, const struct history *history, s
 {
     trace->steps.count = last + 1;
     if (trace->steps.items[last].repeat)
-        trace->steps.items[last].repeat = history->last_index == last ? history->rounds + 1 : 0;
+        trace->steps.items[last].repeat = history->last_index == last ? history->repeats + 1 : 0;
 }
 
 bool realistic_rewrite(struct runner *runner, const struct trace *trace, struct trace *realistic,

@@ -42,6 +42,13 @@ char *record_name(const struct finding *finding)
     return name.bytes;
 }
 
+// The number of the failing step, counted from 1.
+static size_t step_number(const struct trace *trace, const struct finding *finding)
+{
+    return finding->step < trace->steps.count ? finding->step + 1 : trace->steps.count;
+}
+
+// If the failing step is in a loop, the rest of that loop may have run in an earlier round.
 static size_t steps_run(const struct trace *trace, const struct finding *finding)
 {
     if (finding->step >= trace->steps.count)
@@ -138,7 +145,7 @@ json_t *record_create(const struct trace *trace, const struct finding *finding)
         "{ss so so ss sb sI so so so so}", "rule", rule_name(finding->rule), "title",
         escape_json_line(finding->title), "function", escape_json_line(finding->function), "name",
         name, "table_level", record_is_table_level(trace, finding), "step",
-        (json_int_t)steps_run(trace, finding), "steps", steps_json(trace, finding), "detail",
+        (json_int_t)step_number(trace, finding), "steps", steps_json(trace, finding), "detail",
         escape_json(finding->detail), "clues", clues_json(finding), "walks", walks);
     json_object_set_new(record, "suspects", suspects_json(finding));
     json_object_set_new(record, "needs_race", json_boolean(finding->needs_race));

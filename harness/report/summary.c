@@ -286,6 +286,13 @@ static void print_totals(const json_t *summary, struct text *out)
     text_add(out, "\n");
 }
 
+static void print_evictions(const json_t *summary, struct text *out)
+{
+    if (field_integer(summary, "evictions"))
+        text_printf(out, "swapping: %s pages were seen to be evicted\n",
+                    count_of(summary, "evictions").text);
+}
+
 static void print_verdict(const json_t *summary, struct text *out)
 {
     size_t found = field_count(summary, "findings");
@@ -344,9 +351,7 @@ void summary_print_brief(const json_t *summary, struct text *out)
     size_t known = field_count(summary, "known");
     print_gaps(summary, false, &lines);
     print_totals(summary, &lines);
-    if (field_integer(summary, "evictions"))
-        text_printf(&lines, "swapping: %s pages were seen to be evicted\n",
-                    count_of(summary, "evictions").text);
+    print_evictions(summary, &lines);
     if (known)
         text_printf(&lines, "%zu known finding%s\n", known, words_plural(known));
     print_folder_of_traces(summary, &lines);
@@ -366,9 +371,7 @@ void summary_print(const json_t *summary, struct text *out)
     print_shares(summary, "modes", out);
     text_printf(out, "races: %s cases ran steps at once on several harts\n",
                 count_of(summary, "racing_cases").text);
-    if (field_integer(summary, "evictions"))
-        text_printf(out, "swapping: %s pages were seen to be evicted\n",
-                    count_of(summary, "evictions").text);
+    print_evictions(summary, out);
     print_coverage(summary, out);
     summary_print_gaps(summary, out);
 

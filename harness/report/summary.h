@@ -1,5 +1,5 @@
 // The summary of a run: the object that `fuzz --json` prints and that the folder keeps.
-// docs/campaigns.md lists its fields.
+// docs/commands.md lists its fields.
 #pragma once
 
 #include "base/text.h"
@@ -10,7 +10,8 @@
 // The reason, among those in "abandoned", that says nothing against the kernel or vmfuzz.
 #define SUMMARY_CUT_SHORT "a big case was cut short, and its later steps did not run"
 
-// Sets the fields "detected", "unchecked" and "lacking".
+// Sets the fields "detected", "unchecked" and "lacking", and if they apply, "has_own_calls" and
+// "binding_advice".
 void summary_add_profile(json_t *summary, const struct kernel_profile *profile);
 
 // Says the first two on standard error. `where` may be empty, or such as " on the image".

@@ -95,6 +95,13 @@ json_t *drive_json(const struct command_run *run)
     return value;
 }
 
+json_t *drive_first(const json_t *object, const char *list)
+{
+    json_t *first = json_array_get(json_object_get(object, list), 0);
+    ck_assert_msg(first, "there is nothing in %s", list);
+    return first;
+}
+
 const char *drive_read(const char *path)
 {
     struct text text = {0}, error = {0};

@@ -35,7 +35,7 @@ void drive_begin(void);
 struct command_run *drive_start(const char *const *words);
 struct command_run *drive_finish(struct command_run *run);
 
-// Starts vmfuzz with these arguments, or also waits for it and holds it to an exit status. It stays
+// Starts vmfuzz with these arguments, or also waits for it and checks its exit status. It stays
 // on the host, which is quick, unless the arguments choose again.
 #define START(...) drive_start(WORDS(VMFUZZ, "--backend=host", __VA_ARGS__))
 #define AUTO "--backend=auto"
@@ -53,6 +53,10 @@ void drive_await(struct command_run *run, const char *text);
 void drive_pause(unsigned tries, const char *awaited);
 
 json_t *drive_json(const struct command_run *run);
+
+// The first element of the array `object[list]`, which must have one.
+json_t *drive_first(const json_t *object, const char *list);
+
 const char *drive_read(const char *path);
 void drive_write(const char *path, const char *text);
 

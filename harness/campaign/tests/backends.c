@@ -36,11 +36,6 @@ static json_int_t cases_on(const json_t *summary, const char *backend)
     return field_integer(json_object_get(summary, "backends"), backend);
 }
 
-static const json_t *first_of(const json_t *summary, const char *field)
-{
-    return json_array_get(json_object_get(summary, field), 0);
-}
-
 static bool has_image_case(void)
 {
     return drive_finish(drive_start(WORDS("sh", "-c", "ls vmfuzz-out/corpus/image-*")))->status ==
@@ -67,7 +62,7 @@ START_TEST(a_finding_of_the_host_is_confirmed_on_the_image)
     begin_with("sys_fork", PANIC_AT_SIZE);
     drive_suspect("a", "vmfuzz-trace 1\nt0 uvmcreate\np0 sbrk 0x123\np0 fork p1\n");
     const json_t *record =
-        first_of(drive_json(RUN(1, FUZZ, TREE, AUTO, "--cases", "1")), "findings");
+        drive_first(drive_json(RUN(1, FUZZ, TREE, AUTO, "--cases", "1")), "findings");
     ck_assert(field_flag(record, "confirmed_on_image"));
     ASSERT_LACKS(drive_read(field_text(record, "trace")), "option backend");
     ASSERT_HAS(RUN(1, "replay", TREE, AUTO, "a.trace")->output.bytes, "\n  confirmed on the real");
@@ -83,7 +78,7 @@ START_TEST(one_that_the_image_does_not_show_is_counted_and_kept_but_is_none)
                "on the image, step 3 gives ok and breaks no rule");
     RUN(0, "keep", TREE, "a.trace", "--out", "vmfuzz-out/findings");
     json_t *summary = drive_json(RUN(0, FUZZ, TREE, AUTO, "--cases", "1"));
-    const json_t *refuted = first_of(summary, "refuted");
+    const json_t *refuted = drive_first(summary, "refuted");
     ck_assert(field_integer(summary, "unconfirmed") == 1 && !field_count(summary, "findings"));
     ASSERT_HAS(drive_read(field_text(refuted, "trace")), field_text(refuted, "difference"));
 }
@@ -107,7 +102,7 @@ START_TEST(a_finding_that_only_the_image_shows_says_so_in_its_trace)
 {
     begin_with("sys_fork", ON_IMAGE("if (myproc()->sz > 0x20000) panic(\"too large\");"));
     const json_t *record =
-        first_of(drive_json(RUN(1, FUZZ, TREE, AUTO, "--cases", "4000", "--first")), "findings");
+        drive_first(drive_json(RUN(1, FUZZ, TREE, AUTO, "--cases", "4000", "--first")), "findings");
     const char *path = field_text(record, "trace");
     ck_assert(field_flag(record, "confirmed_on_image"));
     ASSERT_HAS(drive_read(path), "\noption backend image\n");

@@ -5,13 +5,6 @@
 
 #include <string.h>
 
-static json_t *first_of(const json_t *object, const char *list)
-{
-    json_t *first = json_array_get(json_object_get(object, list), 0);
-    ck_assert_msg(first, "there is nothing in %s", list);
-    return first;
-}
-
 static json_t *load(const char *path)
 {
     json_t *json = json_load_file(path, 0, NULL);
@@ -77,11 +70,12 @@ START_TEST(sarif_points_at_the_first_suspect)
     drive_begin();
     drive_write("a.trace", SEEDED_TRACE);
     json_t *summary = drive_json(RUN(1, "replay", BUGGY, "a.trace", "--sarif=a.sarif", "--json"));
-    json_t *suspect = first_of(first_of(summary, "findings"), "suspects"), *sarif = load("a.sarif");
+    json_t *suspect = drive_first(drive_first(summary, "findings"), "suspects"),
+           *sarif = load("a.sarif");
     const char *rule, *listed, *uri;
     json_int_t line;
     ck_assert_str_eq(field_text(sarif, "version"), "2.1.0");
-    ck_assert(json_unpack(first_of(sarif, "runs"), "{s{s{s[{ss}]}} s[{ss s[{s{s{ss} s{sI}}}]}]}",
+    ck_assert(json_unpack(drive_first(sarif, "runs"), "{s{s{s[{ss}]}} s[{ss s[{s{s{ss} s{sI}}}]}]}",
                           "tool", "driver", "rules", "id", &listed, "results", "ruleId", &rule,
                           "locations", "physicalLocation", "artifactLocation", "uri", &uri,
                           "region", "startLine", &line) == 0);

@@ -13,17 +13,11 @@ static void seed(const char *kernel, const char *bug)
                  0);
 }
 
-static const json_t *first_of(const json_t *object, const char *list)
-{
-    ck_assert_msg(field_count(object, list), "there is nothing in %s", list);
-    return json_array_get(json_object_get(object, list), 0);
-}
-
 static const json_t *replay(const char *trace, const char *flag)
 {
     char *path = text_format(SOURCE_ROOT "/crash_repro/%s.trace", trace);
-    return first_of(drive_json(RUN(1, "replay", "--kernel=kernel", AUTO, flag, "--json", path)),
-                    "findings");
+    return drive_first(drive_json(RUN(1, "replay", "--kernel=kernel", AUTO, flag, "--json", path)),
+                       "findings");
 }
 
 static const char *line_of(const json_t *place)
@@ -44,7 +38,7 @@ START_TEST(a_wrong_condition_is_found_far_from_the_harm)
 {
     seed("core", "core/last-mapping-keeps-file");
     const json_t *finding = replay("last-mapping-keeps-file", "--backend=host");
-    const json_t *suspect = first_of(finding, "suspects");
+    const json_t *suspect = drive_first(finding, "suspects");
     ck_assert_str_eq(field_text(finding, "function"), "space_munmap");
     ck_assert_str_eq(field_text(suspect, "function"), "vm_file_detach");
     ASSERT_HAS(line_of(suspect), "if (is_last && !file->operations->read)");
@@ -55,9 +49,9 @@ END_TEST
 START_TEST(so_is_one_in_an_image)
 {
     seed("harness/examples/xv6-style", "xv6-image/swap-fork-skips-evicted-pages");
-    const json_t *suspect =
-        first_of(replay("xv6-image/swap-fork-skips-evicted-pages", "--run=make qemu VARIANTS=swap"),
-                 "suspects");
+    const json_t *suspect = drive_first(
+        replay("xv6-image/swap-fork-skips-evicted-pages", "--run=make qemu VARIANTS=swap"),
+        "suspects");
     ck_assert_str_eq(field_text(suspect, "function"), "copy_range");
     ASSERT_HAS(field_text(suspect, "label"), "the other way");
 }
