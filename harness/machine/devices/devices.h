@@ -121,10 +121,3 @@ struct devices_snapshot *devices_snapshot(struct devices *devices);
 
 // Takes time in proportion to the sectors written since, and sets the lines that differ.
 void devices_restore(struct devices *devices, const struct devices_snapshot *snapshot);
-
-// Appends the present state, with the sectors that differ from the disks' files.
-void devices_save(const struct devices *devices, struct text *stream);
-
-// Reads that into new devices with the same options, and returns how many bytes it took. It returns
-// 0 and changes nothing if they are damaged, or are from other options or another format.
-size_t devices_load(struct devices *devices, const void *stream, size_t length);

@@ -49,7 +49,7 @@ struct plic {
 
 struct uart {
     uint8_t enabled, fifo_control, line_control, modem_control, scratch, divisor[2];
-    bool emptied; // the transmitter has become empty, and the guest has not asked why it was called
+    bool emptied; // the transmitter has become empty, and the guest has not yet read that cause
     uint16_t first, waiting;
     uint8_t input[DEVICES_INPUT_LIMIT];
 };
@@ -82,7 +82,7 @@ struct virtio {
     uint64_t due;                       // of the request at `served`, if that is not `notified`
 };
 
-// It holds no pointer, so a copy is a snapshot. A change to it needs a new FORMAT in snapshot.c.
+// It holds no pointer, so a copy is a snapshot.
 struct devices_state {
     struct devices_boot boot;
     uint32_t lines[CPU_HART_LIMIT]; // 1 << line for each that is raised

@@ -162,41 +162,7 @@ START_TEST(snapshots_nest_and_undo_writes_and_lines)
 }
 END_TEST
 
-START_TEST(a_saved_state_loads_whole_or_not_at_all)
-{
-    struct board *board = create(true, false), *other = create(true, false),
-                 *modern = create(false, false);
-    devices_set_boot(board->devices, &(struct devices_boot){0x80200000, 0x87e00000});
-    fill(board, 2, 'w');
-    free(devices_snapshot(board->devices));
-    fill(board, 2, 'x');
-    driver_prepare(board, BLOCK_READ, 2, SECTOR);
-    driver_submit(board);
-    struct text stream = {0};
-    devices_save(board->devices, &stream);
-    size_t length = stream.length;
-    ck_assert_uint_eq(devices_load(modern->devices, stream.bytes, length), 0);
-    for (size_t at = 0; at < length; at += 7) {
-        ck_assert_uint_eq(devices_load(other->devices, stream.bytes, at), 0);
-        stream.bytes[at] ^= 1;
-        ck_assert_uint_eq(devices_load(other->devices, stream.bytes, length), 0);
-        stream.bytes[at] ^= 1;
-    }
-    text_add(&stream, "the owner's own");
-    ck_assert_uint_eq(devices_load(other->devices, stream.bytes, stream.length), length);
-    memcpy(other->ram, board->ram, DRIVER_DATA);
-    ck_assert(devices_finish_disk(other->devices) && other->ram[DRIVER_DATA] == 'x');
-    ck_assert_uint_eq(other->lines[0], board->lines[0]);
-    ck_assert_mem_eq(devices_rom(other->devices), devices_rom(board->devices), FRAME_SIZE);
-    text_free(&stream);
-    board_destroy(board);
-    board_destroy(other);
-    board_destroy(modern);
-}
-END_TEST
-
 TEST_MAIN("devices-disks", a_request_completes_later_and_by_interrupt,
           a_driver_that_never_acknowledges_gets_one_interrupt_a_request,
           a_request_that_cannot_be_done_says_so, a_chain_may_be_indirect_and_cut_anywhere,
-          a_bad_chain_stops_the_disk_until_it_is_reset, snapshots_nest_and_undo_writes_and_lines,
-          a_saved_state_loads_whole_or_not_at_all)
+          a_bad_chain_stops_the_disk_until_it_is_reset, snapshots_nest_and_undo_writes_and_lines)

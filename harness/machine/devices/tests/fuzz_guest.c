@@ -1,6 +1,7 @@
 // Whatever a guest puts in its queue and in the registers, the devices stay inside their own memory
 // and come to rest, and a snapshot undoes it all. The guest starts with a good request.
 #include "base/memory.h"
+#include "machine/devices/parts.h"
 #include "machine/devices/tests/driver.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
@@ -64,8 +65,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     struct board *board = board_create(&options, DRIVER_RAM);
     driver_start(board);
     driver_prepare(board, bytes[0] & 4 ? BLOCK_WRITE : BLOCK_READ, 1, 1024);
-    struct text before = {0}, after = {0};
-    devices_save(board->devices, &before);
+    const void *state = &board->devices->state;
+    uint8_t before[sizeof board->devices->state];
+    memcpy(before, state, sizeof before);
     struct devices_snapshot *snapshot = devices_snapshot(board->devices);
     struct step step;
     for (size_t at = 1; at + sizeof step <= size; at += sizeof step)
@@ -74,13 +76,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
         if (served > VIRTIO_LARGEST_QUEUE)
             abort();
     devices_restore(board->devices, snapshot);
-    devices_save(board->devices, &after);
-    if (before.length != after.length || memcmp(before.bytes, after.bytes, after.length) != 0 ||
+    if (memcmp(before, state, sizeof before) != 0 || board->devices->disks[0].versions.count ||
         board->lines[0] || board->lines[1])
         abort();
     free(snapshot);
-    text_free(&before);
-    text_free(&after);
     board_destroy(board);
     return 0;
 }
