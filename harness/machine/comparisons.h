@@ -12,7 +12,7 @@ enum {
 
 struct comparison {
     uint32_t site, times;
-    bool has_constant; // the right operand is known to be one
+    bool has_constant; // the right operand is known to be a constant
     bool was_equal;
     uint64_t left, right; // when they were closest without being equal, if they ever differed
     uint64_t peak;        // the highest count that an operand has been, apart from a constant
@@ -20,7 +20,7 @@ struct comparison {
 
 // All zeroes is an empty list.
 struct comparisons {
-    uint32_t focus; // any other site may go unheard for the rest of a case, once it is very busy
+    uint32_t focus; // a site that is always noted; a back end may drop other very busy ones
     size_t count;
     struct comparison items[COMPARISON_LIMIT];
     uint16_t buckets[COMPARISON_BUCKETS]; // by site: where its record is, if it has one
@@ -31,7 +31,8 @@ static inline uint64_t comparison_distance(uint64_t left, uint64_t right)
     return left - right < right - left ? left - right : right - left;
 }
 
-// The host's own addresses differ from run to run, and a seeded campaign must not.
+// Whether the value looks like an address of the host. Those differ from run to run, so a seeded
+// campaign must not depend on them.
 static inline bool comparison_may_be_of_host(uint64_t value)
 {
     return (value >> 44) - 1 < 15;

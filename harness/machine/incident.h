@@ -33,7 +33,7 @@ enum incident_kind {
     INCIDENT_OBJECT_USED_AFTER_FREE,
     INCIDENT_OBJECT_FREED_TWICE,
     INCIDENT_OBJECT_LOST,
-    INCIDENT_UNSUPPORTED, // these two are no fault of the kernel
+    INCIDENT_UNSUPPORTED, // this and the next are not the kernel's fault
     INCIDENT_TOO_MUCH_WORK,
     INCIDENT_COUNT
 };

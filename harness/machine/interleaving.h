@@ -1,5 +1,5 @@
 // The order in which the harts of a concurrent group touched shared memory, for explaining a race.
-// A back end keeps it while sites are deep.
+// A back end keeps it while `sites.deep` is set.
 #pragma once
 
 #include "machine/site.h"

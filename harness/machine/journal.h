@@ -17,8 +17,8 @@ struct store_record {
 };
 
 struct journal {
-    // It always has the stores to frames that are known to be tables. A frame is known as one only
-    // after the step that filled it, so with this, or while sites are deep, it has the others too.
+    // Stores to frames that are known to be tables are always kept. But a table is known only after
+    // the step that filled it. So this flag, or `sites.deep`, keeps those to all issued frames.
     bool keeps_all;
     bool keeps_unissued; // for as long as it is not known which frames are issued
     VECTOR(struct store_record) stores;
@@ -37,8 +37,8 @@ static inline void journal_add(struct journal *journal, struct frame *frame, siz
     frame->last_store = journal->stores.count;
 }
 
-// Who last wrote this byte of the frame, before the journal had `until` records. If it does not
-// say, the last to write anywhere in the frame stands in, or for an earlier time nobody.
+// The site that last wrote this byte of the frame, among the first `until` records. Without such a
+// record it is the last writer of any byte of the frame, or 0 if the frame has a later record.
 static inline site_t journal_writer(const struct journal *journal, const struct frame *frame,
                                     size_t offset, size_t until)
 {

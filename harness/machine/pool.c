@@ -191,7 +191,7 @@ static bool track_issue(struct machine *machine, uint64_t first, uint64_t frames
     return true;
 }
 
-// `taken` frames have gone that still count as free.
+// `taken` is how many frames have left the allocator but still count as free.
 static uint64_t work_of_search(const struct pool *pool, uint64_t taken)
 {
     uint64_t in_use = pool->free_at_start - MINIMUM(pool->free_frames, pool->free_at_start) + taken;

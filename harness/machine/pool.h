@@ -7,7 +7,7 @@
 
 struct pool {
     // The back end sets these before the boot.
-    bool reported;          // every issue and release is, and FRAME_FREE starts out right
+    bool reported;          // it reports every issue and release, and which frames start free
     bool is_heap;           // it also deals in parts of frames, unseen
     bool tracks_frames;     // if not, it only makes shortages
     uint64_t largest_block; // it must issue blocks up to this many frames while it has them; or 0
@@ -17,7 +17,7 @@ struct pool {
     void *context;
 
     bool searches; // it looks through the frames in use at each allocation, as first fit does
-    bool evicts;   // when it is empty, so a step's allocation fails before it gets to that
+    bool evicts;   // it evicts pages when it is empty, so an allocation is refused before that
     bool booting;
     uint64_t up_at;       // by the clock: when the kernel had started, before any process; or 0
     uint64_t free_frames; // how many are FRAME_FREE

@@ -68,7 +68,7 @@ struct frame {
     uint64_t written; // lines written since the list was last cleared
     uint64_t touched; // and since the last restore
     uint64_t stack;   // lines that the kernel has used as a stack since the frame was issued
-    uint64_t as_issued;                        // lines that have not been written since it was
+    uint64_t as_issued;                        // lines not written since it was issued
     uint64_t issued_at, written_at, filled_at; // by the clock; filled is the last write when new
     site_t issued_by, freed_by, written_by;
     site_t dropped_by;   // last took it out of a table without a free; kept while sites are deep
@@ -85,7 +85,7 @@ struct ram_span {
 
 typedef VECTOR(struct frame *) frame_list;
 
-// How a back end follows what RAM does behind the kernel's back.
+// These tell a back end what happens to RAM other than by the kernel's own accesses.
 struct ram_hooks {
     void *context;
     // The frame has another state, or other contents as a whole, so the kernel's next access to it
@@ -155,7 +155,8 @@ void ram_close(struct ram *ram);
 void ram_first_sight(struct ram *ram, struct frame *frame);
 void ram_save(struct ram *ram, struct frame *frame);
 void ram_catch_up(struct ram *ram, struct frame *frame, uint64_t lines);
-// Brings the back end and, if fills are not deferred, the bytes in line with the struct.
+// Tells the back end that the frame has changed. Unless fills are deferred, it also fills the
+// bytes.
 void ram_publish(struct ram *ram, struct frame *frame);
 
 static inline uint64_t ram_address(const struct ram *ram, const struct frame *frame)

@@ -171,7 +171,7 @@ const struct tlb_change *tlb_spurious_fault(struct machine *machine, uint64_t ad
     const struct tlb_hart *hart = tlb_running(machine);
     unsigned asid = tlb_current_asid(machine, hart);
     uint64_t marks = !machine->strict ? 0 : ENTRY_A | (access == ACCESS_STORE ? ENTRY_D : 0);
-    if (machine->ram.epoch == EPOCH_TRIAL) // in which no fence could cure it
+    if (machine->ram.epoch == EPOCH_TRIAL) // fences have no effect in a trial
         return NULL;
     tlb_finish_store(machine);
     VECTOR_EACH(stale, &hart->stale) {

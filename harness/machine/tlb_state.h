@@ -14,7 +14,7 @@ struct stale {
 
 // One ASID on one hart.
 struct asid {
-    uint64_t epoch; // the rest is void unless this is the TLB's
+    uint64_t epoch; // the other fields count only if this equals the TLB's
     uint32_t table; // the last root that ran under it, while that is a table; or 0
     site_t loaded_by;
     uint64_t root;      // its address

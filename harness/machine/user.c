@@ -42,7 +42,8 @@ bool user_access_try(struct machine *machine, struct user_access *access)
     // A hart that may take a spurious fault may also take none, and run the code at once.
     if (access->kind == ACCESS_FETCH && access->fault == MMU_OK && !access->forbidden)
         check_code(machine, access, translation.physical);
-    if (access->done && !access->forbidden) // a finding, which the access itself would only blur
+    // A forbidden access that can succeed is a finding already. Doing it would only add damage.
+    if (access->done && !access->forbidden)
         carry_out(machine, access, &translation);
     return access->done;
 }

@@ -4,7 +4,7 @@
 #include "machine/tlb.h"
 
 enum {
-    USER_FAULT_LIMIT = 8 // a lazy page, then a copy, then A, then D, each after a spurious one
+    USER_FAULT_LIMIT = 8 // for a lazy page, a copy, A and D, each with a spurious fault too
 };
 
 struct user_access {
@@ -23,8 +23,8 @@ struct user_access {
     struct frame *stale_code; // a fetch came from this frame, with no fence.i since it was filled
 };
 
-// Tries it once on the running hart, and returns whether it is done. If not, the kernel is due a
-// page fault.
+// Tries it once on the running hart, and returns whether it is done. If not, the caller must
+// give the kernel a page fault.
 bool user_access_try(struct machine *machine, struct user_access *access);
 
 // Whether it is to be tried again, after the kernel's reply to its fault.

@@ -35,7 +35,6 @@ bool ways_decide(struct ways *ways, uint64_t address, bool outcome)
     ways->taken[index] |= 1 << kind;
     bool turns = ++ways->decisions < ways->bar_ends && index + 1 == ways->barred.site &&
                  kind == ways->barred.kind;
-
     return outcome != turns;
 }
 

@@ -6,10 +6,10 @@
 
 #include "interface/kernel.h"
 
-// QEMU's RAM is 2 GiB from AGENT_RAM. The agent keeps the top, and lends out the rest.
+// QEMU's RAM is 2 GiB from AGENT_RAM. The agent keeps all from AGENT_BASE up, and lends the rest
+// to the core.
 #define AGENT_RAM UINT64_C(0x80000000)
 #define AGENT_BASE UINT64_C(0xf0000000)
-#define AGENT_END UINT64_C(0x100000000)
 
 // The machine as a probe finds it; PMP refuses everything else. A cell is two instructions, which
 // put its number in a register and stop, so that a load, a store or a fetch shows where it landed.

@@ -154,7 +154,7 @@ static enum agreement confirm_panics(struct playback *playback, unsigned *caveat
     const struct script_line *lines = playback->script->lines.items;
     enum agreement agreement = AGREEMENT_FULL;
     for (size_t i = 1, spent = 0; i < playback->script->lines.count; i++) {
-        // A repetition meets the very state that the one before it did.
+        // A repeat of a step that panicked meets the same state, so it needs no run of its own.
         if (!is_undone(&lines[i]) ||
             (is_undone(&lines[i - 1]) && lines[i - 1].step == lines[i].step))
             continue;
@@ -163,7 +163,6 @@ static enum agreement confirm_panics(struct playback *playback, unsigned *caveat
             break;
         }
         spent += i;
-        playback->replayer->panics++;
         if ((agreement = queue_kept(playback, i)) != AGREEMENT_FULL ||
             (agreement = queue(playback, &lines[i])) != AGREEMENT_FULL)
             return agreement;

@@ -9,13 +9,13 @@ enum agreement {
     AGREEMENT_UNKNOWN, // QEMU is missing, hung or gone
 };
 
-// Zero it, and set the patience.
+// Start it as all zeroes but for `patience`, which is passed to session_start.
 struct replayer {
     double patience;
     struct session *sessions[2];
 
     // Totals.
-    uint64_t boots, panics, spaces;
+    uint64_t boots, spaces;
     double seconds; // in the steps, by QEMU's clock: without boots, transfers and final mappings
 };
 

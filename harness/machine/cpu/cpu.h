@@ -26,7 +26,6 @@ enum {
 enum {
     CPU_RA = 1,
     CPU_SP = 2,
-    CPU_GP = 3,
     CPU_TP = 4,
     CPU_FP = 8,
     CPU_A0 = 10, // a1 to a7 follow
@@ -192,7 +191,8 @@ struct cpu_owner {
     bool (*write_device)(void *context, unsigned hart, uint64_t physical, unsigned bytes,
                          uint64_t value);
 
-    // The hart's satp already has its new value, which is the old one if the write was void.
+    // The hart's satp already has its new value. With `is_void` the mode does not exist, and satp
+    // is unchanged.
     void (*satp_written)(void *context, unsigned hart, uint64_t value, bool is_void);
     void (*fenced)(void *context, unsigned hart, const struct cpu_fence *fence);
     void (*fenced_code)(void *context, unsigned hart);
@@ -220,8 +220,8 @@ struct cpu_options {
     unsigned asid_bits;  // cut to what the mode has room for
     bool traps_on_clear; // Svade: a clear A or D faults, and is not set by the hardware
 
-    // Code is compiled for the host when it runs for this time, which changes only its speed. Tests
-    // choose 1 or CPU_COMPILE_NEVER, and 0 stands for what is quickest.
+    // Code is compiled for the host once it has run this many times, which changes only its speed.
+    // Tests choose 1 or CPU_COMPILE_NEVER, and 0 stands for the usual number.
     unsigned compile_at;
 };
 
@@ -285,7 +285,8 @@ void cpu_stop(struct cpu *cpu);
 // Whether a run ends with CPU_ENTERED_USER. At first it does not.
 void cpu_stop_in_user(struct cpu *cpu, bool stop);
 
-// Setting one again replaces its tag. Only the first setting at an address costs decoded code.
+// Setting one again replaces its tag. Only the first setting at an address makes the CPU decode
+// its frame again.
 void cpu_set_breakpoint(struct cpu *cpu, uint64_t physical, void *tag);
 void cpu_clear_breakpoint(struct cpu *cpu, uint64_t physical);
 

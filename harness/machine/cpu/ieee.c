@@ -173,7 +173,7 @@ static struct number sum(struct ieee *ieee, struct number a, struct number b)
     return large.significand ? large : cancelled;
 }
 
-// It is exact.
+// The product is exact.
 static struct number product(struct ieee *ieee, struct number a, struct number b)
 {
     if (a.kind == NOT_A_NUMBER || b.kind == NOT_A_NUMBER)

@@ -212,7 +212,7 @@ static inline struct cpu_op cpu_continue_at(unsigned offset)
     return (struct cpu_op){.run = cpu_op_continue, .refund = CPU_UNLINKED, .offset = offset};
 }
 
-// compiler/stretch.c: the `run` for an op that is kept, which sees to compiling it in time.
+// compiler/stretch.c: the `run` for an op that is kept, which compiles it once it is hot.
 cpu_handler *cpu_first_handler(const struct cpu *cpu, const struct cpu_op *op);
 
 // code.c

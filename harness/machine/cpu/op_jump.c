@@ -5,7 +5,7 @@ enum {
     OPPOSITE_BRANCH = 1 << 12 // the bit in which the two instructions differ
 };
 
-// The op at a virtual address, if the hart can go there with no more ado and afford its block.
+// The op at a virtual address, if the caches allow the jump and the budget covers its block.
 static inline struct cpu_op *arrive(struct cpu *cpu, uint64_t target, int64_t remaining)
 {
     const struct cpu_slot *slot = &cpu->fetch_view->fetches[cpu_slot_index(target)];

@@ -57,7 +57,7 @@ static enum cpu_outcome do_wfi(struct cpu *cpu, const struct cpu_op *op)
     return CPU_DONE;
 }
 
-// The caches are coherent, so both fences of them are only news for the owner.
+// The caches are coherent, so sfence.vma and fence.i are only reported to the owner.
 static enum cpu_outcome do_sfence_vma(struct cpu *cpu, const struct cpu_op *op)
 {
     const struct cpu_hart *hart = cpu->hart;

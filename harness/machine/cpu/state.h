@@ -26,10 +26,11 @@ struct cpu_code {
 
 // What is known about a frame for which the owner has answered CPU_MEMORY.
 struct cpu_frame {
-    // The lines that a load, a store or an atomic may use with no more ado. Lines that hold code,
-    // walked entries or a reservation are left out for the last two, so that writes are noticed.
+    // The lines that a load, a store or an atomic may use with no other check. Lines that hold
+    // code, walked entries or a reservation are left out for the last two, so that writes are
+    // noticed.
     uint64_t direct[CPU_ATOMIC + 1];
-    struct cpu_code *runnable; // `code`, if it may be entered with no more ado
+    struct cpu_code *runnable; // `code`, if it may be entered with no other check
 
     uint64_t physical;
     uint8_t *bytes;
@@ -79,8 +80,8 @@ struct cpu_breakpoint {
     struct cpu_breakpoint *next;
 };
 
-// Addresses near sp that compiled code may load and store with no more ado. It only sums up slots
-// and `direct`, and is emptied whenever those may be about to change.
+// Addresses near sp that compiled code may load and store with no other check. It only sums up
+// slots and `direct`, and is emptied whenever those may be about to change.
 struct cpu_window {
     uint64_t start, length; // within one page
     uintptr_t addend;

@@ -1,4 +1,4 @@
-// Deferred fills, snapshots and trials, held against plain arrays that are copied whole.
+// Deferred fills, snapshots and trials, compared with plain arrays that are copied whole.
 #include "machine/ram.h"
 
 #include "base/random.h"

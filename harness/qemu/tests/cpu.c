@@ -1,6 +1,6 @@
-// Holds the emulated CPU to QEMU's: both run the same batch of random cases, and must leave the
-// same memory. Ours does so twice, once interpreting and once compiling all. VMFUZZ_CPU_CASES sets
-// how many there are in all, and VMFUZZ_CPU_SEED which.
+// Compares the emulated CPU with QEMU's: both run the same batch of random cases, and must leave
+// the same memory. Ours does so twice, once interpreting and once compiling all. VMFUZZ_CPU_CASES
+// sets how many there are in all, and VMFUZZ_CPU_SEED which.
 #include "base/file.h"
 #include "base/process.h"
 #include "base/tests/suite.h"
@@ -148,7 +148,7 @@ static void add_case(struct batch *batch, enum case_kind kind, size_t index)
     }
 }
 
-// Returns the RAM after running the cases that QEMU has yet to run. No breakpoints part their code.
+// Returns the RAM after running the cases that QEMU has yet to run. Their code has no breakpoints.
 static uint8_t *run_compiled(const struct batch *drawn, size_t count)
 {
     struct batch batch = {.maker = drawn->maker, .ours = memory_zeroed(RAM_BYTES, 1)};

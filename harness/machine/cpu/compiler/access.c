@@ -1,4 +1,4 @@
-// Compiles loads, stores, amoswap and amoadd, for addresses that the caches allow with no more ado.
+// Compiles loads, stores, amoswap and amoadd, for addresses that the caches already allow.
 #include "machine/cpu/compiler/stretch.h"
 
 enum {

@@ -70,8 +70,8 @@ static void load_pointer(struct stretch *stretch, struct x86_operand to, struct 
     stretch_hand_over_if(stretch, X86_ZERO);
 }
 
-// Does all of a jump to the address in VALUE but to count it and to go. Leaves the target's offset
-// in VALUE and its op in OP.
+// Prepares a jump to the address in VALUE; the caller then counts the edge and jumps. Leaves the
+// target's offset in VALUE and its op in OP.
 static void arrive(struct stretch *stretch)
 {
     x86_code *code = &stretch->code;

@@ -74,8 +74,8 @@ void stretch_address_in_page(struct stretch *stretch, struct x86_operand to, int
 // Copies a register of the host to rd.
 void stretch_write_result(struct stretch *stretch, struct x86_operand result);
 
-// Each of these has a file. They return false, and add no code, if the op is not one that they can
-// compile.
+// These are in integer.c, access.c, jump.c and system.c. They return false, and add no code, if the
+// op is not one that they can compile.
 bool stretch_add_integer(struct stretch *stretch);
 bool stretch_add_access(struct stretch *stretch);
 bool stretch_add_branch(struct stretch *stretch);

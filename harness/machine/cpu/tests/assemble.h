@@ -19,23 +19,11 @@ enum {
 enum {
     CSR_FFLAGS = 0x001,
     CSR_SSTATUS = 0x100,
-    CSR_STVEC = 0x105,
-    CSR_SSCRATCH = 0x140,
-    CSR_SEPC = 0x141,
-    CSR_SCAUSE = 0x142,
-    CSR_STVAL = 0x143,
-    CSR_STIMECMP = 0x14d,
     CSR_SATP = 0x180,
     CSR_MSTATUS = 0x300,
     CSR_MEDELEG = 0x302,
-    CSR_MIDELEG = 0x303,
     CSR_MIE = 0x304,
-    CSR_MTVEC = 0x305,
-    CSR_MSCRATCH = 0x340,
     CSR_MEPC = 0x341,
-    CSR_MCAUSE = 0x342,
-    CSR_MTVAL = 0x343,
-    CSR_MIP = 0x344,
     CSR_PMPCFG0 = 0x3a0,
     CSR_PMPADDR0 = 0x3b0,
     CSR_MINSTRET = 0xb02,
@@ -84,7 +72,6 @@ static inline uint32_t jal(unsigned rd, int32_t offset)
 #define ANDI(rd, rs1, immediate) type_i(0x13, 7, rd, rs1, immediate)
 #define AUIPC(rd, pages) ((uint32_t)(pages) << 12 | (rd) << 7 | 0x17)
 #define JALR(rd, rs1, offset) type_i(0x67, 0, rd, rs1, offset)
-#define BEQ(rs1, rs2, offset) branch(0, rs1, rs2, offset)
 #define BNE(rs1, rs2, offset) branch(1, rs1, rs2, offset)
 #define LW(rd, offset, base) type_i(0x03, 2, rd, base, offset)
 #define LD(rd, offset, base) type_i(0x03, 3, rd, base, offset)

@@ -1,5 +1,5 @@
 // Makes the same accesses here and in a stopped QEMU, through its protocol for tests.
-#include "base/file.h"
+#include "base/memory.h"
 #include "base/process.h"
 #include "base/random.h"
 #include "base/tests/suite.h"
