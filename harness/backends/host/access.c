@@ -12,7 +12,7 @@
 static struct machine *const machine = &host.machine;
 static struct ram *const ram = &host.machine.ram;
 
-static frame_list untrapped; // shared frames that loads pass
+static frame_list untrapped; // shared frames whose loads do not trap at present
 
 static bool is_in_ram(uintptr_t address)
 {
@@ -184,7 +184,7 @@ static void load_from_frame(uintptr_t address, size_t length, const struct call_
         stop_trapping(frame, shared);
 }
 
-// Whether the load is a switch point must not depend on earlier traces, as the shadow does.
+// Whether a load is a switch point. The shadow cannot tell, as it depends on earlier traces.
 static bool is_shared(uintptr_t address)
 {
     const struct area *area = variables_area(&host.variables, address, 1);

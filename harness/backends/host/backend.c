@@ -153,7 +153,7 @@ static bool open_machine(const struct kernel_profile *profile, struct text *erro
         machine->harts[i].allowance = &host.idle;
     machine->pool.reported = profile->has.reported_pool;
     machine->pool.largest_block = profile->largest_block;
-    // Even then pages.h gains from knowing which frames are free after the boot.
+    // Even when nothing is watched, pages.c gains from knowing which frames the boot left free.
     machine->pool.tracks_frames = host.watches || profile->has.reported_pool;
     host.backend.pointer_offset = (uintptr_t)machine->ram.bytes - machine->ram.base;
     return true;
@@ -254,8 +254,8 @@ static const struct backend_methods methods = {
     .visit_variables = visit_variables,
 };
 
-// The kernel's code is then none of the library's. RAM goes back to a snapshot by what the CPU is
-// seen to write, so stores are always watched.
+// With a guest, the library holds none of the kernel's code. RAM goes back to a snapshot by what
+// the CPU is seen to write, so stores are always watched.
 static bool open_guest(struct text *error)
 {
     struct backend *backend = &host.backend;

@@ -80,8 +80,8 @@ static void on_crash(int number, siginfo_t *information, void *context)
 {
     if (number == SIGSEGV && pages_handle_fault((uintptr_t)information->si_addr))
         return;
-    if (!host.call ||
-        !host.call->escape) { // the harness's own fault: let it happen again without this handler
+    // A fault of the harness itself is left to happen again, without this handler.
+    if (!host.call || !host.call->escape) {
         sigaction(number, &earlier_actions[number], NULL);
         return;
     }
@@ -162,8 +162,8 @@ bool call_guarded(void (*code)(void *context), void *context, double patience)
     self->ticks_left = self->ticks_allowed = (int64_t)(patience * ticks_per_patience) + 2;
     self->allocations = sample_count = 0;
     host.guest.is_running = false;
-    samples_wanted =
-        host.machine.sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1; // they take time too
+    // Each sample of an endless loop takes one more tick.
+    samples_wanted = host.machine.sites.deep && patience >= 1 ? INCIDENT_SAMPLES : 1;
     // NOLINTBEGIN(clang-analyzer-core.StackAddressEscape): `stack_top` is only ever compared.
     if (_setjmp(escape) != 0) {
         host.call->escape = NULL;

@@ -67,7 +67,7 @@ static double seconds_per_answer(unsigned order)
 }
 
 // A search takes twice as long for twice as many frames. Other load only ever adds time, so the
-// last two doublings are held to the quicker of the two before them.
+// last two doublings are compared with the quicker of the two before them.
 static bool slows_down(unsigned order)
 {
     double last = seconds_per_answer(order), before = seconds_per_answer(order - 1);

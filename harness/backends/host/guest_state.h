@@ -2,8 +2,8 @@
 #pragma once
 
 #include "backends/host/guest_file.h"
+#include "interface/backend.h"
 #include "machine/cpu/cpu.h"
-#include "machine/ways.h"
 
 enum {
     GUEST_COUNTERS = 1 << 14
@@ -15,8 +15,8 @@ struct guest {
     struct cpu_hart *hart;
     struct kernel_span variables, stack;
     uint64_t return_address; // of a whole call; it holds an ecall
-    bool is_running;         // a call, so the hart's registers say where the kernel is
-    unsigned frames_passed;  // by a site, from the innermost on
+    bool is_running;         // in a call, so the hart's registers say where the kernel is
+    unsigned frames_passed;  // how many of the innermost frames a site leaves out
     bool has_trapped;
     struct cpu_trap trap;
     bool notes_ways;

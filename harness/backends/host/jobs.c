@@ -99,7 +99,8 @@ static void run_alone(struct job *job)
     host.machine.hart->allowance = &host.idle;
 }
 
-// The job needs its hart, and its own thread, unless that just goes on where it is.
+// Brings two threads back from user mode: the one on the job's hart, and the job's own. A thread
+// stays there if the job is just its next access on the same hart.
 static bool dislodge(struct job *job)
 {
     for (unsigned hart = 0; hart < HART_LIMIT; hart++) {
@@ -118,7 +119,7 @@ static bool dislodge(struct job *job)
     return true;
 }
 
-// They run on with whatever their harts have cached.
+// Threads that are still in user mode run on with whatever their harts have cached.
 static void check_lodgers(void)
 {
     unsigned running = host.machine.hart->id;

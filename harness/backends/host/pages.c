@@ -70,7 +70,7 @@ void pages_release(void)
     stretches.count = 0;
 }
 
-// So that one big trace does not slow all that follow it.
+// Protects pages again that are no longer written, so that one big trace does not slow all others.
 static void protect_idle_pages(void)
 {
     for (size_t i = saved.count; i-- > PAGES_KEPT;) {

@@ -23,7 +23,7 @@ static inline struct interruption processor_interruption(const ucontext_t *conte
 #endif
 }
 
-// It is as long as a direct call.
+// An instruction that does nothing, and is as long as a direct call.
 #if defined(__x86_64__)
 static const uint8_t processor_no_op[] = {0x0f, 0x1f, 0x44, 0x00, 0x00};
 #else

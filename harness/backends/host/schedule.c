@@ -26,7 +26,7 @@ struct thread {
     const volatile void *awaited; // the word that it last waited on, which needs no more proof
 };
 
-// The access hooks reach it, through schedule_point.
+// The jobs that run at once. The access hooks reach this through schedule_point.
 static struct {
     struct thread threads[HART_LIMIT], *running;
     bool (*serve)(struct job *job);

@@ -1,6 +1,6 @@
 // One byte for each 4096 bytes of the host's address space. Instrumented kernel code tests it
-// before every load, and calls the machine if it is set. cmake/kernel.cmake has the same scale and
-// offset.
+// before every load, and calls the machine if it is set. harness/cmake/kernel.cmake has the same
+// scale and offset.
 #pragma once
 
 #include "base/text.h"

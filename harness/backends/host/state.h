@@ -1,5 +1,5 @@
-// The state of the host back end. It is the harness's one global, because the kernel's
-// instrumentation, its adapter and the signal handlers all arrive here without a context.
+// The state of the host back end. It is global, because the kernel's instrumentation, its adapter
+// and the signal handlers all arrive here without a context.
 #pragma once
 
 #include "backends/host/adapter.h"
@@ -52,7 +52,7 @@ extern struct host {
     struct kernel_profile *profile; // of the latest boot
     struct fitness fitness;
     struct guest guest;
-    struct ways ways; // only a kernel of VARIANT_DETAILED adds to them
+    struct ways ways; // only a guest or a kernel of VARIANT_DETAILED adds to them
     struct comparing comparing;
     struct hart_call calls[HART_LIMIT];
     // A thread stays in user mode after its access, until its hart or it has something else to do.

@@ -1,5 +1,5 @@
-// The kernel's variables, which live in its library and not in RAM, with the same ways back in
-// time. Functions that take an epoch are given RAM's.
+// The kernel's variables, which live in its library and not in RAM. Like RAM, they can go
+// back to a snapshot or undo a trial. Functions that take an epoch are given RAM's.
 #pragma once
 
 #include "machine/ram.h"

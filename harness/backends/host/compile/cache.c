@@ -47,7 +47,7 @@ bool cache_open(struct text *error)
     return open;
 }
 
-// Only trying shows a quota. Returns 0 or the error's number.
+// Tries to take the room, as nothing else shows a quota. Returns 0 or the error's number.
 static int try_room(void)
 {
     char *path = cache_scratch_path();

@@ -20,7 +20,8 @@ bool cache_move_aside(void);
 char *cache_path(uint64_t key, const char *suffix);
 char *cache_scratch_path(void);
 
-// Moves a finished scratch file to its place, with a checksum at its end. An ELF file may have one.
+// Moves a finished scratch file to its place, with a checksum at its end. Readers of ELF files
+// ignore those extra bytes.
 bool cache_commit(const char *scratch, const char *path, struct text *error);
 bool cache_write(const char *path, const struct text *contents, struct text *error);
 

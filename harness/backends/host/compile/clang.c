@@ -120,7 +120,7 @@ bool clang_run(clang_jobs *jobs, struct text *error)
     return good;
 }
 
-// The library that it makes from nothing stays in the cache as the proof.
+// Has the compiler build a library from an empty file. That stays in the cache as the proof.
 static bool is_capable(struct text *error)
 {
     struct clang_job job = {.product = cache_path(identity, ".capable")};

@@ -1,6 +1,5 @@
 #include "backends/host/compile/guest.h"
 
-#include "backends/host/compile/cache.h"
 #include "backends/host/compile/port.h"
 #include "backends/host/compile/words.h"
 #include "backends/host/guest_file.h"
@@ -67,7 +66,7 @@ static char *build(const char *folder, unsigned xlen, uint64_t address, struct t
     words_printf(&flags, "-T%s", script);
     add_runtime(&plan, xlen);
     bool good = contents_hash(script, &script_hash, error) && port_add_sources(&plan, xlen, error);
-    words_printf(&flags, "-Wl,--build-id=0x%016lx", script_hash); // for the cache to see
+    words_printf(&flags, "-Wl,--build-id=0x%016lx", script_hash); // a new script is a new key
     char *program = good ? plan_link_bare(&plan, &flags, error) : NULL;
     plan_free(&plan);
     strings_free(&flags);
@@ -96,7 +95,8 @@ static bool read_settings(const char *program, unsigned *xlen, uint64_t *address
     return port || (good && text_fail(error, "undefined reference to vmfuzz_port"));
 }
 
-// Code for one width often does not compile for the other, so each is tried.
+// The first build serves only to read the port's settings. Code for one width often does not
+// compile for the other, so each is tried.
 static char *build_as_it_asks(const char *folder, struct text *error)
 {
     struct text narrow = {0};

@@ -47,6 +47,13 @@ static bool holds_results(const char *folder)
     return found;
 }
 
+// The copy is made in the cache, which may itself lie in the tree.
+static bool lies_within(const char *path, const char *folder)
+{
+    size_t length = strlen(folder);
+    return strncmp(path, folder, length) == 0 && path[length] == '/';
+}
+
 static bool copy_tree(const char *from, const char *to, int depth, uint64_t *key,
                       struct text *error)
 {
@@ -56,7 +63,7 @@ static bool copy_tree(const char *from, const char *to, int depth, uint64_t *key
     bool good = folder_create(to, error);
     VECTOR_EACH(entry, &entries) {
         struct stat status;
-        if (!good || stat(*entry, &status) != 0 || strncmp(to, *entry, strlen(*entry)) == 0)
+        if (!good || stat(*entry, &status) != 0 || lies_within(to, *entry))
             continue;
         char *copy = text_format("%s/%s", to, file_base_name(*entry));
         if (S_ISREG(status.st_mode))

@@ -51,7 +51,7 @@ void object_close(struct object *object)
     *object = (struct object){0};
 }
 
-// It reads the file where libdwfl would map it, which Valgrind 3.19 takes for loading it.
+// This reads the file. libdwfl would map it, and Valgrind 3.19 would think that it had been loaded.
 bool library_imports(const char *path, string_list *names, struct text *error)
 {
     elf_version(EV_CURRENT);

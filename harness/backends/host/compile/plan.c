@@ -51,7 +51,7 @@ struct unit *plan_add_shipped(struct plan *plan, const char *source, struct text
     return unit;
 }
 
-// The name of a library follows from the names of its objects, so this one goes under its hash.
+// A library is named after its objects' names, so this object is copied to a name that is its hash.
 void plan_take_compiled(struct unit *unit)
 {
     struct text bytes = {0}, ignored = {0};
@@ -113,7 +113,7 @@ bool plan_add_adapter(struct plan *plan, const char *prefix, const char *headers
     VECTOR_EACH(source, &sources) {
         struct unit *unit = good ? plan_add_shipped(plan, *source, error) : NULL;
         good = unit;
-        if (good && headers)
+        if (good)
             words_printf(&unit->flags, "-I%s", headers);
     }
     strings_free(&sources);
@@ -132,7 +132,7 @@ static bool is_the_harness(const char *name)
     return false;
 }
 
-// The loader would bind these to the C library's functions of the same names.
+// Lists the names that nothing defines. The loader would take them from the C library.
 static bool list_missing(const char *library, string_list *missing, struct text *error)
 {
     string_list imports = {0};

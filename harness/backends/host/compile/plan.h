@@ -22,7 +22,7 @@ struct plan {
     bool needs_no_advice;   // it failed for a reason that has nothing to do with the kernel's code
 };
 
-// Each of these returns the new unit, valid until the next is added, with the variant's flags.
+// Those below that return a unit give it the variant's flags. It is valid until the next is added.
 
 // A file of the core or of vmfuzz.
 struct unit *plan_add(struct plan *plan, const char *folder, const char *source,
@@ -45,7 +45,8 @@ bool plan_add_interpreter(struct plan *plan, struct text *error);
 bool plan_list_sources(const char *folder, const char *prefix, string_list *sources,
                        struct text *error);
 
-// The adapter in src/PREFIX of the resources, and the mem* functions. `headers` may be NULL.
+// Adds the adapter in src/PREFIX of the resources, and the mem* functions. `headers` is the folder
+// of the kernel's headers.
 bool plan_add_adapter(struct plan *plan, const char *prefix, const char *headers,
                       struct text *error);
 

@@ -130,11 +130,13 @@ static char *build(const struct kind *kind, const char *folder, enum variant var
 
 char *target_build(const char *folder, enum variant variant, struct text *error)
 {
-    if (folder) // one build then serves both
+    // A campaign needs both a checked library and one with counters. The counters cost a replay
+    // less time than a second build would, so one library serves as both.
+    if (folder)
         return build(recognize(folder, error), folder,
                      variant == VARIANT_CHECKED ? VARIANT_FUZZ : variant, error);
-    // These two are rarely wanted. Source coverage must also come from the clang whose llvm-cov
-    // will read it.
+    // Two variants of the core are built only when they are wanted, which is rare. Source coverage
+    // must also come from the clang whose llvm-cov will read it.
     bool ships = variant != VARIANT_COVER && variant != VARIANT_DETAILED;
     char *name =
         ships ? text_format("core-%s.so", target_variant_name(variant)) : resource_path("src");

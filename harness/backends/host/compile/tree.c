@@ -61,7 +61,6 @@ const struct symbol *tree_find(const struct tree *tree, const char *names,
 static bool add_source(struct plan *plan, const struct make_rule *rule, struct text *error)
 {
     bool replaced = is_replaced(rule->source);
-    // A campaign needs both libraries, and counters cost a replay less than compiling twice would.
     struct unit *unit =
         plan_add_foreign(plan, rule->source, replaced ? VARIANT_PLAIN : plan->variant, error);
     if (!unit)
@@ -127,7 +126,8 @@ static bool add_bindings(struct plan *plan, const struct tree *tree, struct text
     return good;
 }
 
-// Only to see which names they define, so a file that cannot be read defines none.
+// These files are searched for the names that they define and for the trampoline's fences. One that
+// cannot be read is left out.
 static void read_assembly(const struct plan *plan, const make_rules *rules, struct text *assembly)
 {
     string_list paths = {0};

@@ -8,7 +8,7 @@ enum {
     SUPERPAGE_FRAMES = 512
 };
 
-// Those that the adapter defines or wraps.
+// The names that the adapter itself defines or wraps.
 static const char provided[] = "swtch trampoline uservec userret etext end "
                                "panic memset memmove memcpy namei idup readi";
 
@@ -88,8 +88,8 @@ static bool mentions(const char *text, const char *name)
     return false;
 }
 
-// A function with no result can be left undone if it drives the console or a network card. One of
-// the file system or the disk may be putting a page away, unless it is known to do less.
+// A function with no result can be skipped if it drives the console or a network card. One of the
+// file system or the disk may be swapping a page out, so it is skipped only if it is known not to.
 static bool can_be_ignored(const struct tree_file *file, const struct symbol *symbol)
 {
     bool stores = name_is_like(file_base_name(file->source), "@(bio|fs|log|ramdisk|virtio*).c");
@@ -120,8 +120,9 @@ static void bind_stub(struct binder *binder, const struct tree_file *file,
     }
 }
 
-// Everything beside the allocator and the spin lock only serves its callers, and so does a function
-// beside mappages that takes nothing and returns a frame.
+// A helper is a function whose caller gets the blame. The functions in the files of kalloc and of
+// acquire are helpers, unless they handle faults. In the file of mappages, so is one that takes
+// nothing and returns a frame.
 static void add_helpers(const struct object *object, struct text *helpers)
 {
     bool all = object_definition(object, "kalloc") || object_definition(object, "acquire");

@@ -84,7 +84,7 @@ void core_start_sharing(void)
     }
 }
 
-// A page that allows anything can also be read, as in fw/.
+// A page that allows any access at all can also be read, as in fw/.
 static enum vm_status map(const struct thread *thread, const struct kernel_call *call,
                           struct kernel_reply *reply)
 {

@@ -17,11 +17,6 @@ enum {
 // Ends a message about a mistake in a port.
 #define SEE(section) " (docs/ports.md, " section ")"
 
-static inline uint64_t page_up(uint64_t address)
-{
-    return (address + FRAME_SIZE - 1) / FRAME_SIZE * FRAME_SIZE;
-}
-
 // What `describe` and `boot` settled.
 extern struct port_machine {
     enum paging_mode mode;

@@ -15,7 +15,8 @@ enum {
 static const double LEAST_SECONDS_PER_PAGE = 1e-9;
 
 static bool fork_scans, destroy_scans;
-static uint64_t highest[SPACE_LIMIT]; // that each space has ever reached, if either does
+// The highest address that each space has ever reached. It is kept only if one of the two scans.
+static uint64_t highest[SPACE_LIMIT];
 
 void vmfuzz_note_reach(unsigned space, uint64_t end)
 {

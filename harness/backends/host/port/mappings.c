@@ -10,7 +10,8 @@ enum {
 
 static const struct vmfuzz_port *const port = &vmfuzz_port;
 static struct kept_file files[FILE_NAMES];
-static struct kernel_span places[FIRST_TABLE_SPACE]; // that mappings have taken; none is used again
+// For each process, the addresses that its mappings have taken. None is used a second time.
+static struct kernel_span places[FIRST_TABLE_SPACE];
 
 void vmfuzz_start_files(void)
 {
@@ -57,8 +58,8 @@ static int map(struct vmfuzz_space *space, const struct kernel_call *call,
 {
     const uint64_t *operands = call->operands;
     struct kernel_span *taken = &places[call->space];
-    uint64_t address = taken->end ? taken->end : page_up(space->size) + ROOM_FOR_HEAP,
-             size = page_up(operands[1]);
+    uint64_t address = taken->end ? taken->end : frame_up(space->size) + ROOM_FOR_HEAP,
+             size = frame_up(operands[1]);
     bool is_file = operands[4] != SOURCE_ZEROES;
     if (!kept_file_can_be_mapped(call) ||
         (is_file && operands[3] && operands[2] & ENTRY_W &&
@@ -84,7 +85,7 @@ int vmfuzz_serve_mapping(struct vmfuzz_space *space, const struct kernel_call *c
     if (call->operation == OP_MMAP)
         return map(space, call, reply);
     if (call->operation == OP_MUNMAP)
-        return operands[2] ? port->unmap_memory(space, operands[0], page_up(operands[1]))
+        return operands[2] ? port->unmap_memory(space, operands[0], frame_up(operands[1]))
                            : VMFUZZ_SKIP;
     if (call->operation == OP_READ)
         reply->value = kept_file_read(&files[operands[0]], 0, call->buffer, operands[1]);

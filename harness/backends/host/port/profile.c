@@ -108,7 +108,7 @@ static void list_operations(struct kernel_profile *profile)
                                 BIT_IF(port->map || port->map_physical, OP_MAPPAGES) |
                                 BIT_IF(port->unmap || port->unmap_physical, OP_UVMUNMAP) |
                                 BIT_IF(port->translate, OP_WALKADDR);
-    if (!port->dense) // whose idea of a space's size fits only a process
+    if (!port->dense) // a dense kernel goes by the size of a space, which only a process has
         profile->table_operations |= services | BIT_IF(port->fork, OP_UVMCOPY) |
                                      BIT_IF(port->grow, port->fault ? OP_UVMRESERVE : OP_UVMALLOC);
 }

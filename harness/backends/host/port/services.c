@@ -4,7 +4,8 @@
 #include "backends/host/compile/guest/assembly.h"
 #include "backends/host/port/adapter.h"
 
-// For a kernel that panics without memory. Frees are not taken off, as not every one frees.
+// Counted during the boot, and after it only for a kernel that panics without memory. Releases are
+// not taken off, as some only drop a reference.
 static uint64_t frames_issued;
 static bool saw_release;
 static bool clearing[HART_LIMIT];

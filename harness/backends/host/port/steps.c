@@ -93,7 +93,7 @@ int vmfuzz_create(struct vmfuzz_space *space)
     return space->root ? 0 : FAILED;
 }
 
-// Without the port's own, the kernel keeps the space, and its place too.
+// If the port has no `destroy`, the kernel keeps the space, which still counts for `space_limit`.
 static int destroy(struct vmfuzz_space *space)
 {
     vmfuzz_pay_for_destroy(number_of(space));
@@ -148,8 +148,8 @@ static void clear_pages(const struct vmfuzz_space *space, uint64_t from, uint64_
 
 static int grow(struct vmfuzz_space *space, uint64_t from, uint64_t to, uint64_t permissions)
 {
-    from = page_up(from);
-    to = page_up(to);
+    from = frame_up(from);
+    to = frame_up(to);
     if (from >= to)
         return 0;
     if (!may_ask_for(from, permissions) || !vmfuzz_can_afford(to - from))
@@ -164,9 +164,10 @@ static int grow(struct vmfuzz_space *space, uint64_t from, uint64_t to, uint64_t
 
 static int shrink(struct vmfuzz_space *space, uint64_t from, uint64_t to)
 {
-    if (page_up(from) == page_up(to))
+    if (frame_up(from) == frame_up(to))
         return 0;
-    return port->unmap ? port->unmap(space, page_up(to), page_up(from) - page_up(to)) : VMFUZZ_SKIP;
+    return port->unmap ? port->unmap(space, frame_up(to), frame_up(from) - frame_up(to))
+                       : VMFUZZ_SKIP;
 }
 
 // The limits of the break are the adapter's own, so a request past them would test nothing.
@@ -213,7 +214,7 @@ static int unmap(struct vmfuzz_space *space, uint64_t address, uint64_t size, bo
     return result;
 }
 
-// Only the space's own pages, of which a process's guard is none.
+// Only the space's own pages are changed, and never a process's guard page.
 static int protect(struct vmfuzz_space *space, const uint64_t *operands)
 {
     unsigned number = number_of(space);

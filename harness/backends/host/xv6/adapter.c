@@ -86,10 +86,9 @@ static const char *describe(const struct machine_options *options, struct kernel
     const char *objection = choose_options(&profile->options);
     if (objection)
         return objection;
-    uint64_t data_end = (constants->image_end + FRAME_SIZE - 1) / FRAME_SIZE * FRAME_SIZE;
     profile->ram[0] = (struct kernel_span){constants->ram_start, constants->ram_end};
     profile->text = (struct kernel_span){constants->ram_start, constants->text_end};
-    profile->data = (struct kernel_span){constants->text_end, data_end};
+    profile->data = (struct kernel_span){constants->text_end, frame_up(constants->image_end)};
     profile->ram_at_real_address = true;
     profile->detected = xv6_tree.detected;
     profile->unchecked = xv6_tree.unchecked;

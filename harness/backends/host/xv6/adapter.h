@@ -77,7 +77,7 @@ uint64_t xv6_table_operations(void);
 void xv6_table_call(const struct kernel_call *call, struct kernel_reply *reply);
 uint64_t xv6_table_root(unsigned space);
 
-// uvmfree needs a size above 0, as in 2019, when its callers saw to that.
+// Whether uvmfree needs a size above 0. In 2019 it did, and its callers made sure of that.
 extern bool xv6_cannot_free_nothing;
 
 // The valid leaf entry for the address, or 0.

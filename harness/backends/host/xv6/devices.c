@@ -24,7 +24,7 @@ void xv6_missing(const char *reason)
     host_note_stand_in(reason);
 }
 
-// Boot goes on, or a slip that the real kernel survives would hide all else.
+// The boot goes on after it, or a mistake that the real kernel survives would hide all others.
 void __ubsan_handle_out_of_bounds(const void *description, uint64_t index)
 {
     (void)description, (void)index;

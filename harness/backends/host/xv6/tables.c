@@ -100,14 +100,13 @@ uint64_t xv6_table_root(unsigned space)
 uint64_t xv6_leaf(uint64_t root, uint64_t address)
 {
     enum {
-        VALID = 1,
         INDEX_BITS = 9
     };
     uint64_t table = root;
     for (uint64_t span = xv6_constants.maxva >> (INDEX_BITS - 1);; span >>= INDEX_BITS) {
         uint64_t entry = ((const uint64_t *)table)[address / span % (1 << INDEX_BITS)];
-        if (!(entry & VALID) || entry & ENTRY_RWX || span == FRAME_SIZE)
-            return entry & VALID ? entry : 0;
+        if (!(entry & ENTRY_V) || entry & ENTRY_RWX || span == FRAME_SIZE)
+            return entry & ENTRY_V ? entry : 0;
         table = ENTRY_FRAME(entry);
     }
 }

@@ -24,7 +24,7 @@ static void enter(void *code)
     (*(entry_function **)code)();
 }
 
-// Its two stores are among the switch points that saved traces count.
+// Nothing reads `running`, but its two stores are among the switch points that saved traces count.
 static void run(entry_function *code)
 {
     xv6_hart()->running = code;

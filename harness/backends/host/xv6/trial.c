@@ -117,7 +117,7 @@ static bool grow(uint64_t size)
            OUTCOME_OK;
 }
 
-// sbrk(0) is the kernel's own word on where the break is.
+// sbrk(0) returns where the kernel itself takes the break to be.
 static bool size_is_the_break(void)
 {
     struct process *process = xv6_process(0);
