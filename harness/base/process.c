@@ -64,7 +64,8 @@ pid_t process_start(const struct process_request *request, struct text *error)
 
 int process_call(void (*function)(void *context), void *context)
 {
-    struct itimerval ticks; // the machine counts CPU time with it, and a child starts without
+    // The harness counts CPU time with this timer, which a child does not inherit.
+    struct itimerval ticks;
     getitimer(ITIMER_VIRTUAL, &ticks);
     fflush(NULL);
     pid_t parent = getpid(), child = fork();

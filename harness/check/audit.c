@@ -6,8 +6,7 @@
 
 static bool blame_allocator(struct checker *checker)
 {
-    const char *function = checker->profile->functions[OP_KALLOC];
-    checker->evidence.function = function ? function : "kalloc";
+    checker->evidence.function = checker_function(checker, OP_KALLOC);
     return false;
 }
 

@@ -111,6 +111,12 @@ static inline bool table_is_process(const struct table *table)
     return table->owner < FIRST_TABLE_SPACE;
 }
 
+// The kernel's function that carries out the operation.
+static inline const char *checker_function(const struct checker *checker, enum operation operation)
+{
+    return checker->profile->functions[operation] ?: operation_name(operation);
+}
+
 // "p3" or "t0", valid to the end of the statement.
 #define TABLE_NAME(table) (space_label((table)->owner).text)
 
@@ -129,7 +135,8 @@ void check_range(struct checker *checker, struct table *table, uint64_t from, ui
 // Checks what changed since the last call. False with evidence if a rule is broken. `failed` says
 // that the kernel refused the step, which then must have had no effect.
 bool check_changes(struct checker *checker, bool failed);
-// Makes evidence of a change that of a step which failed and yet had an effect. Returns false.
+// For a step that failed: evidence of a changed byte, mapping or permission becomes evidence of a
+// partial effect. Returns false.
 bool check_blame_failure(struct checker *checker);
 // After check_changes has failed: goes through the same changes again, and has the model take wrong
 // bytes, wrong rights and lost frames as they are. False with evidence if any other rule is broken.
@@ -141,11 +148,12 @@ void check_accept(struct checker *checker);
 void check_give_up(struct checker *checker);
 void check_pass_over(struct checker *checker);
 
-// Once after the boot. The first is for each hart in turn, if the kernel switches tables itself.
+// These run once, after the boot. The first checks how the running hart turned paging on, if the
+// kernel switches tables itself. The second checks only the fence before that, and is for a hart
+// that has run on since.
 bool check_paging_start(struct checker *checker);
-// Only the fence before that, for a hart that has run on since.
 bool check_paging_order(struct checker *checker);
 bool check_kernel_table(struct checker *checker);
 
-// That a range which was just mapped uses the largest pages that fit.
+// Checks that a range which was just mapped uses the largest pages that fit.
 bool check_page_sizes(struct checker *checker, struct table *table, uint64_t from, uint64_t to);

@@ -164,9 +164,7 @@ bool evidence_from_incident(struct checker *checker)
     if (rule == RULE_STALE_TRANSLATION || rule == RULE_BAD_SATP)
         evidence->function = checker->profile->switch_function;
     else if (rule == RULE_ISSUED_TWICE || rule == RULE_OUTSIDE_RAM || rule == RULE_REFUSED)
-        evidence->function = checker->profile->functions[OP_KALLOC]
-                                 ? checker->profile->functions[OP_KALLOC]
-                                 : "kalloc";
+        evidence->function = checker_function(checker, OP_KALLOC);
     if (incident->walk.root)
         tell_walk(checker, incident->walk);
     evidence_clue(checker, kinds[incident->kind].label, incident->site);

@@ -9,7 +9,7 @@ struct table;
 
 struct evidence {
     bool found;
-    bool accepting; // of additions, which it is not once a later rule is broken too
+    bool accepting; // details and clues; it stops once a second rule is broken
     enum rule rule;
     site_t blame;         // in the guilty function or one of its helpers; or 0
     const char *function; // guilty if the site names nobody; NULL for the operation's function
@@ -22,8 +22,7 @@ struct evidence {
     } clues[CLUE_LIMIT];
     struct picture_walk walks[PICTURE_WALKS];
 
-    // A count that goes wrong on a failure path shows only later, so the failure is to blame for
-    // it.
+    // A count that goes wrong on a failure path shows only later, so the failure gets the blame.
     bool may_stem_from_failure;
 
     // Of a leak: who unmapped the frame without freeing it, and whether this step never offered it.

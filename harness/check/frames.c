@@ -54,8 +54,7 @@ static uint64_t written_at(struct checker *checker, const struct leaf *leaf)
     return ram_frame(&checker->machine->ram, leaf->place)->written_at;
 }
 
-// Puts first the leaf that was written last, and second one that can write, or else the next
-// newest.
+// Puts the newest leaf first. The second is one that can write, or else the next newest.
 static void choose_leaves(struct checker *checker, struct leaf *leaves, size_t count)
 {
     for (size_t rank = 0; rank < MINIMUM(count, 2); rank++) {
@@ -286,8 +285,8 @@ bool frames_check_leaks(struct checker *checker)
     if (checker->profile->has.no_own_frames && !sharing_count(checker->sharing, NULL)) {
         holders_release(checker);
     } else {
-        // A free list points to its frames too, so one that was released unseen must not pass for
-        // held.
+        // A free list points to its frames too, and a frame that was released unseen must not count
+        // as held.
         holders_review(checker);
         ask_about_orphans(checker, true);
         holders_claim(checker);

@@ -10,12 +10,13 @@
 bool frames_check_uses(struct checker *checker);
 bool frames_check_leaks(struct checker *checker);
 
-// Empties the allocator, holds what it issues against every frame's state, and puts it all back.
+// Empties the allocator, compares what it issues with each frame's state, and puts it all back.
 bool frames_audit(struct checker *checker);
 
 // After the boot of a kernel without `reported_pool`: learns which frames its allocator has.
 bool frames_learn_pool(struct checker *checker);
 
+// Whether the allocator really has a frame that seems free. If not, it is marked as issued.
 bool frames_confirm_free(struct checker *checker, struct frame *frame);
 
 static inline bool frames_is_really_free(struct checker *checker, struct frame *frame)

@@ -1,6 +1,6 @@
 // A user's kernel may keep frames for itself that no user table maps: a stack, a saved trapframe, a
 // cache. Such a frame is not lost while a variable, or another such frame, holds its address. This
-// understands no structure of the kernel's, and it can only ever acquit.
+// understands no structure of the kernel's, and it never causes a finding.
 #pragma once
 
 #include "check/checker.h"

@@ -16,8 +16,7 @@ struct race {
     bool own_came_first;
 };
 
-// After a concurrent group that ran with deep sites: keeps the likeliest race that each hart has
-// lost.
+// After a concurrent group that ran with deep sites: keeps the likeliest race that each hart lost.
 void race_study(struct checker *checker, struct race races[HART_LIMIT]);
 
 // The function that was interrupted between two accesses that it took for one action, or NULL.

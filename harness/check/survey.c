@@ -125,10 +125,9 @@ enum role survey_role(struct checker *checker, const struct table *table, uint64
                       unsigned index, uint64_t entry)
 {
     const struct kernel_profile *profile = checker->profile;
+    // A root may point to itself, so that the kernel can edit its tables through that mapping.
     if (entry_is_pointer(entry) && !profile->has.bare_user_tables &&
-        address >= profile->maxva / 2 &&
-        entry_physical(entry) ==
-            table->root) // a recursive mapping, by which the kernel edits tables
+        address >= profile->maxva / 2 && entry_physical(entry) == table->root)
         return ROLE_KERNEL;
     if (entry_is_pointer(entry))
         return !profile->has.bare_user_tables && is_kernel_subtree(checker, entry, index)
@@ -143,8 +142,7 @@ enum role survey_role(struct checker *checker, const struct table *table, uint64
         return region->kind == REGION_FOREIGN ? ROLE_FOREIGN : ROLE_PAGE;
     if (is_trapframe_of_thread(checker, table, address, entry))
         return ROLE_TRAPFRAME;
-    // Many kernels map themselves into every table. A stray user page is left to the model to
-    // judge.
+    // Many kernels map themselves into every table. The model judges a stray user page.
     return entry & ENTRY_U && ram_frame(&checker->machine->ram, entry_physical(entry))
                ? ROLE_PAGE
                : ROLE_KERNEL;

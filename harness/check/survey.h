@@ -85,7 +85,7 @@ static inline void survey_note_top(struct checker *checker, struct table *table)
 // For a valid entry of the page, at this physical place.
 bool survey_check_entry(struct checker *checker, const struct table_page *page, uint64_t address,
                         uint64_t place, uint64_t entry);
-// That the frame can hold this page, to which the entry at `place` points. That is 0 for a root.
+// Checks that the frame can hold this page. The entry at `place` points to it; a root has place 0.
 bool survey_check_link(struct checker *checker, const struct table_page *page, uint64_t physical,
                        uint64_t place);
 bool survey_report_freed(struct checker *checker, const struct table_page *page,

@@ -96,10 +96,9 @@ static bool is_about_locks(struct checker *checker)
 static const char *default_function(struct checker *checker,
                                     const struct circumstances *circumstances)
 {
-    const char *named = checker->profile->functions[circumstances->operation];
     if (checker->evidence.function || circumstances->function)
         return checker->evidence.function ? checker->evidence.function : circumstances->function;
-    return named ? named : operation_name(circumstances->operation);
+    return checker_function(checker, circumstances->operation);
 }
 
 static void add_place(struct finding *finding, const char *label, const struct place *place)
@@ -220,7 +219,7 @@ static const char *blame_old_leak(struct checker *checker,
         return allocator;
     if (operation <= OP_SP && operation != OP_EXEC)
         operation = OP_EXIT; // only a process that ends gives up a whole space
-    return checker->profile->functions[operation] ?: operation_name(operation);
+    return checker_function(checker, operation);
 }
 
 static const char *refine_blame(struct checker *checker, const struct circumstances *circumstances,

@@ -20,9 +20,10 @@ void verdict_write(struct checker *checker, const struct circumstances *circumst
 // Appends the calls that led to a site, a line each.
 void verdict_print_stack(struct checker *checker, site_t site, struct text *out);
 
-// Whether the function is one that prints, and whether it is too small to be guilty: it prints, is
-// defined in a header, only fetches a frame, or is listed in the profile.
+// Whether the function is one that prints.
 bool verdict_only_prints(const struct place *place);
-// It is in the file that ties a port to its kernel.
+// Whether it is in the file that ties a port to its kernel.
 bool verdict_is_glue(const struct place *place);
+// Whether it is too small to be guilty: it prints, is defined in a header, only fetches a frame, or
+// is listed in the profile.
 bool verdict_is_helper(struct checker *checker, const struct place *place);

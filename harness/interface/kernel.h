@@ -19,14 +19,14 @@ struct kernel_span {
     uint64_t start, end; // empty if they are equal
 };
 
-// What a kernel may promise beyond what every kernel owes. The core promises all of it. Where one
-// is missing, vmfuzz asks only what xv6 does.
+// What a kernel may promise beyond what every kernel must do. The core promises all of it. Where
+// one is missing, vmfuzz asks only what xv6 does.
 struct kernel_capabilities {
     bool any_machine; // it boots in every paging mode, and on any size and layout of RAM
 
     // The allocator.
     bool reported_pool; // all usable RAM is in it, and every issue and release is reported
-    bool no_own_frames; // after the boot, the kernel keeps no frame that no table has
+    bool no_own_frames; // after the boot, the kernel keeps only frames that some table has
     bool junk_fills;    // it fills each frame that it issues or frees
 
     // Tables.
@@ -44,6 +44,7 @@ struct kernel_capabilities {
     bool precise_copies;   // they take any address and length, and go as far as they may
     bool sound_loader;     // exec takes exactly the sound images, and arguments that fit
     bool kept_trapframe;   // it starts as zeroes, is copied by fork and is kept by exec
+
     // Mappings.
     bool coherent_files; // mappings, reads and writes of a file agree at every moment
 };
@@ -92,8 +93,8 @@ struct kernel_profile {
     unsigned process_limit;  // live processes that must be possible; fork may fail past it
     unsigned argument_limit; // arguments that exec must take
     unsigned string_limit;   // copyinstr reads at most this many bytes; 0 for no limit
-    unsigned largest_block; // the allocator issues blocks of up to this many frames whenever it has
-    // an aligned run; 0 if it promises nothing
+    unsigned largest_block;  // the allocator issues blocks of up to this many frames whenever it
+                             // has an aligned run; 0 if it promises nothing
 
     struct kernel_capabilities has;
     struct kernel_sharing sharing;
@@ -128,7 +129,7 @@ struct kernel_profile {
     const char *unchecked;      // lines for people: what vmfuzz does not exercise in it
 
     // boot() fills these.
-    const char *unfit;    // a sentence on why this back end cannot do the kernel justice, or NULL
+    const char *unfit;    // a sentence on why this back end cannot judge the kernel, or NULL
     uint64_t kernel_root; // the kernel's own table, or 0 if there is none to check
     struct kernel_span bookkeeping;       // usable RAM that the allocator kept for itself
     struct kernel_span constants, device; // for `described_kernel_table`
@@ -152,8 +153,8 @@ enum {
 
 // A step with its operands resolved to numbers, as interface/operation.h lists them, except that:
 //   kshare, kfree  operand 0 is the physical address
-//   uvmfree        operand 0 is the end of the pages mapped densely from 0 (for xv6's size
-//   argument) uvmunmap       operand 2 is 1 if the pages are the table's own, 0 if they are foreign
+//   uvmfree        operand 0 is the end of the pages mapped densely from 0 (xv6's size)
+//   uvmunmap       operand 2 is 1 if the pages are the table's own, 0 if they are foreign
 //   exec           with `arguments_from_user`, operands 0 and 1 are the user addresses of the path
 //                  and of argv
 //   open           operand 2 is a page that the process may write, for the path
@@ -191,8 +192,8 @@ enum kernel_error {
     KERNEL_ERROR_TOO_LONG,
 };
 
-// OUTCOME_SKIPPED says that the request is outside the kernel's contract, and nothing has changed.
-// It arrives zeroed. A process that is killed or exits is fully gone when the call returns.
+// A reply starts as zeroes. OUTCOME_SKIPPED says that the request is outside the kernel's contract,
+// and nothing has changed. A process that is killed or exits is fully gone when the call returns.
 struct kernel_reply {
     enum outcome outcome;
     enum kernel_error error;

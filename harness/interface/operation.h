@@ -64,7 +64,7 @@ enum operation {
 };
 
 #define OPERATION_BIT(operation) (UINT64_C(1) << (operation))
-// These are all that a kernel takes which is only watched.
+// A kernel that is only watched takes just these.
 #define OPERATIONS_OF_WATCHING                                                                     \
     (OPERATION_BIT(OP_TYPE) | OPERATION_BIT(OP_RUN) | OPERATION_BIT(OP_TICK))
 _Static_assert(OPERATION_COUNT < 64, "a set of operations is one word");
@@ -303,7 +303,7 @@ struct machine_options {
     unsigned asids;         // option asid-bits 2   held as the count, 1 << bits: 1 to 65536
     unsigned strict;        // option strict on     1: the hardware rules apply to any kernel
     enum firmware firmware; // option firmware none
-    unsigned posix; // option posix on      1: mappings are held to POSIX, not to an assignment
+    unsigned posix;         // option posix on      1: mappings must follow POSIX
 };
 
 #define RAM_MINIMUM (UINT64_C(1) << 20)

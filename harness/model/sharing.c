@@ -144,7 +144,7 @@ void sharing_map(struct sharing *sharing, struct space *space, struct region reg
     }
     if (source && mapping->is_shared && source->coherence == COHERENCE_NONE)
         source->largest_size = MAXIMUM(source->largest_size, to);
-    if (mapping->sure_end == mapping->end) // so the rest of that page is a gift
+    if (mapping->sure_end == mapping->end) // the rest of that page may hold anything
         space_write(space, mapping->end, NULL, frame_up(mapping->end) - mapping->end);
 }
 

@@ -41,6 +41,7 @@ struct mapping {
     bool may_write; // `protect` can make it writable
 };
 
+// A range of addresses in a space.
 struct echo {
     struct space *space;
     uint64_t from, to;

@@ -33,13 +33,13 @@ static uint64_t anchor_value(const struct action *action, enum anchor anchor)
 
 // False if one counts from a mapping that the subject never had. In Sv32 an address or a size is
 // what fits in a register.
-static bool resolve_operands(struct action *action, unsigned round)
+static bool resolve_operands(struct action *action, unsigned repeat)
 {
     bool narrow = action->profile->options.mode == MODE_SV32 && action->task;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
         struct operand operand = action->step->operands[i];
         uint64_t base = operand.anchor ? anchor_value(action, operand.anchor) : 0;
-        uint64_t value = base + operand.offset + (i ? 0 : (uint64_t)round * action->step->stride);
+        uint64_t value = base + operand.offset + (i ? 0 : (uint64_t)repeat * action->step->stride);
         if (operand.anchor >= ANCHOR_MAP && !base)
             return false;
         bool cut = narrow && operation_operand(action->step->operation, i) != OPERAND_PHYSICAL;
@@ -56,7 +56,7 @@ static bool is_supported(const struct kernel_profile *profile, const struct step
            offered & OPERATION_BIT(step->operation);
 }
 
-static bool find_tasks(struct action *action, unsigned round)
+static bool find_tasks(struct action *action, unsigned repeat)
 {
     const struct step *step = action->step;
     struct task *tasks = action->runner->model.tasks;
@@ -65,10 +65,10 @@ static bool find_tasks(struct action *action, unsigned round)
     action->job.call.space = first + step->name;
     action->task = &tasks[action->job.call.space];
     if (operation_names_other(step->operation)) {
-        round = operation_starts_other(step->operation) ? round : 0;
-        if (step->other + round >= subject_table[step->subject].limit)
+        repeat = operation_starts_other(step->operation) ? repeat : 0;
+        if (step->other + repeat >= subject_table[step->subject].limit)
             return false;
-        action->job.call.other = first + step->other + round;
+        action->job.call.other = first + step->other + repeat;
         action->other = &tasks[action->job.call.other];
     }
     if (action->task->blocked || (action->other && action->other->blocked))
@@ -89,7 +89,7 @@ void action_begin(struct action *action, struct runner *runner, const struct ste
                               .meaning = meaning_of(step->operation)};
 }
 
-bool action_prepare(struct action *action, unsigned hart, unsigned round)
+bool action_prepare(struct action *action, unsigned hart, unsigned repeat)
 {
     const struct step *step = action->step;
     struct job *job = &action->job;
@@ -98,9 +98,9 @@ bool action_prepare(struct action *action, unsigned hart, unsigned round)
     job->reply.outcome = OUTCOME_SKIPPED;
     bool has_task = step->subject == SUBJECT_PROCESS || step->subject == SUBJECT_TABLE;
     action->unsupported = !is_supported(action->profile, step);
-    if (action->unsupported || (has_task && !find_tasks(action, round)))
+    if (action->unsupported || (has_task && !find_tasks(action, repeat)))
         return false;
-    if (!resolve_operands(action, round))
+    if (!resolve_operands(action, repeat))
         return false;
     job->call.has_threads = has_task && action->task->space && action->task->space->had_threads;
     if (!action->meaning->prepare(action) || runner_has_stopped(action->runner)) {

@@ -1,4 +1,4 @@
-// One execution of a step: what the kernel is asked, what it owes, and what it answered.
+// One execution of a step: what the kernel is asked, what it must do, and what it answered.
 #pragma once
 
 #include "check/survey.h"
@@ -80,14 +80,14 @@ struct action {
     };
 };
 
-// The meaning of an operation, phase by phase. Only `prepare` is needed. The two that hold the
-// kernel to the rules are left out of an unchecked run, and return false with evidence.
+// The meaning of an operation, phase by phase. Only `prepare` is needed. `judge` and `verify`
+// check the rules: they are left out of an unchecked run, and return false with evidence.
 struct meaning {
     // Fills in the call and the promise. False if the step is to be skipped.
     bool (*prepare)(struct action *action);
     // Takes the place of the back end, for a step that is no call of the kernel.
     void (*perform)(struct action *action);
-    // Holds the reply against the promise, and gives the model the bytes that were written. NULL
+    // Compares the reply with the promise, and gives the model the bytes that were written. NULL
     // for action_judge. Neither this nor `apply` follows a documented panic.
     bool (*judge)(struct action *action);
     // Brings the model's tasks and regions up to date.
@@ -102,11 +102,11 @@ struct meaning {
 // meanings.c gives each operation one of these.
 const struct meaning *meaning_of(enum operation operation);
 
-// The way through a step, for those who run one. Those that return a bool, apart from the first,
-// return false if the run must stop.
+// The way through a step, for those who run one. Apart from action_prepare, those that return a
+// bool return false if the run must stop.
 void action_begin(struct action *action, struct runner *runner, const struct step *step);
-// `round` counts the step's repeats from 0. False if it is skipped.
-bool action_prepare(struct action *action, unsigned hart, unsigned round);
+// `repeat` counts the step's repeats from 0. False if it is skipped.
+bool action_prepare(struct action *action, unsigned hart, unsigned repeat);
 // Readies the job, which the caller then has the back end run.
 bool action_launch(struct action *action);
 // After the job is done.
@@ -149,7 +149,7 @@ static inline bool action_lacks(struct action *action)
 // Gives the call a buffer with room for any copy.
 uint8_t *action_buffer(struct action *action);
 
-// Holds the outcome against the promise.
+// Compares the outcome with the promise.
 bool action_judge(struct action *action);
 
 // The pages that freeing or copying the subject's whole space may make the kernel go through.

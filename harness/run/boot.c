@@ -6,6 +6,7 @@
 #include "run/heritage.h"
 #include "run/runner.h"
 #include "run/trapframe.h"
+#include "trace/options.h"
 
 #include <string.h>
 
@@ -134,7 +135,8 @@ static void take_snapshot(struct runner *runner)
     runner->backend->methods->snapshot(runner->backend);
 }
 
-// That is a bug, which an exec step will show. But p0 must be whole, or every step would show it.
+// Whether the loader left out the data segment of p0. That is a bug, which an exec step will show.
+// But p0 must be whole, or every step would show it.
 static bool has_lost_segment(struct runner *runner, const struct program *program)
 {
     const struct kernel_reply *reply = &runner->boot.exec.reply;
@@ -190,25 +192,18 @@ static bool boot_afresh(struct runner *runner, const struct machine_options *opt
     return true;
 }
 
-static bool are_same(const struct machine_options *a, const struct machine_options *b)
-{
-    return a->mode == b->mode && a->layout == b->layout && a->ram == b->ram &&
-           a->harts == b->harts && a->asids == b->asids && a->strict == b->strict &&
-           a->posix == b->posix && a->firmware == b->firmware;
-}
-
 bool boot_with(struct runner *runner, const struct machine_options *options, struct text *error)
 {
     struct backend *backend = runner->backend;
     struct machine_options asked = *options; // which may lie in the profile
     bool can_return = runner->boot.done && backend->can_restore;
-    if (can_return && are_same(&asked, &runner->boot.asked))
+    if (can_return && options_equal(&asked, &runner->boot.asked))
         return true;
     struct kernel_profile profile;
     if (!backend->methods->describe(backend, &asked, &profile, error))
         return false;
     runner->boot.asked = asked;
-    if (can_return && are_same(&profile.options, &runner->profile.options))
+    if (can_return && options_equal(&profile.options, &runner->profile.options))
         return true;
     runner->profile = profile;
     return boot_afresh(runner, &asked, error);

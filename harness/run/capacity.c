@@ -30,8 +30,7 @@ static bool has_let_go_of_files(const struct model *model)
 static bool report(struct runner *runner, enum rule rule, enum operation culprit, const char *what)
 {
     evidence_begin(&runner->checker, rule, 0, "%s", what);
-    runner->checker.evidence.function =
-        runner->profile.functions[culprit] ?: operation_name(culprit);
+    runner->checker.evidence.function = checker_function(&runner->checker, culprit);
     return false;
 }
 

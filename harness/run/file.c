@@ -60,7 +60,7 @@ static bool blame_unmapping(struct action *action, const struct source *file)
     enum operation last = file->last_unmapping;
     if (last != OP_MUNMAP && last != OP_EXEC)
         last = OP_EXIT;
-    action->checker->evidence.function = action->profile->functions[last] ?: operation_name(last);
+    action->checker->evidence.function = checker_function(action->checker, last);
     return false;
 }
 

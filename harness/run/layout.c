@@ -132,8 +132,7 @@ void layout_fill_gaps(struct space *space, struct region region)
     }
 }
 
-// What the kernel has put between the parts is its own business, and a stack that lies apart may
-// grow.
+// The kernel may put anything between the parts, and a stack that lies apart may grow.
 static void apply_observed(struct runner *runner, struct space *space,
                            const struct placement *placement, const struct kernel_reply *reply)
 {

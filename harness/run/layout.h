@@ -1,5 +1,5 @@
 // Where the parts of a new process lie. Most kernels put the program where its file says, and then
-// a guard, the stack and the heap; they are held to that. With any other, each exec is observed.
+// a guard, the stack and the heap; they must always do so. With any other, each exec is observed.
 #pragma once
 
 #include "interface/kernel.h"

@@ -4,7 +4,7 @@
 #include "machine/user.h"
 
 enum {
-    TRIALS_PER_CASE = 4 // a kernel that passes as many swaps, and later loads will judge it
+    TRIALS_PER_CASE = 4 // a kernel that passes this many has swapping; later loads judge it
 };
 
 // The offset of a byte that is not 0, or FRAME_SIZE.

@@ -1,4 +1,4 @@
-// mmap and munmap. A kernel is held to POSIX, or only to the usual assignment. What the assignment
+// mmap and munmap. A kernel must follow POSIX, or only the usual assignment. What the assignment
 // leaves out is still asked for, since it must not bring the kernel down.
 #include "run/mapping.h"
 
@@ -70,7 +70,8 @@ bool mapping_judge_place(struct action *action, const struct task *task, uint64_
 {
     const struct kernel_profile *profile = action->profile;
     struct checker *checker = action->checker;
-    uint64_t start = action->job.reply.value, top = profile->trapframe ?: profile->trampoline ?: profile->maxva;
+    uint64_t start = action->job.reply.value;
+    uint64_t top = profile->trapframe ?: profile->trampoline ?: profile->maxva;
     const struct region *obstacle = NULL;
     if (frame_offset(start))
         evidence_begin(checker, RULE_WRONG_VALUE, 0, "began a mapping in the middle of a page");
@@ -87,7 +88,7 @@ bool mapping_judge_place(struct action *action, const struct task *task, uint64_
                                        obstacle->start, obstacle->end);
 }
 
-// Such a kernel may move the break either way, but not over memory that stays.
+// A kernel that `maps_at_break` may move the break either way, but not over memory that stays.
 static void follow_break(struct action *action, struct space *space)
 {
     uint64_t end = action->job.reply.size;

@@ -29,5 +29,5 @@ bool mapping_fills(const struct space *space, const struct mapping *mapping, uin
 // Removes the pieces in the action's range that were made by this operation, or by either of two.
 void mapping_remove(struct action *action, enum operation made_by, enum operation or_by);
 
-// As the kernel's level demands.
+// The file in the model, as coherent as this kernel must keep it.
 struct source *mapping_file(const struct action *action, unsigned file);

@@ -5,7 +5,7 @@
 enum {
     NEAR_A_MAPPING = 256 * FRAME_SIZE, // a kernel may keep a gap below mappings and trapframes
     PROMISED_THREADS = 4,
-    SMALL_HEAP = 8 << 20, // and one that has mappings may begin them here
+    SMALL_HEAP = 8 << 20, // a kernel that has mappings may begin them here
 };
 
 // A kernel need not promise more memory than it has.
@@ -134,8 +134,8 @@ static void apply_sbrk(struct action *action)
 {
     struct space *space = action_space(action);
     uint64_t end = action->job.reply.size;
-    // Behind that finding, a kernel that has granted memory without a sign of it is taken at its
-    // word.
+    // If the kernel reports success and yet the break has not moved, the model grows all the same.
+    // That is a finding wherever the step is judged.
     if (action_succeeded(action) && action->promise.duty == DUTY_SUCCEED && !action->sbrk.shrinks &&
         end == space->at.end)
         end += action_operand(action, 0);

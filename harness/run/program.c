@@ -57,10 +57,8 @@ bool program_load(struct runner *runner, struct program *program, const char *te
     if (program->source.length && strcmp(program->source.bytes, text) == 0)
         return true;
     text_clear(&program->source);
-    if (command->image.capacity > KEPT_IMAGE_SIZE) {
+    if (command->image.capacity > KEPT_IMAGE_SIZE)
         command_free(command);
-        *command = (struct command){0};
-    }
     if (!command_build(command, text, runner->profile.options.mode, runner->image_folder, error))
         return false;
     const char *next = command->arguments.bytes;

@@ -1,6 +1,5 @@
-// Steps on a range of a table: map, grow and unmap. A kernel with `checked_requests` is
-// held to the errors that core/vm.h documents; any other is asked only what is within xv6's
-// contracts.
+// Steps on a range of a table: map, grow and unmap. A kernel with `checked_requests` must give the
+// errors that core/vm.h documents; any other is asked only what is within xv6's contracts.
 #pragma once
 
 #include "run/action.h"

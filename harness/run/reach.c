@@ -9,7 +9,8 @@ struct reach reach_of(const struct action *action, uint64_t address, uint64_t le
     bool has_gift = !action->profile->has.precise_break && task_is_process(action->task);
     if (!has_gift && !action_sharing(action)->spaces.count)
         return reach;
-    // The rest of the page that holds the break, or the end of a mapping, is a gift.
+    // The rest of the page that holds the break, or the end of a mapping, is a gift: an access
+    // there may fail.
     EACH_REGION(region, action_space(action), address, address + reach.sure) {
         uint64_t end = region->mapping ? region->mapping->sure_end
                        : has_gift      ? action_space(action)->at.end
@@ -89,7 +90,7 @@ bool reach_explain(const struct action *action, uint64_t address, enum access ac
     return evidence_walk(action->checker, action_table(action), address);
 }
 
-// The kernel owes no fence.i for bytes that a process has put into a new page itself.
+// The kernel needs no fence.i for bytes that a process has put into a new page itself.
 static void mark_new_frames(const struct action *action, uint64_t address, uint64_t end)
 {
     for (; address < end; address = frame_up(address + 1)) {

@@ -83,7 +83,7 @@ static void widen_to_all_breaks(struct action *action, struct action *const *act
         else
             to += MINIMUM(size_of_change(actions[i]), action->profile->maxva);
     }
-    action->claim = (struct claim){from, frame_up(to), .takes = from<end, .gives = to> end};
+    action->claim = (struct claim){from, frame_up(to), .takes = from < end, .gives = end < to};
 }
 
 // Whether a step beside it may take a part of its range away, or give one.

@@ -57,7 +57,7 @@ struct run_event {
     enum outcome outcome;
     uint64_t value;          // the byte loaded, or the kernel's value
     uint32_t allocations;    // attempts, so fail= is useful from 1 to this
-    uint32_t odd_allocation; // the last made deeper in the kernel than its forerunner: for a table
+    uint32_t odd_allocation; // the last from a deeper call than the one before it, as for a table
     uint32_t switch_points;  // passed, if it ran concurrently
     uint32_t instructions;   // if the kernel `takes_interrupts`, so interrupt= is useful up to this
     bool starved;            // an allocation failed
@@ -126,7 +126,7 @@ struct run_result {
     struct machine_options options; // those in force: store them in the trace to replay it
     uint64_t steps;                 // executed, counting repeats but not skipped ones
     uint64_t skipped, unsupported;  // skipped steps, and how many of those the kernel cannot do
-    uint64_t unjudged;              // steps from the one on whose effect correct kernels differ
+    uint64_t unjudged;              // steps from the first that correct kernels may differ on
     uint64_t evictions;             // pages that were seen to leave a table, and not its process
     uint64_t work;                  // that was done
     uint64_t tolerated;             // steps in which a known finding was passed over

@@ -40,10 +40,10 @@ struct boot {
 struct playback {
     const struct run_observer *observer;
     struct text *error;              // set if a program cannot be read
-    bool broken;                     // it has been
+    bool broken;                     // `error` has been set
     site_t failure, earlier_failure; // the last in this step, and in the steps before it
     size_t stores_before_call;       // the length of the journal when the latest call began
-    bool judges;    // as the runner's, until the model cannot know what the kernel owes
+    bool judges;    // as the runner's, until the model cannot know what the kernel must do
     bool plentiful; // pressure and fail= are ignored
     struct circumstances circumstances; // of the step that is running, or in which the run stopped
     struct tolerance tolerance;
@@ -56,7 +56,7 @@ struct playback {
 struct runner {
     struct backend *backend;
     struct machine *machine; // the back end's
-    bool judges;             // the kernel is held to the rules, and the model keeps bytes
+    bool judges;             // the rules are checked, and the model keeps bytes
     struct kernel_profile profile;
     struct process_layout layout;
     struct boot boot;

@@ -75,7 +75,8 @@ static void tell_after(const struct run_observer *observer, const struct member 
     observer->after(observer->context, &event);
 }
 
-// A written result counts on every earlier step, so none is held to once the kernel has lacked one.
+// A written result depends on every earlier step. So once the kernel has lacked a step, no result
+// is checked.
 static bool report(struct player *player, struct member *member)
 {
     const struct action *action = &member->action;
@@ -139,12 +140,12 @@ static bool take_up_blocked(struct player *player)
 }
 
 static bool play_alone(struct player *player, const struct trace *trace, size_t index,
-                       unsigned round)
+                       unsigned repeat)
 {
     struct member *member = begin(player, trace, index);
     struct action *action = &member->action;
     member->runs =
-        action_prepare(action, member->action.step->hart % action->profile->options.harts, round);
+        action_prepare(action, member->action.step->hart % action->profile->options.harts, repeat);
     if (!member->runs) {
         machine_spend(player->runner->machine, 1);
         return report(player, member);
@@ -154,11 +155,11 @@ static bool play_alone(struct player *player, const struct trace *trace, size_t 
 }
 
 static bool play_repeats(struct player *player, const struct trace *trace, size_t index,
-                         unsigned first_round)
+                         unsigned first_repeat)
 {
-    for (unsigned round = first_round; round < MAXIMUM(1, trace->steps.items[index].repeat);
-         round++)
-        if (!play_alone(player, trace, index, round))
+    for (unsigned repeat = first_repeat; repeat < MAXIMUM(1, trace->steps.items[index].repeat);
+         repeat++)
+        if (!play_alone(player, trace, index, repeat))
             return false;
     return true;
 }

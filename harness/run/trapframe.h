@@ -1,5 +1,4 @@
-// Holds a kernel with `kept_trapframe` to that. In others, what a trapframe holds is their own
-// business.
+// Checks the promise of `kept_trapframe`. In other kernels, a trapframe may hold anything.
 #pragma once
 
 #include "run/runner.h"

@@ -3,7 +3,6 @@
 #include "base/memory.h"
 
 #include <stdint.h>
-#include <string.h>
 
 #define END_OF_FILE '\x1a' // which DOS writes
 

@@ -29,7 +29,7 @@ struct mutate_sweep {
     uint32_t odd, last; // among its allocations
 };
 
-// They go on side by side, so that none holds up the others.
+// Sweeps of these kinds go on side by side, so that none holds up the others.
 enum mutate_sweep_kind {
     SWEEP_CHEAP,
     SWEEP_COSTLY,
@@ -60,7 +60,7 @@ struct mutator {
     bool frugal;    // a case that reaches far would be cut short now, so make few
     bool unrefined; // treat every operation as a new one, which has only its description
 
-    // Those that it compares with, and those in its free frames. See mutate_hint.
+    // The numbers that the kernel compares with, and those in its free frames. See mutate_hint.
     struct mutate_hints numbers, free_words;
 
     struct mutate_groups groups;

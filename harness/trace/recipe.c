@@ -213,7 +213,7 @@ static void print_argument(const struct recipe_argument *argument, struct text *
     text_append(out, tail, (size_t)(at - tail));
 }
 
-void recipe_print(const struct recipe *recipe, struct text *out)
+static void print_recipe(const struct recipe *recipe, struct text *out)
 {
     text_add(out, bases[recipe->base]);
     if (recipe->base == BASE_FILE) {
@@ -231,6 +231,6 @@ void recipe_print(const struct recipe *recipe, struct text *out)
 void recipe_store(const struct recipe *recipe, struct trace *trace, struct step *step)
 {
     step->command = (uint32_t)trace->commands.length;
-    recipe_print(recipe, &trace->commands);
+    print_recipe(recipe, &trace->commands);
     text_append(&trace->commands, "", 1);
 }

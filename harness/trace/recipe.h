@@ -97,9 +97,6 @@ bool recipe_parse(struct scanner *scanner, struct recipe *recipe);
 // Reads canonical text, such as trace_command gives; anything else is a bug and fatal.
 void recipe_read(const char *command, struct recipe *recipe);
 
-// Appends canonical text.
-void recipe_print(const struct recipe *recipe, struct text *out);
-
 // Makes the recipe the command of an exec step of the trace. Its words must not lie in that trace.
 void recipe_store(const struct recipe *recipe, struct trace *trace, struct step *step);
 

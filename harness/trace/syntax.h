@@ -18,8 +18,8 @@ static inline bool syntax_is_keyword(enum operand_kind kind, uint64_t value)
     return operand_types[kind].keyword && value == OPERAND_KEYWORD;
 }
 
-// What follows the operation's name, for messages: "ADDRESS LENGTH BYTE [ramp]". The caller frees
-// it.
+// What follows the operation's name, for messages: "ADDRESS LENGTH BYTE [ramp]".
+// The caller frees it.
 char *syntax_usage(enum operation operation);
 
 // The largest `repeat=` for the step: one that spawns must not run out of names.

@@ -34,7 +34,7 @@ enum expectation {
     EXPECT_VALUE, // => 0x41: the outcome is ok, and this is the byte loaded or the string's length
 };
 
-// Those that a process hands to exec.
+// The pointers that a process hands to exec.
 enum exec_pointer {
     POINTER_NONE,
     POINTER_PATH,
@@ -49,7 +49,7 @@ enum {
     TRACE_VERSION = 1,
     TRACE_SIZE_LIMIT = 16 << 20, // bytes of text
     TRACE_STEP_LIMIT = 250000,
-    TRACE_WORK_LIMIT = 20000000, // steps plus pages copied, counting repeats
+    TRACE_WORK_LIMIT = 20000000, // steps plus pages copied, counting repeats and rounds
 };
 
 struct step {
@@ -59,7 +59,7 @@ struct step {
     uint16_t other; // the child of fork, the destination of uvmcopy; it counts up under repeat
     struct operand operands[OPERAND_LIMIT];
     uint32_t command;              // exec: where its image and arguments start in `trace.commands`
-    enum exec_pointer bad_pointer; // path=, argv= or argument=: it is operand 0 instead
+    enum exec_pointer bad_pointer; // path=, argv= or argument=: operand 0 replaces this pointer
 
     // rounds=N: with its neighbours that have the same N, it is a loop that runs N times; or 0.
     uint32_t rounds;
@@ -108,7 +108,7 @@ void trace_add(struct trace *trace, const struct step *step, const char *command
 // Appends `count` steps of another trace, starting with the one at `first`.
 void trace_add_steps(struct trace *trace, const struct trace *from, size_t first, size_t count);
 
-// The end of the steps from `first` on that have the same rounds, which may be none.
+// The index after the steps from `first` on that have the same `rounds`, even if that is 0.
 size_t trace_loop_end(const struct trace *trace, size_t first);
 
 // Drops the steps after this one, but not those that run at once with it or in its loop.

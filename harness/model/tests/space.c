@@ -1,4 +1,4 @@
-// The sparse model, held against one that stores every byte.
+// The sparse model, compared with one that stores every byte.
 #include "model/model.h"
 
 #include "base/random.h"

@@ -5,7 +5,6 @@
 #include "base/process.h"
 
 #include <math.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <unistd.h>

@@ -258,8 +258,7 @@ static void compare(struct inquiry *inquiry, enum sign sign)
 void spectrum_accuse(struct inquiry *inquiry)
 {
     struct spectrum spectrum = {.inquiry = inquiry};
-    // A rule that the boot breaks has no trace to vary, and all that has run so far is under
-    // suspicion.
+    // A rule that the boot breaks has no trace to vary, so all that has run so far is suspect.
     bool varies = !inquiry->is_from_boot && inquiry->trace->steps.count;
     if (varies)
         run_the_trace(&spectrum);

@@ -1,7 +1,6 @@
 // The executor on the core: outcomes, and that nothing but the trace decides them.
 #include "run/run.h"
 
-#include "base/file.h"
 #include "base/tests/suite.h"
 #include "trace/mutate.h"
 

@@ -27,6 +27,7 @@ static void substitute(struct step *step, enum operation plainer)
 {
     step->operation = plainer;
     step->other = 0;
+    step->bad_pointer = POINTER_NONE;
     step->stride = operation_has(plainer, TRAIT_AT_ADDRESS) ? step->stride : 0;
     for (unsigned i = 0; i < OPERAND_LIMIT; i++) {
         enum operand_kind kind = operation_operand(plainer, i);
@@ -82,7 +83,7 @@ void shrink_heap_addresses(struct shrinker *shrinker)
 
 static void rename_choice(struct step *step, enum operand_kind kind, uint64_t from)
 {
-    for (unsigned i = 0; operation_operand(step->operation, i); i++) {
+    for (unsigned i = 0; i < OPERAND_LIMIT; i++) { // the bad pointer of an exec has no kind
         struct operand *operand = &step->operands[i];
         enum operand_kind own = operation_operand(step->operation, i);
         if ((own == OPERAND_SOURCE ? OPERAND_FILE : own) == kind && operand->offset == from)

@@ -99,14 +99,25 @@ static void simplify_schedule(struct shrinker *shrinker, struct step *step)
     lower_count(shrinker, SLOT(step->hart), 0);
 }
 
+static void simplify_pointer(struct shrinker *shrinker, struct step *step)
+{
+    struct step old = *step;
+    step->bad_pointer = POINTER_NONE;
+    step->operands[0] = (struct operand){0};
+    if (shrink_test_best(shrinker))
+        return;
+    *step = old;
+    round_number(shrinker, SLOT(step->operands[0].offset));
+}
+
 static void simplify_suffixes(struct shrinker *shrinker, struct step *step)
 {
     try_value(shrinker, SLOT(step->expectation), EXPECT_NOTHING);
     if (!try_value(shrinker, SLOT(step->repeat), 0))
         lower_count(shrinker, SLOT(step->repeat), 2);
     try_value(shrinker, SLOT(step->stride), 0);
-    if (step->bad_pointer && !try_value(shrinker, SLOT(step->bad_pointer), POINTER_NONE))
-        round_number(shrinker, SLOT(step->operands->offset));
+    if (step->bad_pointer)
+        simplify_pointer(shrinker, step);
     lower_count(shrinker, SLOT(step->fail), 0);
     if (step->fail)
         try_value(shrinker, SLOT(step->keeps_failing), false);
