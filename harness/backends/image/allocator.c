@@ -64,7 +64,8 @@ static void end_call(struct image *image)
         image->allocator_threads.running[image_hart(image)].sp = 0;
 }
 
-uint64_t allocator_physical(struct image *image, uint64_t value)
+// The physical address that the allocator means by a value.
+static uint64_t allocator_physical(struct image *image, uint64_t value)
 {
     const struct ram *ram = &image->machine.ram;
     return !value || value - ram->base < ram->size ? value : value - image->backend.pointer_offset;

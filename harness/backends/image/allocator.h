@@ -23,7 +23,7 @@ struct taker {
     unsigned size_argument;
     uint64_t frames;                    // for UNIT_NONE
     uint64_t arguments[HOOK_ARGUMENTS]; // that ask for its smallest block of frames
-    bool is_source;                     // it is asked what is free; the others only pass that on
+    bool is_source; // it is emptied to learn what is free; the others only wrap such a one
 };
 
 struct allocator {
@@ -51,9 +51,6 @@ void allocator_add_taker(struct image *image, const struct kernel_function *func
                          struct taker taker);
 void allocator_add_releaser(struct image *image, const struct kernel_function *function);
 bool allocator_has(const struct allocator *allocator, const struct kernel_function *function);
-
-// The physical address that the allocator means by a value.
-uint64_t allocator_physical(struct image *image, uint64_t value);
 
 // A thread may sleep or be interrupted inside the allocator. This gives the running hart the state
 // of the thread that it is in now.

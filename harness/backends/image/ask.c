@@ -148,8 +148,7 @@ size_t ask_count_frames(struct image *image, struct user *user)
     struct moment moment;
     moment_try(image, &moment);
     size_t count = take_blocks(image, user, image->machine.ram.size >> FRAME_SHIFT);
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return count;
 }
 

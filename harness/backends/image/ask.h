@@ -11,5 +11,6 @@ struct user;
 
 // How many blocks the allocator issues to a process that is held on a hart.
 size_t ask_count_frames(struct image *image, struct user *user);
-// For a trial: takes so many for good, and holds the process again. False if that went wrong.
+// For a trial: takes so many blocks and never gives them back, and holds the process again. False
+// if that went wrong.
 bool ask_take_frames(struct image *image, struct user *user, size_t count);

@@ -1,8 +1,9 @@
-#include "backends/image/image.h"
-#include "machine/comparisons.h"
+#include "backends/image/board.h"
 
+#include "backends/image/image.h"
 #include "backends/image/memory.h"
 #include "backends/image/stack.h"
+#include "machine/comparisons.h"
 #include "machine/devices/loader.h"
 #include "machine/tlb.h"
 

@@ -18,15 +18,14 @@ struct board {
     struct cpu_hart *harts[HART_LIMIT];
     unsigned xlen, hart_count;
     struct text disks[LAUNCH_SLOTS];
-    struct kernel_span variables; // where the kernel's lie in RAM
+    struct kernel_span variables; // where the kernel's variables lie in RAM
 
     // The kernel may choose another paging mode than the machine's, which then needs another boot.
     bool may_change_mode;
     enum paging_mode wanted_mode;
 
     uint64_t disk_requests;
-    uint64_t
-        fresh_stores; // to lines that the kernel had not written lately, as it does when it works
+    uint64_t fresh_stores; // to lines not written lately; a sign that the kernel is at work
     uint64_t table_stores; // to tables that a hart has loaded
     uint64_t signals;      // interrupts that one hart has sent to another
 

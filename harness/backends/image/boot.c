@@ -135,8 +135,7 @@ static bool takes_program(struct image *image, const struct kernel_call *exec)
     moment_try(image, &moment);
     struct user *user = family_fork(image, image->users.all);
     bool takes = user && files_exec(image, user, exec->path) && user->result >= 0;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return takes;
 }
 

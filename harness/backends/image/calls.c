@@ -11,12 +11,6 @@ enum {
     SBRK_BREAK = 2, // among the parameters of sbrk
 };
 
-static uint64_t constant(const struct description *description, const char *name, uint64_t usual)
-{
-    description_constant(description, name, &usual);
-    return usual;
-}
-
 static bool goes_with(const struct form *form, enum convention convention)
 {
     return form->line || form->convention == (convention ?: CONVENTION_XV6) ||
@@ -28,11 +22,11 @@ void calls_bind(struct calls *calls, const struct description *description,
 {
     *calls = (struct calls){
         .convention = convention,
-        .open_flags = {[OPEN_BOTH] = constant(description, "O_RDWR", 2),
-                       [OPEN_READING] = constant(description, "O_RDONLY", 0),
-                       [OPEN_WRITING] = constant(description, "O_WRONLY", 1)},
-        .eager = constant(description, "SBRK_EAGER", 0),
-        .lazy = constant(description, "SBRK_LAZY", 0),
+        .open_flags = {[OPEN_BOTH] = description_constant_or(description, "O_RDWR", 2),
+                       [OPEN_READING] = description_constant_or(description, "O_RDONLY", 0),
+                       [OPEN_WRITING] = description_constant_or(description, "O_WRONLY", 1)},
+        .eager = description_constant_or(description, "SBRK_EAGER", 0),
+        .lazy = description_constant_or(description, "SBRK_LAZY", 0),
     };
     VECTOR_EACH(form, &description_binding(description)->forms)
         if (form->call < CALL_PROTECT && !calls->forms[form->call] && goes_with(form, convention))
@@ -224,6 +218,11 @@ bool calls_make(struct image *image, struct user *user, const struct request *re
     return await_return(image, user);
 }
 
+bool calls_succeed(struct image *image, struct user *user, struct request request)
+{
+    return calls_make(image, user, &request) && !calls_has_failed(image, user, request.call);
+}
+
 static bool touch(struct image *image, struct user *user, uint64_t address, enum access kind)
 {
     struct user_access access = {.root = user->root, .address = address, .kind = kind};
@@ -241,10 +240,8 @@ static bool touch(struct image *image, struct user *user, uint64_t address, enum
 static bool touch_leniently(struct image *image, struct user *user, uint64_t address,
                             enum access kind)
 {
-    struct mmu mmu = machine_mmu(&image->machine, user->root);
     struct translation translation;
-    mmu.traps_on_clear = false;
-    if (mmu_translate(&mmu, address, kind, &translation) != MMU_OK)
+    if (image_translate(image, user->root, address, kind, &translation) != MMU_OK)
         return touch(image, user, address, kind);
     machine_update_entry(&image->machine, &translation);
     return true;

@@ -18,7 +18,7 @@ struct calls {
     const struct form *forms[CALL_COUNT]; // NULL for a call that the kernel lacks
     enum convention convention;
     bool lacks_disk;           // on which vmfuzz could make a file
-    bool needs_status_address; // its wait does not take 0 for one
+    bool needs_status_address; // its wait does not take 0 to mean no address
     uint64_t open_flags[OPEN_MODE_COUNT];
     uint64_t eager, lazy; // sbrk's second argument
 };
@@ -56,8 +56,8 @@ bool calls_has_failed(const struct image *image, const struct user *user, enum c
 struct system_call calls_spell(const struct calls *calls, const struct user *user,
                                const struct request *request);
 
-// For a process that is held on a hart. It traps, and turns_run carries on from there. The second
-// tries an access, and returns whether that faulted.
+// These make a process that is held on a hart trap, and turns_run carries on from there.
+// calls_try_access traps only if the access faults, and returns whether it did.
 void calls_begin(struct image *image, struct user *user, const struct request *request);
 bool calls_try_access(struct image *image, struct user *user, struct user_access *access);
 
@@ -73,6 +73,9 @@ bool calls_put(struct image *image, struct user *user, uint64_t address, const v
                size_t length);
 bool calls_get(struct image *image, struct user *user, uint64_t address, void *bytes,
                size_t length);
+
+// Like calls_make, but also false if the call's result says that it failed.
+bool calls_succeed(struct image *image, struct user *user, struct request request);
 
 // Asks for the break. A kernel may give only its low half, which is then taken to be near `hint` if
 // it can be.

@@ -139,8 +139,7 @@ static uint64_t measure(struct image *image, struct user *user,
     turns_set_reserve(&image->turns, 0, MEASURING_LIMIT);
     uint64_t result = count(image, user, free_frames),
              work = (image->turns.instructions - start) / PER_UNIT;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     image->machine.work += work;
     return result;
 }

@@ -1,5 +1,5 @@
-// How much a kernel has of what no table shows, learned by using it all up in a trial. And whether
-// it swaps.
+// Learns whether a kernel swaps, and how much swap space and how many open files it has. No table
+// shows these, so a trial uses them all up.
 #pragma once
 
 #include "interface/backend.h"
@@ -8,8 +8,8 @@ struct image;
 struct user;
 
 struct capacities {
-    uint64_t resident_limit;         // as in the profile
-    uint64_t ballast;                // frames to take for good, so that a small case makes it evict
+    uint64_t resident_limit; // as in the profile
+    uint64_t ballast;        // frames that vmfuzz keeps, so that a small case makes it evict
     uint64_t open_files, swap_pages; // 0 if they cannot be measured
 };
 

@@ -32,7 +32,7 @@ bool channels_fill(struct image *image, struct user *helper, struct channel *cha
 // Takes out all that is in it, and keeps what `room` allows.
 bool channels_empty(struct image *image, struct user *helper, struct channel *channel,
                     uint8_t *bytes, size_t room, size_t *count);
-// After that, if a write of this length has failed. It may have left the writer's offset behind the
-// reader's, or beyond the end of the file.
+// Call this after channels_empty if a write of this length has failed. That write may have left the
+// writer's offset behind the reader's, or beyond the end of the file.
 bool channels_realign(struct image *image, struct user *helper, struct channel *channel,
                       size_t length);

@@ -9,8 +9,6 @@ enum {
     GROWTH = 2 * FRAME_SIZE
 };
 
-typedef bool experiment(struct image *image, struct user *user);
-
 // A kernel that has a fork must not pass for one without, just because its number is not known.
 const char *conventions_reason_to_watch(const struct image *image)
 {
@@ -26,19 +24,14 @@ const char *conventions_reason_to_watch(const struct image *image)
     return may_fork ? NULL : "neither its source nor its symbols show a fork";
 }
 
-static bool succeeds(struct image *image, struct user *user, struct request request)
-{
-    return calls_make(image, user, &request) && !calls_has_failed(image, user, request.call);
-}
-
 static bool tells_id(struct image *image, struct user *user)
 {
-    return succeeds(image, user, (struct request){.call = CALL_GETPID});
+    return calls_succeed(image, user, (struct request){.call = CALL_GETPID});
 }
 
 static bool gives_way(struct image *image, struct user *user)
 {
-    return succeeds(image, user, (struct request){.call = CALL_SLEEP});
+    return calls_succeed(image, user, (struct request){.call = CALL_SLEEP});
 }
 
 static bool reaps_at(struct image *image, struct user *user, uint64_t address)
@@ -64,7 +57,7 @@ static bool grows(struct image *image, struct user *user)
     if (!calls_learn_size(image, user, user->sp) || user->result <= 0)
         return false;
     uint64_t wanted = user->size + GROWTH;
-    return succeeds(image, user, (struct request){CALL_SBRK, {GROWTH}}) &&
+    return calls_succeed(image, user, (struct request){CALL_SBRK, {GROWTH}}) &&
            calls_learn_size(image, user, wanted) && user->size == wanted &&
            calls_put(image, user, wanted - 1, "", 1);
 }
@@ -72,7 +65,7 @@ static bool grows(struct image *image, struct user *user)
 static bool makes_pipe(struct image *image, struct user *user)
 {
     return calls_put(image, user, users_page(user), "", 1) &&
-           succeeds(image, user, (struct request){CALL_PIPE, {users_page(user)}});
+           calls_succeed(image, user, (struct request){CALL_PIPE, {users_page(user)}});
 }
 
 static bool makes_file(struct image *image, struct user *user)
@@ -84,7 +77,7 @@ static bool makes_file(struct image *image, struct user *user)
 
 // A number in a header does not show that the kernel has the call, and it may panic at one that it
 // lacks.
-static bool confirm(struct image *image, enum call call, experiment *try, struct user *user)
+static bool confirm(struct image *image, enum call call, habits_experiment *try, struct user *user)
 {
     const struct form **chosen = &image->calls.forms[call];
     while (*chosen && !(*(*chosen)->name && habits_try(image, try, user)))

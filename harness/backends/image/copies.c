@@ -71,13 +71,12 @@ static bool before_out(struct image *image, struct errand *errand)
 static bool has_arrived(struct image *image, const struct errand *errand)
 {
     struct machine *machine = &image->machine;
-    struct mmu mmu = machine_mmu(machine, errand->subject->root);
     struct translation translation;
-    mmu.traps_on_clear = false;
     for (uint64_t done = 0; done < errand->length;
          done += FRAME_SIZE - frame_offset(address_of(errand) + done)) {
         uint64_t address = address_of(errand) + done;
-        if (mmu_translate(&mmu, address, ACCESS_STORE, &translation) == MMU_OK)
+        if (image_translate(image, errand->subject->root, address, ACCESS_STORE, &translation) ==
+            MMU_OK)
             continue;
         const struct frame *frame = machine_frame_at(machine, errand->subject->root, address);
         if (!frame || !(frame->written & lines_of(frame_offset(address), 1)) ||

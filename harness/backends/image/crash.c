@@ -131,11 +131,9 @@ static bool report_trap_of_user(struct image *image)
 {
     const struct kernel_trap *fault = &image->crash.first_in_user;
     struct incident *incident = &image->machine.incident;
-    struct mmu mmu = machine_mmu(&image->machine, fault->root);
     struct translation now;
-    mmu.traps_on_clear = false;
     if (!fault->root || !is_fetch_fault(fault->trap.cause) ||
-        mmu_translate(&mmu, fault->trap.value, ACCESS_FETCH, &now) == MMU_OK ||
+        image_translate(image, fault->root, fault->trap.value, ACCESS_FETCH, &now) == MMU_OK ||
         !incident_note(incident, INCIDENT_FIRST_ACCESS, fault->site,
                        "started a program that cannot run its code at 0x%lx", fault->trap.value))
         return false;

@@ -34,8 +34,8 @@ void crash_note_power_off(struct image *image);
 // The instruction at pc, with its callers while the kernel boots.
 site_t crash_site(struct image *image, uint64_t pc);
 
-// For a boot that has come to rest. If a fault lies behind that, notes it and returns true. The
-// second puts such a fault in the place of a panic that has been noted.
+// For a boot that has come to rest. If a fault lies behind that, notes it and returns true.
+// crash_rediagnose puts such a fault in the place of a panic that has been noted.
 bool crash_diagnose(struct image *image);
 void crash_rediagnose(struct image *image);
 // For a watched kernel, whose handler may print a fault and then spin, with no panic to hook.

@@ -340,6 +340,13 @@ bool description_constant(const struct description *description, const char *nam
     return look_up(description, "constants", name, value);
 }
 
+uint64_t description_constant_or(const struct description *description, const char *name,
+                                 uint64_t usual)
+{
+    description_constant(description, name, &usual);
+    return usual;
+}
+
 const char *description_calls(const struct description *description)
 {
     return text_string(&description->calls);

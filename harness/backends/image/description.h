@@ -34,6 +34,9 @@ const struct launch *description_launch(struct description *description,
 // "MAXARG", "MAXPATH", "NPROC" or "SBRK_LAZY". False if the tree has none.
 bool description_call(const struct description *description, const char *name, uint64_t *number);
 bool description_constant(const struct description *description, const char *name, uint64_t *value);
+// The constant's value, or `usual` if the tree has none.
+uint64_t description_constant_or(const struct description *description, const char *name,
+                                 uint64_t usual);
 
 // The names of all its system calls, separated by spaces.
 const char *description_calls(const struct description *description);

@@ -20,6 +20,6 @@ void direct_start(struct image *image, struct direct_call *call,
 enum hooks_ending direct_run(struct image *image, const struct direct_call *call,
                              uint64_t instruction_limit, uint64_t *result);
 
-// Both at once.
+// Does direct_start and then direct_run.
 enum hooks_ending direct_make(struct image *image, const struct kernel_function *function,
                               const uint64_t arguments[HOOK_ARGUMENTS], uint64_t *result);

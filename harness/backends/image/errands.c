@@ -135,8 +135,7 @@ static void doubt_shortage(struct image *image, struct errand *const *errands, u
     if (is_short)
         run_traps(image, batch, count);
     bool is_real = !is_short || jobs[0].allowance.starved;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     for (unsigned i = 0; i < count && !is_real; i++)
         errands[i]->job->allowance.exempt = true;
 }

@@ -13,5 +13,5 @@ struct errands {
 
 // The back end's `run`.
 void errands_run(struct backend *backend, struct job *const *jobs, unsigned count);
-// And its `attempt`.
+// The back end's `attempt`.
 void errands_attempt(struct backend *backend, struct job *job);

@@ -77,7 +77,7 @@ void family_note_wait(struct image *image, const struct user *parent)
             users_forget(users, user);
 }
 
-// Whoever inherits it is a stranger, and can be seen to come back from its wait.
+// Whoever inherits an orphan is a stranger, and can be seen to come back from its wait.
 static bool await_reaping(struct image *image, struct user *user)
 {
     bool is_gone = false;
@@ -95,7 +95,7 @@ static bool await_reaping(struct image *image, struct user *user)
            image_give_up(image, "nothing reaps a process whose parent has ended");
 }
 
-// Any thread of its space can do that.
+// Any thread of the same space can wait for one that has ended.
 static bool join(struct image *image, struct user *thread)
 {
     struct users *users = &image->users;

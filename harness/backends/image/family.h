@@ -10,11 +10,12 @@ struct user *family_greet(struct image *image, struct user *parent, struct user 
 // The whole fork.
 struct user *family_fork(struct image *image, struct user *parent);
 
-// Likewise for a thread: the call that makes one with its stack in this page, and all of it.
+// family_expect_thread gives the call that makes a thread with its stack in this page.
+// family_start_thread also makes that call, and waits for the thread to run.
 struct request family_expect_thread(struct image *image, struct user *parent, uint64_t page);
 struct user *family_start_thread(struct image *image, struct user *parent);
 
-// The call with which it ends.
+// The call with which the process or thread ends.
 struct request family_last_call(const struct image *image, const struct user *user);
 
 // These return false if the machine has an incident.
@@ -23,7 +24,7 @@ struct request family_last_call(const struct image *image, const struct user *us
 bool family_exit(struct image *image, struct user *user);
 // Has the parent of a dead process wait for it. An orphan is left to the kernel.
 bool family_reap(struct image *image, struct user *user);
-// Both.
+// Does family_exit and then family_reap.
 bool family_end(struct image *image, struct user *user);
 
 // The parent's wait has returned.

@@ -3,7 +3,6 @@
 #include "backends/image/family.h"
 #include "backends/image/image.h"
 #include "backends/image/mappings.h"
-#include "backends/image/steps.h"
 
 enum {
     TRIAL_PAGES = 4,
@@ -12,8 +11,6 @@ enum {
     CORE_MAPPINGS = 32,
 };
 
-typedef bool experiment(struct image *image, struct user *user);
-
 // A kernel may panic at any number of Linux's that it does not know.
 static bool is_surely_there(const struct form *form)
 {
@@ -21,7 +18,7 @@ static bool is_surely_there(const struct form *form)
 }
 
 // Takes the first form for which the experiment succeeds, or else the first that crashes.
-static bool choose(struct image *image, enum call call, experiment *try, struct user *user)
+static bool choose(struct image *image, enum call call, habits_experiment *try, struct user *user)
 {
     const struct form **chosen = &image->calls.forms[call], *crashing = NULL;
     for (*chosen = calls_next_form(image, call, NULL); *chosen;
@@ -40,11 +37,6 @@ static void assume(struct image *image, enum call call)
     image->calls.forms[call] = calls_next_form(image, call, NULL);
 }
 
-static bool succeeds(struct image *image, struct user *user, struct request request)
-{
-    return calls_make(image, user, &request) && !calls_has_failed(image, user, request.call);
-}
-
 static bool stores(struct image *image, struct user *user, uint64_t address)
 {
     return calls_put(image, user, address, &(uint8_t){MARK}, 1);
@@ -60,8 +52,9 @@ static bool reads(struct image *image, struct user *user, uint64_t address, uint
 static uint64_t grow(struct image *image, struct user *user)
 {
     uint64_t start = frame_up(user->size), change = start - user->size + TRIAL_PAGES * FRAME_SIZE;
-    bool good = calls_has(&image->calls, CALL_SBRK) &&
-                succeeds(image, user, (struct request){CALL_SBRK, {change, image->calls.eager}});
+    bool good =
+        calls_has(&image->calls, CALL_SBRK) &&
+        calls_succeed(image, user, (struct request){CALL_SBRK, {change, image->calls.eager}});
     user->size += change;
     for (unsigned page = 0; good && page < TRIAL_PAGES; page++)
         good = stores(image, user, start + page * FRAME_SIZE);
@@ -70,17 +63,16 @@ static uint64_t grow(struct image *image, struct user *user)
 
 static bool is_writable(struct image *image, const struct user *user, uint64_t address)
 {
-    struct mmu mmu = machine_mmu(&image->machine, user->root);
     struct translation translation;
-    mmu.traps_on_clear = false;
-    return mmu_translate(&mmu, address, ACCESS_STORE, &translation) == MMU_OK;
+    return image_translate(image, user->root, address, ACCESS_STORE, &translation) == MMU_OK;
 }
 
 // The last page tells a length in bytes from one in pages.
 static bool takes_writing_away(struct image *image, struct user *user)
 {
     uint64_t start = grow(image, user);
-    return start && succeeds(image, user, mappings_protection(image, start, FRAME_SIZE, ENTRY_R)) &&
+    return start &&
+           calls_succeed(image, user, mappings_protection(image, start, FRAME_SIZE, ENTRY_R)) &&
            !is_writable(image, user, start) &&
            is_writable(image, user, start + (TRIAL_PAGES - 1) * FRAME_SIZE);
 }
@@ -89,9 +81,9 @@ static bool gives_writing_back(struct image *image, struct user *user)
 {
     uint64_t start = grow(image, user);
     return start &&
-           succeeds(image, user, mappings_protection(image, start, 2 * FRAME_SIZE, ENTRY_R)) &&
-           succeeds(image, user,
-                    mappings_protection(image, start, FRAME_SIZE, ENTRY_R | ENTRY_W)) &&
+           calls_succeed(image, user, mappings_protection(image, start, 2 * FRAME_SIZE, ENTRY_R)) &&
+           calls_succeed(image, user,
+                         mappings_protection(image, start, FRAME_SIZE, ENTRY_R | ENTRY_W)) &&
            stores(image, user, start) && !is_writable(image, user, start + FRAME_SIZE);
 }
 
@@ -118,7 +110,7 @@ static uint64_t places(struct image *image, struct user *caller, struct user *re
                        struct request request)
 {
     uint64_t before = receiver->size;
-    if (!succeeds(image, caller, request))
+    if (!calls_succeed(image, caller, request))
         return 0;
     uint64_t address = image_unsigned(image, caller->result);
     if (!calls_learn_size(image, receiver, before))
@@ -169,7 +161,7 @@ static uint64_t maps_something(struct image *image, struct user *user)
 // Some kernels have only files, and some only zeroes.
 static bool has_kind_of_mapping(struct image *image, struct user *user)
 {
-    static experiment *const tries[] = {maps_file, shares_file, maps_zeroes, shares_zeroes};
+    static habits_experiment *const tries[] = {maps_file, shares_file, maps_zeroes, shares_zeroes};
     const struct form *form = image->calls.forms[CALL_MMAP];
     uint8_t *kinds = &image->features.sharing.mapping_kinds;
     *kinds = 0;
@@ -197,7 +189,7 @@ static bool unmaps(struct image *image, struct user *user)
 {
     uint64_t address = maps_something(image, user);
     return address &&
-           succeeds(image, user, (struct request){CALL_MUNMAP, {address, 2 * FRAME_SIZE}});
+           calls_succeed(image, user, (struct request){CALL_MUNMAP, {address, 2 * FRAME_SIZE}});
 }
 
 static void learn_mappings(struct image *image, struct user *user)
@@ -231,7 +223,7 @@ static bool gets_segment(struct image *image, struct user *user, bool is_new)
     user->segments[0] = MARK;
     if (!calls_has(&image->calls, CALL_SHMGET))
         return true;
-    bool good = succeeds(image, user, request);
+    bool good = calls_succeed(image, user, request);
     user->segments[0] = user->result;
     return good;
 }
@@ -269,14 +261,14 @@ static bool detaches(struct image *image, struct user *user)
 {
     uint64_t address = gets_segment(image, user, true) ? attaches(image, user) : 0;
     return address &&
-           succeeds(image, user,
-                    (struct request){CALL_SHMDT, {address, FRAME_SIZE, user->segments[0]}});
+           calls_succeed(image, user,
+                         (struct request){CALL_SHMDT, {address, FRAME_SIZE, user->segments[0]}});
 }
 
 static bool removes_segment(struct image *image, struct user *user)
 {
     return gets_segment(image, user, true) &&
-           succeeds(image, user, (struct request){CALL_SHMRM, {user->segments[0]}});
+           calls_succeed(image, user, (struct request){CALL_SHMRM, {user->segments[0]}});
 }
 
 static void learn_segments(struct image *image, struct user *user)
@@ -321,7 +313,8 @@ static bool gives_loan_back(struct image *image, struct user *user)
 {
     struct user *child;
     uint64_t address = lends_to_child(image, user, &child);
-    return address && succeeds(image, child, (struct request){CALL_SHMDT, {address, FRAME_SIZE}});
+    return address &&
+           calls_succeed(image, child, (struct request){CALL_SHMDT, {address, FRAME_SIZE}});
 }
 
 static void learn_loans(struct image *image, struct user *user)
@@ -370,8 +363,8 @@ static bool first_outlives_fault(struct image *image, struct user *user)
 
 static void learn_threads(struct image *image, struct user *user)
 {
-    static experiment *const partings[] = {thread_outlives_first, thread_outlives_exec,
-                                           first_outlives_fault};
+    static habits_experiment *const partings[] = {thread_outlives_first, thread_outlives_exec,
+                                                  first_outlives_fault};
     assume(image, CALL_THREAD_EXIT);
     assume(image, CALL_THREAD_WAIT);
     if (!choose(image, CALL_THREAD, has_thread, user)) {

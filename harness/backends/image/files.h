@@ -30,7 +30,8 @@ bool files_make_room(struct image *image, struct user *helper);
 // Makes sure that the file of an exec is there. False if it cannot be, perhaps with an incident.
 bool files_store(struct image *image, struct user *helper, const struct kernel_call *exec);
 
-// The files that traces map. The last is as files_reserve, for what would make one longer.
+// The files that traces map. files_reserve_mapped is like files_reserve, for a write that may make
+// one of them longer.
 const char *files_path(unsigned file);
 void files_store_mapped(struct image *image, struct user *helper);
 bool files_reserve_mapped(struct image *image, unsigned file, uint64_t length, uint64_t offset);

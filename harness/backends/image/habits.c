@@ -22,16 +22,15 @@ void habits_assume(struct habits *habits)
     *habits = (struct habits){.preempts = true, .frees_at_wait = true};
 }
 
-enum habits_result habits_test(struct image *image,
-                               bool (*experiment)(struct image *, struct user *), struct user *user)
+enum habits_result habits_test(struct image *image, habits_experiment *experiment,
+                               struct user *user)
 {
     struct moment moment;
     moment_try(image, &moment);
     turns_set_limit(image, TRIAL_LIMIT);
     bool is_so = experiment(image, user);
     enum incident_kind kind = image->machine.incident.kind;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     if (kind == INCIDENT_NONE)
         return is_so ? HABITS_YES : HABITS_NO;
     return kind <= INCIDENT_OUTSIDE_RAM || kind == INCIDENT_STACK_OVERFLOW ||
@@ -40,8 +39,7 @@ enum habits_result habits_test(struct image *image,
                : HABITS_NO;
 }
 
-bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
-                struct user *user)
+bool habits_try(struct image *image, habits_experiment *experiment, struct user *user)
 {
     return habits_test(image, experiment, user) == HABITS_YES;
 }
@@ -192,10 +190,8 @@ void habits_learn_calls(struct image *image)
 
 static struct frame *kernel_page_of(struct image *image, const struct user *user, uint64_t address)
 {
-    struct mmu mmu = machine_mmu(&image->machine, user->root);
     struct translation translation;
-    mmu.traps_on_clear = false;
-    return mmu_translate(&mmu, address, ACCESS_LOAD, &translation) == MMU_NOT_USER
+    return image_translate(image, user->root, address, ACCESS_LOAD, &translation) == MMU_NOT_USER
                ? machine_frame_at(&image->machine, user->root, address)
                : NULL;
 }

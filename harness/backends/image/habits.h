@@ -14,8 +14,8 @@ struct habits {
 
     uint64_t cost_of_life; // instructions from a fork to the end of the child's exit
 
-    bool frees_at_wait;     // and not at exit
-    bool keeper_inherits;   // the orphans, as it is the kernel's first process
+    bool frees_at_wait;     // a process's memory goes at the wait, and not at exit
+    bool keeper_inherits;   // it gets the orphans, as it is the kernel's first process
     bool reports_status;    // wait writes what exit was given
     bool adds_pages_freely; // to a process that uses those next to its own, as if to a stack
     bool overstates_reads;  // a read of a file returns its count although the copy failed
@@ -32,7 +32,7 @@ struct habits {
 
 // What must be assumed before any trial.
 void habits_assume(struct habits *habits);
-// While it has no child.
+// Call this while the keeper has no child.
 void habits_learn_keeper(struct image *image, struct user *keeper);
 
 // The hart on which a step runs that names this one.
@@ -46,14 +46,14 @@ enum habits_result {
     HABITS_CRASHED, // that is left for the fuzzer to find
 };
 
-// Runs an experiment, and takes back all that it did. The second is true for HABITS_YES.
-enum habits_result habits_test(struct image *image,
-                               bool (*experiment)(struct image *, struct user *),
-                               struct user *user);
-bool habits_try(struct image *image, bool (*experiment)(struct image *, struct user *),
-                struct user *user);
+typedef bool habits_experiment(struct image *image, struct user *user);
 
-// In this order. The first needs more processes than harts.
+// Each runs an experiment, and takes back all that it did. habits_try is true for HABITS_YES.
+enum habits_result habits_test(struct image *image, habits_experiment *experiment,
+                               struct user *user);
+bool habits_try(struct image *image, habits_experiment *experiment, struct user *user);
+
+// Call these in this order. The first needs more processes than harts.
 void habits_learn_scheduler(struct image *image, struct user *spare);
 void habits_learn_calls(struct image *image);
 void habits_learn_layout(struct image *image, struct user *first);

@@ -11,10 +11,8 @@ enum {
 static enum mmu_fault look_at(struct image *image, const struct user *user, uint64_t page,
                               enum access access)
 {
-    struct mmu mmu = machine_mmu(&image->machine, user->root);
     struct translation translation;
-    mmu.traps_on_clear = false;
-    return mmu_translate(&mmu, page, access, &translation);
+    return image_translate(image, user->root, page, access, &translation);
 }
 
 static bool use(struct image *image, struct user *user, uint64_t page, enum access access)
@@ -33,8 +31,7 @@ static bool use_if_allowed(struct image *image, struct user *user, uint64_t page
         return true;
     moment_try(image, &moment);
     bool is_allowed = use(image, user, page, access);
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return is_allowed && use(image, user, page, access);
 }
 

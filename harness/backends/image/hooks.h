@@ -56,7 +56,8 @@ struct hooks {
 
 void hooks_set(struct image *image, const struct hook *hook);
 
-// For `enter`. The first asks for `leave`; the second returns from the function without running it.
+// These are for `enter`. hooks_await_return has `leave` called when the function returns.
+// hooks_return returns from the function without running it.
 void hooks_await_return(struct image *image, const struct hook *hook, site_t site);
 void hooks_return(struct image *image, uint64_t result);
 

@@ -1,5 +1,5 @@
-// All that the image back end owns, for the files of this folder. Each member belongs to the file
-// of its name, and only that file changes it.
+// All that the image back end owns, for the files of this folder. Most members are declared in
+// the header of the same name.
 #pragma once
 
 #include "backends/image/allocator.h"
@@ -106,6 +106,15 @@ static inline uint64_t image_signed(const struct image *image, uint64_t value)
 static inline uint64_t image_register(const struct image *image, unsigned number)
 {
     return image_unsigned(image, image_registers(image)->x[number]);
+}
+
+// Translates as user mode would with this table, except that a clear A or D bit is no fault.
+static inline enum mmu_fault image_translate(struct image *image, uint64_t root, uint64_t address,
+                                             enum access access, struct translation *translation)
+{
+    struct mmu mmu = machine_mmu(&image->machine, root);
+    mmu.traps_on_clear = false;
+    return mmu_translate(&mmu, address, access, translation);
 }
 
 // Ends the case with no verdict, and returns false.

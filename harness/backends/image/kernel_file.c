@@ -177,7 +177,6 @@ void kernel_file_open(struct kernel_file *file, const char *path)
     file->elf = file->descriptor >= 0 ? elf_begin(file->descriptor, ELF_C_READ_MMAP, NULL) : NULL;
     if (!file->elf || !gelf_getehdr(file->elf, &header))
         return;
-    file->entry = header.e_entry;
     read_segments(file);
     read_sections(file);
     sort_functions(file);

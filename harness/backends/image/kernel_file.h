@@ -28,7 +28,6 @@ struct kernel_segment {
 };
 
 struct kernel_file {
-    uint64_t entry;
     struct kernel_span code, variables;
     VECTOR(struct kernel_function) functions; // ascending
     VECTOR(struct kernel_segment) segments;

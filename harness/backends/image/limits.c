@@ -49,7 +49,7 @@ static void learn_growth(struct image *image, struct user *first)
         *largest = frame_down(*largest / 4 * 3);
 }
 
-// The tick counts that pass in between seed many a kernel's random numbers.
+// Time passes between the execs, since many kernels seed their random numbers with it.
 static bool varies_layout(struct image *image, struct user *first, const char *path)
 {
     struct moment moment;
@@ -61,8 +61,7 @@ static bool varies_layout(struct image *image, struct user *first, const char *p
          files_exec(image, first, path) && calls_learn_size(image, first, first->sp);
          i++)
         varies = first->pc != before.pc || first->sp != before.sp || first->size != before.size;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return varies;
 }
 

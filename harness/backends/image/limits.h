@@ -8,7 +8,7 @@ struct user;
 
 struct limits {
     uint64_t disk_room;      // bytes that a trace can surely write
-    uint64_t largest_growth; // a break that the kernel does not refuse out of hand
+    uint64_t largest_growth; // a break that the kernel does not refuse for its size alone
     uint64_t varies_layout;  // two execs of one program put its parts in different places
     struct capacities capacities;
 };

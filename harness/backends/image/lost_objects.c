@@ -3,7 +3,6 @@
 #include "backends/image/image.h"
 
 #include <stdio.h>
-#include <string.h>
 
 struct suspect {
     const struct object *object;

@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum {
-    LARGEST_STACK_FRAME = 1024 // of one function, as far as a stack is told by it
+    LARGEST_STACK_FRAME = 1024 // an access this close above sp counts as one to the stack
 };
 
 void memory_check_access(struct image *image, struct frame *frame, bool writes, site_t site)

@@ -14,8 +14,8 @@ bool memory_read_physical(void *context, uint64_t physical, void *bytes, size_t 
 bool memory_write_physical(void *context, uint64_t physical, const void *bytes, size_t length);
 void memory_follow_frame(void *context, struct frame *frame);
 
-// What the kernel on the running hart makes of an address, or 0 if that is a fault or not RAM. The
-// second also sets A and D, as the access would.
+// What the kernel on the running hart makes of an address, or 0 if that is a fault or not RAM.
+// memory_reach also sets A and D, as the access would.
 uint64_t memory_locate(struct image *image, uint64_t address, enum access access);
 uint64_t memory_reach(struct image *image, uint64_t address, enum access access);
 
@@ -27,7 +27,7 @@ bool memory_peek_string(struct image *image, uint64_t address, char *string, siz
 // Tells the pool of an access that the frame's state does not plainly allow.
 void memory_check_access(struct image *image, struct frame *frame, bool writes, site_t site);
 
-// One that was passed to the allocator may have been freed unseen.
+// A table that was passed to the allocator may have been freed unseen.
 static inline bool memory_is_live_table(const struct frame *frame)
 {
     return (frame->tlb_table || frame->uses.table) && !frame->offered;

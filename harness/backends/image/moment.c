@@ -86,3 +86,9 @@ void moment_undo(struct image *image, struct moment *moment)
     put_back(image, moment);
     moment_free(moment);
 }
+
+void moment_discard(struct image *image, struct moment *moment)
+{
+    moment_undo(image, moment);
+    incident_clear(&image->machine.incident);
+}

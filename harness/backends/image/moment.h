@@ -35,3 +35,5 @@ void moment_free(struct moment *moment);
 // A trial, as machine.h has them: all is undone but the incident.
 void moment_try(struct image *image, struct moment *moment);
 void moment_undo(struct image *image, struct moment *moment);
+// Like moment_undo, but it clears the incident too.
+void moment_discard(struct image *image, struct moment *moment);

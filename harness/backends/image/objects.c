@@ -75,11 +75,14 @@ bool objects_is_current(struct image *image, const struct object *object)
 
 static void forget_range(struct image *image, uint64_t physical, uint64_t size)
 {
-    for (uint64_t frame = frame_down(physical); frame < physical + size; frame += FRAME_SIZE)
+    for (uint64_t frame = frame_down(physical); frame < physical + size; frame += FRAME_SIZE) {
         EACH_OBJECT_NEAR(object, &image->objects, frame)
-    if (object->state != OBJECT_GONE && object->physical < physical + size &&
-        physical < end_of(object))
-        change(image, object, OBJECT_GONE);
+        {
+            if (object->state != OBJECT_GONE && object->physical < physical + size &&
+                physical < end_of(object))
+                change(image, object, OBJECT_GONE);
+        }
+    }
 }
 
 static const struct heap_function *find_function(const struct objects *objects,
@@ -91,8 +94,8 @@ static const struct heap_function *find_function(const struct objects *objects,
     return NULL;
 }
 
-// Whether the running thread is within a call of the heap; of any of its functions, or only of one
-// that takes or releases.
+// Whether the running thread is within a call of the heap. Functions with the role HEAP_OTHER count
+// only with `counts_others`.
 static bool is_in_heap(struct image *image, bool counts_others)
 {
     for (unsigned i = 0; i < image->open_calls.count; i++) {
@@ -117,7 +120,8 @@ static void tell_history(struct image *image, const struct object *object)
     cpu_stop(image->board.cpu);
 }
 
-// It stays within the next power of two, so that the heap is asked for no size that it lacks.
+// The margin stays within the next power of two, so that the heap is asked for no size that it
+// lacks.
 static unsigned margin_for(const struct objects *objects, uint64_t size)
 {
     uint64_t room = LARGEST_MARGIN;
@@ -182,8 +186,10 @@ void objects_leave(struct image *image, const struct open_call *call)
         return;
     // Another function of the heap may have handed out a block of any size, or just this object.
     EACH_OBJECT_NEAR(object, &image->objects, physical)
-    if (!size && object->physical == physical && object->state == OBJECT_LIVE)
-        return;
+    {
+        if (!size && object->physical == physical && object->state == OBJECT_LIVE)
+            return;
+    }
     uint64_t resized =
         known->role == HEAP_RESIZES ? call->arguments[call->hook->function->is_rust ? 3 : 1] : 0;
     forget_range(image, physical, size ? size + margin : resized ?: FRAME_SIZE);

@@ -14,7 +14,7 @@ enum {
     USUAL_PATH = 128,
 };
 
-// They serve others, so their caller is blamed.
+// These functions only serve others, so a finding blames their caller.
 static const char tree_helpers[] =
     "w_satp walk walkaddr mappages kvmmap panic memset memmove memcpy strlen "
     "safestrcpy myproc mycpu cpuid either_copyin either_copyout sleep acquiresleep";
@@ -23,12 +23,6 @@ static const char core_helpers[] = "entry_load run_is_empty table_page_create en
                                    "walk walk_next put_entry put_range frames_drop zone_of "
                                    "references_of hw_panic panic memset memmove "
                                    "memcpy hw_set_satp hw_lock hw_unlock hw_kernel_address";
-
-static uint64_t constant(const struct image *image, const char *name, uint64_t usual)
-{
-    description_constant(image->description, name, &usual);
-    return usual;
-}
 
 static void choose_for_core(struct image *image, struct machine_options *options)
 {
@@ -118,7 +112,9 @@ static void name_culprits(const struct image *image, struct kernel_profile *prof
     functions[OP_FORK] = name_of(image, "space_fork kfork fork sys_clone sys_fork");
     functions[OP_EXIT] = name_of(image, "space_exit kexit exit sys_exit");
     functions[OP_WAIT] = name_of(image, "copyout");
-    functions[OP_PROTECT] = name_of(image, "uvmprotect") ?: handler_of(image, CALL_PROTECT) ?: handler_of(image, CALL_FORBID_WRITES);
+    const char *protector =
+        handler_of(image, CALL_PROTECT) ?: handler_of(image, CALL_FORBID_WRITES);
+    functions[OP_PROTECT] = name_of(image, "uvmprotect") ?: protector;
     functions[OP_MMAP] = name_of(image, "space_mmap") ?: handler_of(image, CALL_MMAP);
     functions[OP_MUNMAP] = name_of(image, "space_munmap") ?: handler_of(image, CALL_MUNMAP);
     functions[OP_THREAD] = name_of(image, "thread_clone") ?: handler_of(image, CALL_THREAD);
@@ -269,14 +265,15 @@ void profile_complete(struct image *image, struct kernel_profile *profile,
                       const struct kernel_reply *first)
 {
     bool is_core = description_is_core(image->description);
-    uint64_t slots = constant(image, "NPROC", USUAL_PROCESSES);
+    uint64_t slots = description_constant_or(image->description, "NPROC", USUAL_PROCESSES);
     // A wait step on each hart may have a child of its own.
     uint64_t taken = MINIMUM(image->users.stranger_count, STRANGER_LIMIT) + image->users.alive +
                      image->board.hart_count;
     state_layout(image, profile, first);
     profile->process_limit = slots - MINIMUM(slots, taken);
     profile->argument_limit =
-        is_core ? CORE_ARGUMENTS : constant(image, "MAXARG", USUAL_ARGUMENTS) - 1;
+        is_core ? CORE_ARGUMENTS
+                : description_constant_or(image->description, "MAXARG", USUAL_ARGUMENTS) - 1;
     bool is_like_xv6 = image->calls.convention <= CONVENTION_XV6;
     profile->argument_limit = is_like_xv6 ? profile->argument_limit : 0;
     profile->keeps_program =
@@ -286,7 +283,7 @@ void profile_complete(struct image *image, struct kernel_profile *profile,
                              !description_call(image->description, "open", &number);
     profile->inherits_program = !calls_has(&image->calls, CALL_EXEC);
     profile->adds_pages_freely = image->habits.adds_pages_freely;
-    profile->string_limit = constant(image, "MAXPATH", USUAL_PATH);
+    profile->string_limit = description_constant_or(image->description, "MAXPATH", USUAL_PATH);
     profile->sbrk_limit = is_core ? UINT64_MAX : INT32_MAX;
     profile->promised_break = is_core ? 0 : image->limits.largest_growth;
     profile->panics_without_memory = !image->allocator.taker_count;

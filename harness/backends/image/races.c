@@ -4,8 +4,6 @@
 #include "backends/image/stack.h"
 #include "base/random.h"
 
-#include <string.h>
-
 enum {
     // A loop over every process, as in a wake-up, would otherwise have most of a step's points.
     VISIT_LIMIT = 6

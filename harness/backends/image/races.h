@@ -30,12 +30,12 @@ void races_add(struct image *image, unsigned hart, struct job *job);
 void races_finish_hart(struct image *image, unsigned hart);
 void races_end(struct image *image);
 
-// Turns the points off for a while. The second takes what the first returned.
+// Turns the points off for a while. races_resume takes what races_suspend returned.
 bool races_suspend(struct image *image);
 void races_resume(struct image *image, bool were_on);
 
-// The rest is about the running hart. The first returns whether it must be switched out before this
-// access; the second is for an access that is no point of its own.
+// The rest is about the running hart. races_pause_at returns whether it must be switched out before
+// this access. races_note_access is for an access that is no point of its own.
 bool races_pause_at(struct image *image, enum touch kind, uint64_t physical, size_t length);
 void races_note_access(struct image *image, enum touch kind, uint64_t physical, size_t length);
 bool races_is_paused(const struct image *image);

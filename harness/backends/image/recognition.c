@@ -57,8 +57,7 @@ static void watch_short_life(struct image *image, struct study *study)
         family_end(image, child);
     }
     recording_end(&image->recording);
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
 }
 
 // Calls a function a few times in a trial. False unless each gives a frame that none before it did,
@@ -86,8 +85,7 @@ static bool sample(struct image *image, const struct kernel_function *function,
              frame->epoch == EPOCH_TRIAL && frame->touched == ALL_LINES;)
             ++*filled;
     }
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return good && *closest;
 }
 
@@ -128,7 +126,7 @@ static bool acts_as_taker(struct image *image, const struct recorded_call *call,
     return true;
 }
 
-// Whether it says no by returning 0, so that it may be made to.
+// Whether the function says no by returning 0, so that it may be made to.
 static bool can_refuse(struct image *image, const struct kernel_function *function,
                        const struct taker *taker)
 {
@@ -138,8 +136,7 @@ static bool can_refuse(struct image *image, const struct kernel_function *functi
     bool good = direct_enter(image, 0);
     for (uint64_t i = 0; good && result && i <= frames; i++)
         good = direct_make(image, function, taker->arguments, &result) == HOOKS_RETURNED;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return good && !result;
 }
 
@@ -180,7 +177,7 @@ static bool is_beside_taker(const struct allocator *allocator,
     return false;
 }
 
-// Such as the one for superpages, which the short life had no need of.
+// Finds allocators that the short life did not use, such as the one for superpages.
 static void find_other_pools(struct image *image)
 {
     struct allocator *allocator = &image->allocator;
@@ -214,8 +211,7 @@ static bool acts_as_releaser(struct image *image, const struct taker *taker,
     for (unsigned i = 0; good && result && result != block && i < REISSUE_PATIENCE; i++)
         good =
             direct_make(image, taker->hook.function, taker->arguments, &result) == HOOKS_RETURNED;
-    moment_undo(image, &moment);
-    incident_clear(&image->machine.incident);
+    moment_discard(image, &moment);
     return good && block && result == block;
 }
 
@@ -237,7 +233,7 @@ static void find_releasers(struct image *image, const struct study *study)
                 allocator_add_releaser(image, function);
 }
 
-// These take a size and an alignment, and the last also the block.
+// Rust's allocation functions take a size and an alignment. __rust_dealloc takes the block first.
 static bool add_heap_of_rust(struct image *image)
 {
     const struct kernel_file *file = &image->kernel_file;

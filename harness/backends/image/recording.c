@@ -48,7 +48,6 @@ static void note_returns(struct image *image, uint64_t pc)
         struct recorded_call call = open[i];
         memmove(open + i, open + i + 1, (--recording->open.count - i) * sizeof *open);
         call.result = image_register(image, CPU_A0);
-        call.ended = recording->steps;
         call.changed_first_bytes = call.first_bytes != hash_first_bytes(image, call.arguments[0]);
         recording->listener(image, &call, recording->context);
     }

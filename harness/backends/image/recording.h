@@ -6,7 +6,7 @@
 struct recorded_call {
     const struct kernel_function *function;
     uint64_t arguments[HOOK_ARGUMENTS], result;
-    uint64_t began, ended; // in instructions
+    uint64_t began; // in instructions
     uint64_t sp, ra;
     uint64_t first_bytes; // a hash of what the first argument pointed to, if that is a page
     bool changed_first_bytes;

@@ -92,17 +92,15 @@ static void add_argument(struct draft *draft, const struct term *term,
 static uint64_t place_in(const struct draft *draft, uint64_t page, bool must_be_own)
 {
     const struct user *user = draft->user;
-    struct mmu mmu = machine_mmu(&draft->image->machine, user->root);
     struct translation translation;
     uint64_t address = page + (HART_LIMIT - 1 - user->hart) * SLICES_ROOM;
     uint64_t end = address + SLICES_ROOM;
-    mmu.traps_on_clear = false;
     bool is_busy = address < draft->busy.end && end > draft->busy.start;
     bool meets_break =
         page < user->size && end >= user->size; // a kernel may refuse what ends there
     return !is_busy && !meets_break &&
-                   mmu_translate(&mmu, address, must_be_own ? ACCESS_STORE : ACCESS_LOAD,
-                                 &translation) == MMU_OK
+                   image_translate(draft->image, user->root, address,
+                                   must_be_own ? ACCESS_STORE : ACCESS_LOAD, &translation) == MMU_OK
                ? address
                : 0;
 }

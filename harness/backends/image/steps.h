@@ -23,9 +23,9 @@ struct errand {
 struct routine {
     // Fills in the request. False if there is no trap to make, and then the reply is final.
     bool (*before)(struct image *image, struct errand *errand);
-    // Fills in the reply, if the subject has come back. Both may be NULL.
+    // Fills in the reply, if the subject has come back. It may be NULL.
     void (*after)(struct image *image, struct errand *errand);
-    // Tidies up, whether it has or not.
+    // Tidies up, whether or not the subject has come back. It may be NULL.
     void (*finish)(struct image *image, struct errand *errand);
 };
 

@@ -230,9 +230,9 @@ static enum ending reach_safe_point(struct image *image, enum ending otherwise)
     return otherwise;
 }
 
-// A kernel may be slow with each page, but frames cannot be taken or given back for ever. Or the
-// instructions may have gone to the kernel's own programs, as to an init that keeps trying to start
-// a shell while there is no memory.
+// A kernel may be slow with each page, but it cannot go on taking or giving back frames for ever.
+// Or the instructions may have gone to the kernel's own programs, as to an init that keeps trying
+// to start a shell while there is no memory.
 static void meet_limit(struct image *image)
 {
     struct turns *turns = &image->turns;

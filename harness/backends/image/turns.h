@@ -10,7 +10,7 @@ struct turns {
         struct user *user;        // that it is held with, or NULL
         struct user *newcomer;    // that has just trapped, and whose kernel stack is not known
         struct job *job;          // whose trap it is handling, or NULL
-        bool is_in_call;          // or a fault, and has not been in user mode since
+        bool is_in_call;          // or in a fault, and has not been in user mode since
         uint64_t until_interrupt; // instructions, or 0
         uint64_t spin;            // a hash of the loop in which it waits, or 0
         bool is_stuck;            // in that loop, with interrupts off

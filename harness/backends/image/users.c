@@ -82,7 +82,6 @@ static void note_call_of_stranger(struct image *image)
     uint64_t number = image_register(image, CPU_A7), read, write;
     usual_linux_number("read", &read);
     usual_linux_number("write", &write);
-    users->stranger_calls++;
     users->strangers_call_like_linux |= number == read || number == write;
     if (number == read && !image_register(image, CPU_A0) && !users->count &&
         (!image->calls.convention || image->calls.convention == CONVENTION_LINUX))

@@ -1,5 +1,9 @@
 // The processes that vmfuzz plays. Each is known by a tag in its registers and by its satp, and by
 // nothing of the kernel's. Any other process is a stranger, and runs its own code.
+//
+// A helper is a process that vmfuzz plays for its own needs, and that no trace knows. The keeper is
+// the first helper. It is taken over from the kernel's own programs, and all others descend from
+// it.
 #pragma once
 
 #include "backends/image/stack.h"
@@ -12,7 +16,8 @@ enum {
     NO_HART = -1,
     USER_LIMIT = PROCESS_LIMIT + 16,
     STRANGER_LIMIT = 16,
-    // Of a helper's page. Some kernels refuse a copy that ends right at the break.
+    // The bytes of a helper's page that it uses. Some kernels refuse a copy that ends right at the
+    // break.
     USER_BUFFER_SIZE = 3072,
 };
 
@@ -62,9 +67,9 @@ struct user {
 
 struct users {
     bool adopts; // the next stranger to enter user mode becomes the keeper, which is the first user
-    uint64_t stranger_arrivals, stranger_calls;
+    uint64_t stranger_arrivals;
     bool strangers_call_like_linux;
-    int64_t stranger_result; // a0 of the latest
+    int64_t stranger_result; // a0 of the latest stranger to enter user mode
     unsigned stranger_count;
     struct stranger {
         uint64_t root, sp; // at its latest trap
@@ -91,7 +96,7 @@ static inline uint64_t users_page(const struct user *user)
 struct user *users_arrive(struct image *image);
 // A process that is held on the running hart has just trapped.
 void users_depart(struct image *image, struct user *user, enum departure departure);
-// Any process has.
+// Any process has trapped, whether vmfuzz plays it or not.
 void users_note_trap(struct image *image, const struct cpu_trap *trap);
 
 // The running hart is at the start of the process's trap, and stores to its stack.
@@ -103,7 +108,8 @@ bool users_are_served(struct image *image);
 // The child that the parent's next fork makes. For a thread, the caller then sets `is_thread`, and
 // `pc` if it is to start at a function.
 struct user *users_expect_child(struct users *users, struct user *parent);
-// It has ended, so its children are orphans. After the second its place may be used again.
+// The process has ended, so its children are orphans. After users_forget its place may be used
+// again.
 void users_mark_dead(struct users *users, struct user *user);
 void users_forget(struct users *users, struct user *user);
 

@@ -214,8 +214,3 @@ void launch_free(struct launch *launch)
     strings_free(&launch->absent);
     *launch = (struct launch){0};
 }
-
-bool launch_cpu_has(const struct launch *launch, const char *property, bool usual)
-{
-    return options_flag(launch->cpu, property, usual);
-}

@@ -64,7 +64,7 @@ struct launch {
 
     uint64_t ram_size;
     unsigned harts; // as the command has it, even if that is more than the machine offers
-    char *cpu;      // the value of -cpu, or NULL
+    char *cpu;      // the value of -cpu, or NULL; it only goes into the hash
 
     uint64_t hash; // of the files' contents and the machine's settings
 };
@@ -77,6 +77,3 @@ void launch_free(struct launch *launch);
 
 // The path of the OpenSBI that QEMU would use, which the caller frees; NULL if none is installed.
 char *launch_find_opensbi(unsigned xlen);
-
-// Whether -cpu turns on a property such as "sstc", "svpbmt" or "pmp"; `usual` if it does not say.
-bool launch_cpu_has(const struct launch *launch, const char *property, bool usual);

@@ -19,7 +19,9 @@ struct command {
     struct text *error;
 };
 
-char *options_value(const char *list, const char *key)
+// The value of a key in a list such as "file=a,id=b", which the caller frees; or NULL. The empty
+// key gives a first item that has no key.
+static char *options_value(const char *list, const char *key)
 {
     char *found = NULL;
     size_t length = strlen(key);
@@ -47,7 +49,8 @@ static bool value_is(const char *list, const char *key, const char *wanted)
     return same;
 }
 
-bool options_flag(const char *list, const char *key, bool usual)
+// Whether the value of the key is one of QEMU's words for yes; `usual` if the key is absent.
+static bool options_flag(const char *list, const char *key, bool usual)
 {
     char *value = options_value(list, key);
     bool on =

@@ -1,3 +1,4 @@
+// Finds the top of the tree within the folder that the user named.
 #pragma once
 
 #include "backends/image/launch/launch.h"

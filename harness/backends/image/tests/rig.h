@@ -45,7 +45,7 @@ static inline void rig_assert_passed(const struct run_result *result)
                   text_string(&result->error));
 }
 
-// Every step must have run, so every written result has been held to.
+// Every step must have run, so every written result has been checked.
 static inline void rig_pass(struct runner *runner, const char *text)
 {
     const struct run_result *result = rig_run(runner, text, (struct run_request){0});

@@ -25,7 +25,7 @@ START_TEST(what_is_not_said_is_as_in_qemu)
     ck_assert(launch.xlen == 64 && launch.harts == 1 && launch.ram_size == 128 << 20);
     ck_assert(launch.legacy_virtio && launch.firmware_kind == LAUNCH_FIRMWARE_OPENSBI);
     ck_assert_str_eq(launch.kernel, "/in/k");
-    ck_assert(!launch.initrd && !launch.append && launch_cpu_has(&launch, "sstc", true));
+    ck_assert(!launch.initrd && !launch.append && !launch.cpu);
     launch_free(&launch);
 }
 END_TEST
@@ -44,7 +44,7 @@ START_TEST(the_machine_is_read_in_each_spelling)
     ck_assert_str_eq(launch.kernel, "/in/k.bin");
     ck_assert_str_eq(launch.initrd, "/in/i");
     ck_assert_str_eq(launch.append, "-v");
-    ck_assert(!launch_cpu_has(&launch, "sstc", true) && launch_cpu_has(&launch, "svpbmt", false));
+    ck_assert_str_eq(launch.cpu, "rv32,sstc=off,svpbmt=on");
     parse("/in qemu-system-riscv64 -M virt -bios all -smp 3 -m 8", &launch, &error);
     ck_assert(launch.firmware_kind == LAUNCH_FIRMWARE_NONE && launch.harts == 3);
     ck_assert_uint_eq(launch.ram_size, 8 << 20);
