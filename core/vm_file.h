@@ -44,6 +44,9 @@ bool vm_file_write(struct vm_file *file, uint64_t offset, const void *from, uint
 // Empties the file. Its shared mappings then read as zeroes.
 void vm_file_truncate(struct vm_file *file);
 
+// Gives the kernel what the shared frames of [from, to) hold, up to the end of the file.
+void vm_file_write_back(struct vm_file *file, uint64_t from, uint64_t to);
+
 // The rest is for mmap.c.
 
 // An empty file in a frame of its own, which its last mapping frees; or NULL.
@@ -56,6 +59,3 @@ void vm_file_detach(struct vm_file *file);
 // are zero past the end of the file, and both give address 0 for lack of memory.
 paddr_t vm_file_shared_page(struct vm_file *file, uint64_t offset);
 paddr_t vm_file_copy_page(struct vm_file *file, uint64_t offset);
-
-// Gives the kernel what the shared frames of [from, to) hold, up to the end of the file.
-void vm_file_write_back(struct vm_file *file, uint64_t from, uint64_t to);

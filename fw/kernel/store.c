@@ -225,6 +225,7 @@ intptr_t store_write(struct stored_file *file, size_t offset, const struct threa
 enum vm_status store_exec(struct stored_file *file, struct space *space,
                           const char *const *arguments, struct user_start *start)
 {
+    vm_file_write_back(&file->core, 0, UINT64_MAX); // a shared mapping may have newer bytes
     begin_reading();
     enum vm_status status = exec(space, bytes + file->start, file->size, arguments, start);
     end_reading();

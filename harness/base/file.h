@@ -18,6 +18,7 @@ bool file_read(const char *path, size_t limit, struct text *contents, struct tex
 bool file_write(const char *path, const void *bytes, size_t length, struct text *error);
 
 bool file_exists(const char *path);
+bool file_exists_in(const char *folder, const char *name);
 bool file_is_folder(const char *path);
 const char *file_base_name(const char *path);
 bool file_has_suffix(const char *path, const char *suffix);

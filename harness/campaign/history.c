@@ -24,7 +24,7 @@ static void add_run(json_t *total, json_t *run)
                                          "racing_cases",  "backends", "evictions",
                                          "unjudged_steps"};
     static const char *const latest[] = {"detected",   "unchecked",   "lacking", "edges",
-                                         "edge_count", "image_edges", "refuted"};
+                                         "edge_count", "image_edges", "refuted", "is_port"};
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         add_counts(total, counts[i], json_object_get(run, counts[i]));
     for (size_t i = 0; i < COUNT_OF(latest) && json_object_get(run, "started"); i++)

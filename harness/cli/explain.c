@@ -99,7 +99,9 @@ static void after(void *context, const struct run_event *event)
     struct narrator *narrator = context;
     enum operation operation = event->step->operation;
     char result[48];
-    if (++narrator->times[event->index] < step_times(event->step))
+    uint64_t times = ++narrator->times[event->index];
+    // Of a loop, the first round and the last are told.
+    if (times != MAXIMUM(event->step->repeat, 1) && times < step_times(event->step))
         return;
     bool has_value = event->outcome == OUTCOME_OK &&
                      (operation_table[operation].result || operation == OP_WALKADDR);

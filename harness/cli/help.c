@@ -61,5 +61,5 @@ void help_print(const struct command_row *command)
         print_command(command);
     else
         print_overview();
-    puts("\nexit status: 0 nothing found, 1 findings, 2 bad usage, bad input or a failed build");
+    puts("\nexit status: 0 nothing found, 1 findings, 2 no verdict, bad input or a failed build");
 }

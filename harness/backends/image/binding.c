@@ -251,7 +251,7 @@ static bool read_call(struct reader *reader, unsigned line, const char *name)
 {
     struct form *form = &reader->form;
     reader->has_call = true;
-    if (strcmp(name, "none") == 0)
+    if (strcasecmp(name, "none") == 0)
         return true;
     snprintf(form->name, sizeof form->name, "%s", name);
     for (char *letter = form->name; *letter; letter++)
@@ -319,7 +319,7 @@ static bool read_flag(struct reader *reader, const char *key, const char *value)
         struct term term = {0};
         char *copy = memory_string(value);
         reader->form.has_flag[flag] =
-            strcmp(value, "none") != 0 && read_term(reader, copy, false, &term);
+            strcasecmp(value, "none") != 0 && read_term(reader, copy, false, &term);
         reader->form.flags[flag] = term.constant;
         free(copy);
         text_free(&keys);

@@ -28,9 +28,14 @@ static bool fail_with_last_line(struct image *image, const char *reason)
     char line[LINE_LIMIT];
     if (crash_diagnose(image))
         return false;
+    const char *disk_fault = devices_disk_fault(image->board.devices);
     board_last_line(&image->board, line, sizeof line);
-    incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0, "%s%s%s%s", reason,
-                  *line ? "; the last that it printed is \"" : "", line, *line ? "\"" : "");
+    if (disk_fault)
+        incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0,
+                      "%s; the disk stopped, as %s", reason, disk_fault);
+    else
+        incident_note(&image->machine.incident, INCIDENT_UNSUPPORTED, 0, "%s%s%s%s", reason,
+                      *line ? "; the last that it printed is \"" : "", line, *line ? "\"" : "");
     return false;
 }
 

@@ -339,10 +339,12 @@ void crash_report_spin(struct image *image, bool waits_for_lock)
 
 void crash_report_sleep(struct image *image, site_t site)
 {
+    const char *disk_fault = devices_disk_fault(image->board.devices);
     // A process that is passed over for others may well be awake.
     if (!image->calls.has_idled)
         image_give_up(image, "the scheduler never runs one of the processes again");
     else
         incident_note(&image->machine.incident, INCIDENT_ENDLESS_SLEEP, site,
-                      "left a process asleep with nothing to wake it");
+                      "left a process asleep with nothing to wake it%s%s",
+                      disk_fault ? "; the disk stopped, as " : "", disk_fault ?: "");
 }

@@ -76,8 +76,7 @@ bool objects_is_current(struct image *image, const struct object *object)
 static void forget_range(struct image *image, uint64_t physical, uint64_t size)
 {
     for (uint64_t frame = frame_down(physical); frame < physical + size; frame += FRAME_SIZE) {
-        EACH_OBJECT_NEAR(object, &image->objects, frame)
-        {
+        EACH_OBJECT_NEAR(object, &image->objects, frame) {
             if (object->state != OBJECT_GONE && object->physical < physical + size &&
                 physical < end_of(object))
                 change(image, object, OBJECT_GONE);
@@ -134,8 +133,7 @@ static void release(struct image *image, uint64_t address)
 {
     uint64_t physical = memory_locate(image, address, ACCESS_LOAD);
     site_t site = stack_caller(image);
-    EACH_OBJECT_NEAR(object, &image->objects, physical)
-    {
+    EACH_OBJECT_NEAR(object, &image->objects, physical) {
         if (object->physical != physical || !objects_is_current(image, object))
             continue;
         if (object->state == OBJECT_LIVE) {
@@ -185,8 +183,7 @@ void objects_leave(struct image *image, const struct open_call *call)
     if (!physical || is_in_heap(image, false))
         return;
     // Another function of the heap may have handed out a block of any size, or just this object.
-    EACH_OBJECT_NEAR(object, &image->objects, physical)
-    {
+    EACH_OBJECT_NEAR(object, &image->objects, physical) {
         if (!size && object->physical == physical && object->state == OBJECT_LIVE)
             return;
     }
@@ -308,8 +305,7 @@ static void report_access(struct image *image, const struct object *object, bool
 uint64_t objects_check(struct image *image, uint64_t physical, size_t length, bool writes)
 {
     uint64_t guarded = 0;
-    EACH_OBJECT_NEAR(object, &image->objects, physical)
-    {
+    EACH_OBJECT_NEAR(object, &image->objects, physical) {
         uint64_t start = object->physical + (object->state == OBJECT_LIVE ? object->size : 0);
         uint64_t lines = object->state == OBJECT_GONE
                              ? 0

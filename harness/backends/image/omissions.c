@@ -104,6 +104,15 @@ static void tell_missing_calls(const struct image *image, struct text *unchecked
         text_add(unchecked, "mmap, which did not work when it was tried\n");
 }
 
+static void tell_machine(const struct image *image, struct text *unchecked)
+{
+    const struct launch *launch = description_launch(image->description, &image->profile->options);
+    VECTOR_EACH(name, &launch->absent)
+        text_printf(unchecked, "the device %s, which vmfuzz does not emulate\n", *name);
+    if (launch->cpu && strchr(launch->cpu, '='))
+        text_printf(unchecked, "-cpu %s, as vmfuzz has only one kind of CPU\n", launch->cpu);
+}
+
 void omissions_tell(const struct image *image, struct text *unchecked, struct text *advice)
 {
     text_clear(unchecked);
@@ -112,6 +121,8 @@ void omissions_tell(const struct image *image, struct text *unchecked, struct te
         tell_unknown_calls(image, unchecked, advice);
     tell_missing_calls(image, unchecked);
     tell_refuted_forms(image, unchecked);
+    if (!description_is_core(image->description))
+        tell_machine(image, unchecked);
     if (calls_has(&image->calls, CALL_THREAD) && !image->features.sharing.threads_part)
         text_add(unchecked, "exec, a fatal fault or the first thread's exit while other threads "
                             "run, as that ends them too\n");

@@ -197,8 +197,8 @@ static void tell_features(struct image *image, const struct kernel_profile *prof
     }
     if (calls_has(&image->calls, CALL_MMAP) && !description_is_core(image->description))
         text_add(lines, profile->options.posix
-                            ? "; mappings are held to POSIX"
-                            : "; mappings are held to the usual assignment (see --posix)");
+                            ? "; mappings are checked against POSIX"
+                            : "; mappings are checked against the usual assignment (see --posix)");
     text_add(lines, *start == ',' ? "\n" : "");
     if (image->limits.capacities.ballast)
         text_printf(lines, "it swaps when it has no frames, so vmfuzz keeps all but %lu of them\n",

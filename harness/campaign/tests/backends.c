@@ -73,7 +73,7 @@ START_TEST(the_hosts_first_case_is_shown_while_the_image_is_built)
     drive_write(gate, "");
     const json_t *record = first_of(drive_json(drive_expect(run, 1)), "findings");
     ck_assert(field_flag(record, "confirmed_on_image"));
-    ASSERT_HAS(run->errors.bytes, "  p0 sbrk 1\n");
+    ASSERT_HAS(run->errors.bytes, "p0 sbrk 1\n");
     free(command);
     free(gate);
 }

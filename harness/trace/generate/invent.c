@@ -42,6 +42,8 @@ static uint64_t choose_base(struct builder *builder)
         return ONE_OF(builder, 0, 0, 0, FRAME_SIZE, 16 * FRAME_SIZE);
     uint64_t edge =
         builder->profile->has.sound_loader ? choose_edge(builder) : choose_span(builder, 1);
+    if (builder->profile->has.sound_loader && one_in(builder, 3)) // where it meets what lies on top
+        edge = builder->profile->break_limit;
     return edge - FRAME_SIZE * below(builder, 12);
 }
 

@@ -14,14 +14,20 @@ static void add_body(struct builder *builder, struct focus focus)
     }
 }
 
+// Unless the kernel lacks it.
+static void add_plain(struct builder *builder, struct step step)
+{
+    if (style_supported(builder, step.subject) & OPERATION_BIT(step.operation))
+        compose_add(builder, &step);
+}
+
 static void end_new_spaces(struct builder *builder, const struct forecast *before)
 {
     for (unsigned i = 0; i < FORECAST_SPACES; i++) {
         const struct forecast_space *space = &builder->forecast.spaces[i];
+        enum operation end = space->subject == SUBJECT_TABLE ? OP_UVMFREE : OP_EXIT;
         if (space->subject && !forecast_name_used(before, space->subject, space->name))
-            compose_add(builder,
-                        &(struct step){space->subject == SUBJECT_TABLE ? OP_UVMFREE : OP_EXIT,
-                                       space->subject, .name = space->name});
+            add_plain(builder, (struct step){end, space->subject, .name = space->name});
     }
 }
 
@@ -31,16 +37,16 @@ static void restore_breaks(struct builder *builder, const struct forecast *befor
         const struct forecast_space *space = &builder->forecast.spaces[i],
                                     *old = &before->spaces[i];
         if (space->subject == SUBJECT_PROCESS && old->subject && space->end != old->end)
-            compose_add(builder, &(struct step){OP_SBRK, SUBJECT_PROCESS, .name = space->name,
-                                                .operands = {{ANCHOR_HEAP, old->end - old->heap}}});
+            add_plain(builder, (struct step){OP_SBRK, SUBJECT_PROCESS, .name = space->name,
+                                             .operands = {{ANCHOR_HEAP, old->end - old->heap}}});
     }
 }
 
 // The child outlives its parent, and its own child gets the parent's name.
 static void hand_over(struct builder *builder, uint16_t parent, uint16_t child)
 {
-    compose_add(builder, &(struct step){OP_EXIT, SUBJECT_PROCESS, .name = parent});
-    compose_add(builder, &(struct step){OP_FORK, SUBJECT_PROCESS, .name = child, .other = parent});
+    add_plain(builder, (struct step){OP_EXIT, SUBJECT_PROCESS, .name = parent});
+    add_plain(builder, (struct step){OP_FORK, SUBJECT_PROCESS, .name = child, .other = parent});
 }
 
 static void add_round(struct builder *builder, struct focus focus)

@@ -18,18 +18,10 @@ const char *target_variant_name(enum variant variant)
     return names[variant];
 }
 
-static bool holds(const char *folder, const char *name)
-{
-    char *path = text_format("%s/%s", folder, name);
-    bool found = file_exists(path);
-    free(path);
-    return found;
-}
-
 static bool plan_core(struct plan *plan, struct text *error)
 {
     string_list sources = {0};
-    const char *prefix = holds(plan->folder, "hw.h") ? "" : "core/";
+    const char *prefix = file_exists_in(plan->folder, "hw.h") ? "" : "core/";
     char *headers = text_format("%s/%s", plan->folder, prefix);
     bool good = plan_list_sources(plan->folder, prefix, &sources, error);
     VECTOR_EACH(source, &sources) {
@@ -74,11 +66,11 @@ static const struct kind {
 static const struct kind *recognize(const char *folder, struct text *error)
 {
     for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++)
-        if (holds(folder, kind->marks[0]) && holds(folder, kind->marks[1]))
+        if (file_exists_in(folder, kind->marks[0]) && file_exists_in(folder, kind->marks[1]))
             return kind;
     if (!file_is_folder(folder))
         text_fail(error, "%s: %s", folder, strerror(file_exists(folder) ? ENOTDIR : ENOENT));
-    else if (holds(folder, "../Makefile") && holds(folder, "proc.c"))
+    else if (file_exists_in(folder, "../Makefile") && file_exists_in(folder, "proc.c"))
         text_fail(error, "%s is part of an xv6 tree: name the folder with the Makefile", folder);
     else
         text_fail(error,

@@ -7,7 +7,10 @@ typedef unsigned uint32, uint32_t, uint;
 
 #ifndef SBRK_EAGER
 #define SBRK_EAGER 0
-#define SBRK_LAZY 0
+#endif
+
+#ifndef SBRK_LAZY
+#define SBRK_LAZY SBRK_EAGER
 #endif
 
 #ifndef PLIC

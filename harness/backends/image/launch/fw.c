@@ -26,22 +26,18 @@ struct sources {
     const struct entry *entry;
 };
 
-static bool holds(const char *folder, const char *prefix, const char *name)
-{
-    char *path = text_format("%s/%s%s", folder, prefix, name);
-    bool found = file_exists(path);
-    free(path);
-    return found;
-}
-
 static bool holds_core(const char *folder, const char *prefix)
 {
-    return holds(folder, prefix, "hw.h") && holds(folder, prefix, "vm.c");
+    char *inner = text_format("%s/%s", folder, prefix);
+    bool found = file_exists_in(inner, "hw.h") && file_exists_in(inner, "vm.c");
+    free(inner);
+    return found;
 }
 
 bool fw_takes(const char *folder)
 {
-    return !holds(folder, "", "port.c") && (holds_core(folder, "") || holds_core(folder, "core/"));
+    return !file_exists_in(folder, "port.c") &&
+           (holds_core(folder, "") || holds_core(folder, "core/"));
 }
 
 static char *path_in(const struct sources *sources, const char *prefix, const char *name)
@@ -229,8 +225,8 @@ enum launch_status fw_find(const char *folder, const struct entry *entry,
         return LAUNCH_HOST_FAILED;
     }
     sources.core = holds_core(sources.folder, "") ? "" : "core/";
-    sources.fw = holds(sources.folder, "fw/", "kernel/kernel.ld") ? memory_string("fw/")
-                                                                  : resource_path("src/fw/");
+    sources.fw = file_exists_in(sources.folder, "fw/kernel/kernel.ld") ? memory_string("fw/")
+                                                                       : resource_path("src/fw/");
     enum launch_status status = find_kernels(&sources, !folder, launches, error);
     char *headers = path_in(&sources, sources.fw, "common");
     launch_names_read_headers(headers, names);

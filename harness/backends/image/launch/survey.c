@@ -37,14 +37,6 @@ bool path_has_any_suffix(const char *path, const char *suffixes)
     return false;
 }
 
-static bool holds(const char *folder, const char *name)
-{
-    char *path = text_format("%s/%s", folder, name);
-    bool found = file_exists(path);
-    free(path);
-    return found;
-}
-
 // A build that is configured in its own source folder cannot be left out with the folder.
 static bool is_left_out(const struct walk *walk, const char *path, const struct stat *status)
 {
@@ -52,9 +44,10 @@ static bool is_left_out(const struct walk *walk, const char *path, const struct 
     if (!S_ISDIR(status->st_mode))
         return path_has_any_suffix(name, ".d .swp .swo ~ .DS_Store CMakeCache.txt") ||
                strncmp(name, ".#", 2) == 0;
-    return (walk->skipped && strcmp(path, walk->skipped) == 0) || holds(path, "CACHEDIR.TAG") ||
-           (holds(path, "CMakeCache.txt") && !holds(path, "CMakeLists.txt")) ||
-           (holds(path, "campaign.json") && holds(path, "corpus"));
+    return (walk->skipped && strcmp(path, walk->skipped) == 0) ||
+           file_exists_in(path, "CACHEDIR.TAG") ||
+           (file_exists_in(path, "CMakeCache.txt") && !file_exists_in(path, "CMakeLists.txt")) ||
+           (file_exists_in(path, "campaign.json") && file_exists_in(path, "corpus"));
 }
 
 // A link must not lead a build from the copy back into the user's tree, so it is made relative.

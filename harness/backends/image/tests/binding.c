@@ -56,7 +56,7 @@ START_TEST(an_unknown_call_is_named_with_lines_to_start_from_and_then_bound)
         "  arguments = pages, 0, protection, flags, descriptor, offset\r\nread = PROT_READ\r\n");
     rig_pass(runner, MAPS);
     assert_mentions(rig_boot(runner)->detected,
-                    "mapfile, munmap; mappings are held to the usual assignment");
+                    "mapfile, munmap; mappings are checked against the usual assignment");
 }
 END_TEST
 

@@ -19,7 +19,7 @@ START_TEST(every_variant_is_recognised_and_passes)
     const struct kernel_profile *profile = rig_boot(runner);
     assert_mentions(profile->detected,
                     "mprotect, mmap, munmap, shmget, shmat, shmdt, shmctl, clone");
-    assert_mentions(profile->detected, "held to POSIX");
+    assert_mentions(profile->detected, "checked against POSIX");
     assert_mentions(profile->detected, "it swaps once");
     const struct run_result *result =
         rig_run(runner,
