@@ -1,6 +1,6 @@
 """check.py VMFUZZ SCRATCH KERNEL: each bug seeded in KERNEL has a trace in crash_repro/ that passes
 on the real kernel, and breaks the rule in its last line once the patch is applied. Full
-checks must find the same rule at the same step. The deep bugs have no traces, and must only apply."""
+checks must find the same rule at the same step. A deep bug has no trace, and must only apply."""
 
 import os
 import sys

@@ -71,7 +71,7 @@ START_TEST(the_hosts_first_case_is_shown_while_the_image_is_built)
     struct command_run *run = START(FUZZ, TREE, AUTO, "--first", "--time", "5m", "--run", command);
     drive_await(run, "not yet confirmed on the real image: liveness/panic");
     drive_write(gate, "");
-    const json_t *record = first_of(drive_json(drive_expect(run, 1)), "findings");
+    const json_t *record = drive_first(drive_json(drive_expect(run, 1)), "findings");
     ck_assert(field_flag(record, "confirmed_on_image"));
     ASSERT_HAS(run->errors.bytes, "p0 sbrk 1\n");
     free(command);

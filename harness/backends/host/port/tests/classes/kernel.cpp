@@ -4,7 +4,8 @@ using word = unsigned long;
 
 extern "C" [[noreturn]] void panic(const char *format, ...);
 
-namespace {
+namespace
+{
 
 constexpr word page_size = 4096, entry_count = 512, valid = 1, accessed_dirty = 0xc0;
 
