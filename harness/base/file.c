@@ -173,7 +173,7 @@ static char *find_resources(void)
 {
     const char *chosen = getenv("VMFUZZ_RESOURCES");
     if (chosen && *chosen)
-        return memory_string(chosen);
+        return realpath(chosen, NULL) ?: memory_string(chosen); // compilers run in other folders
     char *program = file_of_this_program();
     for (char *slash; (slash = strrchr(program, '/'));) {
         *slash = '\0';

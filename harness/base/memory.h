@@ -23,7 +23,7 @@ char *memory_string(const char *string) __attribute__((returns_nonnull));
     } /* NOLINT(bugprone-macro-parentheses) */
 
 #define VECTOR_RESERVE(vector, needed)                                                             \
-    ((vector)->capacity >= (size_t)(needed)                                                        \
+    ((vector)->capacity >= (size_t)(needed) && (vector)->items                                     \
          ? (void)0                                                                                 \
          : (void)((vector)->capacity = 2 * (size_t)(needed) + 6,                                   \
                   (vector)->items = memory_resize((vector)->items, (vector)->capacity,             \

@@ -99,7 +99,7 @@ struct slot {
     struct mutator mutator;
     struct kernel_profile profile;  // of the machine that ran the last case
     struct machine_options machine; // for new cases
-    uint64_t bred;
+    uint64_t machine_since;         // the count of cases when it was chosen
     struct packed_case offer;
     double afl_seconds;        // the CPU time of afl-fuzz itself
     struct tally corpus_files; // by the hash of their names: those that the engine was given

@@ -71,6 +71,16 @@ uint32_t breeder_seed(const struct breeder *breeder)
     return (uint32_t)breeder->slot->seed % INT32_MAX + 1;
 }
 
+static void age_machine(struct breeder *breeder)
+{
+    struct slot *slot = breeder->slot;
+    uint64_t life = slot->backend == BACKEND_IMAGE ? CASES_PER_IMAGE_MACHINE : CASES_PER_MACHINE;
+    if (slot->cases < slot->machine_since + life)
+        return;
+    slot->machine_since = slot->cases;
+    change_machine(breeder);
+}
+
 // The mutator is shared, but these addresses hold only in this process.
 struct mutator *breeder_mutator(struct breeder *breeder)
 {
@@ -83,6 +93,7 @@ struct mutator *breeder_mutator(struct breeder *breeder)
 
 void breeder_generate(struct breeder *breeder, struct trace *trace)
 {
+    age_machine(breeder);
     trace->options = breeder->slot->machine;
     mutate_generate(breeder_mutator(breeder), trace);
 }
@@ -91,10 +102,7 @@ size_t breeder_mutate(struct breeder *breeder, struct parent first, struct paren
                       uint8_t *out, size_t room)
 {
     struct slot *slot = breeder->slot;
-    if (++slot->bred %
-            (slot->backend == BACKEND_IMAGE ? CASES_PER_IMAGE_MACHINE : CASES_PER_MACHINE) ==
-        0)
-        change_machine(breeder);
+    age_machine(breeder);
     struct mutator *mutator = breeder_mutator(breeder);
     struct trace *trace = &breeder->trace;
     packed_read(trace, first.bytes, first.size);

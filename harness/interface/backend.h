@@ -116,8 +116,7 @@ struct backend_methods {
     // Starts to count coverage, if the kernel need not be built for that. May be NULL.
     void (*collect_coverage)(struct backend *backend);
 
-    // Starts or stops noting the ways through the kernel's code, unless it does so anyway. May be
-    // NULL.
+    // Starts or stops noting the ways through the kernel's code, unless it does so anyway.
     struct ways *(*watch_ways)(struct backend *backend, bool watches);
 
     // From now on notes what the kernel compares in steps, or with NULL no longer. It needs

@@ -120,9 +120,9 @@ static uint64_t find_place(const struct draft *draft, bool must_be_own)
 static uint8_t *open_bytes(struct image *image, uint64_t physical, size_t size)
 {
     struct ram *ram = &image->machine.ram;
+    uint64_t lines = size ? lines_of(frame_offset(physical), size) : 0;
     cpu_memory_changed(image->board.cpu, physical, size);
-    return ram_write(ram, ram_frame(ram, physical), lines_of(frame_offset(physical), size)) +
-           frame_offset(physical);
+    return ram_write(ram, ram_frame(ram, physical), lines) + frame_offset(physical);
 }
 
 static uint64_t physical_of(struct image *image, const struct user *user, uint64_t address)

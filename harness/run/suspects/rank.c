@@ -117,16 +117,13 @@ void run_find_suspects(struct runner *runner, const struct trace *trace,
     sources_open(&sources, folder);
     history_accuse(&inquiry, request);
     inquiry.request.options = runner->profile.options;
-    if (runner->backend->methods->watch_ways) {
-        inquiry.ways = runner->backend->methods->watch_ways(runner->backend, true);
-        spectrum_accuse(&inquiry);
-    }
+    inquiry.ways = runner->backend->methods->watch_ways(runner->backend, true);
+    spectrum_accuse(&inquiry);
     reading_accuse(&inquiry, &sources);
     rank(&inquiry);
     repair_accuse(&inquiry);
     rank(&inquiry);
-    if (inquiry.ways)
-        runner->backend->methods->watch_ways(runner->backend, false);
+    runner->backend->methods->watch_ways(runner->backend, false);
     log_signs(&inquiry);
     name_suspects(&inquiry, finding);
     VECTOR_EACH(candidate, &inquiry.candidates)

@@ -67,11 +67,11 @@ void situation_add_rival(struct builder *builder)
 // point they are at the same line, which chance alone would seldom bring about.
 static void add_crowd(struct builder *builder, struct focus focus)
 {
-    struct focus members[HART_LIMIT] = {focus};
+    uint16_t names[HART_LIMIT] = {focus.space->name};
     unsigned count = between(builder, 3, builder->profile->options.harts);
     struct step step;
     for (unsigned i = 1; i < count; i++)
-        members[i] = focus_add_relative(builder, focus);
+        names[i] = focus_add_relative(builder, focus).space->name;
     if (!focus_draw(builder, focus, choose_racers(builder), &step))
         return;
     focus_aim(builder, focus, &step);
@@ -79,7 +79,7 @@ static void add_crowd(struct builder *builder, struct focus focus)
     for (unsigned i = 0; i < count; i++) {
         if (i == 0 || !in_step)
             compose_switches(builder, &step);
-        step.name = members[i].space->name;
+        step.name = names[i];
         if (operation_starts_other(step.operation))
             step.other = forecast_free_name(&builder->forecast, SUBJECT_PROCESS, 1);
         step.concurrent = i > 0;

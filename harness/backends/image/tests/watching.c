@@ -120,7 +120,8 @@ START_TEST(a_mangled_name_is_made_plain_without_debugging_information)
                                  "if (processes) *(volatile int *)0x5000 = 1;",
                                  symbols[i]);
         copy_make_of("tiny");
-        copy_edit("Makefile", "-T kernel.ld", "--strip-debug -T kernel.ld");
+        copy_edit("Makefile", "kernel.o shell.o",
+                  "kernel.o shell.o; $(TOOLPREFIX)objcopy -R '.debug*' $@");
         copy_edit("kernel.c", "static _Noreturn void start_process(void)\n{", head);
         free(head);
         struct runner *runner = rig_open(COPY_FOLDER, NULL, CHECKS_STEP);
