@@ -207,6 +207,21 @@ static void try_other_copies(struct search *search)
     json_decref(alike);
 }
 
+// Exec takes a bad pointer if the copy that it uses does.
+static void try_copy_from_pointer(struct search *search)
+{
+    if (!search->trace->steps.items[search->finding->step].bad_pointer ||
+        search->finding->rule != RULE_ACCEPTED)
+        return;
+    trace_copy(&search->varied, search->trace);
+    struct step *last = &search->varied.steps.items[search->finding->step];
+    *last = (struct step){OP_COPYIN, last->subject, .name = last->name,
+                          .operands = {last->operands[0], {.offset = sizeof(uint64_t)}}};
+    const struct finding *found = run_variation(search);
+    if (found)
+        cause_add_kin(search->kin, record_name(found));
+}
+
 // A break that must lie past 4 GiB, and yet far from the top of memory, is cut to 32 bits.
 static void note_large_break(struct search *search)
 {
@@ -290,6 +305,7 @@ json_t *cause_find_kin(struct runner *runner, const struct trace *trace,
         if (!try_plain_accesses(&search))
             try_other_copies(&search);
         try_shorter_copy(&search);
+        try_copy_from_pointer(&search);
         try_page_starts(&search);
         note_old_mappings(&search);
         note_large_break(&search);

@@ -117,11 +117,11 @@ static uint64_t find_place(const struct draft *draft, bool must_be_own)
 }
 
 // It leaves no record of who wrote.
-static uint8_t *open_bytes(struct image *image, uint64_t physical, size_t size)
+static uint8_t *open_room(struct image *image, uint64_t physical)
 {
     struct ram *ram = &image->machine.ram;
-    uint64_t lines = size ? lines_of(frame_offset(physical), size) : 0;
-    cpu_memory_changed(image->board.cpu, physical, size);
+    uint64_t lines = lines_of(frame_offset(physical), SLICES_ROOM);
+    cpu_memory_changed(image->board.cpu, physical, SLICES_ROOM);
     return ram_write(ram, ram_frame(ram, physical), lines) + frame_offset(physical);
 }
 
@@ -142,7 +142,7 @@ static void lend(const struct draft *draft, uint64_t address, bool is_for_status
         uint64_t word = draft->is_relative[i] ? address + draft->words[i] * size : draft->words[i];
         memcpy(loan->during + i * size, &word, size);
     }
-    uint8_t *bytes = open_bytes(image, loan->physical, loan->size);
+    uint8_t *bytes = open_room(image, loan->physical);
     memcpy(loan->before, bytes, loan->size);
     memcpy(bytes, loan->during, loan->size);
 }
@@ -185,7 +185,7 @@ static void restore(struct image *image, const struct loan *loan, uint64_t physi
     if (frame && frame->state != FRAME_FREE &&
         (is_sure || memcmp(ram_read(ram, frame, ALL_LINES) + frame_offset(physical), loan->during,
                            loan->size) == 0))
-        memcpy(open_bytes(image, physical, loan->size), loan->before, loan->size);
+        memcpy(open_room(image, physical), loan->before, loan->size);
 }
 
 // The kernel may have copied the page meanwhile, or given its frame to somebody else.

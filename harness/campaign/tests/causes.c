@@ -63,6 +63,21 @@ START_TEST(symptoms_go_with_their_cause_and_hide_no_other)
 }
 END_TEST
 
+START_TEST(a_bad_pointer_that_exec_takes_goes_with_the_copy_that_reads_it)
+{
+    begin_campaign();
+    drive_expect(
+        drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/harness/examples/xv6-style"), "kernel")), 0);
+    drive_edit("kernel/kernel/copy.c", "copyin",
+               "if (from == 0x2000 && length == 8) return memset(to, 0, length), 0;");
+    suspect("a", "p0 copyin GUARD 8\n");
+    suspect("b", "p0 exec default argv=GUARD\n");
+    json_t *summary = drive_json(RUN(1, RECHECK, "--json"));
+    ck_assert_uint_eq(field_count(summary, "findings"), 1);
+    ck_assert_uint_eq(field_count(finding_at(summary, 0), "related"), 1);
+}
+END_TEST
+
 START_TEST(a_shallow_bug_hides_no_other)
 {
     drive_begin();
@@ -268,7 +283,8 @@ START_TEST(a_later_symptom_can_join_two_and_one_of_a_process_leads)
 }
 END_TEST
 
-TEST_MAIN("causes", symptoms_go_with_their_cause_and_hide_no_other, a_shallow_bug_hides_no_other,
+TEST_MAIN("causes", a_bad_pointer_that_exec_takes_goes_with_the_copy_that_reads_it,
+          symptoms_go_with_their_cause_and_hide_no_other, a_shallow_bug_hides_no_other,
           a_worker_looks_behind_a_finding_by_itself,
           copies_that_go_wrong_alike_have_one_cause_unless_only_some_refuse,
           a_refusal_of_all_copies_does_not_take_in_another,
