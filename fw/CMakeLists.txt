@@ -61,9 +61,11 @@ foreach(bits 32 64)
   set(cpu --target=riscv${bits}-unknown-elf -march=rv${bits}imac -mabi=${abi_${bits}})
   add_library(fw-rv${bits} INTERFACE)
   target_include_directories(fw-rv${bits} INTERFACE . "${PROJECT_SOURCE_DIR}/core")
-  # No frame may be large enough to step over a guard page.
+  # No frame may be large enough to step over a guard page. Without unwind tables, a function whose
+  # only call is to panic does not save its return address, and a finding cannot name its caller.
   target_compile_options(fw-rv${bits} INTERFACE ${cpu} -mcmodel=medany -mno-relax -g
     "$<$<COMPILE_LANGUAGE:C>:-O2;-ffreestanding;-fno-strict-aliasing;-ffunction-sections>"
+    "$<$<COMPILE_LANGUAGE:C>:-funwind-tables;-fforce-dwarf-frame>"
     "$<$<COMPILE_LANGUAGE:C>:-Wframe-larger-than=4000;${VMFUZZ_WARNINGS}>")
   target_link_options(fw-rv${bits} INTERFACE ${cpu} -nostdlib -static -fuse-ld=lld -Wl,--gc-sections)
 

@@ -263,6 +263,7 @@ static void report_panic(struct image *image, const struct hook *hook)
 {
     struct incident *incident = &image->machine.incident;
     char message[MESSAGE_SIZE];
+    image->machine.sites.deep |= !image->machine.pool.up_at; // no second run will describe a boot
     if (report_trap(image) ||
         !incident_note(incident, INCIDENT_PANIC, stack_caller(image), "panicked"))
         return;

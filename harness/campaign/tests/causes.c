@@ -108,10 +108,17 @@ START_TEST(a_worker_looks_behind_a_finding_by_itself)
     drive_edit("kernel/space.c", "space_fork",
                "extern bool is_dirty; if (is_dirty) hw_panic(\"deep\");");
     const char *output = RUN(1, "fuzz", "--kernel", "kernel", "--seed", "1", "--jobs", "1",
-                             "--no-corpus", "--cases", "4000")
+                             "--no-corpus", "--cases", "10000")
                              ->output.bytes;
     ASSERT_HAS(output, "FINDING liveness/panic");
     ASSERT_HAS(output, "it lies behind contents/not-zeroed");
+
+    // The image too looks past the function that prints the panic, even while it boots.
+    drive_write("fork.trace", "vmfuzz-trace 1\np0 fork p1\n");
+    drive_edit("kernel/space.c", "space_fork", "if (parent) hw_panic(\"at once\");");
+    ASSERT_HAS(
+        RUN(2, "replay", "--kernel", "kernel", "--backend", "image", "fork.trace")->errors.bytes,
+        "space_fork");
 }
 END_TEST
 
