@@ -13,6 +13,8 @@ enum {
     CASE_SHIFT = 24 // each case of a switch gets a site of its own
 };
 
+#define FAR_AWAY (UINT64_C(3) << 45 | 1)
+
 static void overwrite(uint8_t *place, const uint8_t *bytes)
 {
     memcpy(place, bytes, sizeof processor_no_op);
@@ -56,7 +58,11 @@ static bool hear(uint32_t site, uint64_t left, uint64_t right, bool has_constant
     struct comparisons *comparisons = host.comparing.comparisons;
     if (!comparisons)
         return false;
-    if (comparison_may_be_of_host(left) || (!has_constant && comparison_may_be_of_host(right)))
+    // Pointers count as equal, so that nothing aims at them. What is compared with a number is no
+    // pointer, but a user's address or a size that only looks like one.
+    if (has_constant && right && comparison_may_be_of_host(left))
+        left = FAR_AWAY;
+    else if (comparison_may_be_of_host(left) || (!has_constant && comparison_may_be_of_host(right)))
         left = right = 0;
     return comparisons_note(comparisons, site, left, right, has_constant) < BUSY ||
            site == comparisons->focus;

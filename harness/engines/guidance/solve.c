@@ -1,6 +1,6 @@
 // Makes the two sides of a comparison equal. A number of the trace is moved a little, to see what
 // that does to the gap between them, and then as far as that says. Failing that, one side may be a
-// word of the process's memory, // the process's memory, so the other is written there.
+// word of the process's memory, so the other is written there.
 #include "engines/guidance/state.h"
 #include "trace/knob.h"
 
@@ -80,6 +80,10 @@ static bool add_room(struct guidance *guidance, struct knob knob, int64_t amount
                           .operands = {{.offset = size}, {.offset = is_lazy}}};
     if (knob.kind == KNOB_FAILURE && lengthen(&guidance->candidate, knob.step, size / FRAME_SIZE))
         return false;
+    if (knob.kind == KNOB_OPERAND && step->operation == OP_SBRK && amount > 0) {
+        step->operands[1].offset = guidance->mutator->grows_lazily; // so that it is not cut short
+        return false;
+    }
     if (knob.kind > KNOB_FAILURE || size > ROOM_LIMIT || !step->subject ||
         step->subject == SUBJECT_BLOCK)
         return false;
@@ -116,21 +120,30 @@ static bool extrapolate(const int64_t *amounts, const int64_t *gaps, int64_t *am
     return slope && *amount != amounts[1];
 }
 
+// The kernel may ask "less than" or "greater than", and then what is new lies next to the equality.
+static void try_beside(struct guidance *guidance, const struct sighting *goal, struct knob knob,
+                       int64_t amount, int64_t nudge)
+{
+    try_turn(guidance, *goal, knob, (int64_t)((uint64_t)amount - nudge), false);
+    try_turn(guidance, *goal, knob, (int64_t)((uint64_t)amount + nudge), false);
+}
+
 static bool solve_by_knob(struct guidance *guidance, const struct sighting *goal)
 {
     static const int64_t nudges[] = {1, -1, FRAME_SIZE, -FRAME_SIZE};
     struct knob knob = knob_choose(guidance->random, &guidance->base, choose_step(guidance, goal));
     int64_t amounts[2] = {0}, gaps[2] = {0, gap_of(&goal->comparison)};
-    int64_t amount = nudges[random_below(guidance->random, COUNT_OF(nudges))];
+    int64_t nudge = nudges[random_below(guidance->random, COUNT_OF(nudges))], amount = nudge;
     bool with_room = random_one_in(guidance->random, 2);
     for (unsigned jumps = 0; jumps <= JUMPS; jumps++) {
         const struct comparison *heard =
             try_turn(guidance, *goal, knob, amount, jumps && with_room);
         if (!heard && jumps && !with_room)
             heard = try_turn(guidance, *goal, knob, amount, with_room = true);
-        if (heard && heard->was_equal && !with_room && size_of(amount) > FRAME_SIZE &&
-            goal->site->equalities < COMMON_EQUALITIES) { // without room, the step may do nothing
-            heard = try_turn(guidance, *goal, knob, amount, true);
+        if (heard && heard->was_equal && size_of(amount) > FRAME_SIZE &&
+            goal->site->equalities < COMMON_EQUALITIES) {
+            try_beside(guidance, goal, knob, amount, nudge);
+            heard = try_turn(guidance, *goal, knob, amount, true); // else the step may do nothing
             return heard && heard->was_equal;
         }
         if (!heard || heard->was_equal)
@@ -215,6 +228,24 @@ static bool solve(struct guidance *guidance, const struct sighting *goal)
     return false;
 }
 
+// Runs the base with each other value of the step's words, such as `lazy`.
+static void try_other_words(struct guidance *guidance, size_t index, uint64_t work)
+{
+    for (unsigned i = 0; index < guidance->base.steps.count && i < OPERAND_LIMIT; i++) {
+        const struct step *step = &guidance->base.steps.items[index];
+        const struct operand_type *type = &operand_types[operation_operand(step->operation, i)];
+        if (type->notation != NOTATION_WORD && type->notation != NOTATION_CHOICE)
+            continue;
+        for (uint64_t value = 0; value <= type->maximum; value++) {
+            if (value == step->operands[i].offset)
+                continue;
+            trace_copy(&guidance->candidate, &guidance->base);
+            guidance->candidate.steps.items[index].operands[i].offset = value;
+            hearing_run(guidance, &guidance->candidate, work, NULL);
+        }
+    }
+}
+
 // A condition may have several parts, and to meet it is not yet to see what harm it does.
 void solve_goal(struct guidance *guidance)
 {
@@ -227,8 +258,9 @@ void solve_goal(struct guidance *guidance)
         size_t step = guidance->hearing.wanted.step;
         goal = guidance->hearing.neighbour;
         trace_copy(&guidance->base, &guidance->candidate);
-        leads_vary(guidance, &guidance->base, step, VARIATIONS,
-                   SMALL_WORK + 2 * guidance->last_cost);
+        uint64_t work = SMALL_WORK + 2 * guidance->last_cost;
+        try_other_words(guidance, step, work);
+        leads_vary(guidance, &guidance->base, step, VARIATIONS, work);
     }
     site->solving += guidance->own_cost - cost + 1;
 }

@@ -96,8 +96,8 @@ struct guidance {
 };
 
 // hearing.c
-// Runs the trace with this limit of work, and returns whether
-// its own steps passed. `wanted` may be NULL.
+// Runs the trace with this limit of work, and returns whether its own steps passed. `wanted` may be
+// NULL.
 bool hearing_run(struct guidance *guidance, const struct trace *trace, uint64_t work_limit,
                  const struct sighting *wanted);
 // The wanted sighting's rise in the last case, or NULL if it did not rise.

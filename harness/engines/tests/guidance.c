@@ -19,7 +19,7 @@ static void begin_with(const char *file, const char *function, const char *state
 // The shrunk trace of the panic.
 static const char *find(const char *engine)
 {
-    json_t *summary = drive_json(RUN(1, FUZZ, "--engine", engine, "--cases", "300000"));
+    json_t *summary = drive_json(RUN(1, FUZZ, "--engine", engine, "--cases", "60000"));
     const json_t *record = json_array_get(json_object_get(summary, "findings"), 0);
     ck_assert_str_eq(field_text(record, "rule"), "liveness/panic");
     return drive_read(field_text(record, "trace"));
@@ -34,6 +34,16 @@ START_TEST(one_exact_number_of_pages_is_worked_out_under_both_engines)
     ASSERT_HAS(trace, "p0 sbrk 0x1d35000 lazy\n");
     folder_remove("vmfuzz-out");
     find("afl");
+}
+END_TEST
+
+// In Sv48 the pages of mappings lie where the host has its own pointers.
+START_TEST(one_exact_address_is_reached_although_others_look_like_the_hosts)
+{
+    begin_with("kernel/access.c", "make_private",
+               "if (page.value == 0x5c3000) hw_panic(\"that page\");");
+    json_t *summary = drive_json(RUN(1, FUZZ, "--mode", "sv48", "--cases", "20000"));
+    ck_assert_str_eq(field_text(drive_first(summary, "findings"), "rule"), "liveness/panic");
 }
 END_TEST
 
@@ -62,5 +72,6 @@ START_TEST(a_loop_runs_until_a_count_comes_to_its_limit)
 END_TEST
 
 TEST_MAIN("guidance", one_exact_number_of_pages_is_worked_out_under_both_engines,
+          one_exact_address_is_reached_although_others_look_like_the_hosts,
           a_word_that_the_kernel_looks_for_is_written_into_a_page,
           a_loop_runs_until_a_count_comes_to_its_limit)
