@@ -305,6 +305,21 @@ static void add_new_code(struct builder *builder, struct focus focus, struct foc
     focus_add_aimed(builder, other, OF(FETCH));
 }
 
+// A small program at the very top, where a kernel may want to put what it needs for a thread.
+static void add_high_program(struct builder *builder, struct focus focus)
+{
+    struct step step;
+    struct recipe recipe;
+    if (!builder->profile->has.sound_loader || !focus_draw(builder, focus, OF(EXEC), &step))
+        return;
+    recipe_start(&recipe, BASE_ELF);
+    uint64_t address = builder->profile->break_limit - FRAME_SIZE * between(builder, 2, 6);
+    recipe.headers[recipe.header_count++] =
+        (struct recipe_header){HEADER_LOAD, address, 16, 16, ENTRY_R | ENTRY_X};
+    recipe_store(&recipe, builder->trace, &step);
+    compose_add(builder, &step);
+}
+
 // One thread runs on its hart, while another changes the space or races with it.
 void sharing_add_threads(struct builder *builder, struct focus focus)
 {
@@ -312,6 +327,8 @@ void sharing_add_threads(struct builder *builder, struct focus focus)
     struct step step;
     if (focus.subject != SUBJECT_PROCESS)
         return;
+    if (one_in(builder, 16))
+        add_high_program(builder, focus);
     if (one_in(builder, 2)) {
         focus_add_any(builder, focus, OF(SBRK) | OF(MMAP) | OF(FORK) | OF(EXEC));
         focus.address = choose_address(builder, focus.space);
