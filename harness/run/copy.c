@@ -173,7 +173,7 @@ static bool check_received(const struct action *action, uint64_t length)
             offset++;
         if (offset == part)
             continue;
-        evidence_begin(action->checker, RULE_WRONG_BYTES, 0, "gave the kernel the wrong bytes");
+        evidence_begin(action->checker, RULE_WRONG_BYTES, 0, "copied in the wrong bytes");
         evidence_detail(action->checker,
                         "byte %lu comes from %s at 0x%lx: expected 0x%02x, got 0x%02x",
                         done + offset, TABLE_NAME(action_table(action)), address + offset,
