@@ -7,7 +7,6 @@ ENGINE ?= both
 CORES := $(shell nproc)
 
 VMFUZZ = $(BUILD)/vmfuzz
-SANITIZED = $(BUILD)/sanitized
 MAKEFLAGS += --no-print-directory
 # With huge pages for its heap, clang-tidy takes a third less time.
 HUGE_PAGES = GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x1000000
@@ -17,7 +16,8 @@ configure = CMAKE_GENERATOR=Ninja cmake -S . -B $(1) $(2) >/dev/null
 build = cmake --build $(1) --parallel $(CORES) --target $(2)
 
 .PHONY: all help fuzz test lint bench faults deep mutants coverage qemu qemu-gdb package \
-        test-aarch64 test-install test-clang19 test-cpu test-mmu test-oss-fuzz test-slurm clean
+        test-aarch64 test-install test-clang19 test-cpu test-faults test-mmu test-oss-fuzz \
+        test-slurm clean
 .NOTPARALLEL:
 
 all: ## build build/vmfuzz
@@ -38,12 +38,7 @@ test: ## the test suites, replays under ASan, UBSan and Valgrind, and a short ca
 	@$(call configure,$(BUILD))
 	@$(call build,$(BUILD),all)
 	ctest --test-dir $(BUILD) --parallel $(CORES) --output-on-failure
-	@$(call configure,$(SANITIZED),-DVMFUZZ_SANITIZE=ON)
-	@$(call build,$(SANITIZED),vmfuzz)
-	$(SANITIZED)/vmfuzz replay corpus crash_repro
-	valgrind --quiet --error-exitcode=3 $(VMFUZZ) replay corpus crash_repro
-	rm -rf $(BUILD)/test-campaign
-	$(VMFUZZ) fuzz --seed 1 --jobs 1 --cases 50000 --out $(BUILD)/test-campaign
+	ci/tests/closing $(BUILD)
 
 lint: ## clang-format, clang-tidy, shellcheck, flake8 and mypy
 	@ci/install-packages build lint
@@ -92,6 +87,10 @@ test-cpu: all ## the emulated CPU against QEMU's, on a million cases
 	@ci/install-packages qemu
 	@$(call build,$(BUILD),test-qemu-cpu)
 	VMFUZZ_CPU_CASES=1000000 $(BUILD)/harness/qemu/test-qemu-cpu
+
+test-faults: all ## the stored trace of every seeded bug, of which `make test` takes a part
+	@ci/install-packages test
+	VMFUZZ_ALL_FAULTS=1 ctest --test-dir $(BUILD) --parallel $(CORES) --output-on-failure -R '^faults-'
 
 test-install: ## install from a clone and from its package, and fuzz as another user (needs root)
 	@ci/install-packages build test package

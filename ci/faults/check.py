@@ -1,6 +1,10 @@
-"""check.py VMFUZZ SCRATCH KERNEL: each bug seeded in KERNEL has a trace in crash_repro/ that passes
-on the real kernel, and breaks the rule in its last line once the patch is applied. Full
-checks must find the same rule at the same step. A deep bug has no trace, and must only apply."""
+"""check.py VMFUZZ SCRATCH KERNEL: each bug seeded in KERNEL applies, and has a trace in
+crash_repro/ that passes on the real kernel. With the patch it breaks the rule in its last line, and
+full checks find the same rule at the same step. A deep bug has no trace.
+
+Each patched kernel takes a build, so only one bug of each rule, and every fourth of the others, is
+built. With $VMFUZZ_ALL_FAULTS, all are.
+"""
 
 import os
 import sys
@@ -30,20 +34,28 @@ def complaint_about(bench: Bench, fault: Fault) -> str:
     return "" if in_full == found else f"{fault.name}: {found}, but with full checks {in_full}"
 
 
+def choose(faults: list[Fault]) -> list[Fault]:
+    if os.environ.get("VMFUZZ_ALL_FAULTS"):
+        return faults
+    one_of_each_rule = list({recorded_rule(fault.trace): fault for fault in faults}.values())
+    return one_of_each_rule + [fault for fault in faults if fault not in one_of_each_rule][::4]
+
+
 def main() -> None:
     vmfuzz, scratch, kernel = sys.argv[1:]
     os.environ["VMFUZZ_NO_SUSPECTS"] = "1"
     bench, faults = Bench(Path(vmfuzz), Path(scratch)), select_faults([kernel])
     traced = [fault for fault in faults if fault.trace.exists()]
-    for fault in select_faults([], FAULTS / "deep"):
+    for fault in faults + select_faults([], FAULTS / "deep"):
         if fault.kernel == kernel:
             bench.seed(fault)
     bench.restore(kernel)
     if found := findings_of(bench, *(fault.trace for fault in traced)):
         sys.exit(f"without any patch, the traces find {found}")
     complaints = [f"{fault.name} has no trace" for fault in faults if fault not in traced]
-    complaints += filter(None, (complaint_about(bench, fault) for fault in traced))
-    print(f"{len(faults) - len(complaints)} of {len(faults)} seeded bugs are caught")
+    chosen = choose(traced)
+    complaints += filter(None, (complaint_about(bench, fault) for fault in chosen))
+    print(f"{len(chosen)} of {len(faults)} seeded bugs were built; {len(complaints)} complaints")
     if complaints:
         sys.exit("\n".join([*complaints, 'To find a trace: make faults ARGS="--save NAME"']))
 
