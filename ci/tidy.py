@@ -15,8 +15,6 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-BATCH = 8  # files for one process, whose start takes as long as a small file
-
 
 def first_commands(build: Path) -> dict[Path, object]:
     """The core is compiled in several variants, and one analysis of it is enough."""
@@ -26,18 +24,16 @@ def first_commands(build: Path) -> dict[Path, object]:
     return commands
 
 
-def folder_of_flags(file: Path) -> Path:
-    for folder in file.parents:
-        if (folder / "compile_flags.txt").exists():
-            return folder
-    sys.exit(f"{file}: neither the build nor a compile_flags.txt says how to compile it")
-
-
-def tidy(database: Path, files: list[Path]) -> bool:
+def tidy(file: Path, database: Path | None) -> bool:
+    database = database or next(
+        (folder for folder in file.parents if (folder / "compile_flags.txt").exists()), None)
+    if not database:
+        print(f"{file}: neither the build nor a compile_flags.txt says how to compile it")
+        return False
     nodes = os.environ.get("TIDY_NODES")
     limit = [f"--extra-arg={word}" for word in
              ("-Xclang", "-analyzer-config", "-Xclang", f"max-nodes={nodes}") if nodes]
-    result = subprocess.run(["clang-tidy", "--quiet", *limit, "-p", database, *files],
+    result = subprocess.run(["clang-tidy", "--quiet", *limit, "-p", database, file],
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     if result.returncode:
         print(result.stdout, flush=True)
@@ -51,15 +47,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "compile_commands.json").write_text(json.dumps(list(commands.values())))
-        groups: dict[Path, list[Path]] = {}
-        for file in files:
-            database = folder if file in commands else folder_of_flags(file)
-            groups.setdefault(database, []).append(file)
-        batches = [(database, group[first:first + BATCH]) for database, group in groups.items()
-                   for first in range(0, len(group), BATCH)]
         with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-            passed = list(pool.map(lambda batch: tidy(*batch), batches))
-    print(f"clang-tidy: {len(files)} files, {'no' if all(passed) else 'with'} complaints")
+            passed = list(pool.map(tidy, files, [folder if f in commands else None for f in files]))
+    print(f"clang-tidy: {sum(passed)} of {len(files)} files pass")
     return 0 if all(passed) else 1
 
 
