@@ -25,6 +25,13 @@ static void begin_campaign(void)
     drive_write("vmfuzz-out/corpus/idle.trace", "vmfuzz-trace 1\np0 load TEXT\n");
 }
 
+static void begin_with_example(void)
+{
+    begin_campaign();
+    drive_expect(
+        drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/harness/examples/xv6-style"), "kernel")), 0);
+}
+
 static void suspect(const char *name, const char *steps)
 {
     char *text = text_format("vmfuzz-trace 1\n%s", steps);
@@ -65,9 +72,7 @@ END_TEST
 
 START_TEST(a_bad_pointer_that_exec_takes_goes_with_the_copy_that_reads_it)
 {
-    begin_campaign();
-    drive_expect(
-        drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/harness/examples/xv6-style"), "kernel")), 0);
+    begin_with_example();
     drive_edit("kernel/kernel/copy.c", "copyin",
                "if (from == 0x2000 && length == 8) return memset(to, 0, length), 0;");
     suspect("a", "p0 copyin GUARD 8\n");
@@ -121,13 +126,6 @@ START_TEST(a_worker_looks_behind_a_finding_by_itself)
         "space_fork");
 }
 END_TEST
-
-static void begin_with_example(void)
-{
-    begin_campaign();
-    drive_expect(
-        drive_start(WORDS("cp", "-R", (SOURCE_ROOT "/harness/examples/xv6-style"), "kernel")), 0);
-}
 
 static void expect_causes(size_t findings, size_t related)
 {

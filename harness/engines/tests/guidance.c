@@ -20,7 +20,7 @@ static void begin_with(const char *file, const char *function, const char *state
 static const char *find(const char *engine)
 {
     json_t *summary = drive_json(RUN(1, FUZZ, "--engine", engine, "--cases", "60000"));
-    const json_t *record = json_array_get(json_object_get(summary, "findings"), 0);
+    const json_t *record = drive_first(summary, "findings");
     ck_assert_str_eq(field_text(record, "rule"), "liveness/panic");
     return drive_read(field_text(record, "trace"));
 }
